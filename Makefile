@@ -1,0 +1,29 @@
+GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+TOOLS := $(CURDIR)/bin/tools
+
+.PHONY: build demo test race lint proto clean
+
+build:
+	CGO_ENABLED=0 go build -o bin/powerring ./cmd/powerring
+
+demo: build
+	bin/powerring demo
+
+test:
+	go test ./...
+
+# The packages that start goroutines.
+race:
+	go test -race ./internal/p2p ./internal/api ./peer ./testnet
+
+lint:
+	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)
+	$(TOOLS)/golangci-lint run ./...
+
+# Needs protoc (Debian: protobuf-compiler).
+proto:
+	GOBIN=$(TOOLS) go install google.golang.org/protobuf/cmd/protoc-gen-go
+	cd internal/pb && PATH=$(TOOLS):$$PATH protoc --go_out=. --go_opt=paths=source_relative *.proto
+
+clean:
+	rm -rf bin

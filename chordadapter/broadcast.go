@@ -1,0 +1,102 @@
+package chordadapter
+
+import (
+	"slices"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+// rememberedBroadcasts is how many IDs are kept to recognise repeats.
+const rememberedBroadcasts = 4096
+
+// broadcaster spreads a message by splitting intervals: each peer is given a
+// limit, and shares the ring between itself and that limit among its fingers.
+type broadcaster struct {
+	ring     *Ring
+	handlers map[string]func(payload []byte)
+	served   *simplelru.LRU[uint64, Key] // the farthest limit served, by ID
+}
+
+func newBroadcaster(r *Ring) broadcaster {
+	served, _ := simplelru.NewLRU[uint64, Key](rememberedBroadcasts, nil) // fails only for a size below 1
+	return broadcaster{ring: r, handlers: map[string]func([]byte){}, served: served}
+}
+
+// OnBroadcast sets the handler of a topic.
+func (r *Ring) OnBroadcast(topic string, handler func(payload []byte)) {
+	r.broadcasts.handlers[topic] = handler
+}
+
+// Broadcast delivers a payload once to every member, this one included, in
+// n-1 messages. Where a peer does not acknowledge, the next live peer takes
+// its interval over. A peer that dies just after acknowledging loses its own.
+func (r *Ring) Broadcast(topic string, payload []byte) {
+	message := &pb.Broadcast{Id: r.env.Random(), Topic: topic, Payload: payload, Limit: uint64(r.self.Position)}
+	r.env.After(0, func() { r.broadcasts.receive(message) })
+}
+
+func (b *broadcaster) handle(_ peer.ID, message *pb.Broadcast, respond wire.Responder) {
+	if !b.ring.joined {
+		respond.Refuse(errNotMember)
+		return
+	}
+	respond.Send(nil)
+	b.receive(message)
+}
+
+func (b *broadcaster) receive(message *pb.Broadcast) {
+	limit := Key(message.Limit)
+	served, repeat := b.served.Peek(message.Id)
+	if repeat && !served.between(b.ring.self.Position, limit) {
+		return
+	}
+	b.served.Add(message.Id, limit)
+	b.split(message, limit)
+	if handler := b.handlers[message.Topic]; handler != nil && !repeat {
+		handler(message.Payload)
+	}
+}
+
+func (b *broadcaster) split(message *pb.Broadcast, limit Key) {
+	r := b.ring
+	// Every successor up to the first that is not late is tried, since no
+	// other peer would cover them. A late finger is left to the one before.
+	var children []Member
+	for _, m := range r.successors {
+		if children = append(children, m); !r.Late(m) {
+			break
+		}
+	}
+	for _, finger := range r.fingers.links {
+		if !r.Late(finger.To) {
+			children = append(children, finger.To)
+		}
+	}
+	children = slices.DeleteFunc(r.clockwise(children), func(m Member) bool { return !m.Position.between(r.self.Position, limit) })
+	for i, child := range children {
+		childLimit := limit
+		if i+1 < len(children) {
+			childLimit = children[i+1].Position
+		}
+		b.delegate(message, child, childLimit, 0)
+	}
+}
+
+func (b *broadcaster) delegate(message *pb.Broadcast, child Member, limit Key, detours int) {
+	r := b.ring
+	part := &pb.Broadcast{Id: message.Id, Topic: message.Topic, Payload: message.Payload, Limit: uint64(limit)}
+	r.Call(child, wire.Broadcast, wire.Encode(part), callTimeout, wire.Reply(func(_ *pb.Empty, err error) {
+		if err == nil || detours >= maxDetours {
+			return
+		}
+		r.Lookup(child.Position+1, callTimeout, func(at Location, err error) {
+			if err == nil && at.Responder.Position.between(child.Position, limit) {
+				b.delegate(message, at.Responder, limit, detours+1)
+			}
+		})
+	}))
+}

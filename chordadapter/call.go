@@ -1,0 +1,52 @@
+package chordadapter
+
+import (
+	"errors"
+	"time"
+)
+
+var errLate = errors.New("the peer has stopped answering")
+
+// Call is [Env.Call] under supervision: while the reply is outstanding the peer
+// is pinged, and the call fails as soon as the peer is late. So a slow request
+// gets its whole timeout, but a frozen peer costs twice [Ring.Patience].
+func (r *Ring) Call(to Member, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error)) {
+	c := &supervisedCall{ring: r, to: to, done: done, stopWatch: func() {}}
+	if to.ID != r.self.ID {
+		c.watch()
+	}
+	r.env.Call(to.ID, to.Addrs, method, body, timeout, func(reply []byte, err error) {
+		if err != nil && c.done != nil && to.ID != r.self.ID {
+			r.Check(to)
+		}
+		c.finish(reply, err)
+	})
+}
+
+type supervisedCall struct {
+	ring      *Ring
+	to        Member
+	done      func([]byte, error) // nil once called
+	stopWatch func()
+}
+
+func (c *supervisedCall) watch() {
+	monitor := &c.ring.health
+	c.stopWatch = monitor.after(monitor.patienceWith(c.to.ID), func() {
+		monitor.probe(c.to, func(alive bool) {
+			if !alive {
+				c.finish(nil, errLate)
+			} else if c.done != nil {
+				c.watch()
+			}
+		})
+	})
+}
+
+func (c *supervisedCall) finish(reply []byte, err error) {
+	if done := c.done; done != nil {
+		c.done = nil
+		c.stopWatch()
+		done(reply, err)
+	}
+}

@@ -1,0 +1,198 @@
+package chordadapter
+
+import (
+	"maps"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+const (
+	minPatience = 250 * time.Millisecond
+	maxPatience = 5 * time.Second
+	// missesToDie is how many pings in a row a peer must miss to be evicted.
+	missesToDie = 3
+	// pingSpacing separates pings that fail at once, as refused connections do.
+	pingSpacing  = 150 * time.Millisecond
+	healthMemory = time.Minute
+)
+
+// monitor judges other peers. One that misses a single deadline is late, and
+// traffic goes around it; only several misses make it dead. Verdicts are never
+// passed on, so a peer with a bad link cannot get healthy ones evicted.
+type monitor struct {
+	ring  *Ring
+	peers map[peer.ID]*health
+	rtt   time.Duration // smoothed over all peers
+	lag   time.Duration // how late this peer's own timers have been firing
+}
+
+type health struct {
+	member  Member
+	rtt     time.Duration
+	late    bool
+	misses  int
+	pinging bool
+	waiting []func(alive bool)
+	touched time.Time
+}
+
+// Late reports whether a peer has missed a deadline and not answered since.
+func (r *Ring) Late(m Member) bool {
+	h := r.health.peers[m.ID]
+	return h != nil && h.late && h.member.incarnation >= m.incarnation
+}
+
+// Check pings a peer that should have been heard from, so that [Ring.Late]
+// soon tells the truth about it.
+func (r *Ring) Check(m Member) { r.health.probe(m, nil) }
+
+// RoundTrip is the typical time of a call to a neighbour.
+func (r *Ring) RoundTrip() time.Duration { return r.health.rtt }
+
+// Patience is how long a healthy neighbour may take to answer. It grows when
+// the network is slow, and when this peer is.
+func (r *Ring) Patience() time.Duration {
+	return min(max(minPatience, 3*r.health.rtt)+2*r.health.lag, maxPatience)
+}
+
+func (m *monitor) patienceWith(id peer.ID) time.Duration {
+	if h := m.peers[id]; h != nil {
+		return min(max(m.ring.Patience(), 3*h.rtt), maxPatience)
+	}
+	return m.ring.Patience()
+}
+
+func (m *monitor) dead(member Member) bool {
+	return m.ring.Late(member) && m.peers[member.ID].misses >= missesToDie
+}
+
+func (m *monitor) of(member Member) *health {
+	h := m.peers[member.ID]
+	if h == nil || member.incarnation > h.member.incarnation {
+		h = &health{}
+		m.peers[member.ID] = h
+	}
+	if member.incarnation >= h.member.incarnation {
+		h.member = member
+	}
+	h.touched = m.ring.env.Now()
+	return h
+}
+
+// after is a timer that also measures this peer's own slowness.
+func (m *monitor) after(d time.Duration, f func()) (cancel func()) {
+	due := m.ring.env.Now().Add(d)
+	return m.ring.env.After(d, func() {
+		m.lag = max(m.lag, min(m.ring.env.Now().Sub(due), maxPatience))
+		f()
+	})
+}
+
+// answered notes the reply to a quick call that was sent at the given time.
+func (m *monitor) answered(member Member, sent time.Time) {
+	h := m.of(member)
+	h.rtt = min(m.ring.env.Now().Sub(sent), maxPatience)
+	if m.rtt == 0 {
+		m.rtt = h.rtt
+	}
+	m.rtt += (h.rtt - m.rtt) / 8
+	m.lag -= m.lag / 4
+	if h.late {
+		m.ring.stabilizer.hurry()
+	}
+	h.late, h.misses = false, 0
+}
+
+// suspect marks a peer late until it answers a ping.
+func (m *monitor) suspect(member Member) {
+	m.of(member).late = true
+	m.probe(member, nil)
+}
+
+// probe pings a peer, unless a ping is under way. The verdict, if wanted, comes
+// within the peer's patience, though the ping itself waits longer.
+func (m *monitor) probe(member Member, verdict func(alive bool)) {
+	h, env := m.of(member), m.ring.env
+	if verdict != nil && h.late {
+		env.After(0, func() { verdict(false) })
+	} else if verdict != nil {
+		h.waiting = append(h.waiting, verdict)
+	}
+	if h.pinging {
+		return
+	}
+	h.pinging = true
+	patience, sent := m.patienceWith(member.ID), env.Now()
+	cancel := m.after(patience, func() {
+		h.late = true
+		h.decide(false)
+	})
+	env.Call(member.ID, h.member.Addrs, wire.Ping, nil, 4*patience, wire.Reply(func(reply *pb.PingReply, err error) {
+		cancel()
+		if err != nil {
+			m.missed(h)
+		} else {
+			h.pinging = false
+			m.answered(h.member, sent)
+			m.ring.checkSlot(member, reply.Slot)
+		}
+		h.decide(err == nil)
+	}))
+}
+
+func (h *health) decide(alive bool) {
+	waiting := h.waiting
+	h.waiting = nil
+	for _, verdict := range waiting {
+		verdict(alive)
+	}
+}
+
+func (m *monitor) missed(h *health) {
+	h.late = true
+	h.misses++
+	if h.misses == missesToDie {
+		log.Debugw("a peer is gone", "self", m.ring.self.ID, "peer", h.member.ID)
+	}
+	if h.misses >= missesToDie && m.peers[h.member.ID] == h {
+		m.ring.evict(h.member)
+	}
+	m.ring.env.After(pingSpacing, func() {
+		h.pinging = false
+		if h.late && h.misses < missesToDie && m.ring.joined {
+			m.probe(h.member, nil)
+		}
+	})
+}
+
+// bury takes a peer's word that it has left.
+func (m *monitor) bury(member Member) {
+	h := m.of(member)
+	h.late, h.misses = true, missesToDie
+	m.ring.evict(member)
+}
+
+func (m *monitor) expire() {
+	now := m.ring.env.Now()
+	maps.DeleteFunc(m.peers, func(_ peer.ID, h *health) bool { return !h.pinging && now.Sub(h.touched) > healthMemory })
+}
+
+// checkSlot evicts an entry for a peer that turns out to stand elsewhere, as
+// happens when it missed its admission and chose again.
+func (r *Ring) checkSlot(listed Member, slot uint32) {
+	if listed.slot != slot {
+		r.evict(listed)
+	}
+}
+
+func (r *Ring) handlePing(_ peer.ID, _ *pb.Empty, respond wire.Responder) {
+	if !r.joined {
+		respond.Refuse(errNotMember)
+		return
+	}
+	respond.Send(&pb.PingReply{Slot: r.self.slot})
+}

@@ -1,0 +1,39 @@
+package chordadapter
+
+import (
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+// Leave tells the peers that know this one to close the gap now, rather than
+// after they have missed it. Lookups still work afterwards, so that data can be
+// handed to its new managers.
+func (r *Ring) Leave(done func()) {
+	var known []Member
+	if r.joined {
+		r.memory.save()
+		known = slices.Concat(r.Links(), r.predecessors)
+		for _, f := range r.followers {
+			known = append(known, f.From)
+		}
+	}
+	r.joined = false
+	known = r.clockwise(known)
+	told := loop.Join(len(known), func(error) { r.env.After(0, done) })
+	for _, m := range known {
+		r.env.Call(m.ID, m.Addrs, wire.Leave, r.self.Encode(), 2*r.Patience(), func([]byte, error) { told(nil) })
+	}
+}
+
+func (r *Ring) handleLeave(from peer.ID, message *pb.Member, respond wire.Responder) {
+	leaver, err := r.sender(from, message)
+	if err == nil {
+		r.health.bury(leaver)
+	}
+	respond.Finish(err)
+}

@@ -1,0 +1,102 @@
+package chordadapter
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+const (
+	maxSeeds = 16
+	maxLost  = 32
+)
+
+// memory is what outlives a restart: the position, and peers through which to
+// find the ring again.
+type memory struct {
+	ring   *Ring
+	placed bool
+	seeds  []Member // only their contacts mean anything
+	// lost are peers that were members and have not been seen in this ring
+	// since. After a partition they lead to the other side.
+	lost   []Member
+	saving *loop.Alarm
+	saved  []byte
+}
+
+func (m *memory) load(data []byte) error {
+	state, err := wire.Decode[pb.RingState](data)
+	if err != nil {
+		return fmt.Errorf("reading the ring's saved state: %w", err)
+	}
+	r := m.ring
+	m.placed, m.seeds, m.lost = state.Placed, r.members(state.Seeds), r.members(state.Known)
+	r.takeSlot(state.Slot % slots)
+	r.self.incarnation = state.Incarnation + 1
+	return nil
+}
+
+func (m *memory) save() {
+	r := m.ring
+	if r.config.Save == nil {
+		return
+	}
+	near := r.successors[:min(len(r.successors), minSuccessors)]
+	known := r.clockwise(slices.Concat(near, r.predecessors, m.lost))
+	data := wire.Encode(&pb.RingState{
+		Placed: m.placed, Slot: r.self.slot, Incarnation: r.self.incarnation,
+		Seeds: messages(m.seeds), Known: messages(known),
+	})
+	if !bytes.Equal(data, m.saved) {
+		m.saved = data
+		r.config.Save(data)
+	}
+}
+
+func (m *memory) addSeeds(contacts []Contact) {
+	var seeds []Member
+	for _, c := range contacts {
+		if c.ID != m.ring.self.ID {
+			seeds = append(seeds, Member{Contact: c})
+		}
+	}
+	for _, old := range m.seeds {
+		if !hasID(seeds, old.ID) {
+			seeds = append(seeds, old)
+		}
+	}
+	m.seeds = seeds[:min(len(seeds), maxSeeds)]
+}
+
+// lose remembers a dead peer. A full list forgets at random, so that some
+// peers from before a long partition survive any churn after it.
+func (m *memory) lose(dead Member) {
+	m.found(dead.ID)
+	if len(m.lost) >= maxLost {
+		i := int(m.ring.env.Random() % uint64(len(m.lost)))
+		m.lost = slices.Delete(m.lost, i, i+1)
+	}
+	m.lost = append(m.lost, dead)
+}
+
+func (m *memory) found(id peer.ID) {
+	m.lost = slices.DeleteFunc(m.lost, func(lost Member) bool { return lost.ID == id })
+}
+
+// contacts lists the lost peers, latest first, and then the seeds.
+func (m *memory) contacts() []Contact {
+	var contacts []Contact
+	for _, lost := range slices.Backward(m.lost) {
+		contacts = append(contacts, lost.Contact)
+	}
+	for _, seed := range m.seeds {
+		contacts = append(contacts, seed.Contact)
+	}
+	return contacts
+}

@@ -1,0 +1,55 @@
+package chordadapter
+
+import (
+	"slices"
+
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+// aloneSearches is how many contacts a ring of one tries at a time.
+const aloneSearches = 4
+
+// seekOtherRings looks this peer up through one that it has lost sight of.
+func (r *Ring) seekOtherRings() {
+	contacts := r.memory.contacts()
+	if r.config.Discover != nil {
+		contacts = append(contacts, r.config.Discover()...)
+	}
+	links := r.Links()
+	contacts = slices.DeleteFunc(contacts, func(c Contact) bool { return c.ID == r.self.ID || hasID(links, c.ID) })
+	searches := 1
+	if r.alone() {
+		searches = aloneSearches
+	}
+	for ; searches > 0 && len(contacts) > 0; searches-- {
+		// The smaller of two draws favours peers that were lost recently.
+		n := uint64(len(contacts))
+		i := int(min(r.env.Random()%n, r.env.Random()%n))
+		r.seekThrough(contacts[i])
+		contacts = slices.Delete(contacts, i, i+1)
+	}
+}
+
+// seekThrough starts a merge if the contact's ring has another peer at this
+// one's position. Introducing the two neighbours there is enough: stabilising
+// then zips the rings together.
+func (r *Ring) seekThrough(contact Contact) {
+	r.lookupVia(contact, r.self.Position, reachTimeout, func(found neighbourhood, err error) {
+		if err != nil || !r.joined {
+			return
+		}
+		responder := found.peers[found.responder]
+		if responder.ID == r.self.ID {
+			r.memory.found(contact.ID)
+			return
+		}
+		log.Debugw("found another ring", "self", r.self.ID, "through", contact.ID)
+		r.stabilizer.consider(responder)
+		before := responder
+		if len(found.predecessors) > 0 {
+			before = found.predecessors[0]
+		}
+		r.tell(before, wire.Nudge, wire.Encode(&pb.Nudge{Consider: r.self.message()}))
+	})
+}

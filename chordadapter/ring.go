@@ -1,0 +1,170 @@
+package chordadapter
+
+import (
+	"errors"
+	"time"
+
+	logging "github.com/ipfs/go-log/v2"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+var log = logging.Logger("powerring/ring")
+
+const (
+	// stabilizePeriod is how often an idle peer checks on its successor.
+	// Changes do not wait for it: whoever sees one nudges those it concerns.
+	stabilizePeriod = time.Second
+	// slowPeriod paces finger pings and the search for a ring to merge with.
+	slowPeriod = 5 * time.Second
+	// settleDelay lets a burst of changes cause one reaction.
+	settleDelay = 5 * time.Millisecond
+	// callTimeout bounds upkeep calls. A peer is found late well before it.
+	callTimeout = 10 * time.Second
+)
+
+var errNotMember = errors.New("this peer is not a member of the ring at the moment")
+
+// Env is what the ring needs from the event loop that it runs on. Callbacks run
+// on the loop, never before the method that took them has returned.
+type Env interface {
+	Self() peer.ID
+	Addrs() []string
+	Now() time.Time
+	After(d time.Duration, f func()) (cancel func())
+	Random() uint64
+	// Call calls done exactly once, within the timeout. Methods below 128 are
+	// reserved for this module.
+	Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error))
+	Handle(method uint8, handler func(from peer.ID, body []byte, reply func([]byte)))
+}
+
+// Config describes one peer's part in a ring.
+type Config struct {
+	// Network salts positions, so that a peer stands elsewhere in each network.
+	Network [32]byte
+	// Replicas, from 1 to 7, is how many peers manage each key.
+	Replicas int
+	// State is what Save was last given, if this peer has run before.
+	State []byte
+	// Save, if set, stores the peer's position and the peers that it knows.
+	Save func(state []byte)
+	// Discover, if set, names other peers of the network to try merging with.
+	Discover func() []Contact
+}
+
+// Ring is one peer's view of the ring, and the protocols that maintain it.
+type Ring struct {
+	env    Env
+	config Config
+	self   Member
+	joined bool
+
+	// successors and predecessors are ordered nearest first, exclude self and
+	// are replaced, never changed in place. Both are empty in a ring of one.
+	successors   []Member
+	predecessors []Member
+	listVersion  uint64 // changes whenever successors does
+
+	health     monitor
+	stabilizer stabilizer
+	notices    notices
+	fingers    fingerTable
+	followers  []follower
+	memory     memory
+	broadcasts broadcaster
+
+	listeners []func()
+	changed   *loop.Alarm
+	slowTick  *loop.Alarm
+}
+
+// New prepares a ring, which does nothing until [Ring.Start].
+func New(env Env, config Config) (*Ring, error) {
+	if config.Replicas < 1 || config.Replicas >= minSuccessors {
+		return nil, errors.New("a key can have 1 to 7 managers")
+	}
+	r := &Ring{env: env, config: config, listVersion: env.Random() | 1}
+	r.self.Contact = Contact{ID: env.Self(), Addrs: env.Addrs()}
+	r.health = monitor{ring: r, peers: map[peer.ID]*health{}}
+	r.stabilizer = stabilizer{ring: r, alarm: loop.NewAlarm(env, r.stabilizer.run)}
+	r.notices = notices{ring: r}
+	r.fingers = fingerTable{ring: r}
+	r.broadcasts = newBroadcaster(r)
+	r.memory = memory{ring: r, saving: loop.NewAlarm(env, r.memory.save)}
+	r.changed = loop.NewAlarm(env, r.announceChange)
+	r.slowTick = loop.NewAlarm(env, r.slowUpkeep)
+	if err := r.memory.load(config.State); err != nil {
+		return nil, err
+	}
+	wire.Handle(env, wire.Ping, r.handlePing)
+	wire.Handle(env, wire.Stabilize, r.handleStabilize)
+	wire.Handle(env, wire.Link, r.handleLink)
+	wire.Handle(env, wire.Nudge, r.handleNudge)
+	wire.Handle(env, wire.Lookup, r.handleLookup)
+	wire.Handle(env, wire.Admit, r.handleAdmit)
+	wire.Handle(env, wire.Leave, r.handleLeave)
+	wire.Handle(env, wire.Broadcast, r.broadcasts.handle)
+	return r, nil
+}
+
+// OnChange registers f to run soon after this peer's neighbours change.
+func (r *Ring) OnChange(f func()) { r.listeners = append(r.listeners, f) }
+
+// enter makes this peer a member, with the neighbours that a join has found.
+func (r *Ring) enter(predecessors, successors []Member) {
+	r.joined = true
+	r.setSuccessors(successors)
+	r.notices.set(predecessors)
+	r.memory.placed = true
+	r.memory.save()
+	r.changed.Within(0)
+	r.stabilizer.alarm.Within(0)
+	r.slowTick.Within(loop.Jitter(stabilizePeriod/4, r.env.Random()))
+}
+
+func (r *Ring) announceChange() {
+	if !r.joined {
+		return
+	}
+	r.fingers.refresh()
+	r.memory.saving.Within(stabilizePeriod)
+	for _, f := range r.listeners {
+		f()
+	}
+}
+
+func (r *Ring) slowUpkeep() {
+	if !r.joined {
+		return
+	}
+	r.self.Addrs = r.env.Addrs()
+	r.fingers.pingAll()
+	r.expireFollowers()
+	r.health.expire()
+	r.seekOtherRings()
+	period := slowPeriod
+	if r.alone() && len(r.memory.contacts()) > 0 {
+		period = stabilizePeriod
+	}
+	r.slowTick.Within(loop.Jitter(period, r.env.Random()))
+}
+
+// evict removes a peer that has been found dead from the places where this
+// peer is the judge. The rest of each list is its neighbours' to correct.
+func (r *Ring) evict(dead Member) {
+	if !r.joined {
+		return
+	}
+	r.dropFollower(dead.ID)
+	r.fingers.drop(dead)
+	r.notices.lose(dead)
+	r.stabilizer.dropDead(dead)
+}
+
+// tell sends a message whose loss the next round of upkeep makes good.
+func (r *Ring) tell(to Member, method uint8, body []byte) {
+	r.env.Call(to.ID, to.Addrs, method, body, callTimeout, wire.Ignore)
+}

@@ -1,0 +1,232 @@
+package chordadapter_test
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/simring"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+func grow(t *testing.T, seed uint64, peers int) *simring.Net {
+	t.Helper()
+	net := simring.New(seed)
+	net.World.Delay = 10 * time.Millisecond
+	for range peers {
+		net.Add()
+	}
+	settle(t, net, 2*time.Minute)
+	return net
+}
+
+func settle(t *testing.T, net *simring.Net, limit time.Duration) {
+	t.Helper()
+	if err := net.Settle(limit); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestPeersThatJoinAtOnceShareTheKeysFairly(t *testing.T) {
+	for seed := range uint64(10) {
+		live := grow(t, seed, 64).Live()
+		for _, p := range live {
+			arc := p.Ring.Self().Position - p.Ring.Predecessor().Position
+			if share := float64(arc) / math.MaxUint64 * float64(len(live)); share > 3 {
+				t.Errorf("seed %d: a peer owns %.2f times its fair share", seed, share)
+			}
+		}
+	}
+}
+
+func TestLookupFindsTheManagers(t *testing.T) {
+	for _, size := range []int{1, 2, 3, 7, 100} {
+		t.Run(fmt.Sprint(size), func(t *testing.T) {
+			net := grow(t, 1, size)
+			live, random := net.Live(), net.World.Random()
+			for range 100 {
+				key := chordadapter.Key(random.Uint64())
+				at := lookup(t, net, live[random.IntN(size)], key)
+				var got, want []peer.ID
+				for i := range min(size, 3) {
+					want = append(want, live[(simring.Owner(live, key)+i)%size].ID)
+				}
+				for _, m := range at.Managers {
+					got = append(got, m.ID)
+				}
+				if !slices.Equal(got, want) || !at.Keys.Equal(live[simring.Owner(live, key)].Ring.Owned()) {
+					t.Fatalf("key %s: managers %v of %v, want %v", key, got, at.Keys, want)
+				}
+				if at.Hops > 7 {
+					t.Errorf("key %s took %d hops", key, at.Hops)
+				}
+			}
+		})
+	}
+}
+
+func lookup(t *testing.T, net *simring.Net, from *simring.Peer, key chordadapter.Key) chordadapter.Location {
+	t.Helper()
+	var found *chordadapter.Location
+	from.Ring.Lookup(key, 10*time.Second, func(at chordadapter.Location, err error) {
+		if err != nil {
+			t.Fatal(err)
+		}
+		found = &at
+	})
+	if !net.World.RunUntil(10*time.Second, func() bool { return found != nil }) {
+		t.Fatal("the lookup outlived its timeout")
+	}
+	return *found
+}
+
+func TestLookupGoesAroundPeersThatJustFailed(t *testing.T) {
+	net := grow(t, 2, 100)
+	all := net.Live()
+	for i := 0; i < len(all); i += 5 {
+		all[i].Host.Crash()
+	}
+	key := all[50].Ring.Self().Position
+	if at := lookup(t, net, all[1], key); at.Responder.ID != all[51].ID || at.Managers[0].ID != all[50].ID {
+		t.Errorf("%s answered for owner %s, want %s standing in for %s", at.Responder.ID, at.Managers[0].ID, all[51].ID, all[50].ID)
+	}
+}
+
+func broadcast(net *simring.Net) (deliveries map[peer.ID]int, messages int) {
+	deliveries = map[peer.ID]int{}
+	for _, p := range net.Live() {
+		p.Ring.OnBroadcast("test", func([]byte) { deliveries[p.ID]++ })
+	}
+	net.World.Observe = func(m sim.Message) {
+		if m.Method == wire.Broadcast && !m.Reply {
+			messages++
+		}
+	}
+	net.Live()[0].Ring.Broadcast("test", []byte("hello"))
+	net.World.Run(10 * time.Second)
+	return deliveries, messages
+}
+
+func TestBroadcastReachesEachPeerOnce(t *testing.T) {
+	for _, size := range []int{1, 2, 5, 100} {
+		for _, failEvery := range []int{0, 4} {
+			net := grow(t, 3, size)
+			for i, p := range net.Live() {
+				if failEvery > 0 && i%failEvery == 1 {
+					p.Host.Crash()
+				}
+			}
+			deliveries, messages := broadcast(net)
+			for _, p := range net.Live() {
+				if deliveries[p.ID] != 1 {
+					t.Errorf("%d peers, every %dth down: a peer got %d copies", size, failEvery, deliveries[p.ID])
+				}
+			}
+			if failEvery == 0 && messages != size-1 {
+				t.Errorf("%d peers took %d messages", size, messages)
+			}
+		}
+	}
+}
+
+func TestRingShrinksToOneAndGrowsAgain(t *testing.T) {
+	net := grow(t, 4, 3)
+	gone := net.Live()[:2]
+	for _, p := range gone {
+		p.Host.Crash()
+		settle(t, net, 15*time.Second)
+	}
+	for _, p := range gone {
+		position := p.Ring.Self().Position
+		net.Restart(p)
+		settle(t, net, 15*time.Second)
+		if p.Ring.Self().Position != position {
+			t.Errorf("the peer moved from %s to %s", position, p.Ring.Self().Position)
+		}
+	}
+}
+
+func TestRingSurvivesTheLossOfAWholeSuccessorList(t *testing.T) {
+	net := grow(t, 5, 120)
+	all := net.Live()
+	for _, p := range all[1 : len(all[0].Ring.Successors())+6] {
+		p.Host.Crash()
+	}
+	settle(t, net, 30*time.Second)
+}
+
+func TestPeerRestartsAtANewAddressWhileStillListed(t *testing.T) {
+	for _, size := range []int{2, 3, 70} {
+		net := grow(t, 6, size)
+		p := net.Live()[1]
+		p.Host.Kill()
+		net.World.Run(100 * time.Millisecond)
+		net.Restart(p)
+		settle(t, net, 15*time.Second)
+	}
+}
+
+func TestRingsMergeAfterAPartition(t *testing.T) {
+	for seed := range uint64(8) {
+		net := grow(t, seed, 10+10*int(seed))
+		side := map[peer.ID]int{}
+		for _, p := range net.Live() {
+			side[p.ID] = net.World.Random().IntN(2 + int(seed%2))
+		}
+		net.World.Blocked = func(from, to peer.ID) bool { return side[from] != side[to] }
+		net.World.Run(3 * time.Minute)
+		if net.Check() == nil {
+			t.Fatalf("seed %d: the partition did not split the ring", seed)
+		}
+		net.World.Blocked = nil
+		settle(t, net, 45*time.Second)
+	}
+}
+
+func TestPeerWithAOneWayLinkEvictsNobodyElse(t *testing.T) {
+	for name, blocked := range map[string]func(odd, from, to peer.ID) bool{
+		"hears but is not heard": func(odd, from, _ peer.ID) bool { return from == odd },
+		"is heard but is deaf":   func(odd, _, to peer.ID) bool { return to == odd },
+	} {
+		t.Run(name, func(t *testing.T) {
+			net := grow(t, 7, 12)
+			all := net.Live()
+			odd, healthy := all[0], all[1:]
+			net.World.Blocked = func(from, to peer.ID) bool { return blocked(odd.ID, from, to) }
+			evicted := net.World.Await(time.Minute, func() bool {
+				for i, p := range healthy {
+					next := slices.DeleteFunc(slices.Clone(p.Ring.Successors()), func(m chordadapter.Member) bool { return m.ID == odd.ID })
+					if len(next) == 0 || next[0].ID != healthy[(i+1)%len(healthy)].ID {
+						return true
+					}
+				}
+				return false
+			})
+			if evicted {
+				t.Fatal("a healthy peer lost its healthy successor")
+			}
+			net.World.Blocked = nil
+			settle(t, net, 30*time.Second)
+		})
+	}
+}
+
+func TestLeavingClosesTheGapAtOnce(t *testing.T) {
+	net := grow(t, 8, 20)
+	leaver := net.Live()[3]
+	leaver.Ring.Leave(leaver.Host.Crash)
+	settle(t, net, time.Second)
+}
+
+func TestSeedReplaysTheSameRun(t *testing.T) {
+	first, again, other := grow(t, 9, 30).World.Trace(), grow(t, 9, 30).World.Trace(), grow(t, 10, 30).World.Trace()
+	if first != again || first == other {
+		t.Errorf("traces %x and %x of one seed, %x of another", first, again, other)
+	}
+}

@@ -1,0 +1,189 @@
+package dat
+
+import (
+	"errors"
+	"fmt"
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+const (
+	maxRounds   = 8192 // in memory at once
+	maxTimeout  = time.Minute
+	maxStandIns = 5
+)
+
+type roundID struct {
+	id     uint64
+	number uint32
+}
+
+type reportID struct {
+	from     peer.ID
+	sequence uint32
+}
+
+// round is one peer's part in one aggregation. It reports once its children
+// have, or have had their time. Whatever arrives after that is passed on by
+// itself, so wrong expectations cost messages but lose nothing.
+type round struct {
+	trees   *Trees
+	request *pb.Round
+	reducer Reducer
+	route   route
+
+	awaited  []chordadapter.Member
+	received map[reportID]bool
+	value    []byte // merged and not yet sent on
+	cover    cover
+	sent     uint32
+
+	// At the root only.
+	closed bool
+	asker  wire.Responder
+}
+
+// begin starts a round, or returns it if a child or the broadcast already has.
+func (t *Trees) begin(request *pb.Round) (*round, error) {
+	id := roundID{request.GetId(), request.GetNumber()}
+	if r := t.rounds[id]; r != nil {
+		return r, nil
+	}
+	root, err := t.ring.DecodeMember(request.GetRoot())
+	reducer := t.reducers[request.GetReducer()]
+	switch {
+	case err != nil:
+		return nil, err
+	case reducer == nil:
+		return nil, fmt.Errorf("no reducer is registered as %.64q", request.Reducer)
+	case !t.ring.Joined():
+		return nil, errors.New("this peer is not a member of the ring")
+	case len(t.rounds) >= maxRounds:
+		return nil, fmt.Errorf("this peer is at its limit of %d aggregations", maxRounds)
+	}
+	r := &round{trees: t, request: request, reducer: reducer, route: route{root, request.Basic}, received: map[reportID]bool{}}
+	t.rounds[id] = r
+	t.env.After(r.timeout()+time.Second, func() { delete(t.rounds, id) })
+	t.scheduleNext(request)
+	r.start()
+	return r, nil
+}
+
+func (r *round) timeout() time.Duration { return timeoutOf(r.request) }
+
+func timeoutOf(request *pb.Round) time.Duration {
+	return min(time.Duration(request.TimeoutMs)*time.Millisecond, maxTimeout)
+}
+
+func (r *round) atRoot() bool { return r.route.root.ID == r.trees.ring.Self().ID }
+
+func (r *round) start() {
+	ring, env := r.trees.ring, r.trees.env
+	if value, err := r.reducer.Local(r.request.Arg); err == nil {
+		r.value, r.cover = value, coverOf(ring.Self().Position, ring.Predecessor().Position)
+	}
+	if r.atRoot() {
+		env.After(r.timeout(), r.close)
+	} else if r.awaited = r.route.children(ring); len(r.awaited) > 0 {
+		// The request has to reach the leaves, and their reports to come back.
+		size, _ := ring.Size()
+		hold := ring.Patience() + time.Duration(bits.Len(uint(size)))*ring.RoundTrip()
+		env.After(min(hold, r.timeout()/2), r.stopWaiting)
+	}
+	r.advance()
+}
+
+func (r *round) stopWaiting() {
+	for _, child := range r.awaited {
+		r.trees.ring.Check(child)
+	}
+	r.awaited = nil
+	r.advance()
+}
+
+func (t *Trees) handleReport(from peer.ID, report *pb.Report, respond wire.Responder) {
+	r, err := t.begin(report.Round)
+	if err == nil {
+		err = r.take(from, report)
+	}
+	respond.Finish(err)
+}
+
+func (r *round) take(from peer.ID, report *pb.Report) error {
+	id := reportID{from, report.Sequence}
+	if r.received[id] || r.closed {
+		return nil
+	}
+	if added := coverFrom(report.Cover); added.peers > 0 {
+		value := report.Value
+		if r.cover.peers > 0 {
+			var err error
+			if value, err = r.reducer.Merge(r.request.Arg, r.value, value); err != nil {
+				return err
+			}
+		}
+		r.value, r.cover = value, r.cover.plus(added)
+	}
+	r.received[id] = true
+	r.awaited = slices.DeleteFunc(r.awaited, func(m chordadapter.Member) bool { return m.ID == from })
+	r.advance()
+	return nil
+}
+
+func (r *round) advance() {
+	switch {
+	case r.atRoot():
+		finisher, ok := r.reducer.(Finisher)
+		if r.cover.exact() || ok && r.cover.peers > 0 && finisher.Finished(r.request.Arg, r.value) {
+			r.close()
+		}
+	case len(r.awaited) == 0 && (r.sent == 0 || r.cover.peers > 0):
+		report := &pb.Report{Round: r.request, Sequence: r.sent, Cover: r.cover.message(), Value: r.value}
+		r.value, r.cover = nil, cover{}
+		r.sent++
+		r.deliver(wire.Encode(report), r.route.parents(r.trees.ring))
+	}
+}
+
+// deliver gives a report to the first of the parents that acknowledges it. One
+// that was only slow has then counted it too, which the root's cover shows.
+func (r *round) deliver(report []byte, parents []chordadapter.Member) {
+	r.trees.ring.Call(parents[0], wire.Report, report, r.timeout(), wire.Reply(func(_ *pb.Empty, err error) {
+		if err != nil && len(parents) > 1 && parents[0].ID != r.route.root.ID {
+			r.deliver(report, parents[1:])
+		}
+	}))
+}
+
+// close fixes the root's answer.
+func (r *round) close() {
+	r.closed = true
+	if r.asker != nil {
+		r.asker.Send(&pb.CollectReply{Cover: r.cover.message(), Value: r.value})
+		r.asker = nil
+	}
+}
+
+func (t *Trees) handleCollect(_ peer.ID, request *pb.Collect, respond wire.Responder) {
+	r, err := t.begin(request.Round)
+	if err == nil && !r.atRoot() {
+		err = errors.New("this peer is not the root of that tree")
+	}
+	if err != nil {
+		respond.Refuse(err)
+		return
+	}
+	if request.Announce && (!r.closed || r.request.RoundsLeft > 0) {
+		t.ring.Broadcast(topic, wire.Encode(r.request))
+	}
+	if r.asker = respond; r.closed {
+		r.close()
+	}
+}

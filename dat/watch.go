@@ -1,0 +1,106 @@
+package dat
+
+import (
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/pb"
+)
+
+const (
+	// leaseRounds is how many rounds one broadcast orders. A tree whose
+	// watcher has gone falls silent after at most this many.
+	leaseRounds = 16
+	minPeriod   = 50 * time.Millisecond
+)
+
+// Watch aggregates continuously, until stop is called. Peers report once a
+// period (50 ms to a minute) without being asked, so a round costs one message
+// per peer. A round that is not exact makes the next one start afresh by
+// broadcast, which brings in new peers and replaces a failed root.
+func (t *Trees) Watch(query Query, period time.Duration, each func(Result, error)) (stop func()) {
+	w := &watch{trees: t, query: query, period: min(max(period, minPeriod), maxTimeout), each: each}
+	w.stopTimer = t.env.After(0, w.tick)
+	return func() {
+		w.stopTimer()
+		w.each = func(Result, error) {}
+	}
+}
+
+type watch struct {
+	trees     *Trees
+	query     Query
+	period    time.Duration
+	each      func(Result, error)
+	stopTimer func()
+
+	root     chordadapter.Member
+	current  *pb.Round
+	healthy  bool
+	renewing bool
+}
+
+func (w *watch) tick() {
+	w.stopTimer = w.trees.env.After(w.period, w.tick)
+	switch {
+	case w.renewing:
+	case w.healthy && w.current.RoundsLeft > 0:
+		w.current = successor(w.current)
+		w.collect(false)
+	default:
+		w.renew()
+	}
+}
+
+func (w *watch) renew() {
+	w.renewing = true
+	w.trees.ring.Lookup(w.query.Key, maxTimeout, func(at chordadapter.Location, err error) {
+		w.renewing = false
+		if err != nil {
+			w.each(Result{}, err)
+			return
+		}
+		replaced := w.current.GetId()
+		w.root, w.healthy = at.Responder, true
+		w.current = w.trees.newRound(w.query, w.root, w.period)
+		w.current.RoundsLeft, w.current.Replaces = leaseRounds-1, replaced
+		w.collect(true)
+	})
+}
+
+func (w *watch) collect(announce bool) {
+	t, id := w.trees, w.current.Id
+	t.collect(w.root, &pb.Collect{Round: w.current, Announce: announce}, w.period+2*t.ring.Patience(), func(result Result, err error) {
+		if !result.Exact && id == w.current.Id {
+			w.healthy = false
+		}
+		w.each(result, err)
+	})
+}
+
+func successor(request *pb.Round) *pb.Round {
+	next := proto.CloneOf(request)
+	next.Number++
+	next.RoundsLeft = min(request.RoundsLeft, leaseRounds) - 1
+	next.Replaces = 0
+	return next
+}
+
+// scheduleNext keeps a continuous aggregation going at this peer. Rounds are
+// timed from their own start, so peers' clocks need not agree.
+func (t *Trees) scheduleNext(request *pb.Round) {
+	for _, id := range []uint64{request.Replaces, request.Id} {
+		if cancel := t.upcoming[id]; cancel != nil {
+			cancel()
+			delete(t.upcoming, id)
+		}
+	}
+	if request.RoundsLeft > 0 {
+		t.upcoming[request.Id] = t.env.After(max(timeoutOf(request), minPeriod), func() {
+			delete(t.upcoming, request.Id)
+			_, _ = t.begin(successor(request)) // as for a broadcast
+		})
+	}
+}

@@ -1,0 +1,44 @@
+// Package loop defines the world as protocol code sees it.
+//
+// Protocol code runs on one event loop per peer. It starts no goroutine, takes
+// no lock and never lets map order decide what it sends, so the same code runs
+// on libp2p (package p2p) and replays exactly in the simulator (package sim).
+package loop
+
+import (
+	"errors"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// MaxBody is the largest request or reply: a 4 MiB frame less its header.
+const MaxBody = 4<<20 - 64
+
+// Errors that both back ends give for a call.
+var (
+	ErrTimeout     = errors.New("no answer in time")
+	ErrUnreachable = errors.New("unreachable")
+	ErrTooLarge    = errors.New("the message is larger than the 4 MiB limit of a frame")
+	ErrWrongSecret = errors.New("the other peer does not accept this network's secret")
+)
+
+// Env is one peer's event loop. Its methods are called on the loop, and it runs
+// every callback there, never before the method that took it has returned.
+type Env interface {
+	Self() peer.ID
+	// Addrs are the addresses at which others can dial this peer.
+	Addrs() []string
+	// Now may differ from other peers' clocks by minutes.
+	Now() time.Time
+	After(d time.Duration, f func()) (cancel func())
+	Random() uint64
+	// Call sends a request and calls done exactly once, within the timeout.
+	// Requests may be lost, repeated or reordered. Addrs are hints for dialling.
+	Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error))
+	// Handle sets the handler of a method. It may reply later, at most once.
+	Handle(method uint8, handler func(from peer.ID, body []byte, reply func([]byte)))
+	// Work runs job off the loop and then done on it. The job must not touch
+	// anything that the loop may change meanwhile.
+	Work(job func(), done func())
+}

@@ -1,0 +1,67 @@
+package loop
+
+import "time"
+
+// Scheduler is the part of an Env that timers need.
+type Scheduler interface {
+	Now() time.Time
+	After(d time.Duration, f func()) (cancel func())
+}
+
+// Alarm runs one function at the earliest time that anyone has asked for, so
+// that periodic work can also be hurried along by events.
+type Alarm struct {
+	env    Scheduler
+	ring   func()
+	due    time.Time
+	cancel func() // nil while the alarm is not set
+}
+
+// NewAlarm returns an alarm that is not yet set.
+func NewAlarm(env Scheduler, ring func()) *Alarm {
+	return &Alarm{env: env, ring: ring}
+}
+
+// Within makes the alarm go off after d, unless it is set to go off sooner.
+func (a *Alarm) Within(d time.Duration) {
+	due := a.env.Now().Add(d)
+	if a.cancel != nil && !due.Before(a.due) {
+		return
+	}
+	a.Stop()
+	a.due = due
+	a.cancel = a.env.After(d, func() {
+		a.cancel = nil
+		a.ring()
+	})
+}
+
+// Stop unsets the alarm.
+func (a *Alarm) Stop() {
+	if a.cancel != nil {
+		a.cancel()
+		a.cancel = nil
+	}
+}
+
+// Jitter spreads d by a quarter either way, so that peers do not act in step.
+func Jitter(d time.Duration, random uint64) time.Duration {
+	return d - d/4 + time.Duration(random%uint64(d/2+1))
+}
+
+// Join returns a function that calls done, with the first error given to it,
+// once it has itself been called n times. For n = 0 it calls done at once.
+func Join(n int, done func(error)) func(error) {
+	if n == 0 {
+		done(nil)
+	}
+	var first error
+	return func(err error) {
+		if first == nil {
+			first = err
+		}
+		if n--; n == 0 {
+			done(first)
+		}
+	}
+}

@@ -1,0 +1,158 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/loop"
+)
+
+// workTime is how long a job off the loop takes, so that others can overtake it.
+const workTime = 500 * time.Microsecond
+
+// Host is one run of one peer, from boot to crash. It implements loop.Env.
+type Host struct {
+	// Skew is how far this host's clock is ahead.
+	Skew time.Duration
+
+	world     *World
+	id        peer.ID
+	addrs     []string
+	random    *rand.Rand
+	handlers  map[uint8]func(peer.ID, []byte, func([]byte))
+	connected map[peer.ID]*Host
+	down      bool
+	refusing  bool // while down, callers learn so at once
+	paused    bool
+	backlog   []*event
+}
+
+var _ loop.Env = (*Host)(nil)
+
+// NewKey draws an Ed25519 identity from the world's generator.
+func (w *World) NewKey() (crypto.PrivKey, peer.ID) {
+	var seed [32]byte
+	for i := range seed {
+		seed[i] = byte(w.random.Uint32())
+	}
+	// Neither call can fail: the reader is endless and the key is well formed.
+	key, _, _ := crypto.GenerateEd25519Key(rand.NewChaCha8(seed))
+	id, _ := peer.IDFromPrivateKey(key)
+	return key, id
+}
+
+// Boot starts a peer at an address. It can be reached only by those who give
+// that address or whom it has called.
+func (w *World) Boot(id peer.ID, addr string) *Host {
+	h := &Host{
+		world: w, id: id, addrs: []string{addr}, random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
+		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, connected: map[peer.ID]*Host{},
+	}
+	w.hosts[id] = h
+	return h
+}
+
+// Crash stops the host silently, as a power cut does.
+func (h *Host) Crash() { h.down, h.handlers, h.connected, h.backlog = true, nil, nil, nil }
+
+// Kill stops the host as a signal does: its machine then refuses connections.
+func (h *Host) Kill() {
+	h.Crash()
+	h.refusing = true
+}
+
+// Pause freezes the host. Its timers and messages wait for Resume.
+func (h *Host) Pause() { h.paused = true }
+
+// Resume lets a paused host catch up.
+func (h *Host) Resume() {
+	backlog := h.backlog
+	h.paused, h.backlog = false, nil
+	for _, e := range backlog {
+		h.world.After(0, e.run)
+	}
+}
+
+// Down reports whether the host has crashed or been killed.
+func (h *Host) Down() bool { return h.down }
+
+// Paused reports whether the host is frozen.
+func (h *Host) Paused() bool { return h.paused }
+
+// Self implements loop.Env.
+func (h *Host) Self() peer.ID { return h.id }
+
+// Addrs implements loop.Env.
+func (h *Host) Addrs() []string { return h.addrs }
+
+// Now implements loop.Env.
+func (h *Host) Now() time.Time { return Start.Add(h.world.now + h.Skew) }
+
+// Random implements loop.Env.
+func (h *Host) Random() uint64 { return h.random.Uint64() }
+
+// After implements loop.Env.
+func (h *Host) After(d time.Duration, f func()) (cancel func()) {
+	e := h.world.schedule(h, d, f)
+	return func() { h.world.cancel(e) }
+}
+
+// Work implements loop.Env. A crash can fall between the job and its callback.
+func (h *Host) Work(job func(), done func()) {
+	h.world.schedule(h, workTime/2, func() {
+		job()
+		h.world.schedule(h, workTime/2, done)
+	})
+}
+
+// Handle implements loop.Env.
+func (h *Host) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
+	h.handlers[method] = handler
+}
+
+// Call implements loop.Env.
+func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
+	w := h.world
+	var deadline *event
+	finish := func(reply []byte, err error) {
+		if deadline.f != nil {
+			w.cancel(deadline)
+			done(reply, err)
+		}
+	}
+	deadline = w.schedule(h, timeout, func() { finish(nil, loop.ErrTimeout) })
+	if len(body) > loop.MaxBody {
+		w.schedule(h, 0, func() { finish(nil, loop.ErrTooLarge) })
+		return
+	}
+	callee := w.hosts[to]
+	if callee != nil && (callee.refusing || !h.canReach(callee, addrs)) {
+		w.schedule(h, 2*w.latency(), func() { finish(nil, loop.ErrUnreachable) })
+		return
+	}
+	w.transmit(Message{From: h.id, To: to, Method: method, Body: body}, callee, func() {
+		callee.serve(h, method, body, func(reply []byte) {
+			if len(reply) > loop.MaxBody {
+				return // as on a real stream, the caller never gets it
+			}
+			w.transmit(Message{From: to, To: h.id, Method: method, Reply: true, Body: reply}, h, func() { finish(reply, nil) })
+		})
+	})
+}
+
+func (h *Host) canReach(callee *Host, addrs []string) bool {
+	return callee == h || slices.Contains(addrs, callee.addrs[0]) || h.connected[callee.id] == callee
+}
+
+func (h *Host) serve(caller *Host, method uint8, body []byte, reply func([]byte)) {
+	h.connected[caller.id] = caller
+	if handler := h.handlers[method]; handler != nil {
+		handler(caller.id, body, reply)
+	} else {
+		reply(nil)
+	}
+}

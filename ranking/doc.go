@@ -1,0 +1,11 @@
+// Package ranking finds the best-scored subjects of a ring: a top-k reducer,
+// queries over several independently rooted trees, and the election of power
+// nodes.
+//
+// Each subject's score is whole at its managers, so cutting to k at every level
+// of a tree is exact. Lists merge by subject, so every replica can contribute,
+// and a peer or a subtree that is counted twice does no harm.
+//
+// Like package dat, this is protocol code for one event loop: call it only on
+// that loop.
+package ranking
