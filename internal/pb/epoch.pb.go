@@ -504,6 +504,7 @@ type Survey struct {
 	Behind        uint64                 `protobuf:"varint,6,opt,name=behind,proto3" json:"behind,omitempty"`   // peers whose records differ from the served epoch's input
 	Copying       uint64                 `protobuf:"varint,7,opt,name=copying,proto3" json:"copying,omitempty"` // peers that lack records or results which they manage
 	Strays        uint64                 `protobuf:"varint,8,opt,name=strays,proto3" json:"strays,omitempty"`   // peers with records still to hand over
+	Writing       uint64                 `protobuf:"varint,9,opt,name=writing,proto3" json:"writing,omitempty"` // peers whose records changed a moment ago
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -594,6 +595,13 @@ func (x *Survey) GetStrays() uint64 {
 	return 0
 }
 
+func (x *Survey) GetWriting() uint64 {
+	if x != nil {
+		return x.Writing
+	}
+	return 0
+}
+
 // Summary is a published epoch.
 type Summary struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -607,7 +615,7 @@ type Summary struct {
 	Ratings       uint64                 `protobuf:"varint,8,opt,name=ratings,proto3" json:"ratings,omitempty"`
 	Total         uint64                 `protobuf:"varint,9,opt,name=total,proto3" json:"total,omitempty"`
 	Top           []*Result              `protobuf:"bytes,10,rep,name=top,proto3" json:"top,omitempty"`
-	Power         []*Result              `protobuf:"bytes,11,rep,name=power,proto3" json:"power,omitempty"` // with their final figures, in rank order
+	Power         []string               `protobuf:"bytes,11,rep,name=power,proto3" json:"power,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -712,7 +720,7 @@ func (x *Summary) GetTop() []*Result {
 	return nil
 }
 
-func (x *Summary) GetPower() []*Result {
+func (x *Summary) GetPower() []string {
 	if x != nil {
 		return x.Power
 	}
@@ -823,7 +831,8 @@ type Flow struct {
 	Keys          []uint64               `protobuf:"fixed64,3,rep,packed,name=keys,proto3" json:"keys,omitempty"`
 	Edges         []uint64               `protobuf:"fixed64,4,rep,packed,name=edges,proto3" json:"edges,omitempty"`
 	Values        []uint64               `protobuf:"varint,5,rep,packed,name=values,proto3" json:"values,omitempty"`
-	Names         []string               `protobuf:"bytes,6,rep,name=names,proto3" json:"names,omitempty"` // the subjects of the first contributions
+	Names         []string               `protobuf:"bytes,6,rep,name=names,proto3" json:"names,omitempty"`     // the subjects of the first contributions
+	Sender        uint64                 `protobuf:"fixed64,7,opt,name=sender,proto3" json:"sender,omitempty"` // its position
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -898,6 +907,13 @@ func (x *Flow) GetNames() []string {
 		return x.Names
 	}
 	return nil
+}
+
+func (x *Flow) GetSender() uint64 {
+	if x != nil {
+		return x.Sender
+	}
+	return 0
 }
 
 // TableRow is what an epoch knows of one name.
@@ -1159,7 +1175,7 @@ const file_epoch_proto_rawDesc = "" +
 	"\bsubjects\x18\t \x01(\x04R\bsubjects\x12\x18\n" +
 	"\aratings\x18\n" +
 	" \x01(\x04R\aratings\x12\x14\n" +
-	"\x05total\x18\v \x01(\x04R\x05total\"\xa8\x02\n" +
+	"\x05total\x18\v \x01(\x04R\x05total\"\xc2\x02\n" +
 	"\x06Survey\x12\x18\n" +
 	"\ahighest\x18\x01 \x01(\x04R\ahighest\x12,\n" +
 	"\arunning\x18\x02 \x01(\v2\x12.powerring.v1.StepR\arunning\x12:\n" +
@@ -1168,7 +1184,8 @@ const file_epoch_proto_rawDesc = "" +
 	"\x05stale\x18\x05 \x01(\x04R\x05stale\x12\x16\n" +
 	"\x06behind\x18\x06 \x01(\x04R\x06behind\x12\x18\n" +
 	"\acopying\x18\a \x01(\x04R\acopying\x12\x16\n" +
-	"\x06strays\x18\b \x01(\x04R\x06strays\"\xc2\x02\n" +
+	"\x06strays\x18\b \x01(\x04R\x06strays\x12\x18\n" +
+	"\awriting\x18\t \x01(\x04R\awriting\"\xac\x02\n" +
 	"\aSummary\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\x12\x18\n" +
@@ -1180,20 +1197,21 @@ const file_epoch_proto_rawDesc = "" +
 	"\aratings\x18\b \x01(\x04R\aratings\x12\x14\n" +
 	"\x05total\x18\t \x01(\x04R\x05total\x12&\n" +
 	"\x03top\x18\n" +
-	" \x03(\v2\x14.powerring.v1.ResultR\x03top\x12*\n" +
-	"\x05power\x18\v \x03(\v2\x14.powerring.v1.ResultR\x05power\"M\n" +
+	" \x03(\v2\x14.powerring.v1.ResultR\x03top\x12\x14\n" +
+	"\x05power\x18\v \x03(\tR\x05power\"M\n" +
 	"\x06Gossip\x12-\n" +
 	"\x06served\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x06served\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\":\n" +
 	"\vGossipReply\x12+\n" +
-	"\x05newer\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\x05newer\"\x88\x01\n" +
+	"\x05newer\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\x05newer\"\xa0\x01\n" +
 	"\x04Flow\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
 	"\x04walk\x18\x02 \x01(\rR\x04walk\x12\x12\n" +
 	"\x04keys\x18\x03 \x03(\x06R\x04keys\x12\x14\n" +
 	"\x05edges\x18\x04 \x03(\x06R\x05edges\x12\x16\n" +
 	"\x06values\x18\x05 \x03(\x04R\x06values\x12\x14\n" +
-	"\x05names\x18\x06 \x03(\tR\x05names\"f\n" +
+	"\x05names\x18\x06 \x03(\tR\x05names\x12\x16\n" +
+	"\x06sender\x18\a \x01(\x06R\x06sender\"f\n" +
 	"\bTableRow\x12,\n" +
 	"\x06result\x18\x01 \x01(\v2\x14.powerring.v1.ResultR\x06result\x12\x16\n" +
 	"\x06ranked\x18\x02 \x01(\bR\x06ranked\x12\x14\n" +
@@ -1256,18 +1274,17 @@ var file_epoch_proto_depIdxs = []int32{
 	1,  // 6: powerring.v1.Survey.newest_served:type_name -> powerring.v1.EpochID
 	1,  // 7: powerring.v1.Summary.id:type_name -> powerring.v1.EpochID
 	2,  // 8: powerring.v1.Summary.top:type_name -> powerring.v1.Result
-	2,  // 9: powerring.v1.Summary.power:type_name -> powerring.v1.Result
-	1,  // 10: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
-	7,  // 11: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
-	2,  // 12: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
-	11, // 13: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
-	7,  // 14: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
-	13, // 15: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	1,  // 9: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
+	7,  // 10: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
+	2,  // 11: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
+	11, // 12: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
+	7,  // 13: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
+	13, // 14: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_epoch_proto_init() }

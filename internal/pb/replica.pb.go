@@ -66,10 +66,9 @@ func (x *Put) GetRecords() [][]byte {
 }
 
 type PutReply struct {
-	state       protoimpl.MessageState `protogen:"open.v1"`
-	Misdirected bool                   `protobuf:"varint,1,opt,name=misdirected,proto3" json:"misdirected,omitempty"` // the callee does not manage one of the raters
-	// For each record, the latest time of a stored rating that outranks one of its own; else 0.
-	OutrankedAt   []int64 `protobuf:"fixed64,2,rep,packed,name=outranked_at,json=outrankedAt,proto3" json:"outranked_at,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Retry         bool                   `protobuf:"varint,1,opt,name=retry,proto3" json:"retry,omitempty"` // the callee is busy, or does not manage one of the raters
+	Outranked     []*Outranked           `protobuf:"bytes,2,rep,name=outranked,proto3" json:"outranked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -104,18 +103,79 @@ func (*PutReply) Descriptor() ([]byte, []int) {
 	return file_replica_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *PutReply) GetMisdirected() bool {
+func (x *PutReply) GetRetry() bool {
 	if x != nil {
-		return x.Misdirected
+		return x.Retry
 	}
 	return false
 }
 
-func (x *PutReply) GetOutrankedAt() []int64 {
+func (x *PutReply) GetOutranked() []*Outranked {
 	if x != nil {
-		return x.OutrankedAt
+		return x.Outranked
 	}
 	return nil
+}
+
+// Outranked names a submitted rating that lost to a stored one, and that one's time.
+type Outranked struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Record        uint32                 `protobuf:"varint,1,opt,name=record,proto3" json:"record,omitempty"`
+	Rating        uint32                 `protobuf:"varint,2,opt,name=rating,proto3" json:"rating,omitempty"`
+	Time          int64                  `protobuf:"fixed64,3,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Outranked) Reset() {
+	*x = Outranked{}
+	mi := &file_replica_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Outranked) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Outranked) ProtoMessage() {}
+
+func (x *Outranked) ProtoReflect() protoreflect.Message {
+	mi := &file_replica_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Outranked.ProtoReflect.Descriptor instead.
+func (*Outranked) Descriptor() ([]byte, []int) {
+	return file_replica_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Outranked) GetRecord() uint32 {
+	if x != nil {
+		return x.Record
+	}
+	return 0
+}
+
+func (x *Outranked) GetRating() uint32 {
+	if x != nil {
+		return x.Rating
+	}
+	return 0
+}
+
+func (x *Outranked) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
 }
 
 // Mark is a point in the order of records: by rater's key, then by record ID.
@@ -129,7 +189,7 @@ type Mark struct {
 
 func (x *Mark) Reset() {
 	*x = Mark{}
-	mi := &file_replica_proto_msgTypes[2]
+	mi := &file_replica_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -141,7 +201,7 @@ func (x *Mark) String() string {
 func (*Mark) ProtoMessage() {}
 
 func (x *Mark) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[2]
+	mi := &file_replica_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -154,7 +214,7 @@ func (x *Mark) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mark.ProtoReflect.Descriptor instead.
 func (*Mark) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{2}
+	return file_replica_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Mark) GetKey() uint64 {
@@ -183,7 +243,7 @@ type Piece struct {
 
 func (x *Piece) Reset() {
 	*x = Piece{}
-	mi := &file_replica_proto_msgTypes[3]
+	mi := &file_replica_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -195,7 +255,7 @@ func (x *Piece) String() string {
 func (*Piece) ProtoMessage() {}
 
 func (x *Piece) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[3]
+	mi := &file_replica_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -208,7 +268,7 @@ func (x *Piece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Piece.ProtoReflect.Descriptor instead.
 func (*Piece) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{3}
+	return file_replica_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Piece) GetFirst() *Mark {
@@ -244,7 +304,7 @@ type Open struct {
 
 func (x *Open) Reset() {
 	*x = Open{}
-	mi := &file_replica_proto_msgTypes[4]
+	mi := &file_replica_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -256,7 +316,7 @@ func (x *Open) String() string {
 func (*Open) ProtoMessage() {}
 
 func (x *Open) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[4]
+	mi := &file_replica_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -269,7 +329,7 @@ func (x *Open) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Open.ProtoReflect.Descriptor instead.
 func (*Open) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{4}
+	return file_replica_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Open) GetSource() uint64 {
@@ -305,7 +365,7 @@ type OpenReply struct {
 
 func (x *OpenReply) Reset() {
 	*x = OpenReply{}
-	mi := &file_replica_proto_msgTypes[5]
+	mi := &file_replica_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -317,7 +377,7 @@ func (x *OpenReply) String() string {
 func (*OpenReply) ProtoMessage() {}
 
 func (x *OpenReply) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[5]
+	mi := &file_replica_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -330,7 +390,7 @@ func (x *OpenReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpenReply.ProtoReflect.Descriptor instead.
 func (*OpenReply) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{5}
+	return file_replica_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *OpenReply) GetView() uint64 {
@@ -371,7 +431,7 @@ type List struct {
 
 func (x *List) Reset() {
 	*x = List{}
-	mi := &file_replica_proto_msgTypes[6]
+	mi := &file_replica_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -383,7 +443,7 @@ func (x *List) String() string {
 func (*List) ProtoMessage() {}
 
 func (x *List) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[6]
+	mi := &file_replica_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -396,7 +456,7 @@ func (x *List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use List.ProtoReflect.Descriptor instead.
 func (*List) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{6}
+	return file_replica_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *List) GetView() uint64 {
@@ -424,7 +484,7 @@ type ListReply struct {
 
 func (x *ListReply) Reset() {
 	*x = ListReply{}
-	mi := &file_replica_proto_msgTypes[7]
+	mi := &file_replica_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -436,7 +496,7 @@ func (x *ListReply) String() string {
 func (*ListReply) ProtoMessage() {}
 
 func (x *ListReply) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[7]
+	mi := &file_replica_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -449,7 +509,7 @@ func (x *ListReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListReply.ProtoReflect.Descriptor instead.
 func (*ListReply) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{7}
+	return file_replica_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListReply) GetRecords() []*Mark {
@@ -476,7 +536,7 @@ type Fetch struct {
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_replica_proto_msgTypes[8]
+	mi := &file_replica_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -488,7 +548,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[8]
+	mi := &file_replica_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -501,7 +561,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{8}
+	return file_replica_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Fetch) GetView() uint64 {
@@ -527,7 +587,7 @@ type FetchReply struct {
 
 func (x *FetchReply) Reset() {
 	*x = FetchReply{}
-	mi := &file_replica_proto_msgTypes[9]
+	mi := &file_replica_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -539,7 +599,7 @@ func (x *FetchReply) String() string {
 func (*FetchReply) ProtoMessage() {}
 
 func (x *FetchReply) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[9]
+	mi := &file_replica_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -552,7 +612,7 @@ func (x *FetchReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FetchReply.ProtoReflect.Descriptor instead.
 func (*FetchReply) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{9}
+	return file_replica_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *FetchReply) GetRecords() [][]byte {
@@ -566,14 +626,14 @@ func (x *FetchReply) GetRecords() [][]byte {
 type Offer struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Keys          []uint64               `protobuf:"fixed64,1,rep,packed,name=keys,proto3" json:"keys,omitempty"`
-	Addrs         []string               `protobuf:"bytes,2,rep,name=addrs,proto3" json:"addrs,omitempty"`
+	From          []byte                 `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"` // an encoded Member
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_replica_proto_msgTypes[10]
+	mi := &file_replica_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -585,7 +645,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_replica_proto_msgTypes[10]
+	mi := &file_replica_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -598,7 +658,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_replica_proto_rawDescGZIP(), []int{10}
+	return file_replica_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Offer) GetKeys() []uint64 {
@@ -608,9 +668,9 @@ func (x *Offer) GetKeys() []uint64 {
 	return nil
 }
 
-func (x *Offer) GetAddrs() []string {
+func (x *Offer) GetFrom() []byte {
 	if x != nil {
-		return x.Addrs
+		return x.From
 	}
 	return nil
 }
@@ -621,10 +681,14 @@ const file_replica_proto_rawDesc = "" +
 	"\n" +
 	"\rreplica.proto\x12\fpowerring.v1\"\x1f\n" +
 	"\x03Put\x12\x18\n" +
-	"\arecords\x18\x01 \x03(\fR\arecords\"O\n" +
-	"\bPutReply\x12 \n" +
-	"\vmisdirected\x18\x01 \x01(\bR\vmisdirected\x12!\n" +
-	"\foutranked_at\x18\x02 \x03(\x10R\voutrankedAt\"(\n" +
+	"\arecords\x18\x01 \x03(\fR\arecords\"W\n" +
+	"\bPutReply\x12\x14\n" +
+	"\x05retry\x18\x01 \x01(\bR\x05retry\x125\n" +
+	"\toutranked\x18\x02 \x03(\v2\x17.powerring.v1.OutrankedR\toutranked\"O\n" +
+	"\tOutranked\x12\x16\n" +
+	"\x06record\x18\x01 \x01(\rR\x06record\x12\x16\n" +
+	"\x06rating\x18\x02 \x01(\rR\x06rating\x12\x12\n" +
+	"\x04time\x18\x03 \x01(\x10R\x04time\"(\n" +
 	"\x04Mark\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x06R\x03key\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\"q\n" +
@@ -652,10 +716,10 @@ const file_replica_proto_rawDesc = "" +
 	"\arecords\x18\x02 \x03(\v2\x12.powerring.v1.MarkR\arecords\"&\n" +
 	"\n" +
 	"FetchReply\x12\x18\n" +
-	"\arecords\x18\x01 \x03(\fR\arecords\"1\n" +
+	"\arecords\x18\x01 \x03(\fR\arecords\"/\n" +
 	"\x05Offer\x12\x12\n" +
-	"\x04keys\x18\x01 \x03(\x06R\x04keys\x12\x14\n" +
-	"\x05addrs\x18\x02 \x03(\tR\x05addrsB0Z.github.com/powerring/powerring/internal/pbb\x06proto3"
+	"\x04keys\x18\x01 \x03(\x06R\x04keys\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\fR\x04fromB0Z.github.com/powerring/powerring/internal/pbb\x06proto3"
 
 var (
 	file_replica_proto_rawDescOnce sync.Once
@@ -669,32 +733,34 @@ func file_replica_proto_rawDescGZIP() []byte {
 	return file_replica_proto_rawDescData
 }
 
-var file_replica_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_replica_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_replica_proto_goTypes = []any{
 	(*Put)(nil),        // 0: powerring.v1.Put
 	(*PutReply)(nil),   // 1: powerring.v1.PutReply
-	(*Mark)(nil),       // 2: powerring.v1.Mark
-	(*Piece)(nil),      // 3: powerring.v1.Piece
-	(*Open)(nil),       // 4: powerring.v1.Open
-	(*OpenReply)(nil),  // 5: powerring.v1.OpenReply
-	(*List)(nil),       // 6: powerring.v1.List
-	(*ListReply)(nil),  // 7: powerring.v1.ListReply
-	(*Fetch)(nil),      // 8: powerring.v1.Fetch
-	(*FetchReply)(nil), // 9: powerring.v1.FetchReply
-	(*Offer)(nil),      // 10: powerring.v1.Offer
+	(*Outranked)(nil),  // 2: powerring.v1.Outranked
+	(*Mark)(nil),       // 3: powerring.v1.Mark
+	(*Piece)(nil),      // 4: powerring.v1.Piece
+	(*Open)(nil),       // 5: powerring.v1.Open
+	(*OpenReply)(nil),  // 6: powerring.v1.OpenReply
+	(*List)(nil),       // 7: powerring.v1.List
+	(*ListReply)(nil),  // 8: powerring.v1.ListReply
+	(*Fetch)(nil),      // 9: powerring.v1.Fetch
+	(*FetchReply)(nil), // 10: powerring.v1.FetchReply
+	(*Offer)(nil),      // 11: powerring.v1.Offer
 }
 var file_replica_proto_depIdxs = []int32{
-	2, // 0: powerring.v1.Piece.first:type_name -> powerring.v1.Mark
-	2, // 1: powerring.v1.Piece.last:type_name -> powerring.v1.Mark
-	3, // 2: powerring.v1.List.piece:type_name -> powerring.v1.Piece
-	2, // 3: powerring.v1.ListReply.records:type_name -> powerring.v1.Mark
-	3, // 4: powerring.v1.ListReply.pieces:type_name -> powerring.v1.Piece
-	2, // 5: powerring.v1.Fetch.records:type_name -> powerring.v1.Mark
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	2, // 0: powerring.v1.PutReply.outranked:type_name -> powerring.v1.Outranked
+	3, // 1: powerring.v1.Piece.first:type_name -> powerring.v1.Mark
+	3, // 2: powerring.v1.Piece.last:type_name -> powerring.v1.Mark
+	4, // 3: powerring.v1.List.piece:type_name -> powerring.v1.Piece
+	3, // 4: powerring.v1.ListReply.records:type_name -> powerring.v1.Mark
+	4, // 5: powerring.v1.ListReply.pieces:type_name -> powerring.v1.Piece
+	3, // 6: powerring.v1.Fetch.records:type_name -> powerring.v1.Mark
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_replica_proto_init() }
@@ -708,7 +774,7 @@ func file_replica_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_replica_proto_rawDesc), len(file_replica_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

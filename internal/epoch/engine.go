@@ -1,0 +1,93 @@
+// Package epoch turns the ring's stored ratings into published scores.
+//
+// The peer that owns a well-known key announces an epoch and drives it by polls
+// over an aggregation tree. Each poll tells every peer the current step and
+// returns their summed progress:
+//
+//	seal    owners freeze their records, and the other managers copy them
+//	walk    contributions flow between owners until a poll proves the fixed point
+//	settle  owners fix their results, and the other managers copy them
+//
+// The first walk's results elect the power nodes, which seed a second walk and
+// settle. A summary of the outcome is then broadcast. All state is kept by key
+// and can be fetched from a neighbour or rebuilt, so an epoch outlives the peers
+// that began it, its announcer included.
+package epoch
+
+import (
+	"cmp"
+
+	logging "github.com/ipfs/go-log/v2"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/replica"
+	"github.com/powerring/powerring/internal/store"
+	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/ranking"
+)
+
+var log = logging.Logger("powerring/epoch")
+
+// AnnounceKey belongs to the peer that announces epochs.
+var AnnounceKey = chordadapter.KeyOf("epoch/announce")
+
+// Engine is one peer's part in computing and serving scores.
+type Engine struct {
+	env      loop.Env
+	ring     *chordadapter.Ring
+	trees    *dat.Trees
+	ranker   *ranking.Ranker
+	replicas *replica.Manager
+	charter  *charter.Charter
+	anchors  []seed
+
+	run       *run // the unfinished epoch, if any
+	served    served
+	announcer announcer
+	freshness freshness
+	gossiping *loop.Alarm
+}
+
+// New loads the last published epoch and attaches the engine to a ring.
+func New(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, replicas *replica.Manager, c *charter.Charter, disk store.Disk) (*Engine, error) {
+	e := &Engine{env: env, ring: ring, trees: trees, replicas: replicas, charter: c, anchors: anchorSeeds(c.Params.Anchors)}
+	e.ranker = ranking.New(trees, source{e}, ranking.TreeKeys(c.Trees))
+	e.announcer = announcer{Engine: e}
+	e.freshness = freshness{Engine: e, alarm: loop.NewAlarm(env, e.freshness.check)}
+	e.gossiping = loop.NewAlarm(env, func() { e.Gossip(func() {}) })
+	if err := e.loadServed(disk); err != nil {
+		return nil, err
+	}
+	replicas.Frozen, replicas.OnChange = e.frozen, e.freshness.recheck
+	trees.Register(progressReducer, progress{e})
+	trees.Register(surveyReducer, survey{e})
+	ring.OnChange(e.ringChanged)
+	ring.OnBroadcast(publishTopic, e.handlePublish)
+	wire.Handle(env, wire.Wake, e.announcer.handleWake)
+	wire.Handle(env, wire.Gossip, e.handleGossip)
+	wire.Handle(env, wire.Flow, e.handleFlow)
+	wire.Handle(env, wire.Table, e.handleTable)
+	return e, nil
+}
+
+func (e *Engine) ringChanged() {
+	if e.run != nil {
+		e.run.advance()
+	}
+	e.served.results.filler.Wake()
+	e.gossiping.Within(e.ring.Patience())
+	e.freshness.recheck()
+}
+
+// compareIDs orders epochs. A missing ID is epoch 0, before any other.
+func compareIDs(a, b *pb.EpochID) int {
+	return cmp.Or(cmp.Compare(a.GetNumber(), b.GetNumber()), cmp.Compare(a.GetNonce(), b.GetNonce()))
+}
+
+func compareSteps(a, b *pb.Step) int {
+	return cmp.Or(compareIDs(a.GetId(), b.GetId()), cmp.Compare(a.GetSerial(), b.GetSerial()))
+}

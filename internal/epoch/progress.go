@@ -1,0 +1,108 @@
+package epoch
+
+import (
+	"errors"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/ledger"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+const progressReducer = "epoch/progress"
+
+// progress is the reducer of the announcer's polls.
+type progress struct{ engine *Engine }
+
+func (p progress) Local(arg []byte) ([]byte, error) {
+	poll, err := wire.Decode[pb.Poll](arg)
+	if err != nil {
+		return nil, err
+	}
+	r, err := p.engine.follow(poll.Step)
+	if err != nil {
+		return nil, err
+	}
+	switch r.step.Phase {
+	case pb.Phase_PHASE_SEAL:
+		return wire.Encode(r.sealProgress()), nil
+	case pb.Phase_PHASE_WALK:
+		return wire.Encode(r.walkProgress(poll.Id)), nil
+	case pb.Phase_PHASE_SETTLE:
+		return wire.Encode(r.settleProgress()), nil
+	}
+	return nil, errors.New("unknown phase")
+}
+
+func (r *run) sealProgress() *pb.Progress {
+	owned, managed := r.ring.Owned(), r.ring.Managed()
+	if !r.input.Held.Covers(managed) {
+		return &pb.Progress{Waiting: 1}
+	}
+	return &pb.Progress{
+		Input:  ledger.Digest(r.input.Records.In(owned)).Bytes(),
+		Copies: ledger.Digest(r.input.Records.In(managed)).Bytes(),
+		Lost:   owned.Minus(r.input.Full).Bounds(),
+	}
+}
+
+func (r *run) walkProgress(poll uint64) *pb.Progress {
+	s := r.walk(r.step.Walk).share
+	if s.rows == nil {
+		return &pb.Progress{Waiting: 1, Stuck: r.stuck(r.input.filler.Unobtainable())}
+	}
+	r.remember(poll, s)
+	return &pb.Progress{
+		Waiting: count(len(s.queue) > 0), Input: s.rows.input.Bytes(), Ratings: s.rows.ratings,
+		Implied: s.implied, Held: s.held, Subjects: uint64(len(s.subjects)),
+	}
+}
+
+func (r *run) settleProgress() *pb.Progress {
+	if !r.staged.table.held.Covers(r.ring.Managed()) {
+		return &pb.Progress{Waiting: 1, Stuck: r.stuck(r.staged.filler.Unobtainable())}
+	}
+	owned := r.staged.table.totals(r.ring.Owned())
+	return &pb.Progress{
+		Input: owned.input.Bytes(), Output: owned.output.Bytes(), Total: owned.value,
+		Copies: r.staged.table.totals(r.ring.Managed()).output.Bytes(),
+	}
+}
+
+// stuck leaves it to each key's owner to say that it cannot be had.
+func (r *run) stuck(unobtainable chordadapter.Keys) uint64 {
+	return count(!unobtainable.Intersect(r.ring.Owned()).Empty())
+}
+
+func count(condition bool) uint64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+func (progress) Merge(_, a, b []byte) ([]byte, error) {
+	return mergeMessages(a, b, func(x, y *pb.Progress) *pb.Progress {
+		add := func(a, b []byte) []byte { return arith.SumOf(a).Plus(arith.SumOf(b)).Bytes() }
+		return &pb.Progress{
+			Waiting: x.Waiting + y.Waiting, Stuck: x.Stuck + y.Stuck,
+			Input: add(x.Input, y.Input), Output: add(x.Output, y.Output), Copies: add(x.Copies, y.Copies),
+			Lost:    chordadapter.KeysFrom(x.Lost).Union(chordadapter.KeysFrom(y.Lost)).Bounds(),
+			Implied: x.Implied + y.Implied, Held: x.Held + y.Held,
+			Subjects: x.Subjects + y.Subjects, Ratings: x.Ratings + y.Ratings, Total: x.Total + y.Total,
+		}
+	})
+}
+
+func mergeMessages[T any, P wire.Message[T]](a, b []byte, merge func(x, y P) P) ([]byte, error) {
+	x, err := wire.Decode[T, P](a)
+	if err != nil {
+		return nil, err
+	}
+	y, err := wire.Decode[T, P](b)
+	if err != nil {
+		return nil, err
+	}
+	return wire.Encode(merge(x, y)), nil
+}

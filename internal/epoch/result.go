@@ -1,0 +1,46 @@
+package epoch
+
+import (
+	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/ranking"
+)
+
+// Conversions between a subject's result and the forms in which it travels.
+
+func resultMessage(r arith.Result) *pb.Result {
+	return &pb.Result{Subject: r.Subject, Value: r.Value, Praise: r.Praise, Distrust: r.Distrust}
+}
+
+func resultFrom(m *pb.Result) arith.Result {
+	return arith.Result{Subject: m.GetSubject(), Value: m.GetValue(), Praise: m.GetPraise(), Distrust: m.GetDistrust()}
+}
+
+func resultsFrom(messages []*pb.Result) []arith.Result {
+	results := make([]arith.Result, len(messages))
+	for i, m := range messages {
+		results[i] = resultFrom(m)
+	}
+	return results
+}
+
+func candidateOf(r arith.Result) ranking.Candidate {
+	detail := wire.Encode(&pb.Result{Value: r.Value, Praise: r.Praise, Distrust: r.Distrust})
+	return ranking.Candidate{Subject: r.Subject, Score: r.Score(), Detail: detail}
+}
+
+// resultsOf reads the trees' answer, which is not complete if any of it is malformed.
+func resultsOf(answer ranking.Answer) (results []*pb.Result, complete bool) {
+	complete = answer.Complete
+	for _, c := range answer.Best {
+		result, err := wire.Decode[pb.Result](c.Detail)
+		if err != nil {
+			complete = false
+			continue
+		}
+		result.Subject = c.Subject
+		results = append(results, result)
+	}
+	return results, complete
+}

@@ -1,0 +1,46 @@
+package epoch
+
+import (
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/trust"
+)
+
+// seed is what a walk starts with at one subject.
+type seed struct {
+	name   string
+	key    chordadapter.Key
+	amount uint64
+}
+
+func anchorSeeds(anchors []trust.Anchor) []seed {
+	weights := make([]float64, len(anchors))
+	for i, a := range anchors {
+		weights[i] = a.Weight
+	}
+	seeds := make([]seed, len(anchors))
+	for i, amount := range arith.AnchorSeeds(weights) {
+		seeds[i] = seed{anchors[i].Name, chordadapter.KeyOf(anchors[i].Name), amount}
+	}
+	return seeds
+}
+
+// seeding returns the seed of every subject and the exceptions to it. Until the
+// subjects have been counted there is none, and a walk only introduces them.
+func (e *Engine) seeding(step *pb.Step) (even uint64, named []seed, known bool) {
+	if step.Walk == 0 && len(e.anchors) == 0 {
+		return arith.EvenSeed(step.Subjects), nil, step.Subjects > 0
+	}
+	if step.Walk == 0 {
+		return 0, e.anchors, true
+	}
+	for _, anchor := range e.anchors {
+		named = append(named, seed{anchor.name, anchor.key, 0}) // still a subject
+	}
+	power := resultsFrom(step.Power)
+	for i, amount := range arith.PowerSeeds(power) {
+		named = append(named, seed{power[i].Subject, chordadapter.KeyOf(power[i].Subject), amount})
+	}
+	return 0, named, true
+}

@@ -1,0 +1,86 @@
+package epoch
+
+import (
+	"errors"
+	"math/bits"
+	"time"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+const (
+	surveyReducer = "epoch/survey"
+	// writingWindow is how long after a write a peer expects another.
+	writingWindow = 100 * time.Millisecond
+	maxAskTimeout = 30 * time.Second
+)
+
+var errInexact = errors.New("the ring is changing")
+
+// survey is the reducer that tells whether the served epoch is up to date.
+type survey struct{ engine *Engine }
+
+func (s survey) Local([]byte) ([]byte, error) {
+	e := s.engine
+	served, managed := e.served.summary, e.ring.Managed()
+	recordsHere := e.replicas.Full().Union(chordadapter.KeysFrom(served.Lost))
+	answer := &pb.Survey{
+		Highest: max(served.Id.GetNumber(), e.served.passedOver), OldestServed: served.Id, NewestServed: served.Id,
+		Stale:   count(e.freshness.stale()),
+		Behind:  count(e.freshness.differs()),
+		Copying: count(!e.served.results.table.held.Covers(managed) || !recordsHere.Covers(managed)),
+		Strays:  count(e.replicas.HasStrays()),
+		Writing: count(e.env.Now().Sub(e.replicas.LastWrite()) < writingWindow),
+	}
+	if e.run != nil {
+		answer.Highest, answer.Running = max(answer.Highest, e.run.step.Id.Number), e.run.step
+	}
+	return wire.Encode(answer), nil
+}
+
+func (survey) Merge(_, a, b []byte) ([]byte, error) {
+	return mergeMessages(a, b, func(x, y *pb.Survey) *pb.Survey {
+		if compareSteps(y.Running, x.Running) > 0 {
+			x.Running = y.Running
+		}
+		if compareIDs(y.OldestServed, x.OldestServed) < 0 {
+			x.OldestServed = y.OldestServed
+		}
+		if compareIDs(y.NewestServed, x.NewestServed) > 0 {
+			x.NewestServed = y.NewestServed
+		}
+		x.Highest = max(x.Highest, y.Highest)
+		x.Stale += y.Stale
+		x.Behind += y.Behind
+		x.Copying += y.Copying
+		x.Strays += y.Strays
+		x.Writing += y.Writing
+		return x
+	})
+}
+
+// askTimeout is how long to give a tree. A dead peer makes the root wait it out,
+// so it starts short; it grows with failures in case peers are merely slow.
+func (e *Engine) askTimeout(failures int) time.Duration {
+	size, _ := e.ring.Size()
+	base := 4*e.ring.Patience() + time.Duration(bits.Len(uint(size)))*e.ring.RoundTrip()
+	return min(base+base*time.Duration(failures)/4, maxAskTimeout)
+}
+
+// askExactly aggregates over the announcer's tree, and fails unless every
+// member was counted once.
+func askExactly[T any, P wire.Message[T]](e *Engine, reducer string, arg []byte, failures int, done func(value P, peers int, err error)) {
+	e.trees.Ask(dat.Query{Key: AnnounceKey, Reducer: reducer, Arg: arg}, e.askTimeout(failures), func(result dat.Result, err error) {
+		if err == nil && !result.Exact {
+			err = errInexact
+		}
+		var value P
+		if err == nil {
+			value, err = wire.Decode[T, P](result.Value)
+		}
+		done(value, result.Peers, err)
+	})
+}

@@ -1,0 +1,123 @@
+package epoch
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+	"sort"
+	"strings"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/ranking"
+)
+
+// entry is what an epoch knows of one name.
+type entry struct {
+	arith.Result
+	key    chordadapter.Key
+	ranked bool      // false for a rater that is no subject, as none of its ratings count
+	input  arith.Sum // digest of the name's frozen records
+	hash   arith.Sum // of Result, if ranked
+}
+
+// table holds every entry of some keys. It is immutable.
+type table struct {
+	held    chordadapter.Keys
+	entries []entry // by key, then name
+	ranks   []int32 // the ranked entries, best first
+}
+
+// with returns a table that also holds the given keys. It runs off the loop.
+func (t *table) with(keys chordadapter.Keys, added []entry) *table {
+	keys = keys.Minus(t.held)
+	next := &table{held: t.held.Union(keys), entries: slices.Grow(slices.Clone(t.entries), len(added))}
+	for _, e := range added {
+		if !keys.Contains(e.key) {
+			continue
+		}
+		if e.ranked {
+			e.hash = e.Hash()
+		}
+		next.entries = append(next.entries, e)
+	}
+	slices.SortFunc(next.entries, func(a, b entry) int {
+		return cmp.Or(cmp.Compare(a.key, b.key), strings.Compare(a.Subject, b.Subject))
+	})
+	for i := range next.entries {
+		if next.entries[i].ranked {
+			next.ranks = append(next.ranks, int32(i))
+		}
+	}
+	slices.SortFunc(next.ranks, func(i, j int32) int { return arith.Compare(next.entries[i].Result, next.entries[j].Result) })
+	return next
+}
+
+// in yields the entries with the given keys, in order.
+func (t *table) in(keys chordadapter.Keys) iter.Seq[*entry] {
+	return func(yield func(*entry) bool) {
+		for first, last := range keys.Spans() {
+			i := sort.Search(len(t.entries), func(i int) bool { return t.entries[i].key >= first })
+			for ; i < len(t.entries) && t.entries[i].key <= last; i++ {
+				if !yield(&t.entries[i]) {
+					return
+				}
+			}
+		}
+	}
+}
+
+type totals struct {
+	input, output arith.Sum
+	value         uint64
+}
+
+func (t *table) totals(keys chordadapter.Keys) totals {
+	var sum totals
+	for e := range t.in(keys) {
+		sum = totals{sum.input.Plus(e.input), sum.output.Plus(e.hash), sum.value + e.Value}
+	}
+	return sum
+}
+
+func (t *table) best(after *ranking.Candidate, k int) []ranking.Candidate {
+	ranks := t.ranks
+	if after != nil {
+		ranks = ranks[sort.Search(len(ranks), func(i int) bool {
+			e := &t.entries[ranks[i]]
+			return e.Score() < after.Score || e.Score() == after.Score && e.Subject > after.Subject
+		}):]
+	}
+	best := make([]ranking.Candidate, min(k, len(ranks)))
+	for i := range best {
+		best[i] = candidateOf(t.entries[ranks[i]].Result)
+	}
+	return best
+}
+
+// page encodes the held part of keys, up to about limit entries: the entries of
+// one key are never split.
+func (t *table) page(keys chordadapter.Keys, limit int) *pb.TablePage {
+	keys = keys.Intersect(t.held)
+	page := &pb.TablePage{}
+	var last chordadapter.Key
+	for e := range t.in(keys) {
+		if len(page.Rows) >= limit && e.key != last {
+			keys = keys.Intersect(chordadapter.Span(0, last))
+			break
+		}
+		page.Rows, last = append(page.Rows, &pb.TableRow{Result: resultMessage(e.Result), Ranked: e.ranked, Input: e.input.Bytes()}), e.key
+	}
+	page.Covered = keys.Bounds()
+	return page
+}
+
+func entriesFrom(page *pb.TablePage) []entry {
+	entries := make([]entry, len(page.GetRows()))
+	for i, row := range page.GetRows() {
+		result := resultFrom(row.Result)
+		entries[i] = entry{Result: result, key: chordadapter.KeyOf(result.Subject), ranked: row.Ranked, input: arith.SumOf(row.Input)}
+	}
+	return entries
+}

@@ -1,0 +1,160 @@
+package epoch
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/ranking"
+	"github.com/powerring/powerring/trust"
+)
+
+// retryPatience, in units of the ring's patience, is how long a query keeps
+// asking for scores that are out of reach before it answers without them.
+const retryPatience = 16
+
+// Query selects part of the served ranking.
+type Query struct {
+	// K is how many entries to list, unless All or Power is set.
+	K   int
+	All bool
+	// Power lists exactly the power nodes.
+	Power bool
+	// Fresh asks the trees even for entries that came with the epoch's summary.
+	Fresh bool
+}
+
+// Served describes the served epoch, with no entries.
+func (e *Engine) Served() trust.Ranking { return describe(e.served.summary) }
+
+func describe(s *pb.Summary) trust.Ranking {
+	return trust.Ranking{
+		Epoch: s.Id.GetNumber(), Complete: len(s.Lost) == 0, Digest: arith.SumOf(s.Output).Digest(),
+		Subjects: int(s.Subjects), Ratings: int(s.Ratings), Top: []trust.Entry{},
+	}
+}
+
+func entryOf(s *pb.Summary, result *pb.Result, rank int) trust.Entry {
+	entry := trust.Entry{Rank: rank, Subject: result.GetSubject(), Power: slices.Contains(s.Power, result.GetSubject())}
+	entry.Score, entry.Trust, entry.Approval = resultFrom(result).Figures(s.Total)
+	return entry
+}
+
+// Top answers within the timeout, from one epoch, and partially if it must.
+func (e *Engine) Top(query Query, timeout time.Duration, done func(trust.Ranking)) {
+	q := &topQuery{Engine: e, query: query, deadline: e.env.Now().Add(timeout), done: done}
+	q.begin()
+}
+
+// topQuery reads a ranking page by page.
+type topQuery struct {
+	*Engine
+	query    Query
+	deadline time.Time
+	done     func(trust.Ranking)
+
+	summary  *pb.Summary
+	results  []*pb.Result
+	partial  bool
+	failures int
+	giveUp   time.Time // on the present page
+}
+
+func (q *topQuery) begin() {
+	q.summary, q.results, q.partial = q.served.summary, nil, false
+	if q.query.Fresh {
+		q.nextPage()
+		return
+	}
+	q.results = slices.Clip(q.summary.Top)
+	q.env.After(0, q.proceed)
+}
+
+// wanted is how many more entries to ask for.
+func (q *topQuery) wanted() int {
+	limit := q.query.K
+	if q.query.All {
+		limit = math.MaxInt
+	}
+	if q.query.Power {
+		// Power nodes tend to come first, but one can fall anywhere.
+		limit = 4*len(q.results) + summaryEntries
+		if q.powerFound() == len(q.summary.Power) {
+			limit = 0
+		}
+	}
+	return min(min(limit, int(q.summary.Subjects))-len(q.results), ranking.MaxK)
+}
+
+func (q *topQuery) powerFound() int {
+	found := 0
+	for _, r := range q.results {
+		found += int(count(slices.Contains(q.summary.Power, r.Subject)))
+	}
+	return found
+}
+
+func (q *topQuery) proceed() {
+	if q.wanted() <= 0 {
+		q.finish()
+		return
+	}
+	q.nextPage()
+}
+
+func (q *topQuery) nextPage() {
+	q.failures, q.giveUp = 0, q.env.Now().Add(retryPatience*q.ring.Patience())
+	q.ask()
+}
+
+func (q *topQuery) ask() {
+	page := ranking.Query{Table: q.summary.Table, K: q.wanted()}
+	if n := len(q.results); n > 0 {
+		last := candidateOf(resultFrom(q.results[n-1]))
+		page.After = &last
+	}
+	// Long pages take time to merge at every level.
+	timeout := q.askTimeout(4*q.failures + page.K/500)
+	q.ranker.Top(page, min(timeout, q.deadline.Sub(q.env.Now())), func(answer ranking.Answer) {
+		results, complete := resultsOf(answer)
+		now, pause := q.env.Now(), q.ring.Patience()/2
+		switch {
+		case complete || !now.Add(2*pause).Before(q.deadline):
+			q.take(results, complete, page.K)
+		case q.summary != q.served.summary:
+			q.begin()
+		case !q.partial && now.Before(q.giveUp):
+			q.failures++
+			q.env.After(pause, q.ask)
+		default:
+			q.take(results, false, page.K)
+		}
+	})
+}
+
+func (q *topQuery) take(results []*pb.Result, complete bool, asked int) {
+	q.results = append(q.results, results...)
+	q.partial = q.partial || !complete || len(results) < asked
+	if len(results) < asked || asked == 0 {
+		q.finish()
+		return
+	}
+	q.proceed()
+}
+
+func (q *topQuery) finish() {
+	answer := describe(q.summary)
+	answer.Complete = answer.Complete && !q.partial
+	results := q.results
+	if !q.query.All && !q.query.Power {
+		results = results[:min(len(results), q.query.K)]
+	}
+	for i, result := range results {
+		if entry := entryOf(q.summary, result, i+1); entry.Power || !q.query.Power {
+			answer.Top = append(answer.Top, entry)
+		}
+	}
+	q.done(answer)
+}

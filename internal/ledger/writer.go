@@ -1,0 +1,159 @@
+package ledger
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/store"
+	"github.com/powerring/powerring/trust"
+)
+
+// MaxPerRater is how many ratings one rater may have.
+const MaxPerRater = 1_000_000
+
+const (
+	// cachedRows spares a busy rater's whole row from being decoded at each write.
+	cachedRows = 128
+	// maxUnsaved bounds the ops that wait for room on a full disk.
+	maxUnsaved = 100_000
+)
+
+// writer merges changes into a draft and commits them. It runs off the loop.
+type writer struct {
+	disk    store.Disk
+	bucket  store.Bucket
+	rows    *simplelru.LRU[string, *row]
+	unsaved []store.Op // in effect in memory, but refused by the disk
+
+	draft state
+	ops   []store.Op
+}
+
+func newWriter(disk store.Disk, bucket store.Bucket) *writer {
+	rows, _ := simplelru.NewLRU[string, *row](cachedRows, nil) // fails only for a size below 1
+	return &writer{disk: disk, bucket: bucket, rows: rows}
+}
+
+// write returns the new state, or nil if nothing changed.
+func (w *writer) write(changes []*change, draft, spare state) *state {
+	w.draft, w.ops = draft, nil
+	for _, c := range changes {
+		w.apply(c)
+	}
+	if ops := slices.Concat(w.unsaved, w.ops); len(ops) > 0 {
+		if err := w.disk.Commit(ops); err != nil {
+			w.keepCopies(changes, spare, err)
+		} else {
+			w.unsaved = nil
+		}
+	}
+	next, changed := w.draft, len(w.ops) > 0
+	w.draft, w.ops = state{}, nil
+	if !changed {
+		return nil
+	}
+	return &next
+}
+
+// keepCopies starts over after a failed commit, refusing all but copied changes.
+func (w *writer) keepCopies(changes []*change, spare state, cause error) {
+	w.rows.Purge()
+	w.draft, w.ops = spare, nil
+	for _, c := range changes {
+		if c.copied && len(w.unsaved) < maxUnsaved {
+			w.apply(c)
+		} else {
+			c.err = cause
+		}
+	}
+	w.unsaved = append(w.unsaved, w.ops...)
+}
+
+func (w *writer) apply(c *change) {
+	for i, record := range c.add {
+		ratings, row := record.Signed.Ratings(), w.rowOf(record)
+		if !c.copied && row.sizeWith(ratings) > max(MaxPerRater, len(row.claims)) {
+			c.err = fmt.Errorf("rater %q would pass the limit of %d ratings", record.Signed.Rater(), MaxPerRater)
+			return
+		}
+		w.insert(record, ratings, row)
+		if !c.copied {
+			c.outranked = appendOutranked(c.outranked, i, ratings, row)
+		}
+	}
+	for record := range c.remove.In(c.unclaim) {
+		w.rows.Remove(record.Signed.Rater())
+		w.delete(record)
+	}
+	if full := w.draft.full.Minus(c.unclaim).Union(c.claim); !full.Equal(w.draft.full) {
+		w.draft.full = full
+		w.ops = append(w.ops, SetFull(full))
+	}
+}
+
+func (w *writer) rowOf(record *Record) *row {
+	rater, key := record.Signed.Rater(), record.Mark.Key
+	r, ok := w.rows.Get(rater)
+	if !ok {
+		r = newRow()
+		for stored := range w.draft.records.Between(First(key), Last(key)) {
+			if stored.Signed.Rater() == rater {
+				r.add(stored, stored.Signed.Ratings())
+			}
+		}
+		w.rows.Add(rater, r)
+	}
+	return r
+}
+
+func (w *writer) insert(record *Record, ratings []trust.Rating, r *row) {
+	if w.draft.records.Get(record.Mark) != nil {
+		return
+	}
+	dropped := r.add(record, ratings)
+	if slices.Contains(dropped, record) {
+		return // it replaced nothing either
+	}
+	w.draft.records.tree.ReplaceOrInsert(record)
+	w.ops = append(w.ops, store.Op{Bucket: w.bucket, Key: record.Mark.diskKey(), Value: record.Signed.Bytes()})
+	for _, replaced := range dropped {
+		w.delete(replaced)
+	}
+}
+
+func (w *writer) delete(record *Record) {
+	if _, ok := w.draft.records.tree.Delete(record); ok {
+		w.ops = append(w.ops, store.Op{Bucket: w.bucket, Key: record.Mark.diskKey(), Delete: true})
+	}
+}
+
+func appendOutranked(list []Outranked, record int, ratings []trust.Rating, r *row) []Outranked {
+	for i, rating := range ratings {
+		if winner := r.winner(slot{rating.Subject, rating.Ref}); winner.time != rating.Time.UnixNano() || winner.value != rating.Value {
+			list = append(list, Outranked{record, i, winner.time})
+		}
+	}
+	return list
+}
+
+// SetFull is the op that records which keys a peer holds in full.
+func SetFull(keys chordadapter.Keys) store.Op {
+	var value []byte
+	for _, bound := range keys.Bounds() {
+		value = binary.BigEndian.AppendUint64(value, bound)
+	}
+	return store.SetMeta(store.KeyFull, value)
+}
+
+func loadFull(disk store.Disk) (chordadapter.Keys, error) {
+	value, err := disk.Get(store.Meta, store.KeyFull)
+	var bounds []uint64
+	for ; len(value) >= 8; value = value[8:] {
+		bounds = append(bounds, binary.BigEndian.Uint64(value))
+	}
+	return chordadapter.KeysFrom(bounds), err
+}

@@ -1,0 +1,142 @@
+// Package node wires a whole peer together on an event loop: the ring, the
+// trees, storage and epochs. Real and simulated peers both run it.
+//
+// Apart from Enrol, everything here is called on the loop and calls back there.
+package node
+
+import (
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/replica"
+	"github.com/powerring/powerring/internal/store"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+// Config is what a node is made of.
+type Config struct {
+	Env        loop.Env
+	Disk       store.Disk
+	Key        crypto.PrivKey
+	Membership Membership
+	// JoinTimeout bounds a new peer's attempts to get in.
+	JoinTimeout time.Duration
+	// Discover, if set, names other peers of the network.
+	Discover func() []chordadapter.Contact
+}
+
+// Node is a running peer.
+type Node struct {
+	Ring     *chordadapter.Ring
+	Trees    *dat.Trees
+	Replicas *replica.Manager
+	Epochs   *epoch.Engine
+
+	env       loop.Env
+	key       crypto.PrivKey
+	invite    charter.Invite
+	charter   *charter.Charter
+	ringSaver *store.Saver
+}
+
+// Start fetches the charter if need be, joins the ring and learns the served
+// epoch, and then calls done.
+func Start(config Config, done func(*Node, error)) {
+	s := &starting{Config: config, deadline: config.Env.Now().Add(config.JoinTimeout), done: done}
+	if config.Membership.Charter != nil {
+		config.Env.After(0, s.join)
+		return
+	}
+	fetch := &charterFetch{env: config.Env, invite: config.Membership.Invite, deadline: s.deadline, done: s.saveCharter}
+	fetch.askAll()
+}
+
+type starting struct {
+	Config
+	deadline time.Time
+	done     func(*Node, error)
+}
+
+// saveCharter binds the disk to the network. Doing so only now leaves a peer
+// that was given a bad invite free to try another.
+func (s *starting) saveCharter(c *charter.Charter, err error) {
+	if err != nil {
+		s.done(nil, err)
+		return
+	}
+	s.Membership.Charter = c
+	s.Env.Work(func() { err = s.Disk.Commit(s.Membership.ops()) }, func() {
+		if err != nil {
+			s.done(nil, err)
+			return
+		}
+		s.join()
+	})
+}
+
+func (s *starting) join() {
+	n, err := assemble(s.Config)
+	if err != nil {
+		s.done(nil, err)
+		return
+	}
+	n.Ring.Start(n.invite.Seeds, s.deadline.Sub(s.Env.Now()), func(err error) {
+		if err != nil {
+			s.done(nil, err)
+			return
+		}
+		ready := loop.Join(2, func(error) { s.done(n, nil) })
+		n.ringSaver.Flush(func() { ready(nil) })
+		n.Epochs.Gossip(func() { ready(nil) })
+	})
+}
+
+// assemble reads the disk on the loop, which has nothing else to do yet.
+func assemble(config Config) (*Node, error) {
+	env, disk, c := config.Env, config.Disk, config.Membership.Charter
+	n := &Node{env: env, key: config.Key, invite: config.Membership.Invite, charter: c, ringSaver: store.NewSaver(env, disk, store.KeyRing)}
+	state, err := disk.Get(store.Meta, store.KeyRing)
+	if err != nil {
+		return nil, err
+	}
+	n.Ring, err = chordadapter.New(env, chordadapter.Config{
+		Network: c.Network, Replicas: c.Replicas, State: state, Discover: config.Discover,
+		Save: func(state []byte) { n.ringSaver.Save(func() []byte { return state }) },
+	})
+	if err != nil {
+		return nil, err
+	}
+	n.Trees = dat.New(env, n.Ring)
+	n.Trees.Register(countReducer, counter{})
+	if n.Replicas, err = replica.New(env, n.Ring, c, disk); err != nil {
+		return nil, err
+	}
+	if n.Epochs, err = epoch.New(env, n.Ring, n.Trees, n.Replicas, c, disk); err != nil {
+		return nil, err
+	}
+	wire.Handle(env, wire.Charter, n.handleCharter)
+	return n, nil
+}
+
+// Charter is the network's charter.
+func (n *Node) Charter() *charter.Charter { return n.charter }
+
+// inviteSeeds is how many peers an invite names, so that it outlives any one.
+const inviteSeeds = 3
+
+// Invite lets another peer join through this one or its neighbours.
+func (n *Node) Invite() charter.Invite {
+	invite := n.invite
+	invite.Seeds = []chordadapter.Contact{n.Ring.Self().Contact}
+	links := n.Ring.Links()
+	for _, m := range links[:min(len(links), inviteSeeds-1)] {
+		invite.Seeds = append(invite.Seeds, m.Contact)
+	}
+	return invite
+}

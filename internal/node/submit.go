@@ -1,0 +1,118 @@
+package node
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/trust"
+)
+
+const (
+	// MaxAhead is how far in the future a rating's time may lie.
+	MaxAhead = 10 * time.Minute
+	// maxRestamps bounds the contest with others who rate the same at once.
+	maxRestamps = 3
+)
+
+// Submit signs ratings and stores them at their managers. A rating with no rater
+// is this peer's. One with no time is stamped now, or just after the rating that
+// it replaces if that is later. Nothing is submitted if any rating is invalid.
+func (n *Node) Submit(ratings []trust.Rating, timeout time.Duration, done func(error)) {
+	s := &submitting{node: n, now: n.env.Now(), deadline: n.env.Now().Add(timeout), stamped: map[slot]bool{}, done: done}
+	s.signAndSend(func() ([]trust.Rating, error) { return s.prepare(ratings) })
+}
+
+type slot struct{ rater, subject, ref string }
+
+func slotOf(r trust.Rating) slot { return slot{r.Rater, r.Subject, r.Ref} }
+
+type submitting struct {
+	node     *Node
+	now      time.Time
+	deadline time.Time
+	stamped  map[slot]bool
+	restamps int
+	done     func(error)
+}
+
+// signAndSend runs ratings and the signing off the loop.
+func (s *submitting) signAndSend(ratings func() ([]trust.Rating, error)) {
+	n := s.node
+	var records []*trust.Record
+	var err error
+	n.env.Work(func() {
+		var prepared []trust.Rating
+		if prepared, err = ratings(); err == nil {
+			records, err = trust.Sign(n.key, n.charter.Network, prepared)
+		}
+	}, func() {
+		if err != nil {
+			s.done(err)
+			return
+		}
+		n.Replicas.Submit(records, s.deadline.Sub(n.env.Now()), s.stored)
+	})
+}
+
+// prepare checks the ratings and keeps, for each slot, the one that counts.
+func (s *submitting) prepare(given []trust.Rating) ([]trust.Rating, error) {
+	self := s.node.env.Self().String()
+	index := make(map[slot]int, len(given))
+	ratings := make([]trust.Rating, 0, len(given))
+	for i, r := range given {
+		if r.Rater == "" {
+			r.Rater = self
+		}
+		r, err := s.check(r)
+		if err != nil && len(given) > 1 {
+			err = fmt.Errorf("rating %d: %w", i+1, err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		key, stamp := slotOf(r), r.Time.IsZero()
+		if stamp {
+			r.Time, s.stamped[key] = s.now, true
+		}
+		if at, repeat := index[key]; !repeat {
+			index[key], ratings = len(ratings), append(ratings, r)
+		} else if stamp || !r.Time.Before(ratings[at].Time) {
+			ratings[at] = r
+		}
+	}
+	return ratings, nil
+}
+
+func (s *submitting) check(r trust.Rating) (trust.Rating, error) {
+	r, err := r.Clean()
+	switch {
+	case err != nil:
+		return r, fault.Mark(fault.ErrInvalid, err)
+	case r.Rater == r.Subject:
+		return r, fault.Invalid("%q cannot rate itself: rate another subject", r.Rater)
+	case r.Time.Sub(s.now) > MaxAhead:
+		return r, fault.Invalid("time %s is more than 10 minutes ahead: check the time's unit and this machine's clock", r.Time.UTC().Format(time.RFC3339))
+	}
+	return r, s.node.charter.MaySign(s.node.env.Self(), r.Rater)
+}
+
+// stored submits again, with later times, the stamped ratings that lost to ones
+// from a clock that is ahead.
+func (s *submitting) stored(outranked []trust.Rating, err error) {
+	var again []trust.Rating
+	index := map[slot]int{}
+	for _, r := range outranked {
+		r.Time = r.Time.Add(time.Nanosecond)
+		if at, repeat := index[slotOf(r)]; repeat && r.Time.After(again[at].Time) {
+			again[at] = r
+		} else if !repeat && s.stamped[slotOf(r)] {
+			index[slotOf(r)], again = len(again), append(again, r)
+		}
+	}
+	if s.restamps++; err != nil || len(again) == 0 || s.restamps > maxRestamps {
+		s.done(err)
+		return
+	}
+	s.signAndSend(func() ([]trust.Rating, error) { return again, nil })
+}

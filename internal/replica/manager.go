@@ -1,0 +1,117 @@
+// Package replica keeps each rater's records at its managers: it stores
+// submissions at a majority of them, reconciles replicas by digest, and moves
+// records when the ring changes, by copy, acknowledge, then delete.
+package replica
+
+import (
+	"time"
+
+	logging "github.com/ipfs/go-log/v2"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/ledger"
+	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/store"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+var log = logging.Logger("powerring/replica")
+
+const (
+	syncPeriod = 5 * time.Second
+	// callTimeout bounds one step of a transfer, verifying and syncing included.
+	callTimeout = 30 * time.Second
+	// batchBytes is the size at which records are split into several messages.
+	batchBytes   = 512 << 10
+	batchRecords = 512
+	// lossPatience, in units of the ring's patience, is how long keys must be
+	// nowhere to be found before they count as lost.
+	lossPatience = 20
+)
+
+// Holding is a set of records that speaks for some keys.
+type Holding struct {
+	Records ledger.Set
+	Held    chordadapter.Keys
+	// Full is the part of Held for which no record is known to be missing.
+	Full chordadapter.Keys
+}
+
+// Manager is one peer's part in storing ratings.
+type Manager struct {
+	// Frozen returns what this peer holds of a running epoch's input.
+	Frozen func(epoch uint64) Holding
+	// OnChange runs when the records, or what is known about them, change.
+	OnChange func()
+
+	env       loop.Env
+	ring      *chordadapter.Ring
+	charter   *charter.Charter
+	ledger    *ledger.Ledger
+	submitted *ledger.Ledger
+
+	views     map[uint64]*view
+	putBytes  int // received and not yet stored
+	lastWrite time.Time
+	filler    *Filler
+	syncer    syncer
+	handing   bool
+	handover  *loop.Alarm
+}
+
+// New loads the peer's records and attaches the manager to a ring.
+func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.Disk) (*Manager, error) {
+	m := &Manager{
+		Frozen: func(uint64) Holding { return Holding{} }, OnChange: func() {},
+		env: env, ring: ring, charter: c, views: map[uint64]*view{},
+	}
+	var err error
+	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {
+		return nil, err
+	}
+	if m.submitted, err = ledger.Open(env, disk, store.Submitted); err != nil {
+		return nil, err
+	}
+	m.ledger.OnChange = m.ledgerChanged
+	m.filler = NewFiller(env, ring, lossPatience, m.missing, m.fill, func() { m.OnChange() })
+	m.syncer = syncer{manager: m, alarm: loop.NewAlarm(env, m.syncer.run)}
+	m.handover = loop.NewAlarm(env, m.handOverStrays)
+	ring.OnChange(m.ringChanged)
+	wire.Handle(env, wire.Put, m.handlePut)
+	wire.Handle(env, wire.Open, m.handleOpen)
+	wire.Handle(env, wire.List, m.handleList)
+	wire.Handle(env, wire.Fetch, m.handleFetch)
+	wire.Handle(env, wire.Offer, m.handleOffer)
+	return m, nil
+}
+
+// Records is a snapshot of the records that this peer stores as a manager.
+func (m *Manager) Records() ledger.Set { return m.ledger.Records() }
+
+// Full returns the keys whose records this peer holds in full.
+func (m *Manager) Full() chordadapter.Keys { return m.ledger.Full() }
+
+// Lost returns the managed keys that no peer nearby has in full.
+func (m *Manager) Lost() chordadapter.Keys { return m.filler.Unobtainable() }
+
+// LastWrite is when the records last changed.
+func (m *Manager) LastWrite() time.Time { return m.lastWrite }
+
+func (m *Manager) ledgerChanged() {
+	m.lastWrite = m.env.Now()
+	m.handover.Within(m.ring.Patience())
+	m.OnChange()
+}
+
+func (m *Manager) ringChanged() {
+	m.filler.Wake()
+	m.syncer.ringChanged()
+	m.handover.Within(m.ring.Patience())
+}
+
+func (m *Manager) missing() chordadapter.Keys { return m.ring.Managed().Minus(m.Full()) }
+
+func (m *Manager) fill(from chordadapter.Member, keys chordadapter.Keys, done func()) {
+	m.copyFrom(pullRequest{from: from, keys: keys}, func(error) { done() })
+}

@@ -1,0 +1,180 @@
+package replica
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/ledger"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+// maxPullSteps ends a pull from a peer that keeps splitting pieces. It is room
+// for over ten million records.
+const maxPullSteps = 1 << 20
+
+var errBadTransfer = errors.New("the other peer's answer does not match the request")
+
+type pullRequest struct {
+	from  chordadapter.Member
+	keys  chordadapter.Keys
+	epoch uint64 // whose frozen input to pull; 0 for the live records
+	// offered is set when the other peer asked for the pull. It may have left
+	// the ring, so it is not supervised, and it serves keys that it no longer manages.
+	offered bool
+}
+
+// pull copies into the ledger the records that another peer has and this one
+// lacks. It narrows down differences by digest, so equal replicas cost one call.
+type pull struct {
+	pullRequest
+	manager *Manager
+	done    func(error)
+
+	base       ledger.Set
+	view       uint64
+	held, full chordadapter.Keys
+	pieces     []*pb.Piece // still to compare
+	wanted     []*pb.Mark  // still to fetch
+	theirs     []*ledger.Record
+	steps      int
+}
+
+// PullFrozen fetches exactly what another peer holds of an epoch's input.
+func (m *Manager) PullFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, done func(Holding, error)) {
+	p := &pull{pullRequest: pullRequest{from: from, keys: keys, epoch: epoch}, manager: m}
+	p.open(func(err error) {
+		done(Holding{ledger.Set{}.With(slices.Values(p.theirs)), p.held, p.full}, err)
+	})
+}
+
+// copyFrom pulls live records, and then holds in full whatever the other peer did.
+func (m *Manager) copyFrom(request pullRequest, done func(error)) {
+	p := &pull{pullRequest: request, manager: m}
+	p.open(func(err error) {
+		if err != nil || m.Full().Covers(p.full) {
+			done(err)
+			return
+		}
+		m.ledger.Copy(nil, p.full, done)
+	})
+}
+
+func (p *pull) call(method uint8, body []byte, done func([]byte, error)) {
+	if p.offered {
+		p.manager.env.Call(p.from.ID, p.from.Addrs, method, body, callTimeout, done)
+	} else {
+		p.manager.ring.Call(p.from, method, body, callTimeout, done)
+	}
+}
+
+func (p *pull) open(done func(error)) {
+	p.done = done
+	request := &pb.Open{Source: p.epoch, Wanted: p.keys.Bounds(), Strays: p.offered}
+	p.call(wire.Open, wire.Encode(request), wire.Reply(func(reply *pb.OpenReply, err error) {
+		if err != nil {
+			p.done(err)
+			return
+		}
+		p.base, p.view, p.held = p.manager.Records(), reply.View, chordadapter.KeysFrom(reply.Offered)
+		p.full = chordadapter.KeysFrom(reply.Full).Intersect(p.held)
+		if !p.keys.Covers(p.held) || 2*len(reply.Digests) != len(p.held.Bounds()) {
+			p.done(errBadTransfer)
+			return
+		}
+		for first, last := range p.held.Spans() {
+			p.pieces = append(p.pieces, &pb.Piece{
+				First: markMessage(ledger.First(first)), Last: markMessage(ledger.Last(last)), Digest: reply.Digests[len(p.pieces)],
+			})
+		}
+		p.next()
+	}))
+}
+
+func (p *pull) next() {
+	if p.steps++; p.steps > maxPullSteps {
+		p.done(errBadTransfer)
+		return
+	}
+	if len(p.wanted) > 0 {
+		p.fetch()
+		return
+	}
+	for len(p.pieces) > 0 {
+		piece := p.pieces[len(p.pieces)-1]
+		p.pieces = p.pieces[:len(p.pieces)-1]
+		ours := p.base.Between(markFrom(piece.First), markFrom(piece.Last))
+		if theirs := arith.SumOf(piece.Digest); theirs == ledger.Digest(ours) {
+			for record := range ours {
+				p.keep(record)
+			}
+		} else if theirs != (arith.Sum{}) {
+			p.list(piece)
+			return
+		}
+	}
+	p.done(nil)
+}
+
+func (p *pull) keep(records ...*ledger.Record) {
+	if p.epoch != 0 {
+		p.theirs = append(p.theirs, records...)
+	}
+}
+
+func (p *pull) list(piece *pb.Piece) {
+	p.call(wire.List, wire.Encode(&pb.List{View: p.view, Piece: piece}), wire.Reply(func(reply *pb.ListReply, err error) {
+		if err == nil && (len(reply.Pieces) > splitWays || len(reply.Records) > listLimit) {
+			err = errBadTransfer
+		}
+		if err != nil {
+			p.done(err)
+			return
+		}
+		p.pieces = append(p.pieces, reply.Pieces...)
+		for _, mark := range reply.Records {
+			if record := p.manager.Records().Get(markFrom(mark)); record != nil {
+				p.keep(record)
+			} else {
+				p.wanted = append(p.wanted, mark)
+			}
+		}
+		p.next()
+	}))
+}
+
+func (p *pull) fetch() {
+	p.call(wire.Fetch, wire.Encode(&pb.Fetch{View: p.view, Records: p.wanted}), wire.Reply(func(reply *pb.FetchReply, err error) {
+		if err == nil && (len(reply.Records) == 0 || len(reply.Records) > len(p.wanted)) {
+			err = errBadTransfer
+		}
+		if err != nil {
+			p.done(err)
+			return
+		}
+		p.manager.verify(reply.Records, p.store)
+	}))
+}
+
+func (p *pull) store(records []*ledger.Record, err error) {
+	for i := 0; err == nil && i < len(records); i++ {
+		if records[i].Mark != markFrom(p.wanted[i]) || !p.held.Contains(records[i].Mark.Key) {
+			err = errBadTransfer
+		}
+	}
+	if err != nil {
+		p.done(err)
+		return
+	}
+	p.wanted = p.wanted[len(records):]
+	p.keep(records...)
+	p.manager.ledger.Copy(records, chordadapter.Keys{}, func(err error) {
+		if err != nil {
+			p.done(err)
+			return
+		}
+		p.next()
+	})
+}

@@ -1,0 +1,128 @@
+package replica
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/ledger"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+const (
+	maxViews = 1024
+	// A piece with more records than listLimit is split rather than listed.
+	listLimit = 256
+	splitWays = 16
+)
+
+var errNoView = errors.New("the view of the records has expired")
+
+// view is a snapshot that another peer is pulling from. Serving a whole pull
+// from one snapshot means that no record can slip between two of its steps.
+type view struct {
+	records ledger.Set
+	used    time.Time
+}
+
+func (m *Manager) handleOpen(_ peer.ID, request *pb.Open, respond wire.Responder) {
+	holding := Holding{Records: m.Records(), Held: m.ring.Managed().Union(m.Full()), Full: m.Full()}
+	if request.Source != 0 {
+		holding = m.Frozen(request.Source)
+	} else if request.Strays {
+		holding.Held = chordadapter.AllKeys()
+	}
+	offered := holding.Held.Intersect(chordadapter.KeysFrom(request.Wanted))
+	reply := &pb.OpenReply{Offered: offered.Bounds(), Full: holding.Full.Intersect(offered).Bounds()}
+	for first, last := range offered.Spans() {
+		reply.Digests = append(reply.Digests, ledger.Digest(holding.Records.In(chordadapter.Span(first, last))).Bytes())
+	}
+	if !offered.Empty() {
+		if len(m.views) >= maxViews {
+			respond.Refuse(errors.New("too many transfers are under way"))
+			return
+		}
+		reply.View = m.viewOf(holding.Records)
+	}
+	respond.Send(reply)
+}
+
+func (m *Manager) viewOf(records ledger.Set) uint64 {
+	for id, v := range m.views { // at most one matches, so the map's order is moot
+		if v.records == records {
+			v.used = m.env.Now()
+			return id
+		}
+	}
+	id := m.env.Random()
+	m.views[id] = &view{records, m.env.Now()}
+	return id
+}
+
+func (m *Manager) viewed(id uint64) (ledger.Set, error) {
+	v := m.views[id]
+	if v == nil {
+		return ledger.Set{}, errNoView
+	}
+	v.used = m.env.Now()
+	return v.records, nil
+}
+
+func (m *Manager) expireViews() {
+	now := m.env.Now()
+	maps.DeleteFunc(m.views, func(_ uint64, v *view) bool { return now.Sub(v.used) > callTimeout })
+}
+
+func (m *Manager) handleList(_ peer.ID, request *pb.List, respond wire.Responder) {
+	set, err := m.viewed(request.View)
+	if err != nil {
+		respond.Refuse(err)
+		return
+	}
+	records := slices.Collect(set.Between(markFrom(request.Piece.GetFirst()), markFrom(request.Piece.GetLast())))
+	reply := &pb.ListReply{}
+	if len(records) <= listLimit {
+		for _, r := range records {
+			reply.Records = append(reply.Records, markMessage(r.Mark))
+		}
+	} else {
+		for part := range slices.Chunk(records, (len(records)+splitWays-1)/splitWays) {
+			reply.Pieces = append(reply.Pieces, &pb.Piece{
+				First: markMessage(part[0].Mark), Last: markMessage(part[len(part)-1].Mark),
+				Digest: ledger.Digest(slices.Values(part)).Bytes(),
+			})
+		}
+	}
+	respond.Send(reply)
+}
+
+func (m *Manager) handleFetch(_ peer.ID, request *pb.Fetch, respond wire.Responder) {
+	set, err := m.viewed(request.View)
+	if err != nil {
+		respond.Refuse(err)
+		return
+	}
+	reply, size := &pb.FetchReply{}, 0
+	for _, mark := range request.Records {
+		record := set.Get(markFrom(mark))
+		if record == nil || size >= batchBytes {
+			break
+		}
+		reply.Records = append(reply.Records, record.Signed.Bytes())
+		size += len(record.Signed.Bytes())
+	}
+	respond.Send(reply)
+}
+
+func markMessage(mark ledger.Mark) *pb.Mark { return &pb.Mark{Key: uint64(mark.Key), Id: mark.ID[:]} }
+
+func markFrom(message *pb.Mark) ledger.Mark {
+	mark := ledger.Mark{Key: chordadapter.Key(message.GetKey())}
+	copy(mark.ID[:], message.GetId())
+	return mark
+}

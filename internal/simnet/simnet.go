@@ -1,0 +1,132 @@
+// Package simnet runs whole peers, storage and epochs included, in the
+// simulator. Its blocking calls advance virtual time until they are answered.
+package simnet
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/simring"
+	"github.com/powerring/powerring/internal/store"
+)
+
+const joinTimeout = 5 * time.Minute
+
+// Net is a simulated network. Its first peer is the founder.
+type Net struct {
+	World *sim.World
+	Peers []*Peer
+
+	settings charter.Settings
+	boots    int
+}
+
+// Peer is a peer across its restarts.
+type Peer struct {
+	ID   peer.ID
+	Key  crypto.PrivKey
+	Disk *store.Memory
+	Host *sim.Host
+	// Node is nil until the present run has joined.
+	Node *node.Node
+	// Err is why the present run could not start.
+	Err error
+
+	net    *Net
+	invite *charter.Invite
+}
+
+// Found starts a network of one peer.
+func Found(seed uint64, settings charter.Settings) (*Net, error) {
+	n := &Net{World: sim.NewWorld(seed), settings: settings}
+	founder := n.Join(nil)
+	n.World.RunUntil(time.Minute, func() bool { return founder.Node != nil || founder.Err != nil })
+	return n, founder.Err
+}
+
+// Join starts a new peer with an invite, and returns before it has joined.
+func (n *Net) Join(invite *charter.Invite) *Peer {
+	p := &Peer{Disk: &store.Memory{}, net: n, invite: invite}
+	p.Key, p.ID = n.World.NewKey()
+	n.Peers = append(n.Peers, p)
+	p.Restart()
+	return p
+}
+
+// Grow starts peers all at once through the first live one, and waits for one
+// right ring.
+func (n *Net) Grow(peers int) error {
+	live := n.Live()
+	if len(live) == 0 {
+		return errors.New("no peer is up")
+	}
+	invite := live[0].Node.Invite()
+	for range peers {
+		n.Join(&invite)
+	}
+	return n.Settle(joinTimeout)
+}
+
+// Restart boots the peer from its disk, at a new address.
+func (p *Peer) Restart() {
+	n := p.net
+	n.boots++
+	var seed [32]byte
+	binary.BigEndian.PutUint64(seed[:], n.World.Random().Uint64())
+	p.Host, p.Node = n.World.Boot(p.ID, fmt.Sprintf("/ip4/127.0.%d.1/tcp/%d", n.boots/50_000, 1+n.boots%50_000)), nil
+	var membership node.Membership
+	if membership, p.Err = node.Enrol(p.Disk, p.Key, p.invite, n.settings, rand.NewChaCha8(seed)); p.Err != nil {
+		return
+	}
+	config := node.Config{Env: p.Host, Disk: p.Disk, Key: p.Key, Membership: membership, JoinTimeout: joinTimeout}
+	node.Start(config, func(started *node.Node, err error) { p.Node, p.Err = started, err })
+}
+
+// Up reports whether the peer has joined and not stopped since.
+func (p *Peer) Up() bool { return p.Node != nil && !p.Host.Down() }
+
+// Live lists the peers that are up, oldest first.
+func (n *Net) Live() []*Peer {
+	var live []*Peer
+	for _, p := range n.Peers {
+		if p.Up() {
+			live = append(live, p)
+		}
+	}
+	return live
+}
+
+// CheckRing reports the first way in which the running peers are not one right ring.
+func (n *Net) CheckRing() error {
+	var rings []*chordadapter.Ring
+	for _, p := range n.Peers {
+		switch {
+		case p.Host.Down():
+		case p.Err != nil:
+			return p.Err
+		case p.Node == nil:
+			return fmt.Errorf("%s is still joining", p.ID)
+		default:
+			rings = append(rings, p.Node.Ring)
+		}
+	}
+	return simring.Check(rings)
+}
+
+// Settle runs until CheckRing passes, for at most the given virtual time.
+func (n *Net) Settle(limit time.Duration) error {
+	if n.World.Await(limit, func() bool { return n.CheckRing() == nil }) {
+		return nil
+	}
+	return fmt.Errorf("the ring is not whole after %s: %w", limit, n.CheckRing())
+}

@@ -1,0 +1,49 @@
+// Package store is a peer's disk: buckets of keys and values with atomic,
+// synced commits, in a bbolt file or, for the simulator, in memory.
+package store
+
+// Bucket is a namespace of keys.
+type Bucket string
+
+// The buckets of the store's format 1.
+const (
+	// Meta holds single values under the keys below.
+	Meta Bucket = "meta"
+	// Managed holds the records of the raters that this peer manages.
+	Managed Bucket = "managed"
+	// Submitted holds this peer's own copy of the records that it submitted.
+	Submitted Bucket = "submitted"
+)
+
+// The keys of Meta.
+const (
+	KeyInvite  = "invite"
+	KeyCharter = "charter"
+	KeyRing    = "ring"
+	KeyFull    = "full"
+	KeyServed  = "served"
+)
+
+// Op sets or deletes one key.
+type Op struct {
+	Bucket Bucket
+	Key    []byte
+	Value  []byte
+	Delete bool
+}
+
+// Disk is safe for concurrent use. Its methods block, so protocol code calls
+// them off the loop.
+type Disk interface {
+	// Get returns nil for a key that is not set.
+	Get(bucket Bucket, key string) ([]byte, error)
+	// Scan visits a bucket in key order. The visitor may keep the value.
+	Scan(bucket Bucket, visit func(value []byte) error) error
+	// Commit applies all the ops or none, and returns once they are durable.
+	Commit(ops []Op) error
+}
+
+// SetMeta is the op that sets a key of Meta.
+func SetMeta(key string, value []byte) Op {
+	return Op{Bucket: Meta, Key: []byte(key), Value: value}
+}
