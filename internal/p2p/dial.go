@@ -1,0 +1,48 @@
+package p2p
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/peerstore"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
+	"github.com/multiformats/go-multiaddr"
+)
+
+const dialTimeout = 8 * time.Second
+
+func dial(ctx context.Context, h provingHost, id peer.ID, addrs []string) (network.Stream, error) {
+	for _, text := range addrs {
+		if addr, err := multiaddr.NewMultiaddr(text); err == nil {
+			h.Peerstore().AddAddr(id, addr, peerstore.TempAddrTTL)
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	// Dial backoff would shut a restarted peer out for up to five minutes. The
+	// ring paces its own retries.
+	stream, err := h.NewStream(network.WithForceDirectDial(ctx, "the ring paces retries"), id, rpcProtocol)
+	return stream, shorten(err)
+}
+
+// shorten puts a failed dial on one line.
+func shorten(err error) error {
+	failed, ok := errors.AsType[*swarm.DialError](err)
+	if !ok || len(failed.DialErrors) == 0 {
+		return err
+	}
+	var causes []string
+	for _, attempt := range failed.DialErrors {
+		if errors.Is(attempt.Cause, swarm.ErrGaterDisallowedConnection) {
+			causes = append(causes, fmt.Sprintf("%s is not dialled while this peer listens on loopback only (add --listen /ip4/0.0.0.0/tcp/PORT)", attempt.Address))
+		} else {
+			causes = append(causes, attempt.Cause.Error())
+		}
+	}
+	return errors.New(strings.Join(causes, "; "))
+}

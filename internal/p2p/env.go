@@ -1,0 +1,100 @@
+package p2p
+
+import (
+	"slices"
+	"time"
+
+	logging "github.com/ipfs/go-log/v2"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/powerring/powerring/internal/loop"
+)
+
+var log = logging.Logger("powerring/p2p")
+
+const (
+	rpcProtocol = "/powerring/rpc/1.0.0"
+	// idleLifetime is how long an unused lane is kept open.
+	idleLifetime = time.Minute
+)
+
+// Env implements loop.Env on a libp2p host. Post, Done and Close are for other
+// goroutines; all else is called on the loop.
+type Env struct {
+	*scheduler
+	host     provingHost
+	kademlia *kademlia
+
+	handlers map[uint8]func(peer.ID, []byte, func([]byte))
+	remotes  map[peer.ID]*remote
+	lastCall uint64
+}
+
+var _ loop.Env = (*Env)(nil)
+
+// New starts a loop that talks to those peers of a network who know its secret.
+func New(h host.Host, network, secret [32]byte) (*Env, error) {
+	e := &Env{
+		scheduler: newScheduler(), host: provingHost{h, network, secret},
+		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, remotes: map[peer.ID]*remote{},
+	}
+	var err error
+	if e.kademlia, err = newKademlia(e.scheduler, e.host); err != nil {
+		e.close()
+		return nil, err
+	}
+	e.Post(e.closeIdleLanes)
+	e.host.SetStreamHandler(rpcProtocol, e.serve)
+	return e, nil
+}
+
+// Close stops the loop and waits for its goroutines. It leaves the host open.
+func (e *Env) Close() error {
+	e.host.RemoveStreamHandler(rpcProtocol)
+	e.close()
+	return e.kademlia.close()
+}
+
+// Self implements loop.Env.
+func (e *Env) Self() peer.ID { return e.host.ID() }
+
+// Addrs implements loop.Env. Loopback addresses come last, as lists get cut.
+func (e *Env) Addrs() []string {
+	var outer, loopback []string
+	for _, addr := range e.host.Addrs() {
+		if manet.IsIPLoopback(addr) {
+			loopback = append(loopback, addr.String())
+		} else {
+			outer = append(outer, addr.String())
+		}
+	}
+	slices.Sort(outer)
+	slices.Sort(loopback)
+	return append(outer, loopback...)
+}
+
+// Handle implements loop.Env.
+func (e *Env) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
+	e.handlers[method] = handler
+}
+
+func (e *Env) dispatch(from peer.ID, method uint8, body []byte, reply func([]byte)) {
+	if handler := e.handlers[method]; handler != nil {
+		handler(from, body, reply)
+	} else {
+		reply(nil)
+	}
+}
+
+func (e *Env) closeIdleLanes() {
+	e.After(idleLifetime/4, e.closeIdleLanes)
+	for _, r := range e.remotes {
+		for _, l := range r.lanes {
+			if l != nil && len(l.calls) == 0 && time.Since(l.used) > idleLifetime {
+				l.fail(loop.ErrUnreachable)
+			}
+		}
+	}
+}

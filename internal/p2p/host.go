@@ -1,0 +1,58 @@
+package p2p
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/p2p/security/noise"
+	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
+	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
+	"github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
+)
+
+// ErrListen marks an address on which a host could not listen.
+var ErrListen = errors.New("cannot listen")
+
+// NewHost returns a host that listens on all the addresses and nowhere else, with
+// no relay, port mapping or NAT service. While they are all loopback addresses
+// it also dials nothing else.
+func NewHost(key crypto.PrivKey, listen []multiaddr.Multiaddr) (host.Host, error) {
+	resources, err := newResourceManager()
+	if err != nil {
+		return nil, err
+	}
+	options := []libp2p.Option{
+		libp2p.Identity(key), libp2p.NoListenAddrs, libp2p.DisableRelay(), libp2p.DisableMetrics(), libp2p.Ping(false),
+		libp2p.UserAgent("powerring"), libp2p.ResourceManager(resources), libp2p.Security(noise.ID, noise.New),
+		// With port reuse, two peers would share a port without an error.
+		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
+	}
+	local := !slices.ContainsFunc(listen, func(addr multiaddr.Multiaddr) bool { return !manet.IsIPLoopback(addr) })
+	if local {
+		options = append(options, libp2p.ConnectionGater(&loopbackGater{}), libp2p.MultiaddrResolver(noResolver{}))
+	}
+	// To dial, QUIC binds a socket on every interface unless it has one already.
+	if !local || slices.ContainsFunc(listen, isQUIC) {
+		options = append(options, libp2p.Transport(quic.NewTransport))
+	}
+	h, err := libp2p.New(options...)
+	if err != nil {
+		return nil, errors.Join(err, resources.Close())
+	}
+	// One at a time, as Listen succeeds if any of its addresses does.
+	for _, addr := range listen {
+		if err := h.Network().Listen(addr); err != nil {
+			return nil, errors.Join(fmt.Errorf("%w on %s: choose another address or port, or stop what is using it (%w)", ErrListen, addr, err), h.Close())
+		}
+	}
+	return h, nil
+}
+
+func isQUIC(addr multiaddr.Multiaddr) bool {
+	return slices.ContainsFunc(addr, func(part multiaddr.Component) bool { return part.Code() == multiaddr.P_QUIC_V1 })
+}

@@ -1,0 +1,139 @@
+package p2p
+
+import (
+	"context"
+	"math/rand/v2"
+	"sync"
+	"time"
+)
+
+// inboxFrames bounds each inbox. A reader that finds it full stops reading,
+// which slows the sender down.
+const inboxFrames = 64
+
+// scheduler runs everything that touches protocol state on one goroutine.
+type scheduler struct {
+	ctx     context.Context
+	stop    context.CancelFunc
+	inboxes [lanes]chan func()
+
+	mu sync.Mutex
+	// posted needs no bound of its own: each entry ends a timer, job or call
+	// that this peer began.
+	posted  []func()
+	wake    chan struct{}
+	running sync.WaitGroup
+}
+
+func newScheduler() *scheduler {
+	s := &scheduler{wake: make(chan struct{}, 1)}
+	s.ctx, s.stop = context.WithCancel(context.Background())
+	for i := range s.inboxes {
+		s.inboxes[i] = make(chan func(), inboxFrames)
+	}
+	s.spawn(s.run)
+	return s
+}
+
+func (s *scheduler) run() {
+	for s.ctx.Err() == nil {
+		select {
+		case f := <-s.inboxes[urgentLane]:
+			f()
+		case f := <-s.inboxes[bulkLane]:
+			s.runAfterUrgent(f)
+		case <-s.wake:
+			s.mu.Lock()
+			posted := s.posted
+			s.posted = nil
+			s.mu.Unlock()
+			for _, f := range posted {
+				s.runAfterUrgent(f)
+			}
+		case <-s.ctx.Done():
+		}
+	}
+}
+
+// runAfterUrgent lets a reply that has arrived overtake the timer that would
+// call it late.
+func (s *scheduler) runAfterUrgent(f func()) {
+	for range len(s.inboxes[urgentLane]) {
+		(<-s.inboxes[urgentLane])()
+	}
+	f()
+}
+
+// Post runs f on the loop, unless that has stopped. Any goroutine may call it.
+func (s *scheduler) Post(f func()) {
+	s.mu.Lock()
+	if s.ctx.Err() == nil {
+		s.posted = append(s.posted, f)
+	}
+	s.mu.Unlock()
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}
+
+// deliver is Post for what another peer sent: it waits for room.
+func (s *scheduler) deliver(lane int, f func()) {
+	select {
+	case s.inboxes[lane] <- f:
+	case <-s.ctx.Done():
+	}
+}
+
+// Done is closed once the loop is stopping.
+func (s *scheduler) Done() <-chan struct{} { return s.ctx.Done() }
+
+// spawn starts a goroutine that close waits for, unless it is too late for that.
+func (s *scheduler) spawn(f func()) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ctx.Err() != nil {
+		return false
+	}
+	s.running.Go(f)
+	return true
+}
+
+func (s *scheduler) close() {
+	s.mu.Lock()
+	s.stop()
+	s.mu.Unlock()
+	s.running.Wait()
+}
+
+// Now implements loop.Env.
+func (s *scheduler) Now() time.Time { return time.Now() }
+
+// Random implements loop.Env.
+func (s *scheduler) Random() uint64 { return rand.Uint64() }
+
+// After implements loop.Env.
+func (s *scheduler) After(d time.Duration, f func()) (cancel func()) {
+	fire := func() {
+		if f != nil {
+			f()
+		}
+	}
+	if d <= 0 {
+		s.Post(fire)
+		return func() { f = nil }
+	}
+	timer := time.AfterFunc(d, func() { s.Post(fire) })
+	return func() {
+		f = nil
+		timer.Stop()
+	}
+}
+
+// Work implements loop.Env.
+func (s *scheduler) Work(job func(), done func()) {
+	s.spawn(func() {
+		job()
+		s.Post(done)
+	})
+}
