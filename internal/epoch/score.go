@@ -70,7 +70,7 @@ func (q *scoreQuery) retry() {
 		q.env.After(pause, q.begin)
 		return
 	}
-	q.done(trust.Ranking{}, fmt.Errorf("no manager of %q gave its score in time: try again when the ring has settled", q.subject))
+	q.done(trust.Ranking{}, fault.Timeout("no manager of %q gave its score in time: try again when the ring has settled", q.subject))
 }
 
 func (q *scoreQuery) found(result *pb.Result, rank int) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/ranking"
 	"github.com/powerring/powerring/trust"
@@ -24,6 +25,25 @@ type Query struct {
 	Power bool
 	// Fresh asks the trees even for entries that came with the epoch's summary.
 	Fresh bool
+}
+
+// DefaultK is how many entries a query lists unless it says otherwise.
+const DefaultK = 16
+
+// Clean fills in the default for K, or says what is wrong with the query.
+func (q Query) Clean() (Query, error) {
+	if q.K == 0 {
+		q.K = DefaultK
+	}
+	return q, CheckK(q.K)
+}
+
+// CheckK holds a number of entries to the limit.
+func CheckK(k int) error {
+	if k < 1 || k > ranking.MaxK {
+		return fault.Invalid("k is %d: use 1 to %d, or ask for all", k, ranking.MaxK)
+	}
+	return nil
 }
 
 // Served describes the served epoch, with no entries.

@@ -2,10 +2,10 @@ package epoch
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 )
@@ -22,7 +22,7 @@ func (e *Engine) Wait(timeout time.Duration, done func(error)) {
 	w := &wait{Engine: e, done: done, delay: freshnessDelay, cause: errInexact}
 	w.alarm = loop.NewAlarm(e.env, w.survey)
 	w.stopTimer = e.env.After(timeout, func() {
-		w.finish(fmt.Errorf("no epoch with the latest ratings was published in time (%w): they are still stored; wait again, with a longer timeout", w.cause))
+		w.finish(fault.Timeout("no epoch with the latest ratings was published in time (%w): they are still stored; wait again, with a longer timeout", w.cause))
 	})
 	e.served.waits = append(e.served.waits, w)
 	w.hurry()

@@ -3,6 +3,7 @@
 package fault
 
 import (
+	"context"
 	"errors"
 	"fmt"
 )
@@ -28,6 +29,11 @@ func Mark(kind, err error) error {
 		return nil
 	}
 	return kinded{err, kind}
+}
+
+// Timeout formats an error of the kind context.DeadlineExceeded.
+func Timeout(format string, args ...any) error {
+	return Mark(context.DeadlineExceeded, fmt.Errorf(format, args...))
 }
 
 // Invalid formats an error of the kind ErrInvalid.

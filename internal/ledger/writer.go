@@ -12,9 +12,6 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-// MaxPerRater is how many ratings one rater may have.
-const MaxPerRater = 1_000_000
-
 const (
 	// cachedRows spares a busy rater's whole row from being decoded at each write.
 	cachedRows = 128

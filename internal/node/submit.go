@@ -5,15 +5,12 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/trust"
 )
 
-const (
-	// MaxAhead is how far in the future a rating's time may lie.
-	MaxAhead = 10 * time.Minute
-	// maxRestamps bounds the contest with others who rate the same at once.
-	maxRestamps = 3
-)
+// maxRestamps bounds the contest with others who rate the same at once.
+const maxRestamps = 3
 
 // Submit signs ratings and stores them at their managers. A rating with no rater
 // is this peer's. One with no time is stamped now, or just after the rating that
@@ -91,8 +88,9 @@ func (s *submitting) check(r trust.Rating) (trust.Rating, error) {
 		return r, fault.Mark(fault.ErrInvalid, err)
 	case r.Rater == r.Subject:
 		return r, fault.Invalid("%q cannot rate itself: rate another subject", r.Rater)
-	case r.Time.Sub(s.now) > MaxAhead:
-		return r, fault.Invalid("time %s is more than 10 minutes ahead: check the time's unit and this machine's clock", r.Time.UTC().Format(time.RFC3339))
+	}
+	if err := ledger.CheckTime(r.Time, s.now); err != nil {
+		return r, err
 	}
 	return r, s.node.charter.MaySign(s.node.env.Self(), r.Rater)
 }

@@ -1,0 +1,31 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/powerring/powerring/internal/api"
+)
+
+func (a *app) invite() *cobra.Command {
+	return &cobra.Command{
+		Use:     "invite",
+		Short:   "Print the line with which others join this network",
+		Long:    "Print the line with which others join this network. It holds the network's secret:\nwhoever has it is let in.",
+		Example: `  powerring run --dir second --join "$(powerring invite)"`,
+		Args:    arguments(),
+		RunE: a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
+			invite, err := client.Invite(ctx)
+			if err != nil {
+				return err
+			}
+			return show(a, invite, func(w io.Writer, i api.Invite) error {
+				_, err := fmt.Fprintln(w, i.Invite)
+				return err
+			})
+		}),
+	}
+}

@@ -1,0 +1,49 @@
+// Command powerring runs a peer of a reputation network, and talks to one.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	logging "github.com/ipfs/go-log/v2"
+	"github.com/libp2p/go-libp2p/gologshim"
+
+	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/peer"
+)
+
+const (
+	exitFailed  = 1
+	exitUsage   = 2
+	exitPartial = 3
+)
+
+var errPartial = errors.New("the answer is partial: the peers that hold some ratings or scores are out of reach")
+
+func main() {
+	gologshim.SetDefaultHandler(logging.SlogHandler())
+	if os.Getenv("GOLOG_LOG_LEVEL") == "" {
+		_ = logging.SetLogLevelRegex("^powerring/", "warn") // both arguments are constants
+	}
+	if err := execute(os.Args[1:]); err != nil {
+		for line := range strings.Lines("powerring: " + err.Error()) {
+			note("%s", render.Text(strings.TrimSuffix(line, "\n")))
+		}
+		os.Exit(exitCode(err))
+	}
+}
+
+func exitCode(err error) int {
+	switch {
+	case errors.Is(err, errPartial):
+		return exitPartial
+	case errors.Is(err, peer.ErrInvalid), errors.Is(err, peer.ErrNotAllowed):
+		return exitUsage
+	}
+	return exitFailed
+}
+
+// note prints a line of progress or warning.
+func note(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/ratingfile"
+	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/trust"
+)
+
+func (a *app) rate() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "rate SUBJECT VALUE",
+		Short: "Submit a rating",
+		Long: `Submit a rating by this peer. A positive value is praise, a negative one a complaint, and 0
+withdraws. It replaces the same rater's earlier rating of the subject, unless their refs differ.`,
+		Example: `  powerring rate bob 5 --wait
+  powerring rate bob -10 --as alice --ref order-1042`,
+		Args: arguments("SUBJECT", "VALUE"), Annotations: map[string]string{takesNumbers: "yes"},
+	}
+	as := cmd.Flags().String("as", "", "on an issuer, rate as this `NAME` instead of as the peer")
+	ref := cmd.Flags().String("ref", "", "what is rated, such as one trade; ratings with different refs add up")
+	wait := waitFlag(cmd)
+	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
+		value, err := ratingfile.ParseValue(args[1])
+		if err != nil {
+			return fault.Mark(fault.ErrInvalid, err)
+		}
+		own := !cmd.Flags().Changed("as")
+		if own {
+			*as = "this peer" // any name will do to check the rest
+		}
+		rating, err := trust.Rating{Rater: *as, Subject: args[0], Value: value, Ref: *ref}.Clean()
+		if err != nil {
+			return fault.Mark(fault.ErrInvalid, err)
+		}
+		if own {
+			rating.Rater = ""
+		}
+		return a.submit(ctx, client, []trust.Rating{rating}, receipt{}, *wait)
+	})
+	return cmd
+}
+
+func waitFlag(cmd *cobra.Command) *bool {
+	return cmd.Flags().Bool("wait", false, "wait until every peer's scores include all ratings submitted so far")
+}
+
+// receipt is what rate and import print.
+type receipt struct {
+	Submitted int `json:"submitted"`
+	*ratingfile.Report
+	// After a wait only.
+	Epoch    *uint64 `json:"epoch,omitempty"`
+	Complete *bool   `json:"complete,omitempty"`
+}
+
+func (a *app) submit(ctx context.Context, client *api.Client, ratings []trust.Rating, r receipt, wait bool) error {
+	if err := client.Submit(ctx, ratings); err != nil {
+		return err
+	}
+	r.Submitted = len(ratings)
+	if !wait {
+		return show(a, r, printReceipt)
+	}
+	status, err := client.Wait(ctx)
+	if err != nil {
+		return fmt.Errorf("stored %s, but: %w", render.Count(len(ratings), "rating"), err)
+	}
+	r.Epoch, r.Complete = &status.Epoch, &status.Complete
+	return unlessPartial(status.Complete, show(a, r, printReceipt))
+}
+
+func printReceipt(w io.Writer, r receipt) error {
+	scores := "Scores follow with the next epoch."
+	if r.Epoch != nil {
+		scores = fmt.Sprintf("Scores are up to date in epoch %d.", *r.Epoch)
+	}
+	_, err := fmt.Fprintf(w, "Stored %s. %s\n", render.Count(r.Submitted, "rating"), scores)
+	return err
+}

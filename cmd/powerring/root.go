@@ -1,0 +1,146 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/folder"
+	"github.com/powerring/powerring/internal/ratingfile"
+	"github.com/powerring/powerring/internal/render"
+)
+
+const (
+	queryTimeout = 30 * time.Second
+	longTimeout  = 10 * time.Minute
+	// takesNumbers annotates a command whose arguments may be negative numbers.
+	takesNumbers = "takes-numbers"
+)
+
+// app holds the flags that every command takes.
+type app struct {
+	dir     string
+	json    bool
+	timeout time.Duration
+	// running is set once the command line has been accepted.
+	running bool
+}
+
+func execute(args []string) error {
+	a := &app{}
+	root := &cobra.Command{
+		Use:   "powerring",
+		Short: "A peer-to-peer reputation system: run a peer, submit ratings, ask whom to trust",
+		Example: `  powerring demo               see it work, on 16 local peers
+  powerring run &              found a network
+  powerring rate bob 5 --wait
+  powerring top`,
+		SilenceErrors: true, SilenceUsage: true, PersistentPreRunE: a.accept,
+	}
+	flags := root.PersistentFlags()
+	flags.StringVar(&a.dir, "dir", "", "the peer's `folder` (default $POWERRING_DIR, or else ~/.local/state/powerring)")
+	flags.BoolVar(&a.json, "json", false, "print JSON instead of a table")
+	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for demo, import and --wait)")
+	root.AddCommand(a.demo(), a.run(), a.invite(), a.id(), a.status(), a.rate(), a.importFile(), a.top(), a.score(), a.rank())
+
+	if cmd, _, err := root.Find(args); err == nil && cmd.Annotations[takesNumbers] != "" {
+		args = shieldNegatives(args)
+	}
+	root.SetArgs(args)
+	cmd, err := root.ExecuteC()
+	if err != nil && !a.running {
+		return fault.Invalid("%s\nsee `%s --help`", strings.TrimSpace(err.Error()), cmd.CommandPath())
+	}
+	return err
+}
+
+func (a *app) accept(cmd *cobra.Command, _ []string) error {
+	if cmd.Flags().Changed("timeout") && a.timeout <= 0 {
+		return fault.Invalid("--timeout is %s: use a duration above zero, such as 90s", a.timeout)
+	}
+	// An unset shell variable must not select the default folder.
+	if cmd.Flags().Changed("dir") && a.dir == "" {
+		return fault.Invalid("--dir is empty: name the peer's folder")
+	}
+	err := cmd.ValidateFlagGroups()
+	a.running = err == nil
+	return err
+}
+
+// shieldNegatives keeps negative numbers from being read as flags, by putting a
+// space before them. Names and numbers are both trimmed later.
+func shieldNegatives(args []string) []string {
+	args = slices.Clone(args)
+	for i, arg := range args {
+		if _, err := ratingfile.ParseValue(arg); err == nil && strings.HasPrefix(arg, "-") {
+			args[i] = " " + arg
+		}
+	}
+	return args
+}
+
+// arguments demands one argument for each name.
+func arguments(names ...string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < len(names) {
+			return fault.Invalid("%s is missing: the form is `powerring %s`", names[len(args)], cmd.Use)
+		}
+		if len(args) > len(names) {
+			return fault.Invalid("%q is one argument too many: the form is `powerring %s`", args[len(names)], cmd.Use)
+		}
+		return nil
+	}
+}
+
+func (a *app) folder() (folder.Folder, error) {
+	if a.dir != "" {
+		return folder.Folder(a.dir), nil
+	}
+	return folder.Default()
+}
+
+// within bounds a command by --timeout, or else by its usual time.
+func (a *app) within(ctx context.Context, usual time.Duration) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(ctx, cmp.Or(a.timeout, usual))
+}
+
+// withPeer is the body of a command that calls the running peer.
+func (a *app) withPeer(f func(ctx context.Context, client *api.Client, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		dir, err := a.folder()
+		if err != nil {
+			return err
+		}
+		usual := queryTimeout
+		if wait, _ := cmd.Flags().GetBool("wait"); wait { // false where there is no such flag
+			usual = longTimeout
+		}
+		ctx, cancel := a.within(cmd.Context(), usual)
+		defer cancel()
+		return f(ctx, api.NewClient(dir), args)
+	}
+}
+
+// show prints a value as JSON or for people.
+func show[T any](a *app, value T, forPeople func(io.Writer, T) error) error {
+	if a.json {
+		return render.JSON(os.Stdout, value)
+	}
+	return forPeople(os.Stdout, value)
+}
+
+// unlessPartial turns the successful printing of a partial answer into its exit code.
+func unlessPartial(complete bool, err error) error {
+	if err == nil && !complete {
+		return errPartial
+	}
+	return err
+}

@@ -1,0 +1,143 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/folder"
+	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/peer"
+)
+
+type runFlags struct {
+	flags           *pflag.FlagSet
+	scoring         *scoringFlags
+	join, api       string
+	listen          []string
+	trees, replicas int
+}
+
+func (a *app) run() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Run a peer",
+		Long: `Run a peer until it is interrupted. A new folder founds a network, with the scoring flags,
+--trees and --replicas, unless --join names one. An old folder rejoins its network.`,
+		Example: `  powerring run --listen /ip4/0.0.0.0/tcp/4710 --anchor alice
+  powerring run --dir second --join "$(powerring invite)"`,
+		Args: arguments(),
+	}
+	f, defaults := &runFlags{flags: cmd.Flags(), scoring: newScoringFlags(cmd.Flags())}, charter.DefaultSettings()
+	f.flags.StringVar(&f.join, "join", "", "a member's `INVITE`, or a file that holds it (default $POWERRING_JOIN)")
+	f.flags.StringArrayVar(&f.listen, "listen", nil, "a `MULTIADDR` for other peers to reach; repeatable (default /ip4/127.0.0.1/tcp/4710, or a free port)")
+	f.flags.StringVar(&f.api, "api", "", "the `HOST:PORT` of the HTTP API (default 127.0.0.1:4711, or a free port)")
+	f.flags.IntVar(&f.trees, "trees", defaults.Trees, "how many independently rooted trees answer a query")
+	f.flags.IntVar(&f.replicas, "replicas", defaults.Replicas, "how many peers hold each name's ratings and score")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		dir, err := a.folder()
+		if err != nil {
+			return err
+		}
+		options, err := f.options(dir)
+		if err != nil {
+			return err
+		}
+		server, err := api.Listen(dir, f.api)
+		if err != nil {
+			return cmp.Or(dir.CheckFree(), err)
+		}
+		return a.serve(cmd.Context(), server, options)
+	}
+	return cmd
+}
+
+func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
+	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...)}
+	// An empty --join is a failed $(powerring invite), not a wish to found.
+	if invite := cmp.Or(f.join, os.Getenv("POWERRING_JOIN")); invite != "" || f.flags.Changed("join") {
+		invite, err := readInvite(invite)
+		if err != nil {
+			return nil, err
+		}
+		options = append(options, peer.Join(invite))
+	}
+	if f.scoring.given() {
+		params, err := f.scoring.read()
+		if err != nil {
+			return nil, err
+		}
+		options = append(options, peer.Scoring(params))
+	}
+	if f.flags.Changed("trees") {
+		options = append(options, peer.Trees(f.trees))
+	}
+	if f.flags.Changed("replicas") {
+		options = append(options, peer.Replicas(f.replicas))
+	}
+	return options, nil
+}
+
+// readInvite takes an invite, or the name of a file that holds one.
+func readInvite(given string) (invite string, err error) {
+	path := strings.TrimPrefix(given, "@")
+	if _, err := os.Stat(path); err != nil && path != "-" {
+		if strings.Contains(given, charter.InvitePrefix) {
+			return given, nil
+		}
+		return "", fault.Invalid("%.16q is neither an invite nor a file: give --join the line that `powerring invite` prints on a member", given)
+	}
+	err = readFile(path, func(r io.Reader) error {
+		data, err := io.ReadAll(io.LimitReader(r, 1<<20))
+		invite = string(data)
+		return err
+	})
+	return invite, err
+}
+
+func interruptible(ctx context.Context) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+}
+
+func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Option) error {
+	ctx, stop := interruptible(ctx)
+	defer stop()
+	starting, cancel := a.within(ctx, queryTimeout)
+	defer cancel()
+	p, err := peer.New(starting, options...)
+	if err != nil && ctx.Err() != nil {
+		err = errors.New("interrupted while starting")
+	}
+	if err != nil {
+		return errors.Join(err, server.Close())
+	}
+	if err = server.Serve(p); err == nil {
+		err = a.announce(ctx, p, server)
+	}
+	if err == nil {
+		<-ctx.Done()
+		stop() // a second signal ends the process at once
+		note("Handing data over and leaving the ring.")
+	}
+	return errors.Join(err, server.Close(), p.Close())
+}
+
+func (a *app) announce(ctx context.Context, p *peer.Peer, server *api.Server) error {
+	status, err := p.Status(context.WithoutCancel(ctx))
+	if err == nil {
+		err = show(a, status, render.Status)
+	}
+	note("Running, with the API at %s. `powerring invite` lets others join; Ctrl-C leaves.", server.URL())
+	return err
+}

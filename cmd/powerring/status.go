@@ -1,0 +1,26 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/render"
+)
+
+func (a *app) status() *cobra.Command {
+	return &cobra.Command{
+		Use:     "status",
+		Short:   "Describe the running peer and its ring",
+		Example: "  powerring status --json",
+		Args:    arguments(),
+		RunE: a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
+			status, err := client.Status(ctx)
+			if err != nil {
+				return err
+			}
+			return show(a, status, render.Status)
+		}),
+	}
+}

@@ -1,0 +1,82 @@
+package api
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/powerring/powerring/internal/folder"
+	"github.com/powerring/powerring/peer"
+	"github.com/powerring/powerring/trust"
+)
+
+// batchRatings is how many ratings go in one request, if they fit.
+const batchRatings = 50_000
+
+// Client calls the peer that runs in a folder.
+type Client struct {
+	folder folder.Folder
+	http   *http.Client
+}
+
+// NewClient returns a client that goes through no proxy.
+func NewClient(dir folder.Folder) *Client {
+	return &Client{folder: dir, http: &http.Client{Transport: &http.Transport{}}}
+}
+
+// Status describes the peer.
+func (c *Client) Status(ctx context.Context) (peer.Status, error) {
+	return call[peer.Status](ctx, c, request{method: http.MethodGet, path: "/v1/status"})
+}
+
+// Invite returns the line with which others join.
+func (c *Client) Invite(ctx context.Context) (Invite, error) {
+	return call[Invite](ctx, c, request{method: http.MethodGet, path: "/v1/invite"})
+}
+
+// Wait returns once the scores include all acknowledged ratings.
+func (c *Client) Wait(ctx context.Context) (peer.Status, error) {
+	return call[peer.Status](ctx, c, request{method: http.MethodPost, path: "/v1/wait"})
+}
+
+// Top returns part of the ranking.
+func (c *Client) Top(ctx context.Context, query peer.Query) (trust.Ranking, error) {
+	params := url.Values{
+		"k": {strconv.Itoa(query.K)}, "all": {strconv.FormatBool(query.All)},
+		"power": {strconv.FormatBool(query.Power)}, "fresh": {strconv.FormatBool(query.Fresh)},
+	}
+	return call[trust.Ranking](ctx, c, request{method: http.MethodGet, path: "/v1/top", params: params})
+}
+
+// Score returns one subject's standing.
+func (c *Client) Score(ctx context.Context, subject string) (peer.Standing, error) {
+	// Bare dots would be cleaned out of the path.
+	escaped := strings.ReplaceAll(url.PathEscape(subject), ".", "%2E")
+	return call[peer.Standing](ctx, c, request{method: http.MethodGet, path: "/v1/scores/" + escaped})
+}
+
+// Submit stores clean ratings, in as many requests as they take.
+func (c *Client) Submit(ctx context.Context, ratings []trust.Rating) error {
+	for sent, size := 0, batchRatings; sent < len(ratings); {
+		batch := ratings[sent:min(sent+size, len(ratings))]
+		body, err := encodeRatings(batch)
+		if err == nil && len(body) > maxBodyBytes {
+			size = len(batch) / 2
+			continue
+		}
+		if err == nil {
+			_, err = call[Receipt](ctx, c, request{method: http.MethodPost, path: "/v1/ratings", body: body})
+		}
+		if err != nil && sent > 0 {
+			err = fmt.Errorf("%w (%d of %d ratings are stored; it is safe to import the file again)", err, sent, len(ratings))
+		}
+		if err != nil {
+			return err
+		}
+		sent += len(batch)
+	}
+	return nil
+}

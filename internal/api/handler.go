@@ -1,0 +1,113 @@
+package api
+
+import (
+	"context"
+	"crypto/subtle"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/peer"
+)
+
+const maxTimeout = 24 * time.Hour
+
+// route is one method on one path.
+type route struct {
+	method, path string
+	public       bool
+	// params are the query parameters that it takes, beside timeout.
+	params []string
+	serve  func(http.ResponseWriter, *http.Request) error
+}
+
+func newHandler(p *peer.Peer, token string) http.Handler {
+	mux := http.NewServeMux()
+	for _, r := range routes(p) {
+		mux.Handle(r.path, r.handler(token))
+	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		writeError(w, fault.Mark(peer.ErrNotFound, fmt.Errorf("there is no route %.100q: try /v1/status or /v1/top", r.URL.Path)))
+	})
+	return mux
+}
+
+func (rt route) handler(token string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var err error
+		switch {
+		case !rt.public && !bears(r, token):
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			err = errUnauthorized
+		case r.Method != rt.method && (r.Method != http.MethodHead || rt.method != http.MethodGet):
+			w.Header().Set("Allow", rt.method)
+			err = fmt.Errorf("%w: use %s", errMethod, rt.method)
+		default:
+			err = rt.serveInTime(w, r)
+		}
+		if err != nil {
+			writeError(w, err)
+		}
+	}
+}
+
+func bears(r *http.Request, token string) bool {
+	scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare([]byte(strings.TrimSpace(given)), []byte(token)) == 1
+}
+
+func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
+	query := r.URL.Query()
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		if name != "timeout" && !slices.Contains(rt.params, name) {
+			return fault.Invalid("there is no parameter %.40q: this route takes %s", name, strings.Join(append(slices.Clip(rt.params), "timeout"), ", "))
+		}
+	}
+	if query.Has("timeout") {
+		timeout, err := time.ParseDuration(query.Get("timeout"))
+		if err != nil || timeout <= 0 {
+			return fault.Invalid("timeout %.40q is not a duration above zero: write it like 500ms, 30s or 5m", query.Get("timeout"))
+		}
+		ctx, cancel := context.WithTimeout(r.Context(), min(timeout, maxTimeout))
+		defer cancel()
+		r = r.WithContext(ctx)
+	}
+	err := rt.serve(w, r)
+	if errors.Is(err, context.DeadlineExceeded) && r.Context().Err() != nil {
+		return fault.Timeout("the peer did not finish in time: try again with a longer timeout")
+	}
+	return err
+}
+
+// answer makes a route of a function that returns the body.
+func answer[T any](f func(*http.Request) (T, error)) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
+		body, err := f(r)
+		if err == nil {
+			writeJSON(w, http.StatusOK, body)
+		}
+		return err
+	}
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	writeJSON(w, statusOf(err), errorBody{err.Error()})
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, body T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(readTimeout)) // a broken connection fails the write
+	w.WriteHeader(status)
+	if err := json.NewEncoder(w).Encode(body); err != nil {
+		log.Debugw("could not send an answer", "err", err)
+	}
+}

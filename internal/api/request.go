@@ -1,0 +1,109 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/powerring/powerring/internal/fault"
+)
+
+const (
+	// replyMargin is the most time kept back for the peer's answer to travel.
+	replyMargin  = 100 * time.Millisecond
+	startingPoll = 50 * time.Millisecond
+)
+
+var errNoPeer = errors.New("no peer is running")
+
+type request struct {
+	method, path string
+	params       url.Values
+	body         []byte
+}
+
+// call waits for a peer that is still starting.
+func call[T any](ctx context.Context, c *Client, r request) (T, error) {
+	for {
+		value, err := callOnce[T](ctx, c, r)
+		if !errors.Is(err, errNoPeer) && !errors.Is(err, errUnauthorized) {
+			return value, err
+		}
+		// A peer that was killed leaves its URL behind, and another may have the port now.
+		if c.folder.CheckFree() == nil {
+			return value, fmt.Errorf("%w in %s: start one with `powerring run --dir %[2]s`, or name another folder with --dir", errNoPeer, c.folder)
+		}
+		select {
+		case <-time.After(startingPoll):
+		case <-ctx.Done():
+			if errors.Is(err, errUnauthorized) {
+				return value, err
+			}
+			return value, fault.Timeout("the peer in %s is starting or stopping, and did not answer in time: try again", c.folder)
+		}
+	}
+}
+
+func callOnce[T any](ctx context.Context, c *Client, r request) (value T, _ error) {
+	response, err := c.send(ctx, r)
+	if err != nil {
+		return value, c.explain(err)
+	}
+	defer func() { _ = response.Body.Close() }() // it has been read
+	decoder := json.NewDecoder(response.Body)
+	if response.StatusCode == http.StatusOK {
+		err := decoder.Decode(&value)
+		return value, c.explain(err)
+	}
+	var failure errorBody
+	if decoder.Decode(&failure) != nil || failure.Error == "" {
+		return value, errNoPeer // something else has the port
+	}
+	return value, errorOf(response.StatusCode, failure.Error)
+}
+
+func (c *Client) send(ctx context.Context, r request) (*http.Response, error) {
+	access, err := c.folder.Access()
+	if err != nil {
+		return nil, err
+	}
+	if access.URL == "" {
+		return nil, errNoPeer
+	}
+	params := url.Values{}
+	maps.Copy(params, r.params)
+	if deadline, ok := ctx.Deadline(); ok {
+		left := time.Until(deadline)
+		params.Set("timeout", max(left-min(left/10, replyMargin), 1).String())
+	}
+	message, err := http.NewRequestWithContext(ctx, r.method, access.URL+r.path+"?"+params.Encode(), bytes.NewReader(r.body))
+	if err != nil {
+		return nil, err
+	}
+	message.Header.Set("Authorization", "Bearer "+access.Token)
+	message.Header.Set("Content-Type", "application/json")
+	return c.http.Do(message)
+}
+
+func (c *Client) explain(err error) error {
+	if failed, ok := errors.AsType[*url.Error](err); ok {
+		err = failed.Err
+	}
+	failed, _ := errors.AsType[*net.OpError](err)
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, context.DeadlineExceeded):
+		return fault.Timeout("the peer in %s did not answer in time: check that it is not frozen or overloaded, or use a longer --timeout", c.folder)
+	case errors.Is(err, errNoPeer), failed != nil && failed.Op == "dial":
+		return errNoPeer
+	}
+	return fmt.Errorf("calling the peer in %s failed: check that it is still running, and try again (%w)", c.folder, err)
+}

@@ -1,0 +1,70 @@
+// Package render prints answers for people, and as JSON.
+package render
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/rivo/uniseg"
+)
+
+// JSON prints a value on one line.
+func JSON[T any](w io.Writer, value T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}
+
+// Text escapes whatever could move a terminal's cursor or reorder its line.
+func Text(text string) string {
+	var safe strings.Builder
+	for _, r := range text {
+		if unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+			safe.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		} else {
+			safe.WriteRune(r)
+		}
+	}
+	return safe.String()
+}
+
+// Table prints rows in aligned columns. Align has an 'l' or 'r' for each column.
+// (text/tabwriter counts runes, which misaligns wide characters.)
+func Table(w io.Writer, align string, rows [][]string) error {
+	widths := make([]int, len(align))
+	for _, row := range rows {
+		for i := range row {
+			row[i] = Text(row[i])
+			widths[i] = max(widths[i], uniseg.StringWidth(row[i]))
+		}
+	}
+	var table strings.Builder
+	for _, row := range rows {
+		for i, cell := range row {
+			if padding := strings.Repeat(" ", widths[i]-uniseg.StringWidth(cell)); align[i] == 'r' {
+				row[i] = padding + cell
+			} else {
+				row[i] = cell + padding
+			}
+		}
+		fmt.Fprintln(&table, strings.TrimRight(strings.Join(row, "  "), " "))
+	}
+	_, err := io.WriteString(w, table.String())
+	return err
+}
+
+// Count writes a number with its noun, as in "1 rating" or "35,592 ratings".
+func Count(n int, noun string) string {
+	digits := strconv.Itoa(n)
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	if n != 1 {
+		noun += "s"
+	}
+	return digits + " " + noun
+}

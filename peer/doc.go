@@ -1,0 +1,9 @@
+// Package peer runs a powerring peer inside a program.
+//
+// [New] founds a network or joins one. The peer then stores its share of the
+// ratings and computes its share of the scores until [Peer.Close].
+//
+// Calls that take a context block, and may be made from any goroutine. Where the
+// context has no deadline, queries give up after 30 seconds and all else after
+// 10 minutes.
+package peer

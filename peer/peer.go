@@ -1,0 +1,111 @@
+package peer
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	logging "github.com/ipfs/go-log/v2"
+	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/p2p"
+)
+
+var log = logging.Logger("powerring/peer")
+
+// ID is libp2p's peer ID. Its String form is the peer's name in ratings.
+type ID = libp2ppeer.ID
+
+// Kinds of error, for errors.Is. A call that runs out of time gives an error of
+// the kind context.DeadlineExceeded.
+var (
+	// ErrInvalid marks input that is malformed or past a limit.
+	ErrInvalid = fault.ErrInvalid
+	// ErrNotAllowed marks a rating that this peer may not sign.
+	ErrNotAllowed = fault.ErrNotAllowed
+	// ErrNotFound marks a subject that has no score.
+	ErrNotFound = fault.ErrNotFound
+	// ErrClosed is returned once the peer has stopped.
+	ErrClosed = errors.New("the peer has stopped")
+)
+
+const (
+	queryTimeout = 30 * time.Second
+	writeTimeout = 10 * time.Minute
+	leaveTimeout = 20 * time.Second
+)
+
+// Peer is a running member of a network.
+type Peer struct {
+	env  *p2p.Env
+	node *node.Node // touched only on env's loop
+
+	closers  []func() error // in the order of opening
+	leaving  sync.Once
+	stopping sync.Once
+	stopErr  error
+}
+
+// ID is the peer's identity.
+func (p *Peer) ID() ID { return p.env.Self() }
+
+// Close hands the peer's data to its new managers, leaves the ring and stops.
+// It gives the handover 20 seconds; the data also stays in the peer's folder.
+func (p *Peer) Close() error {
+	p.leaving.Do(func() {
+		err := awaitError(context.Background(), p, leaveTimeout, p.node.Leave)
+		if err != nil && !errors.Is(err, ErrClosed) {
+			log.Warnw("left without handing all data over; the other managers will rebuild it", "err", err)
+		}
+	})
+	return p.Abort()
+}
+
+// Abort stops the peer without telling the others, as a crash would. It also
+// cuts short a Close that is under way.
+func (p *Peer) Abort() error {
+	p.stopping.Do(func() {
+		for _, closer := range slices.Backward(p.closers) {
+			p.stopErr = errors.Join(p.stopErr, closer())
+		}
+	})
+	return p.stopErr
+}
+
+// await starts an activity on the loop and waits for its outcome. The activity's
+// timeout ends a little before the context, so that its own answer gets through:
+// a partial ranking, or an error that names the cause.
+func await[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(timeout time.Duration, done func(T, error))) (none T, _ error) {
+	if err := ctx.Err(); err != nil {
+		return none, err
+	}
+	if deadline, ok := ctx.Deadline(); ok {
+		timeout = time.Until(deadline)
+		timeout -= min(timeout/10, 250*time.Millisecond)
+	}
+	type outcome struct {
+		value T
+		err   error
+	}
+	finished := make(chan outcome, 1)
+	p.env.Post(func() { start(timeout, func(value T, err error) { finished <- outcome{value, err} }) })
+	select {
+	case o := <-finished:
+		return o.value, o.err
+	case <-ctx.Done():
+		return none, ctx.Err()
+	case <-p.env.Done():
+		return none, ErrClosed
+	}
+}
+
+func awaitError(ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(error))) error {
+	_, err := await(ctx, p, timeout, func(timeout time.Duration, done func(struct{}, error)) {
+		start(timeout, func(err error) { done(struct{}{}, err) })
+	})
+	return err
+}

@@ -1,0 +1,72 @@
+package peer
+
+import (
+	"context"
+	"encoding/hex"
+	"time"
+)
+
+// Status describes a peer and what it knows of its network.
+type Status struct {
+	ID    ID       `json:"peer_id"`
+	Addrs []string `json:"addrs"`
+	// Ready is true while the peer is a member of a ring.
+	Ready bool `json:"ready"`
+	// Network is the network's ID, in hex.
+	Network string `json:"network"`
+	Founder ID     `json:"founder"`
+	// Issuer is true if this peer may sign for raters that are not peers.
+	Issuer bool `json:"issuer"`
+	// Peers counts the ring's members.
+	Peers int `json:"peers"`
+
+	// These describe the epoch that the peer serves, as in a ranking.
+	Epoch    uint64 `json:"epoch"`
+	Complete bool   `json:"complete"`
+	Digest   string `json:"digest"`
+	Subjects int    `json:"subjects"`
+	Ratings  int    `json:"ratings"`
+
+	// Records counts the signed records that this peer stores as a manager.
+	Records int        `json:"records"`
+	Ring    RingStatus `json:"ring"`
+}
+
+// RingStatus is a peer's place on the ring.
+type RingStatus struct {
+	// Position is 16 hex digits.
+	Position string `json:"position"`
+	// Predecessor is the peer itself in a ring of one.
+	Predecessor ID   `json:"predecessor"`
+	Successors  []ID `json:"successors"`
+}
+
+// Status describes the peer.
+func (p *Peer) Status(ctx context.Context) (Status, error) {
+	return await(ctx, p, queryTimeout, func(timeout time.Duration, done func(Status, error)) {
+		p.node.CountPeers(timeout, func(peers int) { done(p.status(peers), nil) })
+	})
+}
+
+func (p *Peer) status(peers int) Status {
+	ring, charter, served := p.node.Ring, p.node.Charter(), p.node.Epochs.Served()
+	s := Status{
+		ID: p.ID(), Addrs: p.env.Addrs(), Ready: ring.Joined(), Peers: peers,
+		Network: hex.EncodeToString(charter.Network[:]), Founder: charter.Founder, Issuer: charter.IsIssuer(p.ID()),
+		Epoch: served.Epoch, Complete: served.Complete, Digest: served.Digest, Subjects: served.Subjects, Ratings: served.Ratings,
+		Records: p.node.Replicas.Records().Len(),
+		Ring:    RingStatus{Position: ring.Self().Position.String(), Predecessor: ring.Predecessor().ID, Successors: []ID{}},
+	}
+	for _, m := range ring.Successors() {
+		s.Ring.Successors = append(s.Ring.Successors, m.ID)
+	}
+	return s
+}
+
+// Invite returns the line with which another peer can [Join]. It holds the
+// network's secret, and the addresses of this peer and of two others.
+func (p *Peer) Invite(ctx context.Context) (string, error) {
+	return await(ctx, p, queryTimeout, func(_ time.Duration, done func(string, error)) {
+		done(p.node.Invite().Encode(), nil)
+	})
+}

@@ -1,0 +1,103 @@
+// Package testnet runs many peers in one process, for tests and demonstrations.
+//
+// [Start] runs real peers that talk over libp2p on loopback. [Simulate] runs the
+// same protocol code on a virtual clock, where a seed replays exactly.
+package testnet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/peer"
+)
+
+// joinersAtOnce keeps handshakes from crowding out the ring's pings when
+// hundreds of peers share a few cores.
+const joinersAtOnce = 8
+
+var errNoPeers = fault.Invalid("a network needs at least one peer")
+
+// Net is a ring of real peers.
+type Net struct {
+	// Peers starts with the founder, which is the issuer.
+	Peers []*peer.Peer
+}
+
+// Option is a setting for [Start].
+type Option func(*config)
+
+type config struct {
+	root    string
+	founder []peer.Option
+}
+
+// Dir keeps the data of peer i in the folder root/i instead of in memory.
+func Dir(root string) Option { return func(c *config) { c.root = root } }
+
+// Founder gives options, such as [peer.Scoring], to the first peer.
+func Founder(options ...peer.Option) Option {
+	return func(c *config) { c.founder = append(c.founder, options...) }
+}
+
+// Start founds a network of the given size and waits until its ring is whole.
+func Start(ctx context.Context, peers int, options ...Option) (*Net, error) {
+	if peers < 1 {
+		return nil, errNoPeers
+	}
+	var c config
+	for _, option := range options {
+		option(&c)
+	}
+	n := &Net{Peers: make([]*peer.Peer, peers)}
+	if err := n.start(ctx, c); err != nil {
+		n.Peers = slices.DeleteFunc(n.Peers, func(p *peer.Peer) bool { return p == nil })
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+func (n *Net) start(ctx context.Context, c config) error {
+	start := func(ctx context.Context, i int, options ...peer.Option) (err error) {
+		options = append(slices.Clip(options), peer.Listen("/ip4/127.0.0.1/tcp/0"))
+		if c.root != "" {
+			options = append(options, peer.Dir(filepath.Join(c.root, fmt.Sprint(i))))
+		}
+		n.Peers[i], err = peer.New(ctx, options...)
+		return err
+	}
+	if err := start(ctx, 0, c.founder...); err != nil {
+		return err
+	}
+	invite, err := n.Peers[0].Invite(ctx)
+	if err != nil {
+		return err
+	}
+	joiners, joining := errgroup.WithContext(ctx)
+	joiners.SetLimit(joinersAtOnce)
+	for i := 1; i < len(n.Peers); i++ {
+		joiners.Go(func() error { return start(joining, i, peer.Join(invite)) })
+	}
+	if err := joiners.Wait(); err != nil {
+		return err
+	}
+	// A wait succeeds only on a survey that counts every member once.
+	return n.Peers[0].Wait(ctx)
+}
+
+// Close stops all peers at once.
+func (n *Net) Close() error {
+	errs := make([]error, len(n.Peers))
+	var stopping sync.WaitGroup
+	for i, p := range n.Peers {
+		stopping.Go(func() { errs[i] = p.Abort() })
+	}
+	stopping.Wait()
+	return errors.Join(errs...)
+}
