@@ -1,14 +1,11 @@
 package store
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io/fs"
-	"runtime/debug"
-	"syscall"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -19,10 +16,9 @@ const (
 	format    = "1"
 )
 
-var checksums = crc32.MakeTable(crc32.Castagnoli)
-
-// Bolt is a Disk in one bbolt file. Each value ends in a checksum of its key
-// and itself, as bbolt checks only its meta pages.
+// Bolt is a Disk in one bbolt file. As bbolt checks only its meta pages, each
+// value ends in a checksum of its key and itself, and each bucket's sequence
+// number counts its keys.
 type Bolt struct {
 	db   *bolt.DB
 	path string
@@ -48,16 +44,37 @@ func OpenBolt(path string) (*Bolt, error) {
 }
 
 func (b *Bolt) checkFormat() error {
+	if err := b.guard(b.initialise); err != nil {
+		return err
+	}
 	found, err := b.Get(Meta, keyFormat)
 	switch {
 	case err != nil:
 		return err
 	case found == nil:
-		return b.Commit([]Op{SetMeta(keyFormat, []byte(format))})
+		return b.damaged(errors.New("it names no format"))
 	case string(found) != format:
 		return fmt.Errorf("the store %s has format %.20q and this build reads format %s: upgrade powerring", b.path, found, format)
 	}
-	return nil
+	return b.Scan(Meta, func([]byte) error { return nil })
+}
+
+// initialise makes the buckets of a file that has never been written to. In any
+// other, a missing bucket is damage.
+func (b *Bolt) initialise() error {
+	const firstTransaction = 1
+	var written bool
+	if err := b.db.View(func(tx *bolt.Tx) error { written = tx.ID() > firstTransaction; return nil }); err != nil || written {
+		return err
+	}
+	return b.db.Update(func(tx *bolt.Tx) error {
+		for _, bucket := range []Bucket{Meta, Managed, Submitted} {
+			if _, err := tx.CreateBucket([]byte(bucket)); err != nil {
+				return err
+			}
+		}
+		return b.apply(tx, SetMeta(keyFormat, []byte(format)))
+	})
 }
 
 // Close waits for commits under way.
@@ -77,25 +94,38 @@ func (b *Bolt) Get(bucket Bucket, key string) (value []byte, err error) {
 // Scan implements Disk.
 func (b *Bolt) Scan(bucket Bucket, visit func(value []byte) error) error {
 	return b.view(bucket, func(values *bolt.Bucket) error {
-		return values.ForEach(func(key, stored []byte) error {
+		var seen uint64
+		err := values.ForEach(func(key, stored []byte) error {
 			value, err := b.unseal(key, stored)
-			if err != nil {
+			if seen++; err != nil {
 				return err
 			}
 			return visit(value)
 		})
+		if err == nil && seen != values.Sequence() {
+			err = b.damaged(fmt.Errorf("%d of %d entries are left", seen, values.Sequence()))
+		}
+		return err
 	})
 }
 
 func (b *Bolt) view(bucket Bucket, read func(*bolt.Bucket) error) error {
 	return b.guard(func() error {
 		return b.db.View(func(tx *bolt.Tx) error {
-			if values := tx.Bucket([]byte(bucket)); values != nil {
-				return read(values)
+			values, err := b.bucket(tx, bucket)
+			if err != nil {
+				return err
 			}
-			return nil
+			return read(values)
 		})
 	})
+}
+
+func (b *Bolt) bucket(tx *bolt.Tx, name Bucket) (*bolt.Bucket, error) {
+	if values := tx.Bucket([]byte(name)); values != nil {
+		return values, nil
+	}
+	return nil, b.damaged(fmt.Errorf("its %q part is missing", name))
 }
 
 // Commit implements Disk.
@@ -103,7 +133,7 @@ func (b *Bolt) Commit(ops []Op) error {
 	err := b.guard(func() error {
 		return b.db.Update(func(tx *bolt.Tx) error {
 			for _, op := range ops {
-				if err := apply(tx, op); err != nil {
+				if err := b.apply(tx, op); err != nil {
 					return err
 				}
 			}
@@ -116,50 +146,18 @@ func (b *Bolt) Commit(ops []Op) error {
 	return err
 }
 
-func apply(tx *bolt.Tx, op Op) error {
-	values, err := tx.CreateBucketIfNotExists([]byte(op.Bucket))
+func (b *Bolt) apply(tx *bolt.Tx, op Op) error {
+	values, err := b.bucket(tx, op.Bucket)
 	if err != nil {
 		return err
 	}
+	others := values.Sequence()
+	if values.Get(op.Key) != nil {
+		others--
+	}
 	if op.Delete {
-		return values.Delete(op.Key)
+		return errors.Join(values.Delete(op.Key), values.SetSequence(others))
 	}
 	sealed := append(make([]byte, 0, len(op.Value)+crc32.Size), op.Value...)
-	return values.Put(op.Key, binary.BigEndian.AppendUint32(sealed, checksum(op.Key, op.Value)))
-}
-
-func checksum(key, value []byte) uint32 {
-	return crc32.Update(crc32.Checksum(key, checksums), checksums, value)
-}
-
-func (b *Bolt) unseal(key, stored []byte) ([]byte, error) {
-	end := len(stored) - crc32.Size
-	if end < 0 || binary.BigEndian.Uint32(stored[end:]) != checksum(key, stored[:end]) {
-		return nil, b.damaged(errors.New("a checksum is wrong"))
-	}
-	return bytes.Clone(stored[:end]), nil
-}
-
-// guard turns the panics and memory faults with which bbolt meets a damaged
-// file into errors.
-func (b *Bolt) guard(f func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = b.damaged(fmt.Errorf("%.200v", cause))
-		}
-	}()
-	return f()
-}
-
-var errDamaged = errors.New("damaged")
-
-func (b *Bolt) damaged(cause error) error {
-	return fmt.Errorf("the store %s is %w (%w): restore it from a backup, or move it away and start again "+
-		"with --join and an invite from another member, who will send this peer its share", b.path, errDamaged, cause)
-}
-
-func isErrno(err error) bool {
-	_, ok := errors.AsType[syscall.Errno](err)
-	return ok
+	return errors.Join(values.Put(op.Key, binary.BigEndian.AppendUint32(sealed, checksum(op.Key, op.Value))), values.SetSequence(others+1))
 }

@@ -1,0 +1,92 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func filledStore(t *testing.T) (path string, values [][]byte) {
+	t.Helper()
+	path = filepath.Join(t.TempDir(), "store.db")
+	b, err := OpenBolt(path)
+	require.NoError(t, err)
+	var ops []Op
+	for i := range 300 {
+		values = append(values, bytes.Repeat([]byte{byte(i)}, 1+i))
+		ops = append(ops, Op{Bucket: Managed, Key: fmt.Appendf(nil, "%03d", i), Value: values[i]})
+	}
+	require.NoError(t, b.Commit(ops))
+	require.NoError(t, b.Commit([]Op{{Bucket: Managed, Key: ops[0].Key, Delete: true}}))
+	require.NoError(t, b.Close())
+	return path, values[1:]
+}
+
+func readAll(path string) (values [][]byte, err error) {
+	b, err := OpenBolt(path)
+	if err != nil {
+		return nil, err
+	}
+	err = b.Scan(Managed, func(value []byte) error {
+		values = append(values, value)
+		return nil
+	})
+	if err == nil {
+		err = b.Commit([]Op{SetMeta(KeyRing, []byte("written"))})
+	}
+	return values, errors.Join(err, b.Close())
+}
+
+func TestValuesOutliveAReopening(t *testing.T) {
+	path, want := filledStore(t)
+	got, err := readAll(path)
+	require.NoError(t, err)
+	require.Equal(t, want, got)
+}
+
+func TestALaterFormatIsRefused(t *testing.T) {
+	path, _ := filledStore(t)
+	b, err := OpenBolt(path)
+	require.NoError(t, err)
+	require.NoError(t, errors.Join(b.Commit([]Op{SetMeta(keyFormat, []byte("99"))}), b.Close()))
+	_, err = OpenBolt(path)
+	require.ErrorContains(t, err, "upgrade powerring")
+}
+
+func TestDamageIsHarmlessOrNamed(t *testing.T) {
+	path, want := filledStore(t)
+	intact, err := os.ReadFile(path)
+	require.NoError(t, err)
+	const page = 4096
+	random, named := rand.New(rand.NewPCG(1, 0)), 0
+	for trial := range 400 {
+		// The first two pages are spared: without the newer, bbolt falls back one commit.
+		data, at := bytes.Clone(intact), page*(2+random.IntN(len(intact)/page-2))
+		switch trial % 4 {
+		case 0:
+			data = data[:at]
+		case 1:
+			clear(data[at : at+page])
+		case 2:
+			data[at+random.IntN(64)] ^= 1 << random.IntN(8)
+		case 3:
+			data[at+random.IntN(page)] ^= 1 << random.IntN(8)
+		}
+		damaged := fmt.Sprint(path, trial)
+		require.NoError(t, os.WriteFile(damaged, data, 0o600))
+		if got, err := readAll(damaged); err != nil {
+			named++
+			require.ErrorContains(t, err, "restore it from a backup", "trial %d", trial)
+		} else {
+			require.True(t, slices.EqualFunc(want, got, bytes.Equal), "trial %d read %d of %d values without an error", trial, len(got), len(want))
+		}
+	}
+	require.NotZero(t, named)
+}
