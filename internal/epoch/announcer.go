@@ -107,9 +107,9 @@ func (a *announcer) poll() {
 }
 
 func (a *announcer) pollAgain() {
-	ticks := time.Duration(1)
+	pause := a.tickPeriod()
 	if a.step.Phase == pb.Phase_PHASE_WALK {
-		ticks = 4
+		pause *= 4
 	}
-	a.env.After(ticks*a.tickPeriod(), a.poll)
+	a.env.After(pause, a.poll)
 }

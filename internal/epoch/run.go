@@ -104,7 +104,7 @@ func (r *run) stopWalksBefore(index uint32) {
 // loadRows prepares the rows of the owned keys, as soon as their input is here.
 func (r *run) loadRows() {
 	owned := r.ring.Owned()
-	if r.Engine.run != r || r.building || r.rows != nil && r.rows.keys.Equal(owned) || !r.input.Held.Covers(owned) {
+	if r.run != r || r.building || r.rows != nil && r.rows.keys.Equal(owned) || !r.input.Held.Covers(owned) {
 		return
 	}
 	r.building = true
@@ -112,7 +112,7 @@ func (r *run) loadRows() {
 	var built *rows
 	r.env.Work(func() { built = buildRows(records, owned, alpha, nonce) }, func() {
 		r.building, r.rows = false, built
-		if r.Engine.run == r {
+		if r.run == r {
 			r.advance()
 		}
 	})

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/fault"
@@ -18,18 +20,11 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func newNet(t *testing.T, seed uint64, peers int) *simnet.Net {
 	t.Helper()
 	net, err := simnet.Found(seed, charter.DefaultSettings())
-	must(t, err)
-	must(t, net.Grow(peers-1))
+	require.NoError(t, err)
+	require.NoError(t, net.Grow(peers-1))
 	return net
 }
 
@@ -37,15 +32,15 @@ func newNet(t *testing.T, seed uint64, peers int) *simnet.Net {
 func rated(t *testing.T, seed uint64, peers int) (*simnet.Net, []trust.Rating) {
 	t.Helper()
 	net, ratings := newNet(t, seed, peers), sample.Generate(seed, 150, 300).Ratings
-	must(t, net.Peers[0].Submit(ratings...))
-	must(t, net.Peers[0].Wait())
+	require.NoError(t, net.Peers[0].Submit(ratings...))
+	require.NoError(t, net.Peers[0].Wait())
 	return net, ratings
 }
 
 func rank(t *testing.T, ratings []trust.Rating) trust.Ranking {
 	t.Helper()
 	ranking, err := trust.Rank(ratings, trust.DefaultParams())
-	must(t, err)
+	require.NoError(t, err)
 	return ranking
 }
 
@@ -53,7 +48,7 @@ func rank(t *testing.T, ratings []trust.Rating) trust.Ranking {
 func expectRanking(t *testing.T, p *simnet.Peer, ratings []trust.Rating) {
 	t.Helper()
 	got, err := p.Top(epoch.Query{All: true, Fresh: true})
-	must(t, err)
+	require.NoError(t, err)
 	want := rank(t, ratings)
 	if want.Epoch = got.Epoch; !reflect.DeepEqual(got, want) {
 		got.Top, want.Top = got.Top[:min(len(got.Top), 1)], want.Top[:min(len(want.Top), 1)]
@@ -74,8 +69,8 @@ func TestEveryPeerServesOneMachinesRanking(t *testing.T) {
 
 func TestEachRecordIsAtItsThreeManagersOnly(t *testing.T) {
 	net, ratings := rated(t, 2, 5)
-	must(t, net.Grow(15))
-	must(t, net.Peers[7].Wait())
+	require.NoError(t, net.Grow(15))
+	require.NoError(t, net.Peers[7].Wait())
 	copies := map[string]int{}
 	for _, p := range net.Peers {
 		stored := p.Node.Replicas.Records()
@@ -110,14 +105,14 @@ func TestQueriesSelectFromTheRanking(t *testing.T) {
 		{epoch.Query{Power: true, Fresh: true}, power},
 	} {
 		got, err := p.Top(c.query)
-		if must(t, err); !got.Complete || !reflect.DeepEqual(got.Top, c.want) {
+		if require.NoError(t, err); !got.Complete || !reflect.DeepEqual(got.Top, c.want) {
 			t.Errorf("%+v gives %d entries (complete: %v), want the %d of one machine", c.query, len(got.Top), got.Complete, len(c.want))
 		}
 	}
 	last := want[len(want)-1]
 	last.Rank = 0
 	got, err := p.Score(last.Subject)
-	if must(t, err); !reflect.DeepEqual(got.Top[0], last) {
+	if require.NoError(t, err); !reflect.DeepEqual(got.Top[0], last) {
 		t.Errorf("score gives %+v, want %+v", got.Top[0], last)
 	}
 	if _, err := p.Score("nobody"); !errors.Is(err, fault.ErrNotFound) {
@@ -131,22 +126,22 @@ func TestAllPagesThroughALongRanking(t *testing.T) {
 	for i := range ratings {
 		ratings[i] = trust.Rating{Rater: fmt.Sprint("r", i%7), Subject: fmt.Sprint("s", i), Value: float64(1 + i%3)}
 	}
-	must(t, net.Peers[0].Submit(ratings...))
-	must(t, net.Peers[1].Wait())
+	require.NoError(t, net.Peers[0].Submit(ratings...))
+	require.NoError(t, net.Peers[1].Wait())
 	expectRanking(t, net.Peers[2], ratings)
 }
 
 func TestEmptyNetworkRanksNobody(t *testing.T) {
 	net := newNet(t, 5, 4)
-	must(t, net.Peers[2].Wait())
+	require.NoError(t, net.Peers[2].Wait())
 	expectRanking(t, net.Peers[2], nil)
 
 	rating := trust.Rating{Subject: "ash", Value: 1}
-	must(t, net.Peers[1].Submit(rating))
-	must(t, net.Peers[1].Wait())
+	require.NoError(t, net.Peers[1].Submit(rating))
+	require.NoError(t, net.Peers[1].Wait())
 	rating.Value = 0
-	must(t, net.Peers[1].Submit(rating))
-	must(t, net.Peers[1].Wait())
+	require.NoError(t, net.Peers[1].Submit(rating))
+	require.NoError(t, net.Peers[1].Wait())
 	expectRanking(t, net.Peers[2], nil)
 }
 
@@ -163,12 +158,12 @@ func TestIdleNetworkStartsNoEpoch(t *testing.T) {
 	net.World.Observe = nil
 
 	// Neither a repeated submission, nor a join, nor a crash changes the ratings.
-	must(t, net.Peers[0].Submit(ratings...))
-	must(t, net.Grow(1))
+	require.NoError(t, net.Peers[0].Submit(ratings...))
+	require.NoError(t, net.Grow(1))
 	net.Peers[3].Host.Crash()
 	net.World.Run(time.Minute)
 	start := net.World.Elapsed()
-	must(t, net.Peers[10].Wait())
+	require.NoError(t, net.Peers[10].Wait())
 	if after := net.Peers[10].Node.Epochs.Served().Epoch; after != before {
 		t.Errorf("epoch %d followed epoch %d", after, before)
 	}
@@ -180,10 +175,10 @@ func TestIdleNetworkStartsNoEpoch(t *testing.T) {
 func TestRateReplacesARatingFromAClockThatIsAhead(t *testing.T) {
 	net := newNet(t, 7, 4)
 	founder := net.Peers[0]
-	must(t, founder.Submit(trust.Rating{Rater: "ash", Subject: "birch", Value: 9, Time: founder.Host.Now().Add(9 * time.Minute)}))
+	require.NoError(t, founder.Submit(trust.Rating{Rater: "ash", Subject: "birch", Value: 9, Time: founder.Host.Now().Add(9 * time.Minute)}))
 	replacement := trust.Rating{Rater: "ash", Subject: "birch", Value: -1}
-	must(t, founder.Submit(replacement))
-	must(t, founder.Wait())
+	require.NoError(t, founder.Submit(replacement))
+	require.NoError(t, founder.Wait())
 	expectRanking(t, net.Peers[1], []trust.Rating{replacement})
 }
 
@@ -205,6 +200,6 @@ func TestSubmitRefusesTheWholeBatchForOneBadRating(t *testing.T) {
 			t.Errorf("a rating %s gives %v, want %v", name, err, c.kind)
 		}
 	}
-	must(t, founder.Wait())
+	require.NoError(t, founder.Wait())
 	expectRanking(t, member, nil)
 }

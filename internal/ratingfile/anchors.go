@@ -17,15 +17,14 @@ var anchorHeadings = []string{"name", "anchor", "subject", "id", "i"}
 // separate them, since a name that stands alone may hold some.
 func ReadAnchors(r io.Reader) ([]trust.Anchor, error) {
 	var anchors []trust.Anchor
-	rows := 0
-	err := eachRow(r, "\t;,", func(_ int, cells []string) error {
-		if rows++; rows == 1 && slices.Contains(anchorHeadings, strings.ToLower(cells[0])) && !slices.ContainsFunc(cells, isNumber) {
-			return nil
+	var l *anchorLayout
+	err := eachRow(r, "\t;,", func(_ int, cells []string) (err error) {
+		if l == nil {
+			if l, err = anchorLayoutOf(cells); err != nil || l.header {
+				return err
+			}
 		}
-		if len(cells) > 2 {
-			return errors.New("it has more than two cells: a row is a name and, if you like, a weight")
-		}
-		anchor, err := anchorOf(cells[0], cells[1:]...)
+		anchor, err := l.anchor(cells)
 		anchors = append(anchors, anchor)
 		return err
 	})
@@ -54,4 +53,34 @@ func anchorOf(name string, weight ...string) (anchor trust.Anchor, err error) {
 	params.Anchors = []trust.Anchor{anchor}
 	_, err = params.Clean()
 	return anchor, err
+}
+
+type anchorLayout struct {
+	name, weight, width int
+	header              bool
+}
+
+func anchorLayoutOf(first []string) (*anchorLayout, error) {
+	named := func(names []string) int {
+		return slices.IndexFunc(first, func(cell string) bool { return slices.Contains(names, strings.ToLower(cell)) })
+	}
+	l := &anchorLayout{name: named(anchorHeadings), weight: named(headings[valueColumn]), width: len(first), header: true}
+	switch {
+	case l.name == absent && l.weight == absent || slices.ContainsFunc(first, isNumber):
+		return &anchorLayout{name: 0, weight: 1, width: 2}, nil
+	case l.name == absent || l.weight == absent && len(first) > 1:
+		return l, errors.New(`call the header's columns "name" and, if the file has a second, "weight"`)
+	}
+	return l, nil
+}
+
+func (l *anchorLayout) anchor(cells []string) (trust.Anchor, error) {
+	if len(cells) > l.width {
+		return trust.Anchor{}, fmt.Errorf("it has %d cells: a row is a name and, if you like, a weight", len(cells))
+	}
+	cells = append(cells, make([]string, l.width-len(cells))...)
+	if l.weight == absent || cells[l.weight] == "" && !l.header {
+		return anchorOf(cells[l.name])
+	}
+	return anchorOf(cells[l.name], cells[l.weight])
 }

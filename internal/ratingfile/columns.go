@@ -36,8 +36,8 @@ type layout struct {
 	header bool
 }
 
-// layoutOf reads a file's first row, which is a header if it names both the
-// rater and the subject and holds no number.
+// layoutOf reads a file's first row, which is a header if it holds two
+// headings and no number.
 func layoutOf(first []string) (layout, error) {
 	l := layout{cell: [roles]int{absent, absent, absent, absent, absent}, width: len(first), header: true}
 	var repeated error
@@ -50,11 +50,13 @@ func layoutOf(first []string) (layout, error) {
 			l.cell[role] = i
 		}
 	}
-	if l.cell[raterColumn] == absent || l.cell[subjectColumn] == absent || slices.ContainsFunc(first, isNumber) {
-		return layoutByPosition(first)
-	}
 	named := len(slices.DeleteFunc(slices.Clone(l.cell[:]), func(i int) bool { return i == absent }))
-	if l.cell[valueColumn] == absent && named < len(first) {
+	switch {
+	case named < 2 || slices.ContainsFunc(first, isNumber):
+		return layoutByPosition(first)
+	case l.cell[raterColumn] == absent || l.cell[subjectColumn] == absent:
+		return l, errors.New(`the header must name both the rater and the subject: call those columns "rater" and "subject"`)
+	case l.cell[valueColumn] == absent && named < len(first):
 		return l, errors.New(`the header names no value column: call that column "value", or remove all but the rater and subject to count every row as 1`)
 	}
 	return l, repeated
