@@ -104,8 +104,10 @@ func (s *submission) dispatch() {
 	s.manager.ring.Lookup(s.pending[0].Mark.Key, min(s.left(), callTimeout), func(at chordadapter.Location, err error) {
 		s.locating = false
 		s.underWay++
-		if batch := s.cut(at.Keys); err != nil || len(batch) == 0 {
-			s.retry(nil, cmp.Or(err, errTurnedAway))
+		// A peer that wrongly takes itself to be alone must not be a majority.
+		tooFew := len(at.Managers) < min(s.manager.charter.Replicas, 1+len(s.manager.ring.Successors()))
+		if batch := s.cut(at.Keys); err != nil || len(batch) == 0 || tooFew {
+			s.retry(batch, cmp.Or(err, errTurnedAway))
 		} else {
 			s.put(batch, at.Managers)
 			s.dispatch()
