@@ -3,6 +3,8 @@ package peer
 import (
 	"context"
 	"fmt"
+	"iter"
+	"slices"
 	"time"
 
 	"github.com/powerring/powerring/internal/epoch"
@@ -21,6 +23,9 @@ type Query struct {
 	// Fresh asks the trees even for the first 100 entries, of which every peer
 	// has a copy.
 	Fresh bool
+	// Live ranks only the peers that are up now, by their own scores, and gives
+	// their addresses. A peer that nobody has rated has the score 0.
+	Live bool
 }
 
 // Top returns the best subjects of the latest epoch. If some are out of reach it
@@ -32,6 +37,50 @@ func (p *Peer) Top(ctx context.Context, query Query) (trust.Ranking, error) {
 	}
 	return await(ctx, p, queryTimeout, func(timeout time.Duration, done func(trust.Ranking, error)) {
 		p.node.Epochs.Top(q, timeout, func(r trust.Ranking) { done(r, nil) })
+	})
+}
+
+// Watch yields the answer to a query now and whenever it changes. A reader that
+// falls behind gets only the latest. The last pair that it yields has the error
+// that ended it: the context's, or [ErrClosed].
+func (p *Peer) Watch(ctx context.Context, query Query) iter.Seq2[trust.Ranking, error] {
+	return func(yield func(trust.Ranking, error) bool) {
+		latest := make(chan trust.Ranking, 1)
+		stop, err := p.startWatch(query, latest)
+		if err == nil {
+			defer p.env.Post(stop)
+		}
+		for err == nil {
+			select {
+			case ranking := <-latest:
+				if !yield(ranking, nil) {
+					return
+				}
+			case <-ctx.Done():
+				err = ctx.Err()
+			case <-p.env.Done():
+				err = ErrClosed
+			}
+		}
+		yield(trust.Ranking{}, err)
+	}
+}
+
+// startWatch takes no context, so that a watch that has begun is always stopped.
+func (p *Peer) startWatch(query Query, latest chan trust.Ranking) (stop func(), _ error) {
+	q, err := epoch.Query(query).Clean()
+	if err != nil {
+		return nil, err
+	}
+	return await(context.Background(), p, 0, func(_ time.Duration, done func(func(), error)) {
+		done(p.node.Epochs.Watch(q, func(ranking trust.Ranking) {
+			select {
+			case <-latest:
+			default:
+			}
+			ranking.Top = slices.Clone(ranking.Top) // the watch keeps its own to compare with
+			latest <- ranking
+		}))
 	})
 }
 

@@ -49,7 +49,7 @@ func newScoredRing(t *testing.T) *scoredRing {
 	shares := map[peer.ID]*share{}
 	r.OnBoot = func(p *simring.Peer) {
 		shares[p.ID] = &share{ranked: r.ranked}
-		r.rankers[p.ID] = ranking.New(dat.New(p.Host, p.Ring), shares[p.ID], ranking.TreeKeys(3))
+		r.rankers[p.ID] = ranking.New(dat.New(p.Host, p.Ring), "top", shares[p.ID], ranking.TreeKeys(3))
 	}
 	for range 50 {
 		r.Add()

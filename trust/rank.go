@@ -19,6 +19,8 @@ type Entry struct {
 	Approval *float64 `json:"approval"`
 	// Power marks an elected power node.
 	Power bool `json:"power"`
+	// Addrs are a peer's multiaddresses, in a ranking of live peers.
+	Addrs []string `json:"addrs,omitempty"`
 }
 
 // Ranking lists subjects by falling score, then by name.

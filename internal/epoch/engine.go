@@ -37,25 +37,30 @@ var AnnounceKey = chordadapter.KeyOf("epoch/announce")
 
 // Engine is one peer's part in computing and serving scores.
 type Engine struct {
-	env      loop.Env
-	ring     *chordadapter.Ring
-	trees    *dat.Trees
-	ranker   *ranking.Ranker
-	replicas *replica.Manager
-	charter  *charter.Charter
-	anchors  []seed
+	env        loop.Env
+	ring       *chordadapter.Ring
+	trees      *dat.Trees
+	ranker     *ranking.Ranker
+	liveRanker *ranking.Ranker
+	replicas   *replica.Manager
+	charter    *charter.Charter
+	anchors    []seed
 
 	run       *run // the unfinished epoch, if any
 	served    served
 	announcer announcer
 	freshness freshness
+	presence  presence
 	gossiping *loop.Alarm
+	watches   []*watch
 }
 
 // New loads the last published epoch and attaches the engine to a ring.
 func New(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, replicas *replica.Manager, c *charter.Charter, disk store.Disk) (*Engine, error) {
 	e := &Engine{env: env, ring: ring, trees: trees, replicas: replicas, charter: c, anchors: anchorSeeds(c.Params.Anchors)}
-	e.ranker = ranking.New(trees, source{e}, ranking.TreeKeys(c.Trees))
+	e.presence = presence{Engine: e, alarm: loop.NewAlarm(env, e.presence.learn)}
+	e.ranker = ranking.New(trees, "epoch/top", source{e}, ranking.TreeKeys(c.Trees))
+	e.liveRanker = ranking.New(trees, "epoch/live", &e.presence, ranking.TreeKeys(c.Trees))
 	e.announcer = announcer{Engine: e}
 	e.freshness = freshness{Engine: e, alarm: loop.NewAlarm(env, e.freshness.check)}
 	e.gossiping = loop.NewAlarm(env, func() { e.Gossip(func() {}) })
@@ -80,6 +85,7 @@ func (e *Engine) ringChanged() {
 	}
 	e.served.results.filler.Wake()
 	e.gossiping.Within(e.ring.Patience())
+	e.presence.alarm.Within(0)
 	e.freshness.recheck()
 }
 

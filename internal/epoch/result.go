@@ -25,8 +25,8 @@ func resultsFrom(messages []*pb.Result) []arith.Result {
 	return results
 }
 
-func candidateOf(r arith.Result) ranking.Candidate {
-	detail := wire.Encode(&pb.Result{Value: r.Value, Praise: r.Praise, Distrust: r.Distrust})
+func candidateOf(r arith.Result, addrs ...string) ranking.Candidate {
+	detail := wire.Encode(&pb.Result{Value: r.Value, Praise: r.Praise, Distrust: r.Distrust, Addrs: addrs})
 	return ranking.Candidate{Subject: r.Subject, Score: r.Score(), Detail: detail}
 }
 
@@ -43,4 +43,8 @@ func resultsOf(answer ranking.Answer) (results []*pb.Result, complete bool) {
 		results = append(results, result)
 	}
 	return results, complete
+}
+
+func ranksAfter(r arith.Result, c *ranking.Candidate) bool {
+	return r.Score() < c.Score || r.Score() == c.Score && r.Subject > c.Subject
 }

@@ -14,6 +14,36 @@ import (
 // Score finds one subject in the served epoch. The ranking that it gives has
 // that one entry, with its rank only if it came with the summary.
 func (e *Engine) Score(subject string, timeout time.Duration, done func(trust.Ranking, error)) {
+	e.find(subject, timeout, func(f finding, err error) {
+		if err == nil && f.result == nil {
+			err = notFound(subject, f.summary)
+		}
+		if err != nil {
+			done(trust.Ranking{}, err)
+			return
+		}
+		answer := describe(f.summary)
+		answer.Top = []trust.Entry{entryOf(f.summary, f.result, f.rank)}
+		done(answer, nil)
+	})
+}
+
+func notFound(subject string, summary *pb.Summary) error {
+	hint := "names are case-sensitive, and a new rating counts from the next epoch"
+	if len(summary.Lost) > 0 {
+		hint = "that epoch is partial, so ratings of it may be among those that are out of reach"
+	}
+	return fault.Mark(fault.ErrNotFound, fmt.Errorf("%q has no score in epoch %d: %s", subject, summary.Id.GetNumber(), hint))
+}
+
+// finding is what an epoch knows of one name.
+type finding struct {
+	summary *pb.Summary
+	result  *pb.Result // nil if the name is no subject
+	rank    int
+}
+
+func (e *Engine) find(subject string, timeout time.Duration, done func(finding, error)) {
 	q := &scoreQuery{Engine: e, subject: subject, key: chordadapter.KeyOf(subject), deadline: e.env.Now().Add(timeout), done: done}
 	e.env.After(0, q.begin)
 }
@@ -23,7 +53,7 @@ type scoreQuery struct {
 	subject  string
 	key      chordadapter.Key
 	deadline time.Time
-	done     func(trust.Ranking, error)
+	done     func(finding, error)
 	summary  *pb.Summary
 }
 
@@ -37,7 +67,7 @@ func (q *scoreQuery) begin() {
 		return
 	}
 	if uint64(len(top)) == q.summary.Subjects {
-		q.notFound()
+		q.found(nil, 0)
 		return
 	}
 	// A failed lookup names no managers, which leads to another try.
@@ -61,7 +91,7 @@ func (q *scoreQuery) ask(managers []chordadapter.Member) {
 				return
 			}
 		}
-		q.notFound()
+		q.found(nil, 0)
 	})
 }
 
@@ -70,20 +100,9 @@ func (q *scoreQuery) retry() {
 		q.env.After(pause, q.begin)
 		return
 	}
-	q.done(trust.Ranking{}, fault.Timeout("no manager of %q gave its score in time: try again when the ring has settled", q.subject))
+	q.done(finding{}, fault.Timeout("no manager of %q gave its score in time: try again when the ring has settled", q.subject))
 }
 
 func (q *scoreQuery) found(result *pb.Result, rank int) {
-	answer := describe(q.summary)
-	answer.Top = []trust.Entry{entryOf(q.summary, result, rank)}
-	q.done(answer, nil)
-}
-
-func (q *scoreQuery) notFound() {
-	hint := "names are case-sensitive, and a new rating counts from the next epoch"
-	if len(q.summary.Lost) > 0 {
-		hint = "that epoch is partial, so ratings of it may be among those that are out of reach"
-	}
-	err := fmt.Errorf("%q has no score in epoch %d: %s", q.subject, q.summary.Id.GetNumber(), hint)
-	q.done(trust.Ranking{}, fault.Mark(fault.ErrNotFound, err))
+	q.done(finding{q.summary, result, rank}, nil)
 }

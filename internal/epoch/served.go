@@ -98,6 +98,10 @@ func (e *Engine) adopt(summary *pb.Summary) {
 	for _, w := range slices.Clone(s.waits) {
 		w.hurry()
 	}
+	e.presence.alarm.Within(0)
+	for _, w := range e.watches {
+		w.alarm.Within(0)
+	}
 }
 
 // Gossip asks both neighbours for a later epoch, in case a broadcast was missed.

@@ -84,10 +84,7 @@ func (t *table) totals(keys chordadapter.Keys) totals {
 func (t *table) best(after *ranking.Candidate, k int) []ranking.Candidate {
 	ranks := t.ranks
 	if after != nil {
-		ranks = ranks[sort.Search(len(ranks), func(i int) bool {
-			e := &t.entries[ranks[i]]
-			return e.Score() < after.Score || e.Score() == after.Score && e.Subject > after.Subject
-		}):]
+		ranks = ranks[sort.Search(len(ranks), func(i int) bool { return ranksAfter(t.entries[ranks[i]].Result, after) }):]
 	}
 	best := make([]ranking.Candidate, min(k, len(ranks)))
 	for i := range best {

@@ -12,9 +12,16 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-// retryPatience, in units of the ring's patience, is how long a query keeps
-// asking for scores that are out of reach before it answers without them.
-const retryPatience = 16
+const (
+	// retryPatience, in units of the ring's patience, is how long a query keeps
+	// asking for scores that are out of reach before it answers without them.
+	retryPatience = 16
+	// livePatience is the same for live peers. Nobody can answer for a dead one,
+	// so it lasts until the ring has had time to close the gap.
+	livePatience = 32
+	// livePage keeps a page of peers with the most addresses inside a frame.
+	livePage = 1000
+)
 
 // Query selects part of the served ranking.
 type Query struct {
@@ -25,6 +32,8 @@ type Query struct {
 	Power bool
 	// Fresh asks the trees even for entries that came with the epoch's summary.
 	Fresh bool
+	// Live ranks the peers that are up instead of all subjects.
+	Live bool
 }
 
 // DefaultK is how many entries a query lists unless it says otherwise.
@@ -57,7 +66,7 @@ func describe(s *pb.Summary) trust.Ranking {
 }
 
 func entryOf(s *pb.Summary, result *pb.Result, rank int) trust.Entry {
-	entry := trust.Entry{Rank: rank, Subject: result.GetSubject(), Power: slices.Contains(s.Power, result.GetSubject())}
+	entry := trust.Entry{Rank: rank, Subject: result.GetSubject(), Power: slices.Contains(s.Power, result.GetSubject()), Addrs: result.GetAddrs()}
 	entry.Score, entry.Trust, entry.Approval = resultFrom(result).Figures(s.Total)
 	return entry
 }
@@ -84,7 +93,7 @@ type topQuery struct {
 
 func (q *topQuery) begin() {
 	q.summary, q.results, q.partial = q.served.summary, nil, false
-	if q.query.Fresh {
+	if q.query.Fresh || q.query.Live {
 		q.nextPage()
 		return
 	}
@@ -104,6 +113,9 @@ func (q *topQuery) wanted() int {
 		if q.powerFound() == len(q.summary.Power) {
 			limit = 0
 		}
+	}
+	if q.query.Live {
+		return min(limit-len(q.results), livePage)
 	}
 	return min(min(limit, int(q.summary.Subjects))-len(q.results), ranking.MaxK)
 }
@@ -125,7 +137,11 @@ func (q *topQuery) proceed() {
 }
 
 func (q *topQuery) nextPage() {
-	q.failures, q.giveUp = 0, q.env.Now().Add(retryPatience*q.ring.Patience())
+	patience := retryPatience * q.ring.Patience()
+	if q.query.Live {
+		patience = livePatience * q.ring.Patience()
+	}
+	q.failures, q.giveUp = 0, q.env.Now().Add(patience)
 	q.ask()
 }
 
@@ -137,7 +153,11 @@ func (q *topQuery) ask() {
 	}
 	// Long pages take time to merge at every level.
 	timeout := q.askTimeout(4*q.failures + page.K/500)
-	q.ranker.Top(page, min(timeout, q.deadline.Sub(q.env.Now())), func(answer ranking.Answer) {
+	ranker := q.ranker
+	if q.query.Live {
+		ranker = q.liveRanker
+	}
+	ranker.Top(page, min(timeout, q.deadline.Sub(q.env.Now())), func(answer ranking.Answer) {
 		results, complete := resultsOf(answer)
 		now, pause := q.env.Now(), q.ring.Patience()/2
 		switch {
@@ -156,7 +176,7 @@ func (q *topQuery) ask() {
 
 func (q *topQuery) take(results []*pb.Result, complete bool, asked int) {
 	q.results = append(q.results, results...)
-	q.partial = q.partial || !complete || len(results) < asked
+	q.partial = q.partial || !complete || len(results) < asked && !q.query.Live
 	if len(results) < asked || asked == 0 {
 		q.finish()
 		return
@@ -164,17 +184,18 @@ func (q *topQuery) take(results []*pb.Result, complete bool, asked int) {
 	q.proceed()
 }
 
-func (q *topQuery) finish() {
-	answer := describe(q.summary)
-	answer.Complete = answer.Complete && !q.partial
-	results := q.results
-	if !q.query.All && !q.query.Power {
-		results = results[:min(len(results), q.query.K)]
+func (q *topQuery) finish() { q.done(q.query.answer(q.summary, q.results, !q.partial)) }
+
+func (q Query) answer(summary *pb.Summary, results []*pb.Result, complete bool) trust.Ranking {
+	answer := describe(summary)
+	answer.Complete = answer.Complete && complete
+	if !q.All && !q.Power {
+		results = results[:min(len(results), q.K)]
 	}
 	for i, result := range results {
-		if entry := entryOf(q.summary, result, i+1); entry.Power || !q.query.Power {
+		if entry := entryOf(summary, result, i+1); entry.Power || !q.Power {
 			answer.Top = append(answer.Top, entry)
 		}
 	}
-	q.done(answer)
+	return answer
 }

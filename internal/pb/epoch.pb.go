@@ -129,6 +129,7 @@ type Result struct {
 	Value         uint64                 `protobuf:"varint,2,opt,name=value,proto3" json:"value,omitempty"`
 	Praise        uint64                 `protobuf:"varint,3,opt,name=praise,proto3" json:"praise,omitempty"`
 	Distrust      uint64                 `protobuf:"varint,4,opt,name=distrust,proto3" json:"distrust,omitempty"`
+	Addrs         []string               `protobuf:"bytes,5,rep,name=addrs,proto3" json:"addrs,omitempty"` // of a live peer that speaks of itself
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -189,6 +190,13 @@ func (x *Result) GetDistrust() uint64 {
 		return x.Distrust
 	}
 	return 0
+}
+
+func (x *Result) GetAddrs() []string {
+	if x != nil {
+		return x.Addrs
+	}
+	return nil
 }
 
 // Step is all that a peer, or a new announcer, needs to know of a running epoch.
@@ -1141,12 +1149,13 @@ const file_epoch_proto_rawDesc = "" +
 	"\vepoch.proto\x12\fpowerring.v1\"7\n" +
 	"\aEpochID\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x14\n" +
-	"\x05nonce\x18\x02 \x01(\x06R\x05nonce\"l\n" +
+	"\x05nonce\x18\x02 \x01(\x06R\x05nonce\"\x82\x01\n" +
 	"\x06Result\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value\x12\x16\n" +
 	"\x06praise\x18\x03 \x01(\x04R\x06praise\x12\x1a\n" +
-	"\bdistrust\x18\x04 \x01(\x04R\bdistrust\"\xc0\x02\n" +
+	"\bdistrust\x18\x04 \x01(\x04R\bdistrust\x12\x14\n" +
+	"\x05addrs\x18\x05 \x03(\tR\x05addrs\"\xc0\x02\n" +
 	"\x04Step\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x16\n" +
 	"\x06serial\x18\x02 \x01(\rR\x06serial\x12)\n" +
