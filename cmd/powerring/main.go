@@ -24,14 +24,19 @@ var errPartial = errors.New("the answer is partial: the peers that hold some rat
 
 func main() {
 	gologshim.SetDefaultHandler(logging.SlogHandler())
-	if os.Getenv("GOLOG_LOG_LEVEL") == "" {
-		_ = logging.SetLogLevelRegex("^powerring/", "warn") // both arguments are constants
-	}
+	setLogLevel("warn")
 	if err := execute(os.Args[1:]); err != nil {
 		for line := range strings.Lines("powerring: " + err.Error()) {
 			note("%s", render.Text(strings.TrimSuffix(line, "\n")))
 		}
 		os.Exit(exitCode(err))
+	}
+}
+
+// setLogLevel gives way to the user's own choice.
+func setLogLevel(level string) {
+	if os.Getenv("GOLOG_LOG_LEVEL") == "" {
+		_ = logging.SetLogLevelRegex("^powerring/", level) // both arguments are constants
 	}
 }
 

@@ -49,7 +49,7 @@ func execute(args []string) error {
 	flags.StringVar(&a.dir, "dir", "", "the peer's `folder` (default $POWERRING_DIR, or else ~/.local/state/powerring)")
 	flags.BoolVar(&a.json, "json", false, "print JSON instead of a table")
 	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for demo, import and --wait)")
-	root.AddCommand(a.demo(), a.run(), a.invite(), a.id(), a.status(), a.rate(), a.importFile(), a.top(), a.score(), a.rank())
+	root.AddCommand(a.demo(), a.run(), a.invite(), a.id(), a.status(), a.rate(), a.importFile(), a.top(), a.score(), a.rank(), a.sim())
 
 	if cmd, _, err := root.Find(args); err == nil && cmd.Annotations[takesNumbers] != "" {
 		args = shieldNegatives(args)

@@ -28,6 +28,7 @@ type Host struct {
 	down      bool
 	refusing  bool // while down, callers learn so at once
 	paused    bool
+	pauses    int
 	backlog   []*event
 }
 
@@ -66,7 +67,10 @@ func (h *Host) Kill() {
 }
 
 // Pause freezes the host. Its timers and messages wait for Resume.
-func (h *Host) Pause() { h.paused = true }
+func (h *Host) Pause() { h.paused, h.pauses = true, h.pauses+1 }
+
+// Pauses counts the times that the host has been frozen.
+func (h *Host) Pauses() int { return h.pauses }
 
 // Resume lets a paused host catch up.
 func (h *Host) Resume() {

@@ -3,10 +3,12 @@
 package simnet
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
@@ -26,9 +28,11 @@ const joinTimeout = 5 * time.Minute
 type Net struct {
 	World *sim.World
 	Peers []*Peer
+	// MaxSkew bounds how far, either way, a clock is wrong after each start.
+	MaxSkew time.Duration
 
 	settings charter.Settings
-	boots    int
+	addrs    int
 }
 
 // Peer is a peer across its restarts.
@@ -44,6 +48,7 @@ type Peer struct {
 
 	net    *Net
 	invite *charter.Invite
+	addr   string
 }
 
 // Found starts a network of one peer.
@@ -59,7 +64,7 @@ func (n *Net) Join(invite *charter.Invite) *Peer {
 	p := &Peer{Disk: &store.Memory{}, net: n, invite: invite}
 	p.Key, p.ID = n.World.NewKey()
 	n.Peers = append(n.Peers, p)
-	p.Restart()
+	p.Move()
 	return p
 }
 
@@ -77,13 +82,20 @@ func (n *Net) Grow(peers int) error {
 	return n.Settle(joinTimeout)
 }
 
-// Restart boots the peer from its disk, at a new address.
+// Move is Restart at a new address.
+func (p *Peer) Move() {
+	p.net.addrs++
+	p.addr = fmt.Sprintf("/ip4/127.0.%d.1/tcp/%d", p.net.addrs/50_000, 1+p.net.addrs%50_000)
+	p.Restart()
+}
+
+// Restart boots the peer from its disk.
 func (p *Peer) Restart() {
 	n := p.net
-	n.boots++
 	var seed [32]byte
 	binary.BigEndian.PutUint64(seed[:], n.World.Random().Uint64())
-	p.Host, p.Node = n.World.Boot(p.ID, fmt.Sprintf("/ip4/127.0.%d.1/tcp/%d", n.boots/50_000, 1+n.boots%50_000)), nil
+	p.Host, p.Node = n.World.Boot(p.ID, p.addr), nil
+	p.Host.Skew = time.Duration(n.World.Random().Int64N(int64(2*n.MaxSkew+1))) - n.MaxSkew
 	var membership node.Membership
 	if membership, p.Err = node.Enrol(p.Disk, p.Key, p.invite, n.settings, rand.NewChaCha8(seed)); p.Err != nil {
 		return
@@ -104,6 +116,13 @@ func (n *Net) Live() []*Peer {
 		}
 	}
 	return live
+}
+
+// ByPosition is Live in the order of the ring.
+func (n *Net) ByPosition() []*Peer {
+	return slices.SortedFunc(slices.Values(n.Live()), func(a, b *Peer) int {
+		return cmp.Compare(a.Node.Ring.Self().Position, b.Node.Ring.Self().Position)
+	})
 }
 
 // CheckRing reports the first way in which the running peers are not one right ring.

@@ -1,0 +1,33 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/powerring/powerring/internal/fault"
+)
+
+// maxSimPeers is what fits in the memory of a large machine.
+const maxSimPeers = 1 << 16
+
+func (a *app) sim() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "sim EXPERIMENT",
+		Short: "Run an experiment on the simulator",
+		Long:  "Run an experiment: the peers' own protocol code on a virtual clock. A seed replays exactly.",
+		RunE: func(_ *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return fault.Invalid("name an experiment: `powerring sim --help` lists them")
+			}
+			return fault.Invalid("there is no experiment %q: `powerring sim --help` lists them", args[0])
+		},
+	}
+	cmd.AddCommand(a.simFaults())
+	return cmd
+}
+
+func checkSimPeers(peers, least int) error {
+	if peers < least || peers > maxSimPeers {
+		return fault.Invalid("--peers is %d: use %d to %d", peers, least, maxSimPeers)
+	}
+	return nil
+}
