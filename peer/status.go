@@ -28,8 +28,11 @@ type Status struct {
 	Ratings  int    `json:"ratings"`
 
 	// Records counts the signed records that this peer stores as a manager.
-	Records int        `json:"records"`
-	Ring    RingStatus `json:"ring"`
+	Records int `json:"records"`
+	// Connections and Streams count those that the peer has open.
+	Connections int        `json:"connections"`
+	Streams     int        `json:"streams"`
+	Ring        RingStatus `json:"ring"`
 }
 
 // RingStatus is a peer's place on the ring.
@@ -57,6 +60,7 @@ func (p *Peer) status(peers int) Status {
 		Records: p.node.Replicas.Records().Len(),
 		Ring:    RingStatus{Position: ring.Self().Position.String(), Predecessor: ring.Predecessor().ID, Successors: []ID{}},
 	}
+	s.Connections, s.Streams = p.env.Usage()
 	for _, m := range ring.Successors() {
 		s.Ring.Successors = append(s.Ring.Successors, m.ID)
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/render"
-	"github.com/powerring/powerring/internal/sample"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
@@ -64,11 +63,8 @@ subjects. Then kill some peers, a tree's root among them, and ask the trees agai
 		if d.params, err = scoring.read(); err == nil {
 			err = d.check()
 		}
-		if err == nil && len(args) > 0 {
-			d.ratings, _, err = file.read(args[0], signableBy(peer.Status{Issuer: true}))
-		} else if err == nil {
-			d.ratings = sample.Demo().Ratings
-			note("Generated a marketplace of %s, with a few cheats among its traders.", render.Count(len(d.ratings), "rating"))
+		if err == nil {
+			d.ratings, err = file.readOrSample(args)
 		}
 		if err != nil {
 			return err

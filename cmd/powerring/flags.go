@@ -14,6 +14,8 @@ import (
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ratingfile"
 	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/sample"
+	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -84,6 +86,17 @@ func (f *fileFlags) read(path string, checkRater func(string) error) (ratings []
 			render.Count(report.SelfRatings, "self-rating"), render.Count(report.Negatives, "negative value"))
 	}
 	return ratings, report, err
+}
+
+// readOrSample gives ratings for a new network's founder to sign.
+func (f *fileFlags) readOrSample(args []string) (ratings []trust.Rating, err error) {
+	if len(args) > 0 {
+		ratings, _, err = f.read(args[0], signableBy(peer.Status{Issuer: true}))
+		return ratings, err
+	}
+	ratings = sample.Demo().Ratings
+	note("Generated a marketplace of %s, with a few cheats among its traders.", render.Count(len(ratings), "rating"))
+	return ratings, nil
 }
 
 // readFile takes "-" for standard input, and names the file in any error.

@@ -1,6 +1,9 @@
 package main
 
 import (
+	"os"
+	"runtime/debug"
+
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/fault"
@@ -21,8 +24,18 @@ func (a *app) sim() *cobra.Command {
 			return fault.Invalid("there is no experiment %q: `powerring sim --help` lists them", args[0])
 		},
 	}
-	cmd.AddCommand(a.simFaults())
+	cmd.AddCommand(a.simFaults(), a.simChurn())
 	return cmd
+}
+
+// prepareToSimulate keeps the warnings of injected faults off the screen, and
+// spends memory on speed: collecting garbage takes a third of a run otherwise.
+func prepareToSimulate() {
+	setLogLevel("error")
+	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetGCPercent(400)
+		debug.SetMemoryLimit(3 << 30)
+	}
 }
 
 func checkSimPeers(peers, least int) error {

@@ -42,7 +42,7 @@ ranking. The exit code is 1 if a promise was broken.`,
 		if *verbose {
 			config.Narrate = func(at time.Duration, event string) { note("%8.3fs  %s", at.Seconds(), event) }
 		}
-		quietenSimulatedPeers()
+		prepareToSimulate()
 		reports, err := runSeeds(config, *seeds)
 		if err != nil {
 			return err
@@ -51,9 +51,6 @@ ranking. The exit code is 1 if a promise was broken.`,
 	}
 	return cmd
 }
-
-// quietenSimulatedPeers keeps the warnings of injected faults off the screen.
-func quietenSimulatedPeers() { setLogLevel("error") }
 
 func runSeeds(config faults.Config, seeds int) ([]faults.Report, error) {
 	reports := make([]faults.Report, seeds)

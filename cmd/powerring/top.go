@@ -2,6 +2,9 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -9,6 +12,7 @@ import (
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
+	"github.com/powerring/powerring/trust"
 )
 
 func (a *app) top() *cobra.Command {
@@ -16,7 +20,8 @@ func (a *app) top() *cobra.Command {
 		Use:   "top",
 		Short: "List the most trusted subjects",
 		Example: `  powerring top -k 5
-  powerring top --all --wait --json`,
+  powerring top --all --wait --json
+  powerring top --live --watch`,
 		Args: arguments(),
 	}
 	var query peer.Query
@@ -24,6 +29,8 @@ func (a *app) top() *cobra.Command {
 	cmd.Flags().BoolVar(&query.All, "all", false, "list every subject")
 	cmd.Flags().BoolVar(&query.Power, "power", false, "list exactly the elected power nodes")
 	cmd.Flags().BoolVar(&query.Fresh, "fresh", false, "ask the trees instead of this peer's copy of the first 100")
+	cmd.Flags().BoolVar(&query.Live, "live", false, "rank only the peers that are up now, and give their addresses")
+	watch := cmd.Flags().Bool("watch", false, "print the list again whenever it changes, until Ctrl-C or --timeout")
 	wait := waitFlag(cmd)
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
 		if err := epoch.CheckK(query.K); err != nil {
@@ -34,6 +41,9 @@ func (a *app) top() *cobra.Command {
 				return err
 			}
 		}
+		if *watch {
+			return a.watchTop(ctx, client, query)
+		}
 		ranking, err := client.Top(ctx, query)
 		if err != nil {
 			return err
@@ -41,4 +51,25 @@ func (a *app) top() *cobra.Command {
 		return unlessPartial(ranking.Complete, show(a, ranking, render.Ranking))
 	})
 	return cmd
+}
+
+func (a *app) watchTop(ctx context.Context, client *api.Client, query peer.Query) error {
+	// A peer that is frozen or absent still costs only the usual time.
+	if _, err := client.Status(ctx); err != nil {
+		return err
+	}
+	if a.timeout == 0 {
+		ctx = context.WithoutCancel(ctx)
+	}
+	ctx, stop := interruptible(ctx)
+	defer stop()
+	return client.Watch(ctx, query, func(ranking trust.Ranking) error {
+		return show(a, ranking, func(w io.Writer, r trust.Ranking) error {
+			_, err := fmt.Fprintf(w, "\n-- %s\n", time.Now().Format(time.TimeOnly))
+			if err != nil {
+				return err
+			}
+			return render.Ranking(w, r)
+		})
+	})
 }

@@ -48,7 +48,7 @@ func send(t *testing.T, access folder.Access, line, body string) (int, string) {
 
 func TestOnlyHealthChecksNeedNoToken(t *testing.T) {
 	_, access := serve(t)
-	for _, r := range routes(nil) {
+	for _, r := range (service{}).routes() {
 		want := http.StatusUnauthorized
 		if r.path == "/healthz" || r.path == "/readyz" {
 			want = http.StatusOK

@@ -44,11 +44,15 @@ func (c *Client) Wait(ctx context.Context) (peer.Status, error) {
 
 // Top returns part of the ranking.
 func (c *Client) Top(ctx context.Context, query peer.Query) (trust.Ranking, error) {
+	return call[trust.Ranking](ctx, c, topRequest(query))
+}
+
+func topRequest(query peer.Query) request {
 	params := url.Values{
-		"k": {strconv.Itoa(query.K)}, "all": {strconv.FormatBool(query.All)},
+		"k": {strconv.Itoa(query.K)}, "all": {strconv.FormatBool(query.All)}, "live": {strconv.FormatBool(query.Live)},
 		"power": {strconv.FormatBool(query.Power)}, "fresh": {strconv.FormatBool(query.Fresh)},
 	}
-	return call[trust.Ranking](ctx, c, request{method: http.MethodGet, path: "/v1/top", params: params})
+	return request{method: http.MethodGet, path: "/v1/top", params: params}
 }
 
 // Score returns one subject's standing.

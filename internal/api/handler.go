@@ -27,9 +27,9 @@ type route struct {
 	serve  func(http.ResponseWriter, *http.Request) error
 }
 
-func newHandler(p *peer.Peer, token string) http.Handler {
+func newHandler(s service, token string) http.Handler {
 	mux := http.NewServeMux()
-	for _, r := range routes(p) {
+	for _, r := range s.routes() {
 		mux.Handle(r.path, r.handler(token))
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
@@ -102,12 +102,16 @@ func writeError(w http.ResponseWriter, err error) {
 }
 
 func writeJSON[T any](w http.ResponseWriter, status int, body T) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.Header().Set("Cache-Control", "no-store")
+	setHeaders(w, "application/json")
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(readTimeout)) // a broken connection fails the write
 	w.WriteHeader(status)
 	if err := json.NewEncoder(w).Encode(body); err != nil {
 		log.Debugw("could not send an answer", "err", err)
 	}
+}
+
+func setHeaders(w http.ResponseWriter, contentType string) {
+	w.Header().Set("Content-Type", contentType)
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
 }

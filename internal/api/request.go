@@ -27,46 +27,52 @@ type request struct {
 	method, path string
 	params       url.Values
 	body         []byte
+	// untimed keeps the deadline from the peer.
+	untimed bool
 }
 
-// call waits for a peer that is still starting.
-func call[T any](ctx context.Context, c *Client, r request) (T, error) {
+func call[T any](ctx context.Context, c *Client, r request) (value T, _ error) {
+	err := c.exchange(ctx, r, func(body *json.Decoder) error { return c.explain(body.Decode(&value)) })
+	return value, err
+}
+
+// exchange waits for a peer that is still starting.
+func (c *Client) exchange(ctx context.Context, r request, read func(*json.Decoder) error) error {
 	for {
-		value, err := callOnce[T](ctx, c, r)
+		err := c.exchangeOnce(ctx, r, read)
 		if !errors.Is(err, errNoPeer) && !errors.Is(err, errUnauthorized) {
-			return value, err
+			return err
 		}
 		// A peer that was killed leaves its URL behind, and another may have the port now.
 		if c.folder.CheckFree() == nil {
-			return value, fmt.Errorf("%w in %s: start one with `powerring run --dir %[2]s`, or name another folder with --dir", errNoPeer, c.folder)
+			return fmt.Errorf("%w in %s: start one with `powerring run --dir %[2]s`, or name another folder with --dir", errNoPeer, c.folder)
 		}
 		select {
 		case <-time.After(startingPoll):
 		case <-ctx.Done():
 			if errors.Is(err, errUnauthorized) {
-				return value, err
+				return err
 			}
-			return value, fault.Timeout("the peer in %s is starting or stopping, and did not answer in time: try again", c.folder)
+			return fault.Timeout("the peer in %s is starting or stopping, and did not answer in time: try again", c.folder)
 		}
 	}
 }
 
-func callOnce[T any](ctx context.Context, c *Client, r request) (value T, _ error) {
+func (c *Client) exchangeOnce(ctx context.Context, r request, read func(*json.Decoder) error) error {
 	response, err := c.send(ctx, r)
 	if err != nil {
-		return value, c.explain(err)
+		return c.explain(err)
 	}
 	defer func() { _ = response.Body.Close() }() // it has been read
 	decoder := json.NewDecoder(response.Body)
 	if response.StatusCode == http.StatusOK {
-		err := decoder.Decode(&value)
-		return value, c.explain(err)
+		return read(decoder)
 	}
 	var failure errorBody
 	if decoder.Decode(&failure) != nil || failure.Error == "" {
-		return value, errNoPeer // something else has the port
+		return errNoPeer // something else has the port
 	}
-	return value, errorOf(response.StatusCode, failure.Error)
+	return errorOf(response.StatusCode, failure.Error)
 }
 
 func (c *Client) send(ctx context.Context, r request) (*http.Response, error) {
@@ -79,7 +85,7 @@ func (c *Client) send(ctx context.Context, r request) (*http.Response, error) {
 	}
 	params := url.Values{}
 	maps.Copy(params, r.params)
-	if deadline, ok := ctx.Deadline(); ok {
+	if deadline, ok := ctx.Deadline(); ok && !r.untimed {
 		left := time.Until(deadline)
 		params.Set("timeout", max(left-min(left/10, replyMargin), 1).String())
 	}

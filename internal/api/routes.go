@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/url"
@@ -26,16 +27,19 @@ type health struct {
 	OK bool `json:"ok"`
 }
 
-type service struct{ peer *peer.Peer }
+type service struct {
+	peer *peer.Peer
+	// closing ends when the server does, and the streams with it.
+	closing context.Context
+}
 
-func routes(p *peer.Peer) []route {
-	s := service{p}
+func (s service) routes() []route {
 	return []route{
 		{method: http.MethodGet, path: "/healthz", public: true, serve: answer(s.healthy)},
 		{method: http.MethodGet, path: "/readyz", public: true, serve: answer(s.ready)},
 		{method: http.MethodGet, path: "/v1/status", serve: answer(s.status)},
 		{method: http.MethodGet, path: "/v1/invite", serve: answer(s.invite)},
-		{method: http.MethodGet, path: "/v1/top", params: []string{"k", "all", "power", "fresh", "wait"}, serve: answer(s.top)},
+		{method: http.MethodGet, path: "/v1/top", params: []string{"k", "all", "power", "fresh", "live", "wait", "watch"}, serve: s.top},
 		{method: http.MethodGet, path: "/v1/scores/{subject...}", serve: answer(s.score)},
 		{method: http.MethodPost, path: "/v1/ratings", params: []string{"wait"}, serve: answer(s.submit)},
 		{method: http.MethodPost, path: "/v1/wait", serve: answer(s.wait)},
@@ -57,19 +61,22 @@ func (s service) invite(r *http.Request) (Invite, error) {
 	return Invite{invite}, err
 }
 
-func (s service) top(r *http.Request) (trust.Ranking, error) {
+func (s service) top(w http.ResponseWriter, r *http.Request) error {
 	var query peer.Query
-	var wait bool
+	var wait, watch bool
 	params := r.URL.Query()
 	err := errors.Join(readK(params, &query.K), readFlag(params, "all", &query.All), readFlag(params, "power", &query.Power),
-		readFlag(params, "fresh", &query.Fresh), readFlag(params, "wait", &wait))
+		readFlag(params, "fresh", &query.Fresh), readFlag(params, "live", &query.Live), readFlag(params, "wait", &wait), readFlag(params, "watch", &watch))
 	if err == nil && wait {
 		err = s.peer.Wait(r.Context())
 	}
 	if err != nil {
-		return trust.Ranking{}, err
+		return err
 	}
-	return s.peer.Top(r.Context(), query)
+	if watch {
+		return s.watch(w, r, query)
+	}
+	return answer(func(r *http.Request) (trust.Ranking, error) { return s.peer.Top(r.Context(), query) })(w, r)
 }
 
 func (s service) score(r *http.Request) (peer.Standing, error) {

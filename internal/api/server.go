@@ -93,7 +93,9 @@ func (s *Server) Serve(p *peer.Peer) error {
 	if err != nil {
 		return err
 	}
-	s.http = &http.Server{Handler: newHandler(p, token), ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
+	closing, endStreams := context.WithCancel(context.Background())
+	s.http = &http.Server{Handler: newHandler(service{p, closing}, token), ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
+	s.http.RegisterOnShutdown(endStreams)
 	go func() {
 		if err := s.http.Serve(netutil.LimitListener(s.listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
 			log.Errorw("the API has stopped", "err", err)

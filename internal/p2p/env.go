@@ -75,6 +75,14 @@ func (e *Env) Addrs() []string {
 	return append(outer, loopback...)
 }
 
+// Usage counts the host's open connections and streams.
+func (e *Env) Usage() (connections, streams int) {
+	for _, conn := range e.host.Network().Conns() {
+		connections, streams = connections+1, streams+conn.Stat().NumStreams
+	}
+	return connections, streams
+}
+
 // Handle implements loop.Env.
 func (e *Env) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
 	e.handlers[method] = handler

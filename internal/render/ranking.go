@@ -4,14 +4,16 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/powerring/powerring/trust"
 )
 
 // Ranking prints a ranking's entries, and under them what they are part of.
 func Ranking(w io.Writer, r trust.Ranking) error {
-	if r.Subjects == 0 && r.Complete {
+	if r.Subjects == 0 && len(r.Top) == 0 && r.Complete {
 		_, err := fmt.Fprintln(w, "Nobody is ranked: there are no ratings that count.")
 		return err
 	}
@@ -44,9 +46,12 @@ func Entries(w io.Writer, entries ...trust.Entry) error {
 		if e.Power {
 			power = "yes"
 		}
-		rows = append(rows, []string{rank, e.Subject, figure(e.Score), figure(e.Trust), approval, power})
+		rows = append(rows, []string{rank, e.Subject, figure(e.Score), figure(e.Trust), approval, power, strings.Join(e.Addrs, " ")})
 	}
-	return Table(w, "rlrrrl", rows)
+	if slices.ContainsFunc(entries, func(e trust.Entry) bool { return len(e.Addrs) > 0 }) {
+		rows[0] = append(rows[0], "ADDRESSES")
+	}
+	return Table(w, "rlrrrll", rows)
 }
 
 // figure keeps a small score from printing as zero.

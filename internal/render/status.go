@@ -35,6 +35,7 @@ func Status(w io.Writer, s peer.Status) error {
 		{"ring", Count(s.Peers, "peer")},
 		{"epoch", epoch},
 		{"stored here", Count(s.Records, "signed record")},
+		{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "stream")},
 		{"position", s.Ring.Position},
 		{"predecessor", s.Ring.Predecessor.String()},
 	}

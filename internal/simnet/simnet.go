@@ -104,6 +104,12 @@ func (p *Peer) Restart() {
 	node.Start(config, func(started *node.Node, err error) { p.Node, p.Err = started, err })
 }
 
+// Destroy cuts the peer's power and discards its disk.
+func (p *Peer) Destroy() {
+	p.Host.Crash()
+	p.Disk, p.Node = &store.Memory{}, nil
+}
+
 // Up reports whether the peer has joined and not stopped since.
 func (p *Peer) Up() bool { return p.Node != nil && !p.Host.Down() }
 
