@@ -5,12 +5,16 @@ package ledger
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/trust"
 )
+
+// unsavedRetryDelay paces the attempts to write what a full disk has refused.
+const unsavedRetryDelay = 2 * time.Second
 
 // Ledger is used on the event loop. Changes queue up while a commit is under
 // way and then share the next one, so many writers cost few syncs.
@@ -22,6 +26,7 @@ type Ledger struct {
 	state   state
 	queue   []*change
 	writing bool
+	retry   *loop.Alarm
 	writer  *writer // touched only by the one job under way
 }
 
@@ -56,6 +61,7 @@ type change struct {
 // Open loads a bucket. Only the Managed bucket tracks full keys.
 func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
 	l := &Ledger{env: env, state: state{records: Set{}.draft()}, writer: newWriter(disk, bucket)}
+	l.retry = loop.NewAlarm(env, func() { l.Sync(func(error) {}) }) // a failure sets the alarm again
 	err := disk.Scan(bucket, func(value []byte) error {
 		signed, err := trust.ParseRecord(value)
 		if err == nil {
@@ -120,6 +126,9 @@ func (l *Ledger) commit() {
 	var next *state
 	l.env.Work(func() { next = l.writer.write(changes, first, second) }, func() {
 		l.writing = false
+		if len(l.writer.unsaved) > 0 {
+			l.retry.Within(unsavedRetryDelay)
+		}
 		if next != nil {
 			l.state = *next
 		}
