@@ -74,7 +74,11 @@ func (w *wait) judge(s *pb.Survey) error {
 		w.begun = &s.Highest
 	}
 	upToDate := s.Strays+s.Behind+s.Stale == 0 && compareIDs(s.OldestServed, s.NewestServed) == 0
-	switch {
+	switch own := w.served.summary.Id; {
+	case compareIDs(own, s.OldestServed) < 0 || compareIDs(own, s.NewestServed) > 0:
+		// A peer that was frozen can find a whole ring of which it is no part.
+		w.gossiping.Within(0)
+		return errors.New("this peer is catching up with the others")
 	case w.begun == nil || s.Copying > 0:
 		return errors.New("peers are still copying data")
 	case upToDate || s.OldestServed.GetNumber() > *w.begun:
