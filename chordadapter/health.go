@@ -5,16 +5,16 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
-
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/wire"
 )
 
 const (
 	minPatience = 250 * time.Millisecond
 	maxPatience = 5 * time.Second
 	// missesToDie is how many pings in a row a peer must miss to be evicted.
-	missesToDie = 3
+	missesToDie = 4
+	// minPingTimeout lets a distant peer's answer arrive, though it counts as a
+	// miss at first, so that its round trip gets known.
+	minPingTimeout = 3 * time.Second
 	// pingSpacing separates pings that fail at once, as refused connections do.
 	pingSpacing  = 150 * time.Millisecond
 	healthMemory = time.Minute
@@ -126,22 +126,7 @@ func (m *monitor) probe(member Member, verdict func(alive bool)) {
 		return
 	}
 	h.pinging = true
-	patience, sent := m.patienceWith(member.ID), env.Now()
-	cancel := m.after(patience, func() {
-		h.late = true
-		h.decide(false)
-	})
-	env.Call(member.ID, h.member.Addrs, wire.Ping, nil, 4*patience, wire.Reply(func(reply *pb.PingReply, err error) {
-		cancel()
-		if err != nil {
-			m.missed(h)
-		} else {
-			h.pinging = false
-			m.answered(h.member, sent)
-			m.ring.checkSlot(member, reply.Slot)
-		}
-		h.decide(err == nil)
-	}))
+	(&ping{monitor: m, health: h, asked: member}).send()
 }
 
 func (h *health) decide(alive bool) {
@@ -150,23 +135,6 @@ func (h *health) decide(alive bool) {
 	for _, verdict := range waiting {
 		verdict(alive)
 	}
-}
-
-func (m *monitor) missed(h *health) {
-	h.late = true
-	h.misses++
-	if h.misses == missesToDie {
-		log.Debugw("a peer is gone", "self", m.ring.self.ID, "peer", h.member.ID)
-	}
-	if h.misses >= missesToDie && m.peers[h.member.ID] == h {
-		m.ring.evict(h.member)
-	}
-	m.ring.env.After(pingSpacing, func() {
-		h.pinging = false
-		if h.late && h.misses < missesToDie && m.ring.joined {
-			m.probe(h.member, nil)
-		}
-	})
 }
 
 // bury takes a peer's word that it has left.
@@ -179,20 +147,4 @@ func (m *monitor) bury(member Member) {
 func (m *monitor) expire() {
 	now := m.ring.env.Now()
 	maps.DeleteFunc(m.peers, func(_ peer.ID, h *health) bool { return !h.pinging && now.Sub(h.touched) > healthMemory })
-}
-
-// checkSlot evicts an entry for a peer that turns out to stand elsewhere, as
-// happens when it missed its admission and chose again.
-func (r *Ring) checkSlot(listed Member, slot uint32) {
-	if listed.slot != slot {
-		r.evict(listed)
-	}
-}
-
-func (r *Ring) handlePing(_ peer.ID, _ *pb.Empty, respond wire.Responder) {
-	if !r.joined {
-		respond.Refuse(errNotMember)
-		return
-	}
-	respond.Send(&pb.PingReply{Slot: r.self.slot})
 }

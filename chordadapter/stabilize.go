@@ -207,6 +207,10 @@ func (r *Ring) handleNudge(from peer.ID, nudge *pb.Nudge, respond wire.Responder
 	if !r.joined {
 		return
 	}
+	if nudge.Predecessor && len(r.predecessors) > 0 {
+		r.Check(r.predecessors[0])
+		return
+	}
 	if nudge.Fingers {
 		r.fingers.outdated(from)
 		return

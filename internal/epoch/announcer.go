@@ -5,6 +5,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/wire"
 )
@@ -15,64 +16,112 @@ const (
 	// pollsBeforeSurvey inexact polls in a row may mean that, after a merge,
 	// some peers are on a later epoch.
 	pollsBeforeSurvey = 4
+	// askOverlap, in units of the ring's patience, is how long one question to
+	// the tree holds up the next. One that met a dead peer waits out its
+	// timeout, and would let the moments when the ring is whole go by.
+	askOverlap = 3
 )
 
 // announcer decides when an epoch starts, and drives it. It keeps nothing that
 // its successor could not learn from a survey.
 type announcer struct {
 	*Engine
+	alarm    *loop.Alarm
 	active   bool
-	woken    bool // again, since the survey under way began
-	failures int  // inexact polls and surveys in a row
+	wakes    int
+	failures int // inexact polls and surveys in a row
 	wanted   time.Time
 	created  *pb.EpochID
 
-	step  *pb.Step
-	watch stallWatch
+	// asked numbers the polls and surveys. Answers to those before current are void.
+	asked, current int
+	step           *pb.Step // nil while surveying
+	watch          stallWatch
 }
 
 func (a *announcer) handleWake(_ peer.ID, _ *pb.Empty, respond wire.Responder) {
 	respond.Send(nil)
-	a.woken = true
+	a.wakes++
 	if !a.active {
-		a.active, a.wanted = true, a.env.Now()
-		a.survey()
+		a.active, a.wanted, a.step = true, a.env.Now(), nil
+		a.ask()
 	}
 }
 
-// inOffice ends the activity if another peer owns the key now. Peers that still
-// want something will wake that one.
-func (a *announcer) inOffice() bool {
-	a.active = a.ring.Owned().Contains(AnnounceKey)
-	return a.active
+// pause voids the questions under way, and asks no more until told to.
+func (a *announcer) pause() {
+	a.alarm.Stop()
+	a.current = a.asked + 1
 }
 
-func (a *announcer) survey() {
-	if !a.inOffice() {
+func (a *announcer) retire() {
+	a.pause()
+	a.active = false
+}
+
+// ask retires if another peer owns the key now. Peers that still want something
+// will wake that one.
+func (a *announcer) ask() {
+	if !a.ring.Owned().Contains(AnnounceKey) {
+		a.retire()
 		return
 	}
-	a.woken = false
+	a.asked++
+	a.alarm.Within(askOverlap*a.ring.Patience() + a.ring.RoundTrip()*time.Duration(a.failures/pollsBeforeSurvey))
+	if a.step == nil {
+		a.survey(a.asked)
+	} else {
+		a.poll(a.asked)
+	}
+}
+
+func (a *announcer) survey(number int) {
+	wakes := a.wakes
 	askExactly(a.Engine, surveyReducer, nil, a.failures, func(s *pb.Survey, _ int, err error) {
-		if err != nil {
-			a.failures++
-			a.env.After(a.tickPeriod(), a.survey)
-			return
+		if a.usable(number, err) {
+			a.decide(s, a.wakes > wakes)
 		}
-		a.failures = 0
-		a.decide(s)
 	})
 }
 
-func (a *announcer) decide(s *pb.Survey) {
+// usable reports whether an answer is exact and still wanted.
+func (a *announcer) usable(number int, err error) bool {
+	switch {
+	case number < a.current:
+		return false
+	case err == nil:
+		a.failures = 0
+		return true
+	}
+	if a.failures++; a.step != nil && a.failures%pollsBeforeSurvey == 0 {
+		a.lookForLaterEpoch(number)
+	}
+	if number == a.asked {
+		a.askAgain()
+	}
+	return false
+}
+
+func (a *announcer) lookForLaterEpoch(number int) {
+	askExactly(a.Engine, surveyReducer, nil, a.failures, func(s *pb.Survey, _ int, err error) {
+		if err == nil && number >= a.current && (compareSteps(s.Running, a.step) > 0 || compareIDs(s.NewestServed, a.step.Id) >= 0) {
+			a.decide(s, true)
+		}
+	})
+}
+
+func (a *announcer) decide(s *pb.Survey, wokenSince bool) {
 	unfinished := compareIDs(s.Running.GetId(), s.NewestServed) > 0
 	switch {
 	// Only the peer that began an epoch may fix its input, so that it has just one.
 	case unfinished && (s.Running.Phase != pb.Phase_PHASE_SEAL || compareIDs(s.Running.Id, a.created) == 0):
 		a.drive(s.Running)
-	case !unfinished && s.Stale == 0 && !a.woken:
-		a.active = false
+	case !unfinished && s.Stale == 0 && !wokenSince:
+		a.retire()
 	case !unfinished && (s.Stale == 0 || s.Writing > 0 && a.env.Now().Sub(a.wanted) < maxPostponement):
-		a.env.After(writingWindow/2, a.survey)
+		a.pause()
+		a.step = nil
+		a.alarm.Within(writingWindow / 2)
 	default:
 		a.begin(s.Highest + 1)
 	}
@@ -85,31 +134,24 @@ func (a *announcer) begin(number uint64) {
 }
 
 func (a *announcer) drive(step *pb.Step) {
+	a.pause()
 	a.step, a.watch = step, stallWatch{since: a.env.Now()}
-	a.poll()
+	a.ask()
 }
 
-func (a *announcer) poll() {
-	if !a.inOffice() {
-		return
-	}
+func (a *announcer) poll(number int) {
 	poll := &pb.Poll{Step: a.step, Id: a.env.Random()}
 	askExactly(a.Engine, progressReducer, wire.Encode(poll), a.failures, func(p *pb.Progress, peers int, err error) {
-		if err == nil {
-			a.failures = 0
-			a.judge(poll.Id, p, peers)
-		} else if a.failures++; a.failures%pollsBeforeSurvey == 0 {
-			a.survey()
-		} else {
-			a.pollAgain()
+		if a.usable(number, err) && !a.judge(poll.Id, p, peers) && number == a.asked {
+			a.askAgain()
 		}
 	})
 }
 
-func (a *announcer) pollAgain() {
+func (a *announcer) askAgain() {
 	pause := a.tickPeriod()
-	if a.step.Phase == pb.Phase_PHASE_WALK {
+	if a.step.GetPhase() == pb.Phase_PHASE_WALK {
 		pause *= 4
 	}
-	a.env.After(pause, a.poll)
+	a.alarm.Within(pause)
 }

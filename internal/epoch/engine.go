@@ -61,7 +61,7 @@ func New(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, replicas *repl
 	e.presence = presence{Engine: e, alarm: loop.NewAlarm(env, e.presence.learn)}
 	e.ranker = ranking.New(trees, "epoch/top", source{e}, ranking.TreeKeys(c.Trees))
 	e.liveRanker = ranking.New(trees, "epoch/live", &e.presence, ranking.TreeKeys(c.Trees))
-	e.announcer = announcer{Engine: e}
+	e.announcer = announcer{Engine: e, alarm: loop.NewAlarm(env, e.announcer.ask)}
 	e.freshness = freshness{Engine: e, alarm: loop.NewAlarm(env, e.freshness.check)}
 	e.gossiping = loop.NewAlarm(env, func() { e.Gossip(func() {}) })
 	if err := e.loadServed(disk); err != nil {
@@ -75,6 +75,7 @@ func New(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, replicas *repl
 	wire.Handle(env, wire.Wake, e.announcer.handleWake)
 	wire.Handle(env, wire.Gossip, e.handleGossip)
 	wire.Handle(env, wire.Flow, e.handleFlow)
+	wire.Handle(env, wire.Recall, e.handleRecall)
 	wire.Handle(env, wire.Table, e.handleTable)
 	return e, nil
 }

@@ -1,7 +1,6 @@
 package epoch
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -15,9 +14,7 @@ import (
 const (
 	// flowContributions keeps a message of the longest names inside a frame.
 	flowContributions = 8192
-	// maxQueued bounds one link's queue. A resend replaces what is dropped.
-	maxQueued   = 1 << 21
-	flowTimeout = 10 * time.Second
+	flowTimeout       = 10 * time.Second
 )
 
 // outbox holds contributions for other peers, one queue for each link. A link
@@ -35,8 +32,7 @@ type outbox struct {
 
 type link struct {
 	to       chordadapter.Member
-	queue    []contribution
-	byEdge   map[edgeID]int32
+	queue    queue
 	underWay int
 }
 
@@ -52,7 +48,7 @@ func (o *outbox) reroute() {
 	for _, m := range ring.Links() {
 		l := o.links[m.ID]
 		if l == nil {
-			l = &link{byEdge: map[edgeID]int32{}}
+			l = &link{queue: queue{byEdge: map[edgeID]int32{}}}
 			o.links[m.ID] = l
 		}
 		l.to = m
@@ -64,7 +60,7 @@ func (o *outbox) reroute() {
 	for _, l := range old {
 		if !slices.Contains(o.routes, l) {
 			delete(o.links, l.to.ID)
-			o.addAll(l.queue)
+			o.addAll(l.queue.take())
 		}
 	}
 }
@@ -76,16 +72,8 @@ func (o *outbox) add(c contribution) {
 	if i == len(o.routes) || o.distances[i] > o.reach {
 		i--
 	}
-	if i < 0 {
-		return
-	}
-	l := o.routes[i]
-	if at, ok := l.byEdge[c.edge]; ok {
-		queued := &l.queue[at]
-		queued.amount, queued.name = max(queued.amount, c.amount), cmp.Or(queued.name, c.name)
-	} else if len(l.queue) < maxQueued {
-		l.byEdge[c.edge] = int32(len(l.queue))
-		l.queue = append(l.queue, c)
+	if i >= 0 {
+		o.routes[i].queue.add(c)
 	}
 }
 
@@ -97,36 +85,34 @@ func (o *outbox) addAll(contributions []contribution) {
 
 func (o *outbox) flush() {
 	for _, l := range o.routes {
-		if l.underWay > 0 || len(l.queue) == 0 {
+		if l.underWay > 0 {
 			continue
 		}
-		for batch := range slices.Chunk(l.queue, flowContributions) {
+		for batch := range slices.Chunk(l.queue.take(), flowContributions) {
 			o.send(l, batch)
 		}
-		l.queue = make([]contribution, 0, min(len(l.queue), flowContributions))
-		clear(l.byEdge)
 	}
 }
 
 func (o *outbox) send(l *link, batch []contribution) {
 	w := o.walk
 	l.underWay++
-	w.run.ring.Call(l.to, wire.Flow, o.encode(batch), flowTimeout, func(_ []byte, err error) {
+	w.run.ring.Call(l.to, wire.Flow, wire.Encode(w.flow(batch)), flowTimeout, func(_ []byte, err error) {
 		l.underWay--
 		if err != nil && !w.stopped {
 			o.reroute()
 			o.addAll(batch)
 		}
-		if err != nil || len(l.queue) > 0 {
+		if err != nil || len(l.queue.items) > 0 {
 			w.wake()
 		}
 	})
 }
 
-func (o *outbox) encode(batch []contribution) []byte {
+func (w *walk) flow(batch []contribution) *pb.Flow {
 	n := len(batch)
 	flow := &pb.Flow{
-		Epoch: o.walk.run.step.Id.Nonce, Walk: o.walk.index, Sender: uint64(o.self),
+		Epoch: w.run.step.Id.Nonce, Walk: w.index, Sender: uint64(w.run.ring.Self().Position),
 		Keys: make([]uint64, 0, n), Edges: make([]uint64, 0, n), Values: make([]uint64, 0, n),
 	}
 	for _, named := range []bool{true, false} {
@@ -140,5 +126,5 @@ func (o *outbox) encode(batch []contribution) []byte {
 			}
 		}
 	}
-	return wire.Encode(flow)
+	return flow
 }

@@ -11,7 +11,7 @@ import (
 const (
 	walks = 2
 	// rememberedPolls is how far back a poll can be named as the proof.
-	rememberedPolls = 8
+	rememberedPolls = 64
 	// abandonedAfter is how long without a poll a peer keeps walking.
 	abandonedAfter = time.Minute
 )

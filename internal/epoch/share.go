@@ -62,15 +62,15 @@ func newShare(keys chordadapter.Keys) *share {
 	return &share{keys: keys, byName: map[string]int32{}, byEdge: map[edgeID]int32{}}
 }
 
-// movedTo returns a share of other keys, with what this one holds for them.
-func (s *share) movedTo(keys chordadapter.Keys) *share {
-	next := newShare(keys)
+// contributions lists what the share holds for some keys.
+func (s *share) contributions(keys chordadapter.Keys) []contribution {
+	var held []contribution
 	for _, in := range s.incoming {
 		if to := &s.subjects[in.subject]; keys.Contains(to.key) {
-			next.receive(contribution{in.id, to.key, to.name, in.amount})
+			held = append(held, contribution{in.id, to.key, to.name, in.amount})
 		}
 	}
-	return next
+	return held
 }
 
 func (s *share) subjectNamed(name string, key chordadapter.Key) int32 {

@@ -38,8 +38,9 @@ func (w *stallWatch) unchangedFor(p *pb.Progress, now time.Time) time.Duration {
 	return now.Sub(w.since)
 }
 
-// judge acts on a poll that counted every peer exactly once.
-func (a *announcer) judge(poll uint64, p *pb.Progress, peers int) {
+// judge acts on a poll that counted every peer exactly once, and reports
+// whether that ended the step.
+func (a *announcer) judge(poll uint64, p *pb.Progress, peers int) (ended bool) {
 	phase, unchanged := a.step.Phase, a.watch.unchangedFor(p, a.env.Now())
 	agree := func(digest []byte) bool {
 		return arith.SumOf(p.Copies) == arith.SumOf(digest).Times(min(a.charter.Replicas, peers))
@@ -48,7 +49,7 @@ func (a *announcer) judge(poll uint64, p *pb.Progress, peers int) {
 	case p.Stuck > 0:
 		a.fallBack("data was lost with its managers")
 	case p.Waiting > 0:
-		a.pollAgain()
+		return false
 	case phase != pb.Phase_PHASE_SEAL && !bytes.Equal(p.Input, a.step.Input):
 		a.fallBack("a range was sealed twice")
 	case phase == pb.Phase_PHASE_SEAL && agree(p.Input):
@@ -60,8 +61,9 @@ func (a *announcer) judge(poll uint64, p *pb.Progress, peers int) {
 	case unchanged > walkStall || phase != pb.Phase_PHASE_WALK && unchanged > copyStall:
 		a.fallBack("managers disagree")
 	default:
-		a.pollAgain()
+		return false
 	}
+	return true
 }
 
 func (a *announcer) next(change func(*pb.Step)) {
@@ -96,6 +98,7 @@ func (a *announcer) proven(poll uint64, p *pb.Progress) {
 }
 
 func (a *announcer) settled(p *pb.Progress) {
+	a.pause()
 	seats, timeout := a.charter.Params.PowerNodes, a.askTimeout(0)
 	if a.step.Walk == 0 && seats > 0 && a.step.Subjects > 0 {
 		a.ranker.Elect(a.step.Table, seats, timeout, a.ifComplete(func(power []*pb.Result) {
@@ -113,7 +116,7 @@ func (a *announcer) ifComplete(then func([]*pb.Result)) func(ranking.Answer) {
 		if results, complete := resultsOf(answer); complete {
 			then(results)
 		} else {
-			a.pollAgain()
+			a.askAgain()
 		}
 	}
 }
@@ -127,7 +130,7 @@ func (a *announcer) publish(p *pb.Progress, top []*pb.Result) {
 	for _, power := range s.Power {
 		summary.Power = append(summary.Power, power.Subject)
 	}
-	a.active = false
+	a.retire()
 	a.adopt(summary)
 	a.ring.Broadcast(publishTopic, wire.Encode(summary))
 }

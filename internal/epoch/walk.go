@@ -27,12 +27,13 @@ const (
 
 // walk moves one walk's contributions into, through and out of this peer.
 type walk struct {
-	run    *run
-	index  uint32
-	share  *share
-	outbox *outbox
-	alarm  *loop.Alarm
-	resend *loop.Alarm
+	run     *run
+	index   uint32
+	share   *share
+	standby standby
+	outbox  *outbox
+	alarm   *loop.Alarm
+	resend  *loop.Alarm
 	// sweeping counts the queued raters that the present sweep has yet to pass.
 	sweeping int
 	stopped  bool
@@ -40,10 +41,11 @@ type walk struct {
 
 func newWalk(r *run, index uint32) *walk {
 	w := &walk{run: r, index: index, share: newShare(r.ring.Owned())}
-	w.outbox = newOutbox(w)
+	w.outbox, w.standby.share = newOutbox(w), newShare(r.ring.Managed())
 	w.alarm = loop.NewAlarm(r.env, w.tick)
 	w.resend = loop.NewAlarm(r.env, func() {
 		w.share.resend()
+		w.copyToSuccessor()
 		w.wake()
 	})
 	return w
@@ -74,14 +76,16 @@ func (w *walk) active() bool {
 // refit brings the share in line with the keys that this peer now owns.
 func (w *walk) refit() {
 	r := w.run
-	if owned := r.ring.Owned(); !owned.Equal(w.share.keys) {
-		w.share, w.sweeping = w.share.movedTo(owned), 0
+	if !r.ring.Owned().Equal(w.share.keys) {
+		w.repartition()
 	}
+	w.standby.share.keys = r.ring.Managed()
 	if r.step.Phase != pb.Phase_PHASE_WALK || r.step.Walk != w.index {
 		return
 	}
 	if w.share.rows == nil && r.rows != nil && r.rows.keys.Equal(w.share.keys) {
 		w.share.load(r.rows)
+		w.recall()
 	}
 	if !w.share.seeded {
 		if even, named, known := r.seeding(r.step); known {
@@ -114,28 +118,38 @@ func (w *walk) tick() {
 
 func (e *Engine) handleFlow(_ peer.ID, flow *pb.Flow, respond wire.Responder) {
 	n := len(flow.Keys)
-	if len(flow.Edges) != n || len(flow.Values) != n || len(flow.Names) > n || flow.Walk >= walks {
+	if len(flow.Edges) != n || len(flow.Values) != n || len(flow.Names) > n {
 		respond.Refuse(errors.New("malformed contributions"))
 		return
 	}
 	respond.Send(nil)
-	if r := e.run; r != nil && r.step.Id.Nonce == flow.Epoch && flow.Walk >= r.step.Walk {
-		r.walk(flow.Walk).take(flow)
+	if w := e.walkOf(flow.Epoch, flow.Walk); w != nil {
+		w.take(flow)
 	}
+}
+
+// walkOf returns nil unless the walk is under way or next.
+func (e *Engine) walkOf(epoch uint64, index uint32) *walk {
+	if r := e.run; r != nil && r.step.Id.Nonce == epoch && index >= r.step.Walk && index < walks {
+		return r.walk(index)
+	}
+	return nil
 }
 
 func (w *walk) take(flow *pb.Flow) {
 	self, sender := w.run.ring.Self().Position, chordadapter.Key(flow.Sender)
-	w.outbox.reroute()
+	if len(w.outbox.routes) == 0 {
+		w.outbox.reroute()
+	}
 	for i, key := range flow.Keys {
 		c := contribution{edge: edgeID(flow.Edges[i]), key: chordadapter.Key(key), amount: flow.Values[i]}
 		if i < len(flow.Names) {
 			c.name = flow.Names[i]
 		}
-		// One that has overshot is dropped, so that none can circle the ring.
-		if w.share.keys.Contains(c.key) {
-			w.share.receive(c)
-		} else if c.key-sender > self-sender {
+		// One that has overshot goes no farther, so that none can circle the ring.
+		if flow.Copied || w.share.keys.Contains(c.key) || c.key-sender <= self-sender {
+			w.hold(c)
+		} else {
 			w.outbox.add(c)
 		}
 	}

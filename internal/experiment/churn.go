@@ -2,6 +2,7 @@
 package experiment
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -79,13 +80,12 @@ func (r *churning) setUp() (err error) {
 		return err
 	}
 	r.net.World.Delay = r.Delay
-	if err := r.net.Grow(r.Peers - 1); err != nil {
+	// Storing first spares the large ring the epochs of a half-done import.
+	founder := r.net.Peers[0]
+	if err := errors.Join(founder.Submit(r.Ratings...), founder.Wait(), r.net.Grow(r.Peers-1)); err != nil {
 		return err
 	}
-	if err := r.net.Peers[0].Submit(r.Ratings...); err != nil {
-		return err
-	}
-	return r.net.Peers[0].Wait()
+	return founder.Wait()
 }
 
 func (r *churning) anyPeer() *simnet.Peer {

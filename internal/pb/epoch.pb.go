@@ -841,6 +841,7 @@ type Flow struct {
 	Values        []uint64               `protobuf:"varint,5,rep,packed,name=values,proto3" json:"values,omitempty"`
 	Names         []string               `protobuf:"bytes,6,rep,name=names,proto3" json:"names,omitempty"`     // the subjects of the first contributions
 	Sender        uint64                 `protobuf:"fixed64,7,opt,name=sender,proto3" json:"sender,omitempty"` // its position
+	Copied        bool                   `protobuf:"varint,8,opt,name=copied,proto3" json:"copied,omitempty"`  // held by a neighbour, and not to be forwarded
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -924,6 +925,82 @@ func (x *Flow) GetSender() uint64 {
 	return 0
 }
 
+func (x *Flow) GetCopied() bool {
+	if x != nil {
+		return x.Copied
+	}
+	return false
+}
+
+// Recall asks a successor for the contributions that it holds to some keys.
+type Recall struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Walk          uint32                 `protobuf:"varint,2,opt,name=walk,proto3" json:"walk,omitempty"`
+	Keys          []uint64               `protobuf:"fixed64,3,rep,packed,name=keys,proto3" json:"keys,omitempty"`
+	From          []byte                 `protobuf:"bytes,4,opt,name=from,proto3" json:"from,omitempty"` // an encoded Member
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Recall) Reset() {
+	*x = Recall{}
+	mi := &file_epoch_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Recall) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Recall) ProtoMessage() {}
+
+func (x *Recall) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Recall.ProtoReflect.Descriptor instead.
+func (*Recall) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Recall) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Recall) GetWalk() uint32 {
+	if x != nil {
+		return x.Walk
+	}
+	return 0
+}
+
+func (x *Recall) GetKeys() []uint64 {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *Recall) GetFrom() []byte {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
 // TableRow is what an epoch knows of one name.
 type TableRow struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -936,7 +1013,7 @@ type TableRow struct {
 
 func (x *TableRow) Reset() {
 	*x = TableRow{}
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -948,7 +1025,7 @@ func (x *TableRow) String() string {
 func (*TableRow) ProtoMessage() {}
 
 func (x *TableRow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -961,7 +1038,7 @@ func (x *TableRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableRow.ProtoReflect.Descriptor instead.
 func (*TableRow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{10}
+	return file_epoch_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *TableRow) GetResult() *Result {
@@ -995,7 +1072,7 @@ type TableQuery struct {
 
 func (x *TableQuery) Reset() {
 	*x = TableQuery{}
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1007,7 +1084,7 @@ func (x *TableQuery) String() string {
 func (*TableQuery) ProtoMessage() {}
 
 func (x *TableQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1020,7 +1097,7 @@ func (x *TableQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableQuery.ProtoReflect.Descriptor instead.
 func (*TableQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{11}
+	return file_epoch_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *TableQuery) GetTable() uint64 {
@@ -1047,7 +1124,7 @@ type TablePage struct {
 
 func (x *TablePage) Reset() {
 	*x = TablePage{}
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1059,7 +1136,7 @@ func (x *TablePage) String() string {
 func (*TablePage) ProtoMessage() {}
 
 func (x *TablePage) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1072,7 +1149,7 @@ func (x *TablePage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TablePage.ProtoReflect.Descriptor instead.
 func (*TablePage) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{12}
+	return file_epoch_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *TablePage) GetCovered() []uint64 {
@@ -1100,7 +1177,7 @@ type Served struct {
 
 func (x *Served) Reset() {
 	*x = Served{}
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1112,7 +1189,7 @@ func (x *Served) String() string {
 func (*Served) ProtoMessage() {}
 
 func (x *Served) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1125,7 +1202,7 @@ func (x *Served) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Served.ProtoReflect.Descriptor instead.
 func (*Served) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{13}
+	return file_epoch_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Served) GetSummary() *Summary {
@@ -1212,7 +1289,7 @@ const file_epoch_proto_rawDesc = "" +
 	"\x06served\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x06served\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\":\n" +
 	"\vGossipReply\x12+\n" +
-	"\x05newer\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\x05newer\"\xa0\x01\n" +
+	"\x05newer\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\x05newer\"\xb8\x01\n" +
 	"\x04Flow\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
 	"\x04walk\x18\x02 \x01(\rR\x04walk\x12\x12\n" +
@@ -1220,7 +1297,13 @@ const file_epoch_proto_rawDesc = "" +
 	"\x05edges\x18\x04 \x03(\x06R\x05edges\x12\x16\n" +
 	"\x06values\x18\x05 \x03(\x04R\x06values\x12\x14\n" +
 	"\x05names\x18\x06 \x03(\tR\x05names\x12\x16\n" +
-	"\x06sender\x18\a \x01(\x06R\x06sender\"f\n" +
+	"\x06sender\x18\a \x01(\x06R\x06sender\x12\x16\n" +
+	"\x06copied\x18\b \x01(\bR\x06copied\"Z\n" +
+	"\x06Recall\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
+	"\x04walk\x18\x02 \x01(\rR\x04walk\x12\x12\n" +
+	"\x04keys\x18\x03 \x03(\x06R\x04keys\x12\x12\n" +
+	"\x04from\x18\x04 \x01(\fR\x04from\"f\n" +
 	"\bTableRow\x12,\n" +
 	"\x06result\x18\x01 \x01(\v2\x14.powerring.v1.ResultR\x06result\x12\x16\n" +
 	"\x06ranked\x18\x02 \x01(\bR\x06ranked\x12\x14\n" +
@@ -1255,7 +1338,7 @@ func file_epoch_proto_rawDescGZIP() []byte {
 }
 
 var file_epoch_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_epoch_proto_goTypes = []any{
 	(Phase)(0),          // 0: powerring.v1.Phase
 	(*EpochID)(nil),     // 1: powerring.v1.EpochID
@@ -1268,10 +1351,11 @@ var file_epoch_proto_goTypes = []any{
 	(*Gossip)(nil),      // 8: powerring.v1.Gossip
 	(*GossipReply)(nil), // 9: powerring.v1.GossipReply
 	(*Flow)(nil),        // 10: powerring.v1.Flow
-	(*TableRow)(nil),    // 11: powerring.v1.TableRow
-	(*TableQuery)(nil),  // 12: powerring.v1.TableQuery
-	(*TablePage)(nil),   // 13: powerring.v1.TablePage
-	(*Served)(nil),      // 14: powerring.v1.Served
+	(*Recall)(nil),      // 11: powerring.v1.Recall
+	(*TableRow)(nil),    // 12: powerring.v1.TableRow
+	(*TableQuery)(nil),  // 13: powerring.v1.TableQuery
+	(*TablePage)(nil),   // 14: powerring.v1.TablePage
+	(*Served)(nil),      // 15: powerring.v1.Served
 }
 var file_epoch_proto_depIdxs = []int32{
 	1,  // 0: powerring.v1.Step.id:type_name -> powerring.v1.EpochID
@@ -1286,9 +1370,9 @@ var file_epoch_proto_depIdxs = []int32{
 	1,  // 9: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
 	7,  // 10: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
 	2,  // 11: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
-	11, // 12: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
+	12, // 12: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
 	7,  // 13: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
-	13, // 14: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
+	14, // 14: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
 	15, // [15:15] is the sub-list for method output_type
 	15, // [15:15] is the sub-list for method input_type
 	15, // [15:15] is the sub-list for extension type_name
@@ -1307,7 +1391,7 @@ func file_epoch_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_epoch_proto_rawDesc), len(file_epoch_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

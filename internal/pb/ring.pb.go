@@ -510,6 +510,7 @@ type Nudge struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Consider      *Member                `protobuf:"bytes,1,opt,name=consider,proto3" json:"consider,omitempty"`
 	Fingers       bool                   `protobuf:"varint,2,opt,name=fingers,proto3" json:"fingers,omitempty"`
+	Predecessor   bool                   `protobuf:"varint,3,opt,name=predecessor,proto3" json:"predecessor,omitempty"` // it has stopped answering the sender
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -554,6 +555,13 @@ func (x *Nudge) GetConsider() *Member {
 func (x *Nudge) GetFingers() bool {
 	if x != nil {
 		return x.Fingers
+	}
+	return false
+}
+
+func (x *Nudge) GetPredecessor() bool {
+	if x != nil {
+		return x.Predecessor
 	}
 	return false
 }
@@ -905,10 +913,11 @@ const file_ring_proto_rawDesc = "" +
 	"\x03gap\x18\x05 \x01(\x06R\x03gap\";\n" +
 	"\tLinkReply\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\rR\x04slot\x12\x1a\n" +
-	"\boutdated\x18\x02 \x01(\bR\boutdated\"S\n" +
+	"\boutdated\x18\x02 \x01(\bR\boutdated\"u\n" +
 	"\x05Nudge\x120\n" +
 	"\bconsider\x18\x01 \x01(\v2\x14.powerring.v1.MemberR\bconsider\x12\x18\n" +
-	"\afingers\x18\x02 \x01(\bR\afingers\"a\n" +
+	"\afingers\x18\x02 \x01(\bR\afingers\x12 \n" +
+	"\vpredecessor\x18\x03 \x01(\bR\vpredecessor\"a\n" +
 	"\x06Lookup\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x06R\x03key\x12\x14\n" +
 	"\x05final\x18\x02 \x01(\bR\x05final\x12\x12\n" +

@@ -32,6 +32,7 @@ const (
 	Gossip
 	Flow
 	Table
+	Recall
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.

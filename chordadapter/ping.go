@@ -1,0 +1,92 @@
+package chordadapter
+
+import (
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+// ping makes its peer late after one patience, and counts as missed after two.
+type ping struct {
+	*monitor
+	health    *health
+	asked     Member
+	sent      time.Time
+	stopTimer func()
+	missed    bool
+}
+
+func (p *ping) send() {
+	env, patience := p.ring.env, p.patienceWith(p.asked.ID)
+	p.sent = env.Now()
+	p.stopTimer = p.after(patience, func() {
+		p.stopTimer = p.after(patience, func() { p.miss(0) })
+		p.markLate()
+	})
+	env.Call(p.asked.ID, p.health.member.Addrs, wire.Ping, nil, max(4*patience, minPingTimeout), wire.Reply(p.finish))
+}
+
+func (p *ping) finish(reply *pb.PingReply, err error) {
+	p.stopTimer()
+	if err != nil {
+		p.miss(pingSpacing)
+		return
+	}
+	if !p.missed {
+		p.health.pinging = false
+	}
+	p.answered(p.health.member, p.sent)
+	p.ring.checkSlot(p.asked, reply.Slot)
+	p.health.decide(true)
+}
+
+// markLate also has the other neighbour of a late successor take a look, so that
+// both reach their own verdicts at about the same time.
+func (p *ping) markLate() {
+	r, h := p.ring, p.health
+	if h.misses == 0 && len(r.successors) > 1 && r.successors[0].ID == h.member.ID {
+		r.tell(r.successors[1], wire.Nudge, wire.Encode(&pb.Nudge{Predecessor: true}))
+	}
+	h.late = true
+	h.decide(false)
+}
+
+func (p *ping) miss(pause time.Duration) {
+	if p.missed {
+		return
+	}
+	p.missed = true
+	r, h := p.ring, p.health
+	p.markLate()
+	if h.misses++; h.misses == missesToDie {
+		log.Debugw("a peer is gone", "self", r.self.ID, "peer", h.member.ID)
+	}
+	if h.misses >= missesToDie && p.peers[h.member.ID] == h {
+		r.evict(h.member)
+	}
+	r.env.After(pause, func() {
+		h.pinging = false
+		if h.late && h.misses < missesToDie && r.joined {
+			p.probe(h.member, nil)
+		}
+	})
+}
+
+// checkSlot evicts an entry for a peer that turns out to stand elsewhere, as
+// happens when it missed its admission and chose again.
+func (r *Ring) checkSlot(listed Member, slot uint32) {
+	if listed.slot != slot {
+		r.evict(listed)
+	}
+}
+
+func (r *Ring) handlePing(_ peer.ID, _ *pb.Empty, respond wire.Responder) {
+	if !r.joined {
+		respond.Refuse(errNotMember)
+		return
+	}
+	respond.Send(&pb.PingReply{Slot: r.self.slot})
+}
