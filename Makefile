@@ -1,7 +1,7 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TOOLS := $(CURDIR)/bin/tools
 
-.PHONY: build demo test race lint proto clean
+.PHONY: build demo test soak recovery netns-test endurance race lint proto clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/powerring ./cmd/powerring
@@ -11,6 +11,20 @@ demo: build
 
 test:
 	go test ./...
+
+soak: build
+	bin/powerring sim faults --seeds 1000
+
+# Times queries and repair after crashes and freezes among 12 processes.
+recovery:
+	go test ./cmd/powerring -run '^$$' -bench Recovery -benchtime 10x
+
+# Needs root, iproute2 and nftables.
+netns-test:
+	go test ./cmd/powerring -count 1 -v -run Namespaces -netns
+
+endurance:
+	go test ./testnet -count 1 -v -timeout 20m -run Endurance -endurance 10m
 
 # The packages that start goroutines.
 race:

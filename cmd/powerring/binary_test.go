@@ -44,12 +44,17 @@ type result struct {
 	code           int
 }
 
-func powerring(t *testing.T, stdin string, args ...string) result {
+func powerring(t testing.TB, stdin string, args ...string) result {
+	t.Helper()
+	return command(t, stdin, append([]string{binary}, args...))
+}
+
+func command(t testing.TB, stdin string, words []string) result {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
-	cmd := exec.CommandContext(ctx, binary, args...)
+	cmd := exec.CommandContext(ctx, words[0], words[1:]...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(stdin), &stdout, &stderr
 	if err := cmd.Run(); cmd.ProcessState == nil {
 		t.Fatal(err)
@@ -57,26 +62,26 @@ func powerring(t *testing.T, stdin string, args ...string) result {
 	return result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
 }
 
-func (r result) ok(t *testing.T) string {
+func (r result) ok(t testing.TB) string {
 	t.Helper()
 	require.Zero(t, r.code, r.stderr)
 	return strings.TrimSpace(r.stdout)
 }
 
-func (r result) fails(t *testing.T, code int, message string) {
+func (r result) fails(t testing.TB, code int, message string) {
 	t.Helper()
 	require.Equal(t, code, r.code, r.stderr)
 	require.Contains(t, r.stderr, message)
 	require.Empty(t, r.stdout)
 }
 
-func decode[T any](t *testing.T, r result) (value T) {
+func decode[T any](t testing.TB, r result) (value T) {
 	t.Helper()
 	require.NoError(t, json.Unmarshal([]byte(r.ok(t)), &value))
 	return value
 }
 
-func writeFile(t *testing.T, text string) string {
+func writeFile(t testing.TB, text string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "file")
 	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
@@ -84,7 +89,7 @@ func writeFile(t *testing.T, text string) string {
 }
 
 // sharedFile finds reference data that the project may not carry.
-func sharedFile(t *testing.T, name string) string {
+func sharedFile(t testing.TB, name string) string {
 	t.Helper()
 	path := filepath.Join("..", "..", "..", "shared", name)
 	if _, err := os.Stat(path); err != nil {
@@ -93,7 +98,7 @@ func sharedFile(t *testing.T, name string) string {
 	return path
 }
 
-func eventually(t *testing.T, what string, condition func() bool) {
+func eventually(t testing.TB, what string, condition func() bool) {
 	t.Helper()
 	poll := time.NewTicker(50 * time.Millisecond)
 	defer poll.Stop()

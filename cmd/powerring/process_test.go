@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -16,21 +17,30 @@ var anyPorts = []string{"--listen", "/ip4/127.0.0.1/tcp/0", "--api", "127.0.0.1:
 
 // process is a `powerring run` and its folder.
 type process struct {
-	t      *testing.T
-	dir    string
-	cmd    *exec.Cmd
-	exited chan struct{}
+	t   testing.TB
+	dir string
+	// wrapper, if set, runs its commands in a network namespace.
+	wrapper []string
+	cmd     *exec.Cmd
+	exited  chan struct{}
 }
 
-func newProcess(t *testing.T) *process {
+func newProcess(t testing.TB) *process {
 	t.Helper()
 	return &process{t: t, dir: filepath.Join(t.TempDir(), "peer")}
 }
 
+func (p *process) words(args []string) []string {
+	return slices.Concat(p.wrapper, []string{binary}, args, []string{"--dir", p.dir})
+}
+
 // start returns before the peer is ready.
 func (p *process) start(args ...string) *process {
-	cmd, exited := exec.Command(binary, append([]string{"run", "--dir", p.dir}, args...)...), make(chan struct{})
-	cmd.Stderr = p.t.Output()
+	words := p.words(append([]string{"run"}, args...))
+	cmd, exited := exec.Command(words[0], words[1:]...), make(chan struct{})
+	if _, isTest := p.t.(*testing.T); isTest {
+		cmd.Stderr = p.t.Output()
+	}
 	require.NoError(p.t, cmd.Start())
 	go func() {
 		_ = cmd.Wait() // stop reads the exit code
@@ -44,16 +54,18 @@ func (p *process) start(args ...string) *process {
 	return p
 }
 
+func (p *process) signal(signal os.Signal) { require.NoError(p.t, p.cmd.Process.Signal(signal)) }
+
 // stop sends a signal and returns the exit code.
 func (p *process) stop(signal os.Signal) int {
-	require.NoError(p.t, p.cmd.Process.Signal(signal))
+	p.signal(signal)
 	<-p.exited
 	return p.cmd.ProcessState.ExitCode()
 }
 
 func (p *process) do(args ...string) result {
 	p.t.Helper()
-	return powerring(p.t, "", append(args, "--dir", p.dir)...)
+	return command(p.t, "", p.words(args))
 }
 
 func (p *process) status() peer.Status {
@@ -72,7 +84,7 @@ func (p *process) top(args ...string) trust.Ranking {
 }
 
 // startRing founds a network, and has the other peers join it at once.
-func startRing(t *testing.T, peers int) []*process {
+func startRing(t testing.TB, peers int) []*process {
 	t.Helper()
 	ring := []*process{newProcess(t).start(anyPorts...)}
 	ring[0].status()
@@ -85,7 +97,7 @@ func startRing(t *testing.T, peers int) []*process {
 }
 
 // awaitRing waits until the peers' neighbours are those of one ring of just them.
-func awaitRing(t *testing.T, ring []*process) {
+func awaitRing(t testing.TB, ring []*process) {
 	t.Helper()
 	eventually(t, "the ring is whole", func() bool {
 		statuses := map[peer.ID]peer.Status{}

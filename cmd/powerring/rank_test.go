@@ -13,7 +13,7 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-func rankOf(t *testing.T, rows string, flags ...string) trust.Ranking {
+func rankOf(t testing.TB, rows string, flags ...string) trust.Ranking {
 	t.Helper()
 	return decode[trust.Ranking](t, powerring(t, rows, append([]string{"rank", "-", "--all", "--json"}, flags...)...))
 }

@@ -25,7 +25,7 @@ func marketRows(seed uint64) string {
 }
 
 // expectScores holds a peer's whole ranking, from the trees, to that of `rank`.
-func expectScores(t *testing.T, p *process, rows string) {
+func expectScores(t testing.TB, p *process, rows string) {
 	t.Helper()
 	got := p.top("--all", "--fresh")
 	got.Epoch = 0

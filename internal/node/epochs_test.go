@@ -1,0 +1,81 @@
+package node_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+func TestAnEpochOutlivesItsAnnouncerOrAManager(t *testing.T) {
+	for name, victim := range map[string]int{"announcer": 0, "manager": 5} {
+		for _, flows := range []int{1, 3000, 12_000} {
+			t.Run(fmt.Sprintf("%s after %d messages", name, flows), func(t *testing.T) {
+				net, ratings := rated(t, 1, 10)
+				ring := managersOf(net, epoch.AnnounceKey)
+				before := ring[2].Node.Epochs.Served().Epoch
+				net.World.Observe = func(m sim.Message) {
+					if m.Method == wire.Flow {
+						flows--
+					}
+				}
+				require.NoError(t, ring[2].Submit(ownRating(ring[2], "elm")))
+				require.True(t, net.World.RunUntil(time.Minute, func() bool { return flows <= 0 }))
+				require.Equal(t, before, ring[victim].Node.Epochs.Served().Epoch, "the epoch should be under way")
+				ring[victim].Destroy()
+				expectAgreement(t, net, append(ratings, ownRating(ring[2], "elm")))
+				require.Equal(t, before+1, ring[2].Node.Epochs.Served().Epoch, "it should go on, not start again")
+			})
+		}
+	}
+}
+
+func TestEpochsFinishUnderSteadyWritesAndChurn(t *testing.T) {
+	net, ratings := rated(t, 2, 16)
+	writer, random := net.Peers[1], net.World.Random()
+	for round := range 8 {
+		before := writer.Node.Epochs.Served().Ratings
+		net.Live()[2+random.IntN(13)].Destroy()
+		invite := writer.Node.Invite()
+		net.Join(&invite)
+		for i := range 40 {
+			ratings = append(ratings, ownRating(writer, fmt.Sprint(round, "-", i)))
+			writer.Node.Submit(ratings[len(ratings)-1:], time.Minute, func(err error) { require.NoError(t, err) })
+			net.World.Run(250 * time.Millisecond)
+		}
+		require.Greater(t, writer.Node.Epochs.Served().Ratings, before, "no epoch in round %d", round)
+	}
+	expectAgreement(t, net, ratings)
+}
+
+func TestQueriesDoNotWaitForTheRingsRepair(t *testing.T) {
+	for seed := range uint64(5) {
+		net, ratings := rated(t, seed, 40)
+		ring := net.ByPosition()
+		for i := 0; i < len(ring); i += 4 {
+			ring[i].Host.Pause()
+		}
+		expectRanking(t, ring[2], ratings)
+		for i := 0; i < len(ring); i += 4 {
+			require.Equal(t, ring[i].ID, ring[i+1].Node.Ring.Predecessor().ID, "the answer should come before any eviction")
+		}
+	}
+}
+
+func TestAWaitOnAPeerThatWasFrozenIncludesWhatItMissed(t *testing.T) {
+	for frozen := range 4 {
+		net, ratings := rated(t, 3, 4)
+		sleeper, writer := net.Peers[frozen], net.Peers[(frozen+1)%4]
+		sleeper.Host.Pause()
+		require.NoError(t, writer.Submit(ownRating(writer, "elm")))
+		require.NoError(t, writer.Wait())
+		sleeper.Host.Resume()
+		require.NoError(t, sleeper.Wait())
+		require.Equal(t, rank(t, append(ratings, ownRating(writer, "elm"))).Digest, sleeper.Node.Epochs.Served().Digest)
+	}
+}
