@@ -41,8 +41,9 @@ const (
 
 // Peer is a running member of a network.
 type Peer struct {
-	env  *p2p.Env
-	node *node.Node // touched only on env's loop
+	env     *p2p.Env
+	node    *node.Node // touched only on env's loop
+	founded bool
 
 	closers  []func() error // in the order of opening
 	leaving  sync.Once
@@ -52,6 +53,10 @@ type Peer struct {
 
 // ID is the peer's identity.
 func (p *Peer) ID() ID { return p.env.Self() }
+
+// Founded reports whether [New] founded a network, rather than joining one or
+// returning to one.
+func (p *Peer) Founded() bool { return p.founded }
 
 // Close hands the peer's data to its new managers, leaves the ring and stops.
 // It gives the handover 20 seconds; the data also stays in the peer's folder.

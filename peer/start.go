@@ -43,6 +43,7 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 	if err := s.join(ctx); err != nil {
 		return nil, errors.Join(err, s.Abort())
 	}
+	s.founded = s.membership.Founded
 	return s.Peer, nil
 }
 

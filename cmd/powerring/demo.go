@@ -87,21 +87,35 @@ func (d *demoRun) check() error {
 	return epoch.CheckK(d.k)
 }
 
-func (d *demoRun) run(ctx context.Context) (err error) {
+func (d *demoRun) run(ctx context.Context) error {
+	outliveClosedPipes()
 	ctx, stop := interruptible(ctx)
 	defer stop()
 	limited, cancel := d.within(ctx, longTimeout)
 	defer cancel()
+	switch err := d.stage(limited, ctx.Done()); {
+	case err == nil || errors.Is(err, errPartial):
+		return err
+	case ctx.Err() != nil:
+		return errors.New("interrupted")
+	case d.timeout > 0:
+		return fmt.Errorf("the demo did not finish: try a longer --timeout (%w)", err)
+	default:
+		return err
+	}
+}
+
+func (d *demoRun) stage(ctx context.Context, interrupted <-chan struct{}) (err error) {
 	var net *demo.Demo
 	err = timed("Started "+render.Count(d.peers, "peer")+" on loopback", func() (err error) {
-		net, err = demo.Start(limited, d.peers, d.params)
+		net, err = demo.Start(ctx, d.peers, d.params)
 		return err
 	})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, net.Close()) }()
-	outcome, err := d.play(limited, net)
+	outcome, err := d.play(ctx, net)
 	if err == nil && d.keep {
 		outcome.Dirs, err = net.Serve()
 	}
@@ -110,7 +124,7 @@ func (d *demoRun) run(ctx context.Context) (err error) {
 	}
 	if err == nil && d.keep {
 		note("\n%s left running until Ctrl-C. In another terminal, try:\n  powerring top --dir %s", render.Count(len(outcome.Dirs), "peer"), outcome.Dirs[0])
-		<-ctx.Done()
+		<-interrupted
 	}
 	return unlessPartial(outcome.After.Complete, err)
 }

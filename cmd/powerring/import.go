@@ -36,6 +36,8 @@ func (a *app) importFile() *cobra.Command {
 		// The time that a pipe took to fill does not count.
 		ctx, cancel := a.within(cmd.Context(), longTimeout)
 		defer cancel()
+		ctx, stop := interruptible(ctx)
+		defer stop()
 		return a.submit(ctx, client, ratings, receipt{Report: &report}, *wait)
 	})
 	return cmd

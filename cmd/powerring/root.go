@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/folder"
 	"github.com/powerring/powerring/internal/ratingfile"
@@ -40,7 +41,7 @@ func execute(args []string) error {
 		Use:   "powerring",
 		Short: "A peer-to-peer reputation system: run a peer, submit ratings, ask whom to trust",
 		Example: `  powerring demo               see it work, on 16 local peers
-  powerring run &              found a network
+  powerring run                found a network; then, in another terminal:
   powerring rate bob 5 --wait
   powerring top`,
 		SilenceErrors: true, SilenceUsage: true, PersistentPreRunE: a.accept,
@@ -92,6 +93,9 @@ func arguments(names ...string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) < len(names) {
 			return fault.Invalid("%s is missing: the form is `powerring %s`", names[len(args)], cmd.Use)
+		}
+		if len(args) > len(names) && strings.HasPrefix(args[len(names)], charter.InvitePrefix) {
+			return fault.Invalid("an invite goes after a flag: `powerring run --join INVITE`")
 		}
 		if len(args) > len(names) {
 			return fault.Invalid("%q is one argument too many: the form is `powerring %s`", args[len(names)], cmd.Use)

@@ -6,9 +6,7 @@ import (
 	"errors"
 	"io"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -106,11 +104,8 @@ func readInvite(given string) (invite string, err error) {
 	return invite, err
 }
 
-func interruptible(ctx context.Context) (context.Context, context.CancelFunc) {
-	return signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-}
-
 func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Option) error {
+	outliveClosedPipes()
 	ctx, stop := interruptible(ctx)
 	defer stop()
 	starting, cancel := a.within(ctx, queryTimeout)
@@ -137,6 +132,9 @@ func (a *app) announce(ctx context.Context, p *peer.Peer, server *api.Server) er
 	status, err := p.Status(context.WithoutCancel(ctx))
 	if err == nil {
 		err = show(a, status, render.Status)
+	}
+	if p.Founded() {
+		note("Founded a new network. To join an existing one instead, start in a new folder with --join.")
 	}
 	note("Running, with the API at %s. `powerring invite` lets others join; Ctrl-C leaves.", server.URL())
 	return err

@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -74,8 +75,9 @@ func (c *Client) Submit(ctx context.Context, ratings []trust.Rating) error {
 		if err == nil {
 			_, err = call[Receipt](ctx, c, request{method: http.MethodPost, path: "/v1/ratings", body: body})
 		}
-		if err != nil && sent > 0 {
-			err = fmt.Errorf("%w (%d of %d ratings are stored; it is safe to import the file again)", err, sent, len(ratings))
+		refused := errors.Is(err, peer.ErrInvalid) || errors.Is(err, peer.ErrNotAllowed) || errors.Is(err, errNoPeer)
+		if err != nil && (sent > 0 || !refused) {
+			err = fmt.Errorf("%w\n%d of %d ratings are confirmed, and more may be stored: run the command again to be sure of all", err, sent, len(ratings))
 		}
 		if err != nil {
 			return err

@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -89,7 +90,7 @@ func decodeStrictly(data []byte, body *ratingsBody) error {
 	decoder.DisallowUnknownFields()
 	err := decoder.Decode(body)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fmt.Errorf("%q cannot be a JSON %.40s", wrong.Field, wrong.Value)
+		return fmt.Errorf("%s cannot be a JSON %.40s", cmp.Or(wrong.Field, "it"), wrong.Value)
 	}
 	switch {
 	case err != nil:

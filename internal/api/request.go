@@ -21,7 +21,10 @@ const (
 	startingPoll = 50 * time.Millisecond
 )
 
-var errNoPeer = errors.New("no peer is running")
+var (
+	errNoPeer  = errors.New("no peer is running")
+	errNoToken = errors.New("the file `token` is missing from the peer's folder: restart the peer to get a new one")
+)
 
 type request struct {
 	method, path string
@@ -83,6 +86,9 @@ func (c *Client) send(ctx context.Context, r request) (*http.Response, error) {
 	if access.URL == "" {
 		return nil, errNoPeer
 	}
+	if access.Token == "" {
+		return nil, errNoToken
+	}
 	params := url.Values{}
 	maps.Copy(params, r.params)
 	if deadline, ok := ctx.Deadline(); ok && !r.untimed {
@@ -104,8 +110,10 @@ func (c *Client) explain(err error) error {
 	}
 	failed, _ := errors.AsType[*net.OpError](err)
 	switch {
-	case err == nil:
-		return nil
+	case err == nil, errors.Is(err, errNoToken):
+		return err
+	case errors.Is(err, context.Canceled):
+		return errors.New("interrupted")
 	case errors.Is(err, context.DeadlineExceeded):
 		return fault.Timeout("the peer in %s did not answer in time: check that it is not frozen or overloaded, or use a longer --timeout", c.folder)
 	case errors.Is(err, errNoPeer), failed != nil && failed.Op == "dial":

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"syscall"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 )
@@ -16,7 +17,7 @@ const keyFile = "key"
 // in libp2p's own encoding.
 func (f Folder) Key() (key crypto.PrivKey, made bool, err error) {
 	data, err := os.ReadFile(f.path(keyFile))
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		made = true
 		data, err = f.makeKey()
 	}

@@ -19,6 +19,7 @@ const MaxBody = 4<<20 - 64
 var (
 	ErrTimeout     = errors.New("no answer in time")
 	ErrUnreachable = errors.New("unreachable")
+	ErrNotDialled  = errors.New("not dialled")
 	ErrTooLarge    = errors.New("the message is larger than the 4 MiB limit of a frame")
 	ErrWrongSecret = errors.New("the other peer does not accept this network's secret")
 )

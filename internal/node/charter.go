@@ -3,6 +3,7 @@ package node
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -79,6 +80,8 @@ func (f *charterFetch) failed(err error) {
 	switch {
 	case errors.Is(all, loop.ErrWrongSecret):
 		f.finish(nil, fmt.Errorf("the invite's secret is wrong, or its peers now belong to another network: get a new one with `powerring invite` on a member\n%w", all))
+	case !slices.ContainsFunc(f.failures, func(err error) bool { return !errors.Is(err, loop.ErrNotDialled) }):
+		f.finish(nil, fmt.Errorf("this peer cannot dial any address of the invite\n%w", all))
 	case f.deadline.Sub(f.env.Now()) < 2*charterRetryDelay:
 		f.finish(nil, fmt.Errorf("no peer of the invite answered: check that one is running and can be reached from here, or get a new invite from another member\n%w", all))
 	default:

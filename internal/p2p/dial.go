@@ -12,6 +12,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	"github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/powerring/powerring/internal/loop"
 )
 
 const dialTimeout = 8 * time.Second
@@ -37,12 +40,19 @@ func shorten(err error) error {
 		return err
 	}
 	var causes []string
+	tried := false
 	for _, attempt := range failed.DialErrors {
-		if errors.Is(attempt.Cause, swarm.ErrGaterDisallowedConnection) {
-			causes = append(causes, fmt.Sprintf("%s is not dialled while this peer listens on loopback only (add --listen /ip4/0.0.0.0/tcp/PORT)", attempt.Address))
-		} else {
-			causes = append(causes, attempt.Cause.Error())
+		switch {
+		case errors.Is(attempt.Cause, swarm.ErrGaterDisallowedConnection) || errors.Is(attempt.Cause, swarm.ErrNoTransport) && !manet.IsIPLoopback(attempt.Address):
+			causes = append(causes, fmt.Sprintf("to reach %s, add --listen /ip4/0.0.0.0/tcp/PORT, as this peer listens on loopback only", attempt.Address))
+		case errors.Is(attempt.Cause, swarm.ErrNoTransport):
+			causes = append(causes, fmt.Sprintf("to reach %s, add --listen /ip4/127.0.0.1/udp/0/quic-v1", attempt.Address))
+		default:
+			tried, causes = true, append(causes, attempt.Cause.Error())
 		}
+	}
+	if !tried {
+		return fmt.Errorf("%w: %s", loop.ErrNotDialled, strings.Join(causes, "; "))
 	}
 	return errors.New(strings.Join(causes, "; "))
 }

@@ -26,6 +26,9 @@ func ParseValue(text string) (float64, error) {
 	if err != nil && !errors.Is(err, strconv.ErrRange) || strings.Trim(plain, "0123456789+-.eE") != "" {
 		return 0, fmt.Errorf("value %.40q is not a number: write it like 5, -1 or 0.8", text)
 	}
+	if digits, _, _ := strings.Cut(strings.ToLower(plain), "e"); value == 0 && strings.ContainsAny(digits, "123456789") {
+		return 0, fmt.Errorf("value %.40q is too small to tell from 0, which withdraws a rating: scale the values up", text)
+	}
 	return value, nil
 }
 

@@ -73,6 +73,7 @@ func TestBadFilesNameTheLineAndTheCause(t *testing.T) {
 		"a,b\nb,c,-5\n":                  "line 2: it has 3 cells",
 		"a,b,1\n,c,1\n":                  "line 2: it has no rater",
 		"a,b,1\nb,c,NaN\n":               `line 2: value "NaN" is not a number`,
+		"a,b,0e-400\na,b,1e-400\n":       "line 2: value \"1e-400\" is too small",
 		"a,b,0x10\n":                     "line 1: value",
 		"a,b,1e999\n":                    "line 1: value +Inf is out of range",
 		"a,b,1,01/02/2024\n":             "line 1: time",

@@ -57,7 +57,7 @@ func (m *Manager) Reoffer(lost chordadapter.Keys) {
 func (m *Manager) send(records []*ledger.Record, timeout time.Duration, done func([]trust.Rating, error)) {
 	s := &submission{manager: m, deadline: m.env.Now().Add(timeout), done: done, cause: loop.ErrTimeout}
 	s.stopTimer = m.env.After(timeout, func() {
-		s.finish(fault.Timeout("too few managers confirmed the ratings in time (%w); some may be stored, and it is safe to submit them again", s.cause))
+		s.finish(fault.Timeout("too few managers confirmed the ratings in time (%w): submit them again", s.cause))
 	})
 	s.requeue(records)
 	m.env.After(0, s.dispatch)
