@@ -33,6 +33,7 @@ var kinds = []kind{
 	{"power cut of neighbours", onPeers(4, crash, restart)},
 	{"pause of neighbours", onPeers(3, pause, resume)},
 	{"kill of all", onPeers(0, kill, restart)},
+	{"leave of all", onPeers(0, leave, restart)},
 	{"partition", partition(true)},
 	{"partition", partition(true)},
 	{"one-way partition", partition(false)},

@@ -125,5 +125,8 @@ func (f Folder) writeLine(name, line string) error {
 	if old, err := f.readLine(name); err == nil && old == line {
 		return nil
 	}
-	return f.write(name, []byte(line+"\n"), os.Rename)
+	if err := f.write(name, []byte(line+"\n"), os.Rename); err != nil {
+		return fmt.Errorf("cannot write to the peer's folder: check that its disk has room (%w)", err)
+	}
+	return nil
 }
