@@ -21,6 +21,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/powerring/powerring/internal/store"
 )
 
 // lockPatience outlasts another command's look at the lock.
@@ -113,9 +115,7 @@ func (f Folder) write(name string, data []byte, place func(from, to string) erro
 	if err := place(file.Name(), f.path(name)); err != nil {
 		return err
 	}
-	if dir, err := os.Open(string(f)); err == nil {
-		_, _ = dir.Sync(), dir.Close() // not every system can sync a folder
-	}
+	store.SyncFolder(string(f))
 	return nil
 }
 

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io/fs"
+	"os"
+	"path/filepath"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -27,15 +29,20 @@ type Bolt struct {
 // OpenBolt opens the file, or makes it.
 func OpenBolt(path string) (*Bolt, error) {
 	b := &Bolt{path: path}
-	err := b.guard(func() (err error) {
-		b.db, err = bolt.Open(path, 0o600, &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType})
-		if _, system := errors.AsType[*fs.PathError](err); err != nil && !system && !isErrno(err) {
-			return b.damaged(err)
-		}
-		return err
-	})
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = b.create()
+	} else if err == nil && info.Size() == 0 {
+		err = b.damaged(errors.New("it is empty"))
+	}
+	if err == nil {
+		err = b.guard(b.open)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("opening the store: %w", err)
+	}
+	if err := b.guard(b.checkPages); err != nil {
+		return nil, errors.Join(err, b.Close())
 	}
 	if err := b.checkFormat(); err != nil {
 		return nil, errors.Join(err, b.Close())
@@ -43,10 +50,53 @@ func OpenBolt(path string) (*Bolt, error) {
 	return b, nil
 }
 
-func (b *Bolt) checkFormat() error {
-	if err := b.guard(b.initialise); err != nil {
+var options = &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType}
+
+func (b *Bolt) open() (err error) {
+	b.db, err = bolt.Open(b.path, 0o600, options)
+	if _, system := errors.AsType[*fs.PathError](err); err != nil && !system && !isErrno(err) {
+		return b.damaged(err)
+	}
+	return err
+}
+
+// create makes the file appear whole, so that an empty or bare one is damage and
+// is never taken for a new peer's.
+func (b *Bolt) create() error {
+	draft := b.path + ".new"
+	if err := os.RemoveAll(draft); err != nil {
 		return err
 	}
+	db, err := bolt.Open(draft, 0o600, options)
+	if err != nil {
+		return err
+	}
+	err = db.Update(func(tx *bolt.Tx) error {
+		for _, bucket := range buckets {
+			if _, err := tx.CreateBucket([]byte(bucket)); err != nil {
+				return err
+			}
+		}
+		return b.apply(tx, SetMeta(keyFormat, []byte(format)))
+	})
+	if err := errors.Join(err, db.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(draft, b.path); err != nil {
+		return err
+	}
+	SyncFolder(filepath.Dir(b.path))
+	return nil
+}
+
+// SyncFolder makes the names in a folder durable, where the system can.
+func SyncFolder(path string) {
+	if dir, err := os.Open(path); err == nil {
+		_, _ = dir.Sync(), dir.Close()
+	}
+}
+
+func (b *Bolt) checkFormat() error {
 	found, err := b.Get(Meta, keyFormat)
 	switch {
 	case err != nil:
@@ -57,24 +107,6 @@ func (b *Bolt) checkFormat() error {
 		return fmt.Errorf("the store %s has format %.20q and this build reads format %s: upgrade powerring", b.path, found, format)
 	}
 	return b.Scan(Meta, func([]byte) error { return nil })
-}
-
-// initialise makes the buckets of a file that has never been written to. In any
-// other, a missing bucket is damage.
-func (b *Bolt) initialise() error {
-	const firstTransaction = 1
-	var written bool
-	if err := b.db.View(func(tx *bolt.Tx) error { written = tx.ID() > firstTransaction; return nil }); err != nil || written {
-		return err
-	}
-	return b.db.Update(func(tx *bolt.Tx) error {
-		for _, bucket := range []Bucket{Meta, Managed, Submitted} {
-			if _, err := tx.CreateBucket([]byte(bucket)); err != nil {
-				return err
-			}
-		}
-		return b.apply(tx, SetMeta(keyFormat, []byte(format)))
-	})
 }
 
 // Close waits for commits under way.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -89,4 +90,47 @@ func TestDamageIsHarmlessOrNamed(t *testing.T) {
 		}
 	}
 	require.NotZero(t, named)
+}
+
+func TestDamageThatNoRecoverCouldCatchIsNamed(t *testing.T) {
+	path, _ := filledStore(t)
+	intact, err := os.ReadFile(path)
+	require.NoError(t, err)
+	page := os.Getpagesize()
+	for name, damage := range map[string]func(branch []byte){
+		"a page that is its own child": func(branch []byte) { copy(branch[headerBytes+8:], branch[:8]) },
+		"an endless page":              func(branch []byte) { binary.NativeEndian.PutUint32(branch[12:], 1<<31) },
+	} {
+		data := bytes.Clone(intact)
+		for p := range slices.Chunk(data, page) {
+			if binary.NativeEndian.Uint16(p[8:]) == branchPage {
+				damage(p)
+			}
+		}
+		require.NoError(t, os.WriteFile(path, data, 0o600))
+		_, err := readAll(path)
+		require.ErrorIs(t, err, errDamaged, name)
+	}
+	require.NoError(t, os.Truncate(path, 0))
+	_, err = readAll(path)
+	require.ErrorIs(t, err, errDamaged, "an empty file is not a new store")
+}
+
+func TestAHealthyStoreOfAnyShapePassesTheChecks(t *testing.T) {
+	path, random := filepath.Join(t.TempDir(), "store.db"), rand.New(rand.NewPCG(2, 0))
+	for range 25 {
+		b, err := OpenBolt(path)
+		require.NoError(t, err)
+		for range 3 {
+			var ops []Op
+			for range random.IntN(2000) {
+				ops = append(ops, Op{
+					Bucket: buckets[random.IntN(3)], Key: fmt.Appendf(nil, "%040d", random.IntN(1500)),
+					Value: make([]byte, random.IntN(1<<random.IntN(16))), Delete: random.IntN(2) == 0,
+				})
+			}
+			require.NoError(t, b.Commit(ops))
+		}
+		require.NoError(t, b.Close())
+	}
 }

@@ -15,6 +15,8 @@ const (
 	Submitted Bucket = "submitted"
 )
 
+var buckets = []Bucket{Meta, Managed, Submitted}
+
 // The keys of Meta.
 const (
 	KeyInvite  = "invite"
