@@ -20,7 +20,7 @@ const (
 // maxSilence is how long a peer may leave all calls unanswered before its
 // connection is given up. The transport would take 30 s or more to notice a
 // dead one, and meanwhile prefer it to a new one.
-const maxSilence = 3 * time.Second
+const maxSilence = 6 * time.Second
 
 func laneOf(method uint8) int {
 	if wire.Urgent(method) {

@@ -2,7 +2,7 @@
 // code, and calls multiplexed on kept libp2p streams.
 //
 // A peer opens two streams, or lanes, to each peer that it calls: one for the
-// ring's upkeep and one for everything else, so that bulk data cannot delay a
-// ping. Each stream starts with a proof of the network's secret and then carries
+// ring's upkeep and one for everything else, so that a ping does not
+// queue behind bulk data. Each stream starts with a proof of the network's secret and then carries
 // length-prefixed frames: calls one way and their replies the other.
 package p2p

@@ -29,6 +29,9 @@ func NewHost(key crypto.PrivKey, listen []multiaddr.Multiaddr) (host.Host, error
 	options := []libp2p.Option{
 		libp2p.Identity(key), libp2p.NoListenAddrs, libp2p.DisableRelay(), libp2p.DisableMetrics(), libp2p.Ping(false),
 		libp2p.UserAgent("powerring"), libp2p.ResourceManager(resources), libp2p.Security(noise.ID, noise.New),
+		// Dials to lost peers fail often, which libp2p would take for a network
+		// without UDP or IPv6, and then refuse the dials that heal a partition.
+		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),
 		// With port reuse, two peers would share a port without an error.
 		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
+	"errors"
 	"io"
 	"time"
 
@@ -62,7 +63,10 @@ func (h provingHost) NewStream(ctx context.Context, id peer.ID, protocols ...pro
 	}
 	defer context.AfterFunc(ctx, func() { reset(stream) })()
 	if err := h.exchange(stream); err != nil {
-		reset(stream)
+		// As in hangUpIfSilent: a dead connection would be chosen again.
+		if reset(stream); errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			err = errors.Join(ctx.Err(), stream.Conn().Close())
+		}
 		return nil, err
 	}
 	return stream, nil
