@@ -30,6 +30,19 @@ func (r *Ring) Leave(done func()) {
 	}
 }
 
+// Deserted reports whether every peer that this one links to has left or been
+// found dead. It pings those that are only late.
+func (r *Ring) Deserted() bool {
+	deserted := true
+	for _, m := range r.links() {
+		if r.Late(m) {
+			r.Check(m)
+		}
+		deserted = deserted && r.health.dead(m)
+	}
+	return deserted
+}
+
 func (r *Ring) handleLeave(from peer.ID, message *pb.Member, respond wire.Responder) {
 	leaver, err := r.sender(from, message)
 	if err == nil {

@@ -69,7 +69,7 @@ func (p *ping) miss(pause time.Duration) {
 	}
 	r.env.After(pause, func() {
 		h.pinging = false
-		if h.late && h.misses < missesToDie && r.joined {
+		if h.late && h.misses < missesToDie && r.joined || len(h.waiting) > 0 {
 			p.probe(h.member, nil)
 		}
 	})

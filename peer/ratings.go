@@ -28,5 +28,9 @@ func (p *Peer) Submit(ctx context.Context, ratings ...trust.Rating) error {
 // Wait returns once every peer serves scores that include all ratings that any
 // peer had acknowledged before the call. If they already do, it returns at once.
 func (p *Peer) Wait(ctx context.Context) error {
-	return awaitError(ctx, p, writeTimeout, p.node.Epochs.Wait)
+	cancel := func() {} // touched only on the loop
+	defer p.env.Post(func() { cancel() })
+	return awaitError(ctx, p, writeTimeout, func(timeout time.Duration, done func(error)) {
+		cancel = p.node.Epochs.Wait(timeout, done)
+	})
 }

@@ -71,8 +71,8 @@ func (c *Client) Watch(ctx context.Context, query peer.Query, each func(trust.Ra
 			}
 		}
 	})
-	if begun && ctx.Err() != nil {
-		return nil
+	if ended := ctx.Err() != nil; ended && begun {
+		err = nil
 	}
 	return err
 }

@@ -1,7 +1,9 @@
 package epoch
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -10,7 +12,11 @@ import (
 	"github.com/powerring/powerring/internal/pb"
 )
 
-const maxWaitDelay = time.Second
+const (
+	maxWaitDelay = time.Second
+	// maxWaits keeps their surveys from crowding out the announcer's polls.
+	maxWaits = 1024
+)
 
 // Wait calls done once every peer serves an epoch that includes all ratings
 // acknowledged before the call, and holds its records and results.
@@ -18,7 +24,11 @@ const maxWaitDelay = time.Second
 // That is so when no manager's records differ from the served epoch's input.
 // Under steady writes they always do, but an epoch that no peer had begun when
 // first surveyed is sealed after the call, which is as good.
-func (e *Engine) Wait(timeout time.Duration, done func(error)) {
+func (e *Engine) Wait(timeout time.Duration, done func(error)) (cancel func()) {
+	if len(e.served.waits) >= maxWaits {
+		e.env.After(0, func() { done(fmt.Errorf("this peer is at its limit of %d waits: try again later", maxWaits)) })
+		return func() {}
+	}
 	w := &wait{Engine: e, done: done, delay: freshnessDelay, cause: errInexact}
 	w.alarm = loop.NewAlarm(e.env, w.survey)
 	w.stopTimer = e.env.After(timeout, func() {
@@ -26,6 +36,7 @@ func (e *Engine) Wait(timeout time.Duration, done func(error)) {
 	})
 	e.served.waits = append(e.served.waits, w)
 	w.hurry()
+	return func() { w.finish(context.Canceled) }
 }
 
 type wait struct {
@@ -58,7 +69,7 @@ func (w *wait) survey() {
 		if w.failures++; err == nil {
 			w.failures, err = 0, w.judge(s)
 		}
-		if w.cause = err; err == nil {
+		if w.cause = err; err == nil || w.done == nil {
 			w.finish(nil)
 			return
 		}

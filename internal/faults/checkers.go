@@ -23,6 +23,7 @@ var checkers = []struct {
 	{"answers", checkAnswers},
 	{"live peers", checkLivePeers},
 	{"waits", checkWaits},
+	{"handovers", checkHandovers},
 	{"convergence", checkConvergence},
 	{"durability", checkDurability},
 	{"replicas", checkReplicas},
@@ -46,6 +47,9 @@ func checkDeadlines(h *history, fail complain) {
 	for _, c := range h.calls {
 		if !c.disturbed && (c.finished == 0 || c.finished-c.began > callTimeout) {
 			fail("%s outlived its deadline", c)
+		}
+		if c.answered > 1 {
+			fail("%s was answered twice", c)
 		}
 	}
 }
@@ -78,7 +82,7 @@ func checkAnswers(h *history, fail complain) {
 // with their true scores in order. In the end it has them all.
 func checkLivePeers(h *history, fail complain) {
 	for _, e := range h.ends {
-		if len(e.live.Top) != len(e.rankings) {
+		if e.stuck == nil && (!e.live.Complete || len(subjectsOf(e.live)) != len(e.rankings)) {
 			fail("%s, %d of %d peers are listed", e.when, len(e.live.Top), len(e.rankings))
 		}
 	}
@@ -110,6 +114,16 @@ func checkWaits(h *history, fail complain) {
 			if w.finished < a.wait.began && !w.alone {
 				fail("%s returned without %s", a.wait, w.call)
 			}
+		}
+	}
+}
+
+// With no other fault, a peer that leaves has first given its records to all
+// their new managers.
+func checkHandovers(h *history, fail complain) {
+	for _, w := range h.stranded {
+		if h.calm {
+			fail("%s was not handed over", w.call)
 		}
 	}
 }

@@ -71,7 +71,7 @@ func managers(ring []*simnet.Peer, name string) []*simnet.Peer {
 	owner := max(slices.IndexFunc(ring, func(p *simnet.Peer) bool { return p.Node.Ring.Self().Position >= chordadapter.KeyOf(name) }), 0)
 	var found []*simnet.Peer
 	for i, p := range ring {
-		if (i-owner+len(ring))%len(ring) < p.Node.Charter().Replicas {
+		if (i-owner+len(ring))%len(ring) < replicas {
 			found = append(found, p)
 		}
 	}

@@ -15,6 +15,8 @@ type history struct {
 	writes  []*write
 	answers []*answer
 	ends    []*end
+	// stranded has the writes that a departed peer had, and that fewer peers than their managers then did.
+	stranded []*write
 }
 
 // call is any request, with the times of the simulator's own clock.
@@ -22,6 +24,7 @@ type call struct {
 	name            string
 	peer            int
 	began, finished time.Duration // finished is 0 while it is unanswered
+	answered        int
 	// disturbed is set if its own peer stopped or froze before the deadline.
 	disturbed bool
 }

@@ -22,7 +22,7 @@ var kinds = []kind{
 	{"power cut", onPeers(1, crash, restart)},
 	{"kill", onPeers(1, kill, restart)},
 	{"pause", onPeers(1, pause, resume)},
-	{"leave", onPeers(1, leave, restart)},
+	{"leave", departure(1)},
 	{"full disk", onPeers(1, fill, free)},
 	{"new address", (*nemesis).move},
 	{"destruction", (*nemesis).lose},
@@ -33,7 +33,7 @@ var kinds = []kind{
 	{"power cut of neighbours", onPeers(4, crash, restart)},
 	{"pause of neighbours", onPeers(3, pause, resume)},
 	{"kill of all", onPeers(0, kill, restart)},
-	{"leave of all", onPeers(0, leave, restart)},
+	{"leave of all", departure(0)},
 	{"partition", partition(true)},
 	{"partition", partition(true)},
 	{"one-way partition", partition(false)},
@@ -47,9 +47,23 @@ func resume(p *simnet.Peer) { p.Host.Resume() }
 func fill(p *simnet.Peer)   { p.Disk.SetFull(true) }
 func free(p *simnet.Peer)   { p.Disk.SetFull(false) }
 
-func leave(p *simnet.Peer) {
-	host := p.Host
-	p.Node.Leave(callTimeout, func(error) { host.Kill() })
+func departure(count int) func(*nemesis, []*simnet.Peer, *repair) func() {
+	return func(n *nemesis, free []*simnet.Peer, r *repair) func() {
+		return onPeers(count, n.leave, restart)(n, free, r)
+	}
+}
+
+func (n *nemesis) leave(p *simnet.Peer) {
+	host, began := p.Host, n.net.World.Elapsed()
+	n.workload.leave(p, func(error) {
+		host.Kill()
+		others := n.net.Live()
+		for _, w := range n.history.writes {
+			if w.acknowledged && w.finished < began && len(holders([]*simnet.Peer{p}, w)) > 0 && len(holders(others, w)) < min(len(others), replicas) {
+				n.history.stranded = append(n.history.stranded, w)
+			}
+		}
+	})
 }
 
 func restart(p *simnet.Peer) {

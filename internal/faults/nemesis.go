@@ -143,7 +143,7 @@ func (n *nemesis) numbers(peers []*simnet.Peer) []int {
 func (n *nemesis) destroy(p *simnet.Peer) {
 	n.narrate("destroyed: peer %d", slices.Index(n.net.Peers, p))
 	n.taken[p] = true
-	p.Host.Crash()
+	p.Destroy()
 	for _, w := range n.history.writes {
 		w.doomed = w.doomed || w.alone && n.net.Peers[w.peer] == p
 	}

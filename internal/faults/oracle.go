@@ -49,9 +49,11 @@ func (h *history) missingFrom(whole trust.Ranking) []*write {
 func (a *answer) expected(truth trust.Ranking) trust.Ranking {
 	truth.Epoch = a.ranking.Epoch
 	switch {
+	case a.subject != "" && !subjectsOf(truth)[a.subject]:
+		truth.Top = []trust.Entry{}
 	case a.subject != "":
 		entry := entryOf(truth, a.subject)
-		if a.ranking.Top[0].Rank == 0 {
+		if entryOf(a.ranking, a.subject).Rank == 0 {
 			entry.Rank = 0
 		}
 		truth.Top = []trust.Entry{entry}

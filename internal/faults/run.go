@@ -14,6 +14,7 @@ import (
 )
 
 const (
+	replicas  = 3
 	stormTime = 90 * time.Second
 	// maxSkew makes clocks differ by up to five minutes.
 	maxSkew = 150 * time.Second

@@ -1,11 +1,13 @@
 package faults
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simnet"
 	"github.com/powerring/powerring/trust"
@@ -22,16 +24,18 @@ const (
 type workload struct {
 	*run
 	stopped bool
-	seen    map[string]bool // digests
-	// wait and top are the product's calls, unless a test has planted others.
-	wait func(p *simnet.Peer, done func(error))
-	top  func(p *simnet.Peer, query epoch.Query, done func(trust.Ranking))
+	seen    map[string]bool // digests of the rankings that were listed whole
+	// These are the product's calls, unless a test has planted others.
+	wait  func(p *simnet.Peer, done func(error))
+	leave func(p *simnet.Peer, done func(error))
+	top   func(p *simnet.Peer, query epoch.Query, done func(trust.Ranking))
 }
 
 func newWorkload(r *run) *workload {
 	return &workload{
 		run: r, seen: map[string]bool{},
-		wait: func(p *simnet.Peer, done func(error)) { p.Node.Epochs.Wait(callTimeout, done) },
+		wait:  func(p *simnet.Peer, done func(error)) { p.Node.Epochs.Wait(callTimeout, done) },
+		leave: func(p *simnet.Peer, done func(error)) { p.Node.Leave(callTimeout, done) },
 		top: func(p *simnet.Peer, query epoch.Query, done func(trust.Ranking)) {
 			p.Node.Epochs.Top(query, callTimeout, done)
 		},
@@ -56,7 +60,7 @@ func (w *workload) begin(name string, p *simnet.Peer) (c *call, finish func()) {
 	c = &call{name: name, peer: slices.Index(w.net.Peers, p), began: world.Elapsed()}
 	w.history.calls = append(w.history.calls, c)
 	world.After(callTimeout, func() { c.disturbed = host.Down() || host.Pauses() != pauses })
-	return c, func() { c.finished = world.Elapsed() }
+	return c, func() { c.finished, c.answered = world.Elapsed(), c.answered+1 }
 }
 
 // name is an account or, now and then, a peer.
@@ -131,10 +135,13 @@ func (w *workload) ask(p *simnet.Peer, query epoch.Query, a *answer) {
 // which the checkers learn what writes it includes.
 func (w *workload) record(p *simnet.Peer, a *answer) {
 	w.history.answers = append(w.history.answers, a)
-	if a.ranking.Complete && !w.seen[a.ranking.Digest] && (!a.query.All || a.query.Live) {
+	switch {
+	case !a.ranking.Complete:
+	case a.query.All && !a.query.Live:
+		w.seen[a.ranking.Digest] = true
+	case !w.seen[a.ranking.Digest]:
 		w.ask(p, epoch.Query{All: true}, &answer{})
 	}
-	w.seen[a.ranking.Digest] = true
 }
 
 func (w *workload) noteUp(a *answer) {
@@ -148,7 +155,12 @@ func (w *workload) noteUp(a *answer) {
 func (w *workload) score(p *simnet.Peer) {
 	subject := w.name()
 	c, finish := w.begin("score "+subject, p)
-	p.Node.Epochs.Score(subject, callTimeout, func(ranking trust.Ranking, err error) {
+	epochs := p.Node.Epochs
+	before := epochs.Served()
+	epochs.Score(subject, callTimeout, func(ranking trust.Ranking, err error) {
+		if errors.Is(err, fault.ErrNotFound) && epochs.Served().Epoch == before.Epoch {
+			ranking, err = before, nil // with no entry
+		}
 		if finish(); err == nil {
 			w.record(p, &answer{call: c, subject: subject, ranking: ranking})
 		}

@@ -123,10 +123,11 @@ func (l *Ledger) commit() {
 	l.writing, l.queue = true, nil
 	// The second draft is for starting over if the disk refuses the first.
 	first, second := state{l.state.records.draft(), l.state.full}, state{l.state.records.draft(), l.state.full}
+	base := l.state
 	var next *state
-	l.env.Work(func() { next = l.writer.write(changes, first, second) }, func() {
+	l.env.Work(func() { next = l.writer.write(changes, base, first, second) }, func() {
 		l.writing = false
-		if len(l.writer.unsaved) > 0 {
+		if l.writer.onDisk != nil {
 			l.retry.Within(unsavedRetryDelay)
 		}
 		if next != nil {

@@ -12,19 +12,16 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-const (
-	// cachedRows spares a busy rater's whole row from being decoded at each write.
-	cachedRows = 128
-	// maxUnsaved bounds the ops that wait for room on a full disk.
-	maxUnsaved = 100_000
-)
+// cachedRows spares a busy rater's whole row from being decoded at each write.
+const cachedRows = 128
 
 // writer merges changes into a draft and commits them. It runs off the loop.
 type writer struct {
-	disk    store.Disk
-	bucket  store.Bucket
-	rows    *simplelru.LRU[string, *row]
-	unsaved []store.Op // in effect in memory, but refused by the disk
+	disk   store.Disk
+	bucket store.Bucket
+	rows   *simplelru.LRU[string, *row]
+	// onDisk is set while the disk lags behind memory, because it was full.
+	onDisk *state
 
 	draft state
 	ops   []store.Op
@@ -35,18 +32,25 @@ func newWriter(disk store.Disk, bucket store.Bucket) *writer {
 	return &writer{disk: disk, bucket: bucket, rows: rows}
 }
 
-// write returns the new state, or nil if nothing changed.
-func (w *writer) write(changes []*change, draft, spare state) *state {
+// write returns the new state, or nil if nothing changed. Draft and spare are
+// copies of base.
+func (w *writer) write(changes []*change, base, draft, spare state) *state {
 	w.draft, w.ops = draft, nil
 	for _, c := range changes {
 		w.apply(c)
 	}
-	if ops := slices.Concat(w.unsaved, w.ops); len(ops) > 0 {
-		if err := w.disk.Commit(ops); err != nil {
-			w.keepCopies(changes, spare, err)
-		} else {
-			w.unsaved = nil
-		}
+	ops := w.ops
+	if w.onDisk != nil {
+		ops = w.catchUp()
+	}
+	var err error
+	if len(ops) > 0 {
+		err = w.disk.Commit(ops)
+	}
+	if err == nil {
+		w.onDisk = nil
+	} else if w.keepCopies(changes, spare, err); w.onDisk == nil && len(w.ops) > 0 {
+		w.onDisk = &base
 	}
 	next, changed := w.draft, len(w.ops) > 0
 	w.draft, w.ops = state{}, nil
@@ -56,18 +60,43 @@ func (w *writer) write(changes []*change, draft, spare state) *state {
 	return &next
 }
 
+// catchUp lists the ops that turn what is on disk into the draft.
+func (w *writer) catchUp() (ops []store.Op) {
+	for record := range w.draft.records.In(chordadapter.AllKeys()) {
+		if w.onDisk.records.Get(record.Mark) == nil {
+			ops = append(ops, w.putOp(record))
+		}
+	}
+	for record := range w.onDisk.records.In(chordadapter.AllKeys()) {
+		if w.draft.records.Get(record.Mark) == nil {
+			ops = append(ops, w.deleteOp(record))
+		}
+	}
+	if !w.draft.full.Equal(w.onDisk.full) {
+		ops = append(ops, SetFull(w.draft.full))
+	}
+	return ops
+}
+
+func (w *writer) putOp(record *Record) store.Op {
+	return store.Op{Bucket: w.bucket, Key: record.Mark.diskKey(), Value: record.Signed.Bytes()}
+}
+
+func (w *writer) deleteOp(record *Record) store.Op {
+	return store.Op{Bucket: w.bucket, Key: record.Mark.diskKey(), Delete: true}
+}
+
 // keepCopies starts over after a failed commit, refusing all but copied changes.
 func (w *writer) keepCopies(changes []*change, spare state, cause error) {
 	w.rows.Purge()
 	w.draft, w.ops = spare, nil
 	for _, c := range changes {
-		if c.copied && len(w.unsaved) < maxUnsaved {
+		if c.copied {
 			w.apply(c)
 		} else {
 			c.err = cause
 		}
 	}
-	w.unsaved = append(w.unsaved, w.ops...)
 }
 
 func (w *writer) apply(c *change) {
@@ -116,7 +145,7 @@ func (w *writer) insert(record *Record, ratings []trust.Rating, r *row) {
 		return // it replaced nothing either
 	}
 	w.draft.records.tree.ReplaceOrInsert(record)
-	w.ops = append(w.ops, store.Op{Bucket: w.bucket, Key: record.Mark.diskKey(), Value: record.Signed.Bytes()})
+	w.ops = append(w.ops, w.putOp(record))
 	for _, replaced := range dropped {
 		w.delete(replaced)
 	}
@@ -124,7 +153,7 @@ func (w *writer) insert(record *Record, ratings []trust.Rating, r *row) {
 
 func (w *writer) delete(record *Record) {
 	if _, ok := w.draft.records.tree.Delete(record); ok {
-		w.ops = append(w.ops, store.Op{Bucket: w.bucket, Key: record.Mark.diskKey(), Delete: true})
+		w.ops = append(w.ops, w.deleteOp(record))
 	}
 }
 

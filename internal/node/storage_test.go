@@ -59,7 +59,7 @@ func TestARatingOutlivesThePowerCutOfAllPeersAtItsAcknowledgement(t *testing.T) 
 
 func TestARatingOutlivesAnyOneManagerAtAnyMoment(t *testing.T) {
 	for victim := range 3 {
-		for _, after := range []time.Duration{0, 2, 3, 4, 5, 7, 30, 200} {
+		for _, after := range []int{0, 2, 3, 4, 5, 7, 30, 200} {
 			// The victim submits too, so that no submitter's copy can help.
 			net := newNet(t, 2, 6)
 			require.NoError(t, net.Peers[0].Wait())
@@ -70,7 +70,7 @@ func TestARatingOutlivesAnyOneManagerAtAnyMoment(t *testing.T) {
 			ratings, acknowledged := []trust.Rating{{Rater: rater, Subject: "elm", Value: 1}}, false
 			founder.Node.Submit(ratings, time.Minute, func(err error) { acknowledged = err == nil })
 			require.True(t, net.World.RunUntil(time.Minute, func() bool { return acknowledged }))
-			net.World.Run(after * time.Millisecond)
+			net.World.Run(time.Duration(after) * time.Millisecond)
 			founder.Destroy()
 			expectAgreement(t, net, ratings)
 		}
@@ -169,6 +169,28 @@ func TestLeavingHandsOverEvenTheOnlyCopy(t *testing.T) {
 	for _, p := range net.Peers[:5] {
 		expectAgreement(t, net, ratings)
 		require.NoError(t, p.Leave())
+	}
+	expectAgreement(t, net, ratings)
+}
+
+func TestLeavingOutlastsTheRepairOfANeighboursDeath(t *testing.T) {
+	net, _ := rated(t, 8, 8)
+	ring := net.ByPosition()
+	ring[2].Host.Crash()
+	require.NoError(t, ring[3].Leave())
+}
+
+func TestAllPeersCanLeaveAtOnce(t *testing.T) {
+	net, ratings := rated(t, 9, 6)
+	for _, p := range net.Peers {
+		p.Node.Leave(time.Minute, func(err error) {
+			require.NoError(t, err)
+			p.Host.Kill()
+		})
+	}
+	require.True(t, net.World.RunUntil(5*time.Second, func() bool { return len(net.Live()) == 0 }))
+	for _, p := range net.Peers {
+		p.Restart()
 	}
 	expectAgreement(t, net, ratings)
 }

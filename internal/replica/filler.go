@@ -49,6 +49,13 @@ func NewFiller(env loop.Env, ring *chordadapter.Ring, patience int, missing func
 // Wake makes the filler look again at what is missing.
 func (f *Filler) Wake() { f.alarm.Within(0) }
 
+// WakeIfIdle is Wake for frequent events: it does not hurry a filler that is retrying.
+func (f *Filler) WakeIfIdle() {
+	if f.lacking.Empty() {
+		f.Wake()
+	}
+}
+
 // Stop ends the filler for good.
 func (f *Filler) Stop() {
 	f.stopped = true

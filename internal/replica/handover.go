@@ -131,7 +131,16 @@ func (m *Manager) handleOffer(from peer.ID, offer *pb.Offer, respond wire.Respon
 		respond.Refuse(errNotManager)
 		return
 	}
+	// The pull under way cannot vouch for what the sender has stored since it began.
+	if !m.accepting[from].Intersect(keys).Empty() {
+		respond.Refuse(errors.New("this peer is still copying those keys"))
+		return
+	}
+	m.accepting[from] = m.accepting[from].Union(keys)
 	m.copyFrom(pullRequest{from: sender, keys: keys, offered: true}, func(err error) {
+		if m.accepting[from] = m.accepting[from].Minus(keys); m.accepting[from].Empty() {
+			delete(m.accepting, from)
+		}
 		if err != nil {
 			respond.Refuse(err)
 			return

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	logging "github.com/ipfs/go-log/v2"
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/charter"
@@ -52,7 +53,8 @@ type Manager struct {
 	submitted *ledger.Ledger
 
 	views     map[uint64]*view
-	putBytes  int // received and not yet stored
+	accepting map[peer.ID]chordadapter.Keys // offers being copied
+	putBytes  int                           // received and not yet stored
 	lastWrite time.Time
 	filler    *Filler
 	syncer    syncer
@@ -64,7 +66,7 @@ type Manager struct {
 func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.Disk) (*Manager, error) {
 	m := &Manager{
 		Frozen: func(uint64) Holding { return Holding{} }, OnChange: func() {},
-		env: env, ring: ring, charter: c, views: map[uint64]*view{},
+		env: env, ring: ring, charter: c, views: map[uint64]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
 	}
 	var err error
 	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {
@@ -100,6 +102,7 @@ func (m *Manager) LastWrite() time.Time { return m.lastWrite }
 
 func (m *Manager) ledgerChanged() {
 	m.lastWrite = m.env.Now()
+	m.filler.WakeIfIdle() // keys may have come back while they were being dropped
 	m.handover.Within(m.ring.Patience())
 	m.OnChange()
 }

@@ -75,6 +75,7 @@ type submission struct {
 	locating  bool
 	underWay  int
 	outranked []trust.Rating
+	setbacks  int   // since a batch was last stored
 	cause     error // of the latest setback
 }
 
@@ -129,7 +130,9 @@ func (s *submission) cut(keys chordadapter.Keys) []*ledger.Record {
 
 func (s *submission) retry(batch []*ledger.Record, cause error) {
 	s.cause = cause
-	s.manager.env.After(s.manager.ring.Patience()/2, func() {
+	// A manager that is only slow still has the last copy to work through.
+	s.setbacks++
+	s.manager.env.After(s.manager.ring.Patience()/2<<min(s.setbacks/batchesAtOnce, 3), func() {
 		s.underWay--
 		s.requeue(batch)
 		s.dispatch()
@@ -178,7 +181,7 @@ func (v *vote) count(reply *pb.PutReply, err error) {
 	v.decided = true
 	switch {
 	case v.stored == majority:
-		s.underWay--
+		s.underWay, s.setbacks = s.underWay-1, 0
 		s.dispatch()
 	case v.refused > v.voters-majority:
 		s.finish(fmt.Errorf("the ratings were refused: %w", err))
