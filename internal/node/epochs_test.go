@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"context"
 	"fmt"
 	"testing"
 	"time"
@@ -78,4 +79,19 @@ func TestAWaitOnAPeerThatWasFrozenIncludesWhatItMissed(t *testing.T) {
 		require.NoError(t, sleeper.Wait())
 		require.Equal(t, rank(t, append(ratings, ownRating(writer, "elm"))).Digest, sleeper.Node.Epochs.Served().Digest)
 	}
+}
+
+func TestACancelledWaitStopsSurveying(t *testing.T) {
+	net, _ := rated(t, 4, 6)
+	net.Peers[1].Host.Crash() // so that the first surveys fail
+	var outcome error
+	cancel := net.Peers[2].Node.Epochs.Wait(time.Hour, func(err error) { outcome = err })
+	net.World.Run(100 * time.Millisecond)
+	cancel()
+	require.ErrorIs(t, outcome, context.Canceled)
+	net.World.Run(time.Second)
+	net.World.Observe = func(m sim.Message) {
+		require.False(t, m.Method == wire.Collect && !m.Reply && m.From == net.Peers[2].ID, "it surveyed again")
+	}
+	net.World.Run(time.Minute)
 }
