@@ -144,6 +144,16 @@ func TestKademliaFindsAPeerWithNoAddress(t *testing.T) {
 	}, patience, 10*time.Millisecond)
 }
 
+func TestKademliaComesToRestInASmallNetwork(t *testing.T) {
+	hub := newPeer(t, 1, anyTCP)
+	const spokes = 10
+	for range spokes {
+		require.NoError(t, newPeer(t, 1, anyTCP).echo(hub, nil))
+	}
+	// One left out of a table this small would be let in, at another's cost, for ever.
+	require.Eventually(t, func() bool { return len(hub.Discover()) == spokes }, patience, 10*time.Millisecond)
+}
+
 func TestAnOversizedFrameEndsItsStreamOnly(t *testing.T) {
 	a, b := newPeer(t, 1, anyTCP), newPeer(t, 1, anyTCP)
 	stream, err := dial(t.Context(), a.host, b.Self(), b.Addrs())

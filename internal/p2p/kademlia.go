@@ -18,9 +18,11 @@ import (
 
 const (
 	kademliaPrefix protocol.ID = "/powerring"
-	// bucketSize is small because the ring's own links already fill the table.
-	// The default of 20 connects every pair of peers in a small network.
-	bucketSize    = 4
+	// bucketSize is below the default of 20, at which a lookup connects to most
+	// of a small network. It must exceed 11: the library refills a table of ten
+	// or fewer whenever a peer leaves it, and with a full bucket each refill
+	// pushes another peer out, without end.
+	bucketSize    = 12
 	refreshPeriod = 10 * time.Minute
 
 	seekTimeout = 10 * time.Second
