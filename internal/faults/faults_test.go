@@ -73,7 +73,7 @@ var plants = map[string]func(*run){
 		r.workload.wait = func(p *simnet.Peer, done func(error)) { p.Host.After(0, func() { done(nil) }) }
 	},
 	"handovers": func(r *run) { // a peer leaves with its records
-		r.workload.leave = func(p *simnet.Peer, done func(error)) { done(nil) }
+		r.workload.leave = func(_ *simnet.Peer, done func(error)) { done(nil) }
 		r.net.World.After(stormTime/2, func() { r.nemesis.leave(r.net.Peers[0]) })
 	},
 	"convergence": func(r *run) { // one peer is never heard again
