@@ -49,6 +49,7 @@ func TestASignalledPeerHandsItsDataOver(t *testing.T) {
 	founder.do("import", writeFile(t, rows), "--wait").ok(t)
 	for i, signal := range []os.Signal{syscall.SIGTERM, syscall.SIGINT} {
 		require.Zero(t, ring[i].stop(signal))
+		ring[2].top("--wait") // scores are not handed over, and with one replica are computed again
 		expectScores(t, ring[2], rows)
 	}
 }
@@ -59,7 +60,7 @@ func TestLosingAllManagersOfARangeGivesExitCodeThree(t *testing.T) {
 	for _, p := range ring[:4] {
 		p.stop(syscall.SIGKILL)
 	}
-	partial := ring[4].do("top", "--fresh", "--json", "--timeout", "2s")
+	partial := ring[4].do("top", "--fresh", "--json")
 	require.Equal(t, exitPartial, partial.code, partial.stderr)
 	require.Contains(t, partial.stdout, `"complete":false`)
 	eventually(t, "the status says so", func() bool { return !ring[4].status().Complete })
