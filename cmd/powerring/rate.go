@@ -78,12 +78,14 @@ func (a *app) submit(ctx context.Context, client *api.Client, ratings []trust.Ra
 }
 
 func printReceipt(w io.Writer, r receipt) error {
-	scores := "Scores follow with the next epoch."
-	if r.Epoch != nil {
-		scores = fmt.Sprintf("Epoch %d is the latest.", *r.Epoch)
-	}
-	if r.Epoch != nil && *r.Complete {
+	var scores string
+	switch {
+	case r.Epoch == nil:
+		scores = "Scores follow with the next epoch."
+	case *r.Complete:
 		scores = fmt.Sprintf("Scores are up to date in epoch %d.", *r.Epoch)
+	default:
+		scores = fmt.Sprintf("Epoch %d is the latest.", *r.Epoch)
 	}
 	_, err := fmt.Fprintf(w, "Stored %s. %s\n", render.Count(r.Submitted, "rating"), scores)
 	return err

@@ -95,6 +95,9 @@ func (n *nemesis) lose(free []*simnet.Peer, _ *repair) func() {
 	}
 	n.destroyed, n.moves = true, n.moves-1
 	n.destroy(free[0])
+	for _, w := range n.history.writes {
+		w.doomed = w.alone && n.net.Peers[w.peer] == free[0]
+	}
 	return func() {}
 }
 

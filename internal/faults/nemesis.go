@@ -144,9 +144,6 @@ func (n *nemesis) destroy(p *simnet.Peer) {
 	n.narrate("destroyed: peer %d", slices.Index(n.net.Peers, p))
 	n.taken[p] = true
 	p.Destroy()
-	for _, w := range n.history.writes {
-		w.doomed = w.doomed || w.alone && n.net.Peers[w.peer] == p
-	}
 }
 
 // destroyNeighbours takes two of the three managers of some range.
@@ -156,9 +153,7 @@ func (n *nemesis) destroyNeighbours() bool {
 		return false
 	}
 	first := n.random.IntN(len(ring))
-	for _, p := range []*simnet.Peer{ring[first], ring[(first+1)%len(ring)]} {
-		n.narrate("destroyed: peer %d", slices.Index(n.net.Peers, p))
-		p.Host.Crash()
-	}
+	n.destroy(ring[first])
+	n.destroy(ring[(first+1)%len(ring)])
 	return true
 }

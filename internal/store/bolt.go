@@ -41,10 +41,10 @@ func OpenBolt(path string) (*Bolt, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the store: %w", err)
 	}
-	if err := b.guard(b.checkPages); err != nil {
-		return nil, errors.Join(err, b.Close())
+	if err = b.guard(b.checkPages); err == nil {
+		err = b.checkFormat()
 	}
-	if err := b.checkFormat(); err != nil {
+	if err != nil {
 		return nil, errors.Join(err, b.Close())
 	}
 	return b, nil
