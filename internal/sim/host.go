@@ -2,7 +2,6 @@ package sim
 
 import (
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
@@ -19,17 +18,17 @@ type Host struct {
 	// Skew is how far this host's clock is ahead.
 	Skew time.Duration
 
-	world     *World
-	id        peer.ID
-	addrs     []string
-	random    *rand.Rand
-	handlers  map[uint8]func(peer.ID, []byte, func([]byte))
-	connected map[peer.ID]*Host
-	down      bool
-	refusing  bool // while down, callers learn so at once
-	paused    bool
-	pauses    int
-	backlog   []*event
+	world    *World
+	id       peer.ID
+	addrs    []string
+	random   *rand.Rand
+	handlers map[uint8]func(peer.ID, []byte, func([]byte))
+	callers  map[*Host]struct{}
+	down     bool
+	refusing bool // while down, callers learn so at once
+	paused   bool
+	pauses   int
+	backlog  []*event
 }
 
 var _ loop.Env = (*Host)(nil)
@@ -51,14 +50,14 @@ func (w *World) NewKey() (crypto.PrivKey, peer.ID) {
 func (w *World) Boot(id peer.ID, addr string) *Host {
 	h := &Host{
 		world: w, id: id, addrs: []string{addr}, random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
-		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, connected: map[peer.ID]*Host{},
+		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, callers: map[*Host]struct{}{},
 	}
 	w.hosts[id] = h
 	return h
 }
 
 // Crash stops the host silently, as a power cut does.
-func (h *Host) Crash() { h.down, h.handlers, h.connected, h.backlog = true, nil, nil, nil }
+func (h *Host) Crash() { h.down, h.handlers, h.callers, h.backlog = true, nil, nil, nil }
 
 // Kill stops the host as a signal does: its machine then refuses connections.
 func (h *Host) Kill() {
@@ -101,8 +100,7 @@ func (h *Host) Random() uint64 { return h.random.Uint64() }
 
 // After implements loop.Env.
 func (h *Host) After(d time.Duration, f func()) (cancel func()) {
-	e := h.world.schedule(h, d, f)
-	return func() { h.world.cancel(e) }
+	return h.world.schedule(h, d, f).cancel
 }
 
 // Work implements loop.Env. A crash can fall between the job and its callback.
@@ -116,47 +114,4 @@ func (h *Host) Work(job func(), done func()) {
 // Handle implements loop.Env.
 func (h *Host) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
 	h.handlers[method] = handler
-}
-
-// Call implements loop.Env.
-func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
-	w := h.world
-	var deadline *event
-	finish := func(reply []byte, err error) {
-		if deadline.f != nil {
-			w.cancel(deadline)
-			done(reply, err)
-		}
-	}
-	deadline = w.schedule(h, timeout, func() { finish(nil, loop.ErrTimeout) })
-	if len(body) > loop.MaxBody {
-		w.schedule(h, 0, func() { finish(nil, loop.ErrTooLarge) })
-		return
-	}
-	callee := w.hosts[to]
-	if callee != nil && (callee.refusing || !h.canReach(callee, addrs)) {
-		w.schedule(h, 2*w.latency(), func() { finish(nil, loop.ErrUnreachable) })
-		return
-	}
-	w.transmit(Message{From: h.id, To: to, Method: method, Body: body}, callee, func() {
-		callee.serve(h, method, body, func(reply []byte) {
-			if len(reply) > loop.MaxBody {
-				return // as on a real stream, the caller never gets it
-			}
-			w.transmit(Message{From: to, To: h.id, Method: method, Reply: true, Body: reply}, h, func() { finish(reply, nil) })
-		})
-	})
-}
-
-func (h *Host) canReach(callee *Host, addrs []string) bool {
-	return callee == h || slices.Contains(addrs, callee.addrs[0]) || h.connected[callee.id] == callee
-}
-
-func (h *Host) serve(caller *Host, method uint8, body []byte, reply func([]byte)) {
-	h.connected[caller.id] = caller
-	if handler := h.handlers[method]; handler != nil {
-		handler(caller.id, body, reply)
-	} else {
-		reply(nil)
-	}
 }

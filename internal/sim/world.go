@@ -4,7 +4,6 @@
 package sim
 
 import (
-	"container/heap"
 	"math/rand/v2"
 	"time"
 
@@ -70,12 +69,11 @@ func (w *World) Run(d time.Duration) {
 func (w *World) RunUntil(limit time.Duration, condition func() bool) bool {
 	end := w.now + limit
 	for !condition() {
-		if len(w.events) == 0 || w.events[0].at > end {
+		e := w.events.pop(end)
+		if e == nil {
 			w.now = end
 			return false
 		}
-		e := w.events[0]
-		heap.Pop(&w.events)
 		w.now = e.at
 		e.run()
 	}
@@ -96,15 +94,8 @@ func (w *World) Await(limit time.Duration, condition func() bool) bool {
 func (w *World) schedule(host *Host, d time.Duration, f func()) *event {
 	w.serial++
 	e := &event{at: w.now + max(d, 0), serial: w.serial, host: host, f: f}
-	heap.Push(&w.events, e)
+	w.events.push(e)
 	return e
-}
-
-func (w *World) cancel(e *event) {
-	e.f = nil
-	if e.index >= 0 {
-		heap.Remove(&w.events, e.index)
-	}
 }
 
 // transmit carries a message, and runs arrive on the receiving host for each
