@@ -9,11 +9,11 @@ var errLate = errors.New("the peer has stopped answering")
 
 // Call is [Env.Call] under supervision: while the reply is outstanding the peer
 // is pinged, and the call fails as soon as the peer is late. So a slow request
-// gets its whole timeout, but a frozen peer costs twice [Ring.Patience].
+// gets its whole timeout, but a frozen peer costs twice [Ring.Patience] at most.
 func (r *Ring) Call(to Member, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error)) {
 	c := &supervisedCall{ring: r, to: to, done: done, stopWatch: func() {}}
 	if to.ID != r.self.ID {
-		c.watch()
+		c.watch(r.health.expectation(to.ID))
 	}
 	r.env.Call(to.ID, to.Addrs, method, body, timeout, func(reply []byte, err error) {
 		if err != nil && c.done != nil && to.ID != r.self.ID {
@@ -30,14 +30,14 @@ type supervisedCall struct {
 	stopWatch func()
 }
 
-func (c *supervisedCall) watch() {
+func (c *supervisedCall) watch(delay time.Duration) {
 	monitor := &c.ring.health
-	c.stopWatch = monitor.after(monitor.patienceWith(c.to.ID), func() {
+	c.stopWatch = monitor.after(delay, func() {
 		monitor.probe(c.to, func(alive bool) {
 			if !alive {
 				c.finish(nil, errLate)
 			} else if c.done != nil {
-				c.watch()
+				c.watch(monitor.patienceWith(c.to.ID))
 			}
 		})
 	})

@@ -2,6 +2,7 @@ package chordadapter
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -22,6 +23,9 @@ type Link struct {
 	Next Key
 	// Gap is From's estimate of the mean distance between neighbours.
 	Gap Key
+	// Crowded has bit j set if From's next two successors have the same finger
+	// at level j as From has.
+	Crowded uint64
 }
 
 // Fingers lists this peer's distinct fingers, nearest first; the first is its
@@ -37,15 +41,13 @@ type fingerTable struct {
 	current   [levels]bool
 	searching bool
 	links     []Link
-	gap       Key
 }
 
 // refresh derives the links from the successor list and the far fingers.
 func (t *fingerTable) refresh() {
 	r := t.ring
-	t.estimateGap()
 	var links []Link
-	near := r.successors
+	near, gap := r.successors, r.meanGap()
 	for level := range levels {
 		reach := Key(1) << level
 		for len(near) > 0 && r.distanceTo(near[0]) < reach {
@@ -65,18 +67,28 @@ func (t *fingerTable) refresh() {
 		if last >= 0 {
 			links[last].Next = finger.Position
 		}
-		links = append(links, Link{From: r.self, To: *finger, Level: level, Next: r.self.Position, Gap: t.gap})
+		links = append(links, Link{From: r.self, To: *finger, Level: level, Next: r.self.Position, Gap: gap})
 	}
+	t.markCrowded(links)
 	t.publish(links)
 	t.search()
 }
 
-// estimateGap ignores small changes, since each one is sent to every finger.
-func (t *fingerTable) estimateGap() {
-	size, _ := t.ring.Size()
-	gap := Key(math.MaxUint64 / uint64(size))
-	if max(gap, t.gap)-min(gap, t.gap) > t.gap/8 {
-		t.gap = gap
+func (t *fingerTable) markCrowded(links []Link) {
+	r := t.ring
+	if len(r.successors) < 2 {
+		return
+	}
+	var crowded uint64
+	second := r.distanceTo(r.successors[1])
+	for _, link := range links {
+		if reach := r.distanceTo(link.To); reach > second {
+			levelsThatReach := uint64(math.MaxUint64) >> bits.LeadingZeros64(uint64(reach-second))
+			crowded |= levelsThatReach >> link.Level << link.Level
+		}
+	}
+	for i := range links {
+		links[i].Crowded = crowded
 	}
 }
 
@@ -127,7 +139,7 @@ func (t *fingerTable) publish(links []Link) {
 }
 
 func (l Link) same(other Link) bool {
-	return l.To.same(other.To) && l.Level == other.Level && l.Next == other.Next && l.Gap == other.Gap
+	return l.To.same(other.To) && l.Level == other.Level && l.Next == other.Next && l.Gap == other.Gap && l.Crowded == other.Crowded
 }
 
 func (t *fingerTable) pingAll() {
@@ -139,7 +151,7 @@ func (t *fingerTable) pingAll() {
 
 func (t *fingerTable) ping(link Link) {
 	r := t.ring
-	request := &pb.Link{From: r.self.message(), Level: uint32(link.Level), Next: uint64(link.Next), Gap: uint64(link.Gap)}
+	request := &pb.Link{From: r.self.message(), Level: uint32(link.Level), Next: uint64(link.Next), Gap: uint64(link.Gap), Crowded: link.Crowded}
 	sent := r.env.Now()
 	r.Call(link.To, wire.Link, wire.Encode(request), callTimeout, wire.Reply(func(reply *pb.LinkReply, err error) {
 		if err != nil {

@@ -40,7 +40,7 @@ func (r *Ring) handleLink(from peer.ID, request *pb.Link, respond wire.Responder
 		respond.Refuse(err)
 		return
 	}
-	link := Link{From: sender, To: r.self, Level: int(request.Level % levels), Next: Key(request.Next), Gap: Key(request.Gap)}
+	link := Link{From: sender, To: r.self, Level: int(request.Level % levels), Next: Key(request.Next), Gap: Key(request.Gap), Crowded: request.Crowded}
 	r.dropFollower(from)
 	if !request.Dropped && len(r.followers) < maxFollowers {
 		r.followers = append(r.followers, follower{link, r.env.Now()})

@@ -8,10 +8,9 @@ import (
 )
 
 const (
-	minPatience = 250 * time.Millisecond
-	maxPatience = 5 * time.Second
-	// missesToDie is how many pings in a row a peer must miss to be evicted.
-	missesToDie = 4
+	minPatience   = 250 * time.Millisecond
+	maxPatience   = 5 * time.Second
+	defaultMisses = 4
 	// minPingTimeout lets a distant peer's answer arrive, though it counts as a
 	// miss at first, so that its round trip gets known.
 	minPingTimeout = 3 * time.Second
@@ -55,19 +54,28 @@ func (r *Ring) RoundTrip() time.Duration { return r.health.rtt }
 
 // Patience is how long a healthy neighbour may take to answer. It grows when
 // the network is slow, and when this peer is.
-func (r *Ring) Patience() time.Duration {
-	return min(max(minPatience, 3*r.health.rtt)+2*r.health.lag, maxPatience)
-}
+func (r *Ring) Patience() time.Duration { return r.health.allowance(minPatience, nil) }
 
 func (m *monitor) patienceWith(id peer.ID) time.Duration {
-	if h := m.peers[id]; h != nil {
-		return min(max(m.ring.Patience(), 3*h.rtt), maxPatience)
+	return m.allowance(minPatience, m.peers[id])
+}
+
+// expectation is how long a call may go unanswered before its peer is pinged.
+// That is no verdict yet, so on a fast network it comes sooner than one.
+func (m *monitor) expectation(id peer.ID) time.Duration {
+	return m.allowance(minPatience/2, m.peers[id])
+}
+
+func (m *monitor) allowance(least time.Duration, h *health) time.Duration {
+	allowed := max(least, 3*m.rtt) + 2*m.lag
+	if h != nil {
+		allowed = max(allowed, 3*h.rtt)
 	}
-	return m.ring.Patience()
+	return min(allowed, maxPatience)
 }
 
 func (m *monitor) dead(member Member) bool {
-	return m.ring.Late(member) && m.peers[member.ID].misses >= missesToDie
+	return m.ring.Late(member) && m.peers[member.ID].misses >= m.ring.config.Misses
 }
 
 func (m *monitor) of(member Member) *health {
@@ -140,7 +148,7 @@ func (h *health) decide(alive bool) {
 // bury takes a peer's word that it has left.
 func (m *monitor) bury(member Member) {
 	h := m.of(member)
-	h.late, h.misses = true, missesToDie
+	h.late, h.misses = true, m.ring.config.Misses
 	m.ring.evict(member)
 }
 

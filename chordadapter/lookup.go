@@ -57,6 +57,7 @@ func (r *Ring) handleLookup(_ peer.ID, request *pb.Lookup, respond wire.Responde
 	}
 	budget := min(time.Duration(request.BudgetMs)*time.Millisecond, 3*callTimeout)
 	l := &lookup{ring: r, key: Key(request.Key), final: request.Final, hops: request.Hops, deadline: r.env.Now().Add(budget)}
+	l.silent = request.Silent[:min(len(request.Silent), maxDetours)]
 	l.done = func(reply *pb.LookupReply, err error) {
 		if err != nil {
 			respond.Refuse(errNoRoute)
@@ -75,7 +76,10 @@ type lookup struct {
 	hops     uint32
 	deadline time.Time
 	failed   []Member
-	done     func(*pb.LookupReply, error)
+	// silent are positions that earlier hops went around. Routes converge near
+	// the key, so each later hop would otherwise wait for the same dead peer.
+	silent []uint64
+	done   func(*pb.LookupReply, error)
 }
 
 func (l *lookup) step() {
@@ -91,6 +95,9 @@ func (l *lookup) step() {
 		return
 	}
 	request := &pb.Lookup{Key: uint64(l.key), Final: final, Hops: l.hops + 1, BudgetMs: uint32(left.Milliseconds())}
+	if !final {
+		request.Silent = l.silentBeyond(next)
+	}
 	r.Call(next, wire.Lookup, wire.Encode(request), left, wire.Reply(func(reply *pb.LookupReply, err error) {
 		// A dead end further on would be met again by every other route,
 		// and trying them all at every hop multiplies.
@@ -104,6 +111,16 @@ func (l *lookup) step() {
 }
 
 func (l *lookup) usable(m Member) bool { return !l.ring.Late(m) && !hasID(l.failed, m.ID) }
+
+func (l *lookup) silentBeyond(next Member) []uint64 {
+	silent := slices.Clone(l.silent)
+	for _, m := range l.ring.links() {
+		if m.Position.between(next.Position, l.key) && !l.usable(m) && !slices.Contains(silent, uint64(m.Position)) {
+			silent = append(silent, uint64(m.Position))
+		}
+	}
+	return silent
+}
 
 // nextHop returns no peer when none is closer to the key than this one.
 func (l *lookup) nextHop() (next Member, final, ok bool) {
@@ -126,9 +143,12 @@ func (l *lookup) nextHop() (next Member, final, ok bool) {
 		}
 	}
 	links := r.links()
-	for _, m := range slices.Backward(links) {
-		if r.distanceTo(m) < distance && l.usable(m) {
-			return m, false, true
+	// Another peer's word only reorders this one's choices.
+	for _, avoided := range [][]uint64{l.silent, nil} {
+		for _, m := range slices.Backward(links) {
+			if r.distanceTo(m) < distance && l.usable(m) && !slices.Contains(avoided, uint64(m.Position)) {
+				return m, false, true
+			}
 		}
 	}
 	// Everything known up to the key is dead: approach it from behind.

@@ -40,8 +40,11 @@ type Member struct {
 	incarnation uint64 // rises at each start, so newer addresses win
 }
 
-// position derives a candidate position, which anyone can therefore verify.
-func position(network [32]byte, id peer.ID, slot uint32) Key {
+// position is a variable only so that tests can build the papers' even rings.
+var position = hashedPosition
+
+// hashedPosition derives a candidate position, which anyone can therefore verify.
+func hashedPosition(network [32]byte, id peer.ID, slot uint32) Key {
 	buf := append(make([]byte, 0, 32+maxIDBytes+1), network[:]...)
 	hash := sha256.Sum256(append(append(buf, id...), byte(slot)))
 	return Key(binary.BigEndian.Uint64(hash[:]))

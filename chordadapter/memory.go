@@ -89,12 +89,18 @@ func (m *memory) found(id peer.ID) {
 	m.lost = slices.DeleteFunc(m.lost, func(lost Member) bool { return lost.ID == id })
 }
 
-// contacts lists the lost peers, latest first, and then the seeds.
-func (m *memory) contacts() []Contact {
+// lostContacts lists the lost peers, latest first.
+func (m *memory) lostContacts() []Contact {
 	var contacts []Contact
 	for _, lost := range slices.Backward(m.lost) {
 		contacts = append(contacts, lost.Contact)
 	}
+	return contacts
+}
+
+// contacts lists the lost peers and then the seeds.
+func (m *memory) contacts() []Contact {
+	contacts := m.lostContacts()
 	for _, seed := range m.seeds {
 		contacts = append(contacts, seed.Contact)
 	}

@@ -7,17 +7,19 @@ import (
 	"github.com/powerring/powerring/internal/wire"
 )
 
-// aloneSearches is how many contacts a ring of one tries at a time.
-const aloneSearches = 4
+const (
+	// aloneSearches is how many contacts a ring of one tries at a time.
+	aloneSearches = 4
+	// searchers is about how many peers of a ring search in a period, beside those
+	// that have lost someone. If all did, a seed that they share would answer a
+	// lookup for each.
+	searchers = 32
+)
 
 // seekOtherRings looks this peer up through one that it has lost sight of.
 func (r *Ring) seekOtherRings() {
-	contacts := r.memory.contacts()
-	if r.config.Discover != nil {
-		contacts = append(contacts, r.config.Discover()...)
-	}
 	links := r.Links()
-	contacts = slices.DeleteFunc(contacts, func(c Contact) bool { return c.ID == r.self.ID || hasID(links, c.ID) })
+	contacts := slices.DeleteFunc(r.leads(), func(c Contact) bool { return c.ID == r.self.ID || hasID(links, c.ID) })
 	searches := 1
 	if r.alone() {
 		searches = aloneSearches
@@ -29,6 +31,17 @@ func (r *Ring) seekOtherRings() {
 		r.seekThrough(contacts[i])
 		contacts = slices.Delete(contacts, i, i+1)
 	}
+}
+
+// leads lists the peers that might belong to another ring.
+func (r *Ring) leads() []Contact {
+	if size, _ := r.Size(); size > searchers && r.env.Random()%uint64(size) >= searchers {
+		return r.memory.lostContacts()
+	}
+	if r.config.Discover == nil {
+		return r.memory.contacts()
+	}
+	return append(r.memory.contacts(), r.config.Discover()...)
 }
 
 // seekThrough starts a merge if the contact's ring has another peer at this

@@ -61,15 +61,15 @@ func (p *ping) miss(pause time.Duration) {
 	p.missed = true
 	r, h := p.ring, p.health
 	p.markLate()
-	if h.misses++; h.misses == missesToDie {
+	if h.misses++; h.misses == r.config.Misses {
 		log.Debugw("a peer is gone", "self", r.self.ID, "peer", h.member.ID)
 	}
-	if h.misses >= missesToDie && p.peers[h.member.ID] == h {
+	if h.misses >= r.config.Misses && p.peers[h.member.ID] == h {
 		r.evict(h.member)
 	}
 	r.env.After(pause, func() {
 		h.pinging = false
-		if h.late && h.misses < missesToDie && r.joined || len(h.waiting) > 0 {
+		if h.late && h.misses < r.config.Misses && r.joined || len(h.waiting) > 0 {
 			p.probe(h.member, nil)
 		}
 	})

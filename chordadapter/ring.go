@@ -47,6 +47,8 @@ type Config struct {
 	Network [32]byte
 	// Replicas, from 1 to 7, is how many peers manage each key.
 	Replicas int
+	// Misses is how many pings in a row a peer must miss to be evicted: 4 if unset.
+	Misses int
 	// State is what Save was last given, if this peer has run before.
 	State []byte
 	// Save, if set, stores the peer's position and the peers that it knows.
@@ -85,6 +87,9 @@ type Ring struct {
 func New(env Env, config Config) (*Ring, error) {
 	if config.Replicas < 1 || config.Replicas >= minSuccessors {
 		return nil, errors.New("a key can have 1 to 7 managers")
+	}
+	if config.Misses < 1 {
+		config.Misses = defaultMisses
 	}
 	r := &Ring{env: env, config: config, listVersion: env.Random() | 1}
 	r.self.Contact = Contact{ID: env.Self(), Addrs: env.Addrs()}

@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simring"
 	"github.com/powerring/powerring/internal/wire"
@@ -95,6 +96,46 @@ func TestLookupGoesAroundPeersThatJustFailed(t *testing.T) {
 	key := all[50].Ring.Self().Position
 	if at := lookup(t, net, all[1], key); at.Responder.ID != all[51].ID || at.Managers[0].ID != all[50].ID {
 		t.Errorf("%s answered for owner %s, want %s standing in for %s", at.Responder.ID, at.Managers[0].ID, all[51].ID, all[50].ID)
+	}
+}
+
+func TestLookupWaitsForADeadPeerOnlyOnce(t *testing.T) {
+	net := grow(t, 2, 200)
+	for i := range 10 {
+		from := net.Live()[i*19]
+		fingers := from.Ring.Fingers()
+		live := net.Live()
+		dead := live[simring.Owner(live, fingers[len(fingers)-1].To.Position)]
+		dead.Host.Crash()
+		key, tries := dead.Ring.Self().Position+1, 0
+		net.World.Observe = func(m sim.Message) {
+			if request, err := wire.Decode[pb.Lookup](m.Body); m.Method == wire.Lookup && m.To == dead.ID && err == nil && request.Key == uint64(key) {
+				tries++
+			}
+		}
+		if lookup(t, net, from, key); tries != 1 {
+			t.Errorf("the dead peer was tried %d times", tries)
+		}
+		settle(t, net, time.Minute)
+	}
+}
+
+func TestTheSeedThatAllShareIsNoHotSpot(t *testing.T) {
+	net := simring.New(1)
+	seed, lookups := net.Add(), 0
+	for range 299 {
+		net.Add()
+	}
+	settle(t, net, time.Minute)
+	net.World.Run(10 * time.Second)
+	net.World.Observe = func(m sim.Message) {
+		if m.Method == wire.Lookup && !m.Reply && m.To == seed.ID {
+			lookups++
+		}
+	}
+	// If every peer searched in every period of 5 s, there would be about 1,200.
+	if net.World.Run(20 * time.Second); lookups == 0 || lookups > 200 {
+		t.Errorf("the seed answered %d lookups", lookups)
 	}
 }
 

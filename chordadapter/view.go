@@ -3,6 +3,7 @@ package chordadapter
 import (
 	"cmp"
 	"math"
+	"math/bits"
 	"slices"
 )
 
@@ -69,6 +70,15 @@ func (r *Ring) estimateSize(successors []Member) int {
 	}
 	meanGap := uint64(r.distanceTo(successors[len(successors)-1])) / uint64(len(successors))
 	return int(min(math.MaxUint64/max(meanGap, 1), math.MaxInt32))
+}
+
+// meanGap estimates the distance between neighbours. It is rounded to three
+// bits, since each change is sent to every finger.
+func (r *Ring) meanGap() Key {
+	size, _ := r.Size()
+	gap := math.MaxUint64 / uint64(max(size, 2))
+	unit := uint64(1) << (bits.Len64(gap) - 3)
+	return Key((gap + unit/2) / unit * unit)
 }
 
 func (r *Ring) distanceTo(m Member) Key { return m.Position - r.self.Position }

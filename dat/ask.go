@@ -36,7 +36,7 @@ func (a *asking) findRoot(key chordadapter.Key) {
 			a.done(Result{}, err)
 			return
 		}
-		a.collect(at.Responder)
+		a.collect(a.query.root(at))
 	})
 }
 
@@ -45,7 +45,7 @@ func (a *asking) collect(root chordadapter.Member) {
 	// The root stops early enough for its answer to arrive.
 	request := t.newRound(a.query, root, max(left-t.ring.Patience(), left*3/4, 0))
 	t.collect(root, &pb.Collect{Round: request, Announce: true}, left, func(result Result, err error) {
-		if a.roots++; err != nil && a.roots < maxRoots && a.left() > 0 {
+		if a.roots++; err != nil && !a.query.NoFailover && a.roots < maxRoots && a.left() > 0 {
 			a.findRoot(root.Position + 1)
 			return
 		}
@@ -55,8 +55,8 @@ func (a *asking) collect(root chordadapter.Member) {
 
 func (t *Trees) newRound(query Query, root chordadapter.Member, timeout time.Duration) *pb.Round {
 	return &pb.Round{
-		Id: t.env.Random(), Root: root.Encode(), Reducer: query.Reducer, Arg: query.Arg, Basic: query.Basic,
-		TimeoutMs: uint32(min(timeout, maxTimeout).Milliseconds()),
+		Id: t.env.Random(), Root: root.Encode(), Reducer: query.Reducer, Arg: query.Arg,
+		Basic: query.Basic, NoFailover: query.NoFailover, TimeoutMs: uint32(min(timeout, maxTimeout).Milliseconds()),
 	}
 }
 

@@ -9,17 +9,31 @@ import (
 
 // route is the way up one tree.
 type route struct {
-	root  chordadapter.Member
-	basic bool
+	root       chordadapter.Member
+	basic      bool
+	noFailover bool
 }
 
-// maxLevel is the highest finger level that a peer may use, at the given
-// distance from the root. Balanced routing limits it to the paper's
-// g(x) = ⌈log2((x + 2·gap) / 3)⌉.
-func (r route) maxLevel(distance, gap chordadapter.Key) int {
+// maxLevel is the highest finger level that a link's owner may use.
+//
+// Where gaps are uneven, three peers in a row can share a finger, which would
+// then have five children or more. The first of them reports to its successor
+// instead. That one's arc is short, so it has few children of its own.
+func (r route) maxLevel(link chordadapter.Link) int {
 	if r.basic {
 		return 63
 	}
+	distance := r.root.Position - link.From.Position
+	shortOfRoot := bits.Len64(uint64(distance) >> 1)
+	level := min(fingerLimit(distance, link.Gap), shortOfRoot)
+	if link.Crowded>>level&1 != 0 {
+		return 0
+	}
+	return level
+}
+
+// fingerLimit is the paper's g(x) = ⌈log2((x + 2·gap) / 3)⌉.
+func fingerLimit(distance, gap chordadapter.Key) int {
 	high, low := bits.Mul64(uint64(gap), 2)
 	low, carry := bits.Add64(low, uint64(distance), 0)
 	third, rest := bits.Div64(high+carry, low, 3)
@@ -35,7 +49,7 @@ func (r route) maxLevel(distance, gap chordadapter.Key) int {
 func (r route) climbs(link chordadapter.Link) bool {
 	from := link.From.Position
 	distance, reach, next := r.root.Position-from, link.To.Position-from, link.Next-from
-	limit := r.maxLevel(distance, link.Gap)
+	limit := r.maxLevel(link)
 	nextLevel := bits.Len64(uint64(reach))
 	return reach <= distance && link.Level <= limit && (next == 0 || next > distance || nextLevel > limit)
 }
@@ -44,12 +58,18 @@ func (r route) climbs(link chordadapter.Link) bool {
 // farther toward the root, then nearer ones. Every one of them is closer to the
 // root, so reports cannot circle.
 func (r route) parents(ring *chordadapter.Ring) []chordadapter.Member {
-	self := ring.Self().Position
+	self, parent := ring.Self().Position, slices.IndexFunc(ring.Fingers(), r.climbs)
+	if r.noFailover && parent >= 0 {
+		return []chordadapter.Member{ring.Fingers()[parent].To}
+	}
+	if r.noFailover {
+		return []chordadapter.Member{r.root}
+	}
 	candidates := slices.DeleteFunc(ring.Links(), func(m chordadapter.Member) bool {
 		return m.Position-self > r.root.Position-self
 	})
-	if i := slices.IndexFunc(ring.Fingers(), r.climbs); i >= 0 {
-		reach := ring.Fingers()[i].To.Position - self
+	if parent >= 0 {
+		reach := ring.Fingers()[parent].To.Position - self
 		nearer := 0
 		for nearer < len(candidates) && candidates[nearer].Position-self < reach {
 			nearer++

@@ -18,6 +18,9 @@ const (
 	maxRounds   = 8192 // in memory at once
 	maxTimeout  = time.Minute
 	maxStandIns = 5
+	// ackTimeout is long whatever the round's timeout, since a report that is
+	// given up on goes to a second parent, and copies multiply level by level.
+	ackTimeout = 10 * time.Second
 )
 
 type roundID struct {
@@ -31,8 +34,8 @@ type reportID struct {
 }
 
 // round is one peer's part in one aggregation. It reports once its children
-// have, or have had their time. Whatever arrives after that is passed on by
-// itself, so wrong expectations cost messages but lose nothing.
+// have, or have had their time. Whatever arrives after that follows in another
+// report, so wrong expectations cost messages but lose nothing.
 type round struct {
 	trees   *Trees
 	request *pb.Round
@@ -44,10 +47,13 @@ type round struct {
 	value    []byte // merged and not yet sent on
 	cover    cover
 	sent     uint32
+	// parents are those not yet given up on. With one report under way at a
+	// time, a peer makes at most one copy for each of them in a round.
+	parents []chordadapter.Member
+	sending bool
 
-	// At the root only.
 	closed bool
-	asker  wire.Responder
+	asker  wire.Responder // at the root
 }
 
 // begin starts a round, or returns it if a child or the broadcast already has.
@@ -68,7 +74,7 @@ func (t *Trees) begin(request *pb.Round) (*round, error) {
 	case len(t.rounds) >= maxRounds:
 		return nil, fmt.Errorf("this peer is at its limit of %d aggregations", maxRounds)
 	}
-	r := &round{trees: t, request: request, reducer: reducer, route: route{root, request.Basic}, received: map[reportID]bool{}}
+	r := &round{trees: t, request: request, reducer: reducer, route: route{root, request.Basic, request.NoFailover}, received: map[reportID]bool{}}
 	t.rounds[id] = r
 	t.env.After(r.timeout()+time.Second, func() { delete(t.rounds, id) })
 	t.scheduleNext(request)
@@ -89,9 +95,13 @@ func (r *round) start() {
 	if value, err := r.reducer.Local(r.request.Arg); err == nil {
 		r.value, r.cover = value, coverOf(ring.Self().Position, ring.Predecessor().Position)
 	}
+	env.After(r.timeout(), r.close)
 	if r.atRoot() {
-		env.After(r.timeout(), r.close)
-	} else if r.awaited = r.route.children(ring); len(r.awaited) > 0 {
+		r.advance()
+		return
+	}
+	r.parents = r.route.parents(ring)
+	if r.awaited = r.route.children(ring); len(r.awaited) > 0 {
 		// The request has to reach the leaves, and their reports to come back.
 		size, _ := ring.Size()
 		hold := ring.Patience() + time.Duration(bits.Len(uint(size)))*ring.RoundTrip()
@@ -144,25 +154,29 @@ func (r *round) advance() {
 		if r.cover.exact() || ok && r.cover.peers > 0 && finisher.Finished(r.request.Arg, r.value) {
 			r.close()
 		}
-	case len(r.awaited) == 0 && (r.sent == 0 || r.cover.peers > 0):
+	case len(r.awaited) == 0 && !r.sending && !r.closed && (r.sent == 0 || r.cover.peers > 0):
 		report := &pb.Report{Round: r.request, Sequence: r.sent, Cover: r.cover.message(), Value: r.value}
 		r.value, r.cover = nil, cover{}
-		r.sent++
-		r.deliver(wire.Encode(report), r.route.parents(r.trees.ring))
+		r.sent, r.sending = r.sent+1, true
+		r.deliver(wire.Encode(report))
 	}
 }
 
 // deliver gives a report to the first of the parents that acknowledges it. One
 // that was only slow has then counted it too, which the root's cover shows.
-func (r *round) deliver(report []byte, parents []chordadapter.Member) {
-	r.trees.ring.Call(parents[0], wire.Report, report, r.timeout(), wire.Reply(func(_ *pb.Empty, err error) {
-		if err != nil && len(parents) > 1 && parents[0].ID != r.route.root.ID {
-			r.deliver(report, parents[1:])
+func (r *round) deliver(report []byte) {
+	r.trees.ring.Call(r.parents[0], wire.Report, report, ackTimeout, wire.Reply(func(_ *pb.Empty, err error) {
+		if err != nil && !r.closed && len(r.parents) > 1 && r.parents[0].ID != r.route.root.ID {
+			r.parents = r.parents[1:]
+			r.deliver(report)
+			return
 		}
+		r.sending = false
+		r.advance()
 	}))
 }
 
-// close fixes the root's answer.
+// close ends this peer's part in the round, and at the root fixes the answer.
 func (r *round) close() {
 	r.closed = true
 	if r.asker != nil {

@@ -46,6 +46,17 @@ type Query struct {
 	// Basic selects plain finger routes. They give peers near the root about
 	// log n children, where the default, balanced routing, gives a constant.
 	Basic bool
+	// NoFailover lets no peer stand in for a failed parent or root. No peer is
+	// then counted twice, but all below a failed one are left out.
+	NoFailover bool
+}
+
+// root picks the root from a lookup of the key.
+func (q Query) root(at chordadapter.Location) chordadapter.Member {
+	if q.NoFailover {
+		return at.Managers[0]
+	}
+	return at.Responder
 }
 
 // Result is what reached the root.

@@ -103,7 +103,7 @@ func TestAskCountsEveryPeerOnceInOneMessageEach(t *testing.T) {
 				require.Equal(t, peers-1, total)
 				busiest[query.Basic] = max(busiest[query.Basic], most)
 			}
-			if require.LessOrEqual(t, busiest[false], 6); peers == 200 {
+			if require.LessOrEqual(t, busiest[false], 5); peers == 200 {
 				require.Greater(t, busiest[true], busiest[false], "basic trees are the less balanced")
 			}
 		})
@@ -121,6 +121,55 @@ func TestAskGoesAroundADeadRootAndDeadParents(t *testing.T) {
 	result := f.ask(t, query)
 	require.Equal(t, live[(root+1)%len(live)].ID, result.Root)
 	require.Equal(t, f.total(), result.Value)
+}
+
+func TestWithoutFailoverADeadParentLosesExactlyItsSubtree(t *testing.T) {
+	f := newForest(t, 2, 60)
+	query, parents := dat.Query{Key: chordadapter.KeyOf("root"), Reducer: "sum", NoFailover: true}, map[peer.ID]peer.ID{}
+	f.World.Observe = func(m sim.Message) {
+		if m.Method == wire.Report && !m.Reply {
+			parents[m.From] = m.To
+		}
+	}
+	require.True(t, f.ask(t, query).Exact)
+	f.World.Observe = nil
+	live := f.Live()
+	root := simring.Owner(live, query.Key)
+	dead := live[(root+len(live)-3)%len(live)]
+	var rest uint64
+	counted := 0
+	for _, p := range live {
+		at := p.ID
+		for at != "" && at != dead.ID {
+			at = parents[at]
+		}
+		if at == "" {
+			rest, counted = rest+f.values[p.ID].value, counted+1
+		}
+	}
+	require.Less(t, counted, len(live)-1, "the dead peer has children")
+	dead.Host.Crash()
+	require.Equal(t, dat.Result{Value: encode(rest), Peers: counted, Root: live[root].ID}, f.ask(t, query))
+
+	live[root].Host.Crash()
+	var failure error
+	f.trees[f.Live()[0].ID].Ask(query, 5*time.Second, func(_ dat.Result, err error) { failure = err })
+	f.World.Run(5 * time.Second)
+	require.ErrorContains(t, failure, "asking the tree's root")
+}
+
+// A report whose acknowledgement cannot come within the round must not be copied
+// to every stand-in, at every level.
+func TestARoundShorterThanARoundTripCostsAReportPerPeerAtMost(t *testing.T) {
+	f := newForest(t, 5, 200)
+	query := dat.Query{Key: chordadapter.KeyOf("short"), Reducer: "sum"}
+	received := f.reports()
+	f.trees[f.Live()[simring.Owner(f.Live(), query.Key)].ID].Ask(query, 2*time.Millisecond, func(dat.Result, error) {})
+	require.False(t, f.World.RunUntil(time.Second, func() bool {
+		total, _ := tally(received)
+		return total > 199
+	}))
+	require.NotEmpty(t, received)
 }
 
 func TestAnExactSumIsRightUnderLossAndDuplication(t *testing.T) {

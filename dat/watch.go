@@ -63,7 +63,7 @@ func (w *watch) renew() {
 			return
 		}
 		replaced := w.current.GetId()
-		w.root, w.healthy = at.Responder, true
+		w.root, w.healthy = w.query.root(at), true
 		w.current = w.trees.newRound(w.query, w.root, w.period)
 		w.current.RoundsLeft, w.current.Replaces = leaseRounds-1, replaced
 		w.collect(true)

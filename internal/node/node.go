@@ -113,7 +113,7 @@ func assemble(config Config) (*Node, error) {
 		return nil, err
 	}
 	n.Trees = dat.New(env, n.Ring)
-	n.Trees.Register(countReducer, counter{})
+	n.Trees.Register(CountReducer, Counter{})
 	if n.Replicas, err = replica.New(env, n.Ring, c, disk); err != nil {
 		return nil, err
 	}

@@ -384,6 +384,7 @@ type Link struct {
 	Level         uint32                 `protobuf:"varint,3,opt,name=level,proto3" json:"level,omitempty"`
 	Next          uint64                 `protobuf:"fixed64,4,opt,name=next,proto3" json:"next,omitempty"`
 	Gap           uint64                 `protobuf:"fixed64,5,opt,name=gap,proto3" json:"gap,omitempty"`
+	Crowded       uint64                 `protobuf:"fixed64,6,opt,name=crowded,proto3" json:"crowded,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -449,6 +450,13 @@ func (x *Link) GetNext() uint64 {
 func (x *Link) GetGap() uint64 {
 	if x != nil {
 		return x.Gap
+	}
+	return 0
+}
+
+func (x *Link) GetCrowded() uint64 {
+	if x != nil {
+		return x.Crowded
 	}
 	return 0
 }
@@ -572,6 +580,7 @@ type Lookup struct {
 	Final         bool                   `protobuf:"varint,2,opt,name=final,proto3" json:"final,omitempty"` // the sender takes the receiver for the key's first live successor
 	Hops          uint32                 `protobuf:"varint,3,opt,name=hops,proto3" json:"hops,omitempty"`
 	BudgetMs      uint32                 `protobuf:"varint,4,opt,name=budget_ms,json=budgetMs,proto3" json:"budget_ms,omitempty"`
+	Silent        []uint64               `protobuf:"fixed64,5,rep,packed,name=silent,proto3" json:"silent,omitempty"` // positions on the way that earlier hops had to go around
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -632,6 +641,13 @@ func (x *Lookup) GetBudgetMs() uint32 {
 		return x.BudgetMs
 	}
 	return 0
+}
+
+func (x *Lookup) GetSilent() []uint64 {
+	if x != nil {
+		return x.Silent
+	}
+	return nil
 }
 
 type LookupReply struct {
@@ -904,25 +920,27 @@ const file_ring_proto_rawDesc = "" +
 	"\flist_version\x18\x03 \x01(\x06R\vlistVersion\x124\n" +
 	"\n" +
 	"successors\x18\x04 \x03(\v2\x14.powerring.v1.MemberR\n" +
-	"successors\"\x86\x01\n" +
+	"successors\"\xa0\x01\n" +
 	"\x04Link\x12(\n" +
 	"\x04from\x18\x01 \x01(\v2\x14.powerring.v1.MemberR\x04from\x12\x18\n" +
 	"\adropped\x18\x02 \x01(\bR\adropped\x12\x14\n" +
 	"\x05level\x18\x03 \x01(\rR\x05level\x12\x12\n" +
 	"\x04next\x18\x04 \x01(\x06R\x04next\x12\x10\n" +
-	"\x03gap\x18\x05 \x01(\x06R\x03gap\";\n" +
+	"\x03gap\x18\x05 \x01(\x06R\x03gap\x12\x18\n" +
+	"\acrowded\x18\x06 \x01(\x06R\acrowded\";\n" +
 	"\tLinkReply\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\rR\x04slot\x12\x1a\n" +
 	"\boutdated\x18\x02 \x01(\bR\boutdated\"u\n" +
 	"\x05Nudge\x120\n" +
 	"\bconsider\x18\x01 \x01(\v2\x14.powerring.v1.MemberR\bconsider\x12\x18\n" +
 	"\afingers\x18\x02 \x01(\bR\afingers\x12 \n" +
-	"\vpredecessor\x18\x03 \x01(\bR\vpredecessor\"a\n" +
+	"\vpredecessor\x18\x03 \x01(\bR\vpredecessor\"y\n" +
 	"\x06Lookup\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x06R\x03key\x12\x14\n" +
 	"\x05final\x18\x02 \x01(\bR\x05final\x12\x12\n" +
 	"\x04hops\x18\x03 \x01(\rR\x04hops\x12\x1b\n" +
-	"\tbudget_ms\x18\x04 \x01(\rR\bbudgetMs\"\xa5\x01\n" +
+	"\tbudget_ms\x18\x04 \x01(\rR\bbudgetMs\x12\x16\n" +
+	"\x06silent\x18\x05 \x03(\x06R\x06silent\"\xa5\x01\n" +
 	"\vLookupReply\x128\n" +
 	"\fpredecessors\x18\x01 \x03(\v2\x14.powerring.v1.MemberR\fpredecessors\x12*\n" +
 	"\x05peers\x18\x02 \x03(\v2\x14.powerring.v1.MemberR\x05peers\x12\x1c\n" +

@@ -33,6 +33,7 @@ type Round struct {
 	TimeoutMs     uint32                 `protobuf:"varint,7,opt,name=timeout_ms,json=timeoutMs,proto3" json:"timeout_ms,omitempty"` // in continuous mode also the period
 	RoundsLeft    uint32                 `protobuf:"varint,8,opt,name=rounds_left,json=roundsLeft,proto3" json:"rounds_left,omitempty"`
 	Replaces      uint64                 `protobuf:"fixed64,9,opt,name=replaces,proto3" json:"replaces,omitempty"` // a continuous aggregation that this one ends
+	NoFailover    bool                   `protobuf:"varint,10,opt,name=no_failover,json=noFailover,proto3" json:"no_failover,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -128,6 +129,13 @@ func (x *Round) GetReplaces() uint64 {
 		return x.Replaces
 	}
 	return 0
+}
+
+func (x *Round) GetNoFailover() bool {
+	if x != nil {
+		return x.NoFailover
+	}
+	return false
 }
 
 // Cover accounts for the peers behind a value.
@@ -548,7 +556,7 @@ var File_tree_proto protoreflect.FileDescriptor
 const file_tree_proto_rawDesc = "" +
 	"\n" +
 	"\n" +
-	"tree.proto\x12\fpowerring.v1\"\xe1\x01\n" +
+	"tree.proto\x12\fpowerring.v1\"\x82\x02\n" +
 	"\x05Round\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\rR\x06number\x12\x12\n" +
@@ -560,7 +568,10 @@ const file_tree_proto_rawDesc = "" +
 	"timeout_ms\x18\a \x01(\rR\ttimeoutMs\x12\x1f\n" +
 	"\vrounds_left\x18\b \x01(\rR\n" +
 	"roundsLeft\x12\x1a\n" +
-	"\breplaces\x18\t \x01(\x06R\breplaces\"a\n" +
+	"\breplaces\x18\t \x01(\x06R\breplaces\x12\x1f\n" +
+	"\vno_failover\x18\n" +
+	" \x01(\bR\n" +
+	"noFailover\"a\n" +
 	"\x05Cover\x12\x14\n" +
 	"\x05peers\x18\x01 \x01(\x04R\x05peers\x12\x16\n" +
 	"\x06length\x18\x02 \x01(\x06R\x06length\x12\x14\n" +

@@ -9,17 +9,19 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/wire"
 )
 
-const (
-	replicas    = 3
-	joinTimeout = 10 * time.Minute
-)
+const joinTimeout = 10 * time.Minute
 
 // Net is a simulated network of ring members.
 type Net struct {
 	World *sim.World
+	// Network, Replicas and Misses are the rings' settings.
+	Network          [32]byte
+	Replicas, Misses int
 	// OnBoot, if set, attaches more protocols to a peer before it starts.
 	OnBoot func(*Peer)
 
@@ -38,12 +40,21 @@ type Peer struct {
 }
 
 // New returns a network with no peers.
-func New(seed uint64) *Net { return &Net{World: sim.NewWorld(seed)} }
+func New(seed uint64) *Net { return &Net{World: sim.NewWorld(seed), Replicas: 3} }
 
 // Add starts a peer, which joins through the first one or founds the ring.
 func (n *Net) Add() *Peer {
 	_, id := n.World.NewKey()
-	p := &Peer{ID: id}
+	return n.add(&Peer{ID: id})
+}
+
+// AddAt starts a peer that does not probe, but takes the given one of its
+// candidate positions, as a peer that has run before does.
+func (n *Net) AddAt(id peer.ID, slot uint32) *Peer {
+	return n.add(&Peer{ID: id, state: wire.Encode(&pb.RingState{Placed: true, Slot: slot})})
+}
+
+func (n *Net) add(p *Peer) *Peer {
 	var seeds []chordadapter.Contact
 	if len(n.peers) > 0 {
 		seeds = append(seeds, n.peers[0].Ring.Self().Contact)
@@ -59,7 +70,10 @@ func (n *Net) Restart(p *Peer) { n.boot(p, nil) }
 func (n *Net) boot(p *Peer, seeds []chordadapter.Contact) {
 	n.boots++
 	p.Host = n.World.Boot(p.ID, fmt.Sprintf("/ip4/127.0.0.1/tcp/%d", n.boots))
-	ring, err := chordadapter.New(p.Host, chordadapter.Config{Replicas: replicas, State: p.state, Save: func(state []byte) { p.state = state }})
+	ring, err := chordadapter.New(p.Host, chordadapter.Config{
+		Network: n.Network, Replicas: n.Replicas, Misses: n.Misses,
+		State: p.state, Save: func(state []byte) { p.state = state },
+	})
 	if err != nil {
 		n.err = err
 		return
