@@ -17,6 +17,7 @@ import (
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/p2p"
 	"github.com/powerring/powerring/internal/store"
+	"github.com/powerring/powerring/internal/tap"
 )
 
 const (
@@ -27,7 +28,7 @@ const (
 // New starts a peer and returns once it is a member of a ring. The context
 // bounds that, not the peer's life; without a deadline, joining may take a minute.
 func New(ctx context.Context, options ...Option) (*Peer, error) {
-	s := &starting{Peer: &Peer{}}
+	s := &starting{Peer: &Peer{}, tap: tap.From(ctx)}
 	for _, option := range options {
 		if err := option(&s.config); err != nil {
 			return nil, err
@@ -44,12 +45,14 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 		return nil, errors.Join(err, s.Abort())
 	}
 	s.founded = s.membership.Founded
+	s.tap.Joined(s.node, s.env.Post)
 	return s.Peer, nil
 }
 
 type starting struct {
 	*Peer
 	config
+	tap        *tap.Tap
 	key        crypto.PrivKey
 	disk       store.Disk
 	host       host.Host
@@ -103,7 +106,7 @@ func loopback(port int) multiaddr.Multiaddr {
 }
 
 func (s *starting) listenOn(addrs ...multiaddr.Multiaddr) (err error) {
-	if s.host, err = p2p.NewHost(s.key, addrs); err == nil {
+	if s.host, err = p2p.NewHost(s.key, addrs, s.tap.Counter()); err == nil {
 		s.closers = append(s.closers, s.host.Close)
 	}
 	return err
@@ -138,7 +141,7 @@ func (s *starting) startLoop() (err error) {
 func (s *starting) join(ctx context.Context) (err error) {
 	s.node, err = await(ctx, s.Peer, time.Minute, func(timeout time.Duration, done func(*node.Node, error)) {
 		// The last attempt needs time to fail, so that the error can say why.
-		config := node.Config{Env: s.env, Disk: s.disk, Key: s.key, Membership: s.membership, JoinTimeout: timeout * 9 / 10, Discover: s.env.Discover}
+		config := node.Config{Env: s.tap.Env(s.env), Disk: s.disk, Key: s.key, Membership: s.membership, JoinTimeout: timeout * 9 / 10, Discover: s.env.Discover}
 		node.Start(config, done)
 	})
 	if errors.Is(err, context.DeadlineExceeded) {

@@ -22,8 +22,9 @@ const (
 	// of a small network. It must exceed 11: the library refills a table of ten
 	// or fewer whenever a peer leaves it, and with a full bucket each refill
 	// pushes another peer out, without end.
-	bucketSize    = 12
-	refreshPeriod = 10 * time.Minute
+	bucketSize = 12
+	// RefreshPeriod is how often a peer refreshes its Kademlia table.
+	RefreshPeriod = 10 * time.Minute
 
 	seekTimeout = 10 * time.Second
 	// seekSpacing is the least time between searches for one peer.
@@ -61,7 +62,7 @@ func newKademlia(s *scheduler, h provingHost) (*kademlia, error) {
 func (k *kademlia) refresh() {
 	for {
 		select {
-		case <-time.After(loop.Jitter(refreshPeriod, k.scheduler.Random())):
+		case <-time.After(loop.Jitter(RefreshPeriod, k.scheduler.Random())):
 			k.dht.RefreshRoutingTable()
 		case <-k.scheduler.Done():
 			return

@@ -1,0 +1,71 @@
+// Package tap lets experiments watch real peers. A new peer looks for a Tap in
+// its context, so that experiments start peers as any program does.
+package tap
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/node"
+)
+
+// Tap serves many peers, which call its functions from their own goroutines. A
+// nil Tap does nothing.
+type Tap struct {
+	// OnCall sees each request that a peer makes.
+	OnCall func(from, to peer.ID, method uint8, body []byte)
+	// OnJoin is given each peer's node, and the way to run a function on its loop.
+	OnJoin func(n *node.Node, post func(func()))
+	// Sent counts the bytes that the peers hand to TCP.
+	Sent atomic.Int64
+}
+
+type contextKey struct{}
+
+// Into returns a context that taps the peers which are started with it.
+func (t *Tap) Into(ctx context.Context) context.Context {
+	return context.WithValue(ctx, contextKey{}, t)
+}
+
+// From returns the context's Tap, or nil.
+func From(ctx context.Context) *Tap {
+	t, _ := ctx.Value(contextKey{}).(*Tap)
+	return t
+}
+
+// Joined announces a peer.
+func (t *Tap) Joined(n *node.Node, post func(func())) {
+	if t != nil {
+		t.OnJoin(n, post)
+	}
+}
+
+// Env returns the loop for a peer's node to use.
+func (t *Tap) Env(env loop.Env) loop.Env {
+	if t == nil {
+		return env
+	}
+	return tappedEnv{env, t}
+}
+
+type tappedEnv struct {
+	loop.Env
+	tap *Tap
+}
+
+func (e tappedEnv) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
+	e.tap.OnCall(e.Self(), to, method, body)
+	e.Env.Call(to, addrs, method, body, timeout, done)
+}
+
+// Counter returns where a peer's host is to count the bytes that it sends.
+func (t *Tap) Counter() *atomic.Int64 {
+	if t == nil {
+		return nil
+	}
+	return &t.Sent
+}
