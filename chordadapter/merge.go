@@ -13,7 +13,7 @@ const (
 	// searchers is about how many peers of a ring search in a period, beside those
 	// that have lost someone. If all did, a seed that they share would answer a
 	// lookup for each.
-	searchers = 32
+	searchers = 16
 )
 
 // seekOtherRings looks this peer up through one that it has lost sight of.

@@ -134,7 +134,7 @@ func TestTheSeedThatAllShareIsNoHotSpot(t *testing.T) {
 		}
 	}
 	// If every peer searched in every period of 5 s, there would be about 1,200.
-	if net.World.Run(20 * time.Second); lookups == 0 || lookups > 200 {
+	if net.World.Run(20 * time.Second); lookups == 0 || lookups > 120 {
 		t.Errorf("the seed answered %d lookups", lookups)
 	}
 }
