@@ -1,7 +1,7 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TOOLS := $(CURDIR)/bin/tools
 
-.PHONY: build demo test soak recovery netns-test endurance race lint proto clean
+.PHONY: build demo test experiments bigring soak recovery netns-test endurance race lint proto clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/powerring ./cmd/powerring
@@ -11,6 +11,15 @@ demo: build
 
 test:
 	go test ./...
+
+# Rewrites the figures in docs/experiments.md and README.md. It resumes if interrupted.
+experiments: build
+	go run ./internal/experiment/report bin/powerring bin/experiments
+
+# With no RATINGS file, the peers rank a generated marketplace.
+RATINGS ?= $(wildcard ../shared/data/bitcoin-otc.csv)
+bigring: build
+	bin/powerring sim bigring $(RATINGS) --peers 256
 
 soak: build
 	bin/powerring sim faults --seeds 1000

@@ -24,7 +24,8 @@ func (a *app) sim() *cobra.Command {
 			return fault.Invalid("there is no experiment %q: `powerring sim --help` lists them", args[0])
 		},
 	}
-	cmd.AddCommand(a.simFaults(), a.simChurn())
+	cmd.AddCommand(a.simTrees(), a.simLoad(), a.simUpkeep(), a.simRanking(), a.simBroadcast(), a.simLatency(),
+		a.simBigRing(), a.simFaults(), a.simChurn())
 	return cmd
 }
 

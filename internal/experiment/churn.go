@@ -1,4 +1,3 @@
-// Package experiment measures the peers' own protocol code on the simulator.
 package experiment
 
 import (

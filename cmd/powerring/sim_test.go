@@ -1,0 +1,58 @@
+package main
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func simulate(t *testing.T, args string) result {
+	t.Helper()
+	return powerring(t, "", strings.Fields("sim "+args)...)
+}
+
+func TestExperimentsPrintTheirKeysAndThePapersFigures(t *testing.T) {
+	for args, keys := range map[string]string{
+		"trees --burst":      "basic.max_children basic.mean_children basic.height balanced.max_children balanced.mean_children balanced.height",
+		"trees --no-probing": "paper.basic.max_children",
+		"load":               "centralised.messages_per_peer basic.busiest balanced.imbalance paper.balanced.busiest",
+		"upkeep":             "bytes_per_peer_per_second",
+		"ranking --fail 0.1 --trees 2 --replicas 1 --no-failover --trials 5": "ranking_error standard_error",
+		"broadcast --fail 0.1": "messages reached duplicates flooding.messages flooding.reached flooding.duplicates paper.messages",
+		"latency":              "delay_ms",
+	} {
+		t.Run(args, func(t *testing.T) {
+			args += " --peers 20"
+			printed := simulate(t, args+" --json").ok(t)
+			for _, path := range strings.Fields(keys) {
+				value := json.RawMessage(printed)
+				for key := range strings.SplitSeq(path, ".") {
+					var object map[string]json.RawMessage
+					require.NoError(t, json.Unmarshal(value, &object), path)
+					value = object[key]
+				}
+				require.NoError(t, json.Unmarshal(value, new(float64)), path)
+			}
+			require.Equal(t, printed, simulate(t, args+" --json").ok(t), "a seed replays")
+			require.Contains(t, simulate(t, args).ok(t), "paper")
+		})
+	}
+}
+
+func TestExperimentsRefuseBadFlags(t *testing.T) {
+	for args, message := range map[string]string{
+		"trees --peers 1":      "--peers is 1",
+		"load --delay 0":       "--delay is 0s",
+		"ranking --fail 5":     "such as 0.05",
+		"broadcast --fail NaN": "--fail is NaN",
+		"ranking --trials 0":   "--trials is 0",
+		"ranking --trees 9":    "trees",
+		"ranking --replicas 8": "replicas",
+		"upkeep --real 1":      "--real is 1",
+		"bigring --peers 513":  "--peers is 513",
+	} {
+		simulate(t, args).fails(t, 2, message)
+	}
+}
