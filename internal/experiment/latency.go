@@ -79,7 +79,7 @@ func (o *overlay) timeTrees(l *Latency) error {
 	var times []time.Duration
 	for _, key := range randomKeys(o.World.Random(), treesPerFigure) {
 		start := o.World.Elapsed()
-		if _, err := o.count(o.anyOf(o.Live()), dat.Query{Key: key}); err != nil {
+		if err := o.count(o.anyOf(o.Live()), dat.Query{Key: key}); err != nil {
 			return err
 		}
 		times = append(times, o.World.Elapsed()-start)

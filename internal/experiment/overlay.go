@@ -6,7 +6,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/sim"
@@ -99,8 +98,6 @@ func (s Setup) grow(world *sim.World, size, target int, join func(), settle func
 	return nil
 }
 
-func (o *overlay) randomKey() chordadapter.Key { return chordadapter.Key(o.World.Random().Uint64()) }
-
 func (o *overlay) anyOf(peers []*simring.Peer) *simring.Peer {
 	return peers[o.World.Random().IntN(len(peers))]
 }
@@ -122,14 +119,13 @@ func (o *overlay) onRequest(f func(sim.Message)) {
 	}
 }
 
-// count counts the peers through one tree.
-func (o *overlay) count(asker *simring.Peer, query dat.Query) (result dat.Result, err error) {
-	answered := false
+// count fails unless one tree counts every peer exactly once.
+func (o *overlay) count(asker *simring.Peer, query dat.Query) (err error) {
+	var result *dat.Result
 	query.Reducer = node.CountReducer
-	o.trees[asker.ID].Ask(query, askLimit, func(r dat.Result, e error) { result, err, answered = r, e, true })
-	o.World.RunUntil(askLimit, func() bool { return answered })
-	if err == nil && !result.Exact {
-		err = errUnanswered
+	o.trees[asker.ID].Ask(query, askLimit, func(r dat.Result, e error) { result, err = &r, e })
+	if answered := o.World.RunUntil(askLimit, func() bool { return result != nil }); err == nil && (!answered || !result.Exact) {
+		return errUnanswered
 	}
-	return result, err
+	return err
 }

@@ -64,7 +64,7 @@ func (o *overlay) trace(query dat.Query) (tree, error) {
 			t[m.From] = m.To
 		}
 	})
-	if _, err := o.count(o.anyOf(o.Live()), query); err != nil {
+	if err := o.count(o.anyOf(o.Live()), query); err != nil {
 		return nil, err
 	}
 	return t, t.check(len(o.trees))
