@@ -25,9 +25,11 @@ type memory struct {
 	seeds  []Member // only their contacts mean anything
 	// lost are peers that were members and have not been seen in this ring
 	// since. After a partition they lead to the other side.
-	lost   []Member
-	saving *loop.Alarm
-	saved  []byte
+	lost []Member
+	// confirmed are the seeds whose latest search led back to this peer.
+	confirmed map[peer.ID]bool
+	saving    *loop.Alarm
+	saved     []byte
 }
 
 func (m *memory) load(data []byte) error {
@@ -78,6 +80,7 @@ func (m *memory) addSeeds(contacts []Contact) {
 // peers from before a long partition survive any churn after it.
 func (m *memory) lose(dead Member) {
 	m.found(dead.ID)
+	delete(m.confirmed, dead.ID)
 	if len(m.lost) >= maxLost {
 		i := int(m.ring.env.Random() % uint64(len(m.lost)))
 		m.lost = slices.Delete(m.lost, i, i+1)
@@ -89,20 +92,27 @@ func (m *memory) found(id peer.ID) {
 	m.lost = slices.DeleteFunc(m.lost, func(lost Member) bool { return lost.ID == id })
 }
 
-// lostContacts lists the lost peers, latest first.
-func (m *memory) lostContacts() []Contact {
+// confirm notes that a peer belongs to this ring.
+func (m *memory) confirm(id peer.ID) {
+	m.found(id)
+	if hasID(m.seeds, id) {
+		m.confirmed[id] = true
+	}
+}
+
+// contacts lists the lost peers, latest first, and then the seeds.
+func (m *memory) contacts() []Contact {
 	var contacts []Contact
 	for _, lost := range slices.Backward(m.lost) {
 		contacts = append(contacts, lost.Contact)
 	}
-	return contacts
-}
-
-// contacts lists the lost peers and then the seeds.
-func (m *memory) contacts() []Contact {
-	contacts := m.lostContacts()
 	for _, seed := range m.seeds {
 		contacts = append(contacts, seed.Contact)
 	}
 	return contacts
+}
+
+// doubtful lists the contacts that are not known to be in this ring.
+func (m *memory) doubtful() []Contact {
+	return slices.DeleteFunc(m.contacts(), func(c Contact) bool { return m.confirmed[c.ID] })
 }

@@ -10,9 +10,8 @@ import (
 const (
 	// aloneSearches is how many contacts a ring of one tries at a time.
 	aloneSearches = 4
-	// searchers is about how many peers of a ring search in a period, beside those
-	// that have lost someone. If all did, a seed that they share would answer a
-	// lookup for each.
+	// searchers is about how many peers of a ring search in a period with no sign of
+	// another ring. If all did, a seed that they share would answer a lookup for each.
 	searchers = 16
 )
 
@@ -36,7 +35,7 @@ func (r *Ring) seekOtherRings() {
 // leads lists the peers that might belong to another ring.
 func (r *Ring) leads() []Contact {
 	if size, _ := r.Size(); size > searchers && r.env.Random()%uint64(size) >= searchers {
-		return r.memory.lostContacts()
+		return r.memory.doubtful()
 	}
 	if r.config.Discover == nil {
 		return r.memory.contacts()
@@ -48,13 +47,14 @@ func (r *Ring) leads() []Contact {
 // one's position. Introducing the two neighbours there is enough: stabilising
 // then zips the rings together.
 func (r *Ring) seekThrough(contact Contact) {
+	delete(r.memory.confirmed, contact.ID)
 	r.lookupVia(contact, r.self.Position, reachTimeout, func(found neighbourhood, err error) {
 		if err != nil || !r.joined {
 			return
 		}
 		responder := found.peers[found.responder]
 		if responder.ID == r.self.ID {
-			r.memory.found(contact.ID)
+			r.memory.confirm(contact.ID)
 			return
 		}
 		log.Debugw("found another ring", "self", r.self.ID, "through", contact.ID)

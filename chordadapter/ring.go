@@ -98,7 +98,7 @@ func New(env Env, config Config) (*Ring, error) {
 	r.notices = notices{ring: r}
 	r.fingers = fingerTable{ring: r}
 	r.broadcasts = newBroadcaster(r)
-	r.memory = memory{ring: r, saving: loop.NewAlarm(env, r.memory.save)}
+	r.memory = memory{ring: r, confirmed: map[peer.ID]bool{}, saving: loop.NewAlarm(env, r.memory.save)}
 	r.changed = loop.NewAlarm(env, r.announceChange)
 	r.slowTick = loop.NewAlarm(env, r.slowUpkeep)
 	if err := r.memory.load(config.State); err != nil {

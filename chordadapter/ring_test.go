@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/pb"
@@ -228,6 +229,31 @@ func TestRingsMergeAfterAPartition(t *testing.T) {
 		net.World.Blocked = nil
 		settle(t, net, 45*time.Second)
 	}
+}
+
+func TestOnePeersSeedMergesTwoLargeRings(t *testing.T) {
+	world := sim.NewWorld(1)
+	var rings []*chordadapter.Ring
+	start := func(seeds ...*chordadapter.Ring) {
+		_, id := world.NewKey()
+		ring, err := chordadapter.New(world.Boot(id, fmt.Sprint("/ip4/127.0.0.1/tcp/", 1+len(rings))), chordadapter.Config{Replicas: 3})
+		require.NoError(t, err)
+		var contacts []chordadapter.Contact
+		for _, seed := range seeds {
+			contacts = append(contacts, seed.Self().Contact)
+		}
+		ring.Start(contacts, time.Minute, func(err error) { require.NoError(t, err) })
+		rings = append(rings, ring)
+	}
+	start()
+	start()
+	for i := range 300 {
+		start(rings[i%2])
+	}
+	world.Run(10 * time.Second)
+	require.Error(t, simring.Check(rings))
+	start(rings[0], rings[1])
+	require.True(t, world.Await(20*time.Second, func() bool { return simring.Check(rings) == nil }))
 }
 
 func TestPeerWithAOneWayLinkEvictsNobodyElse(t *testing.T) {

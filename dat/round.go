@@ -18,9 +18,9 @@ const (
 	maxRounds   = 8192 // in memory at once
 	maxTimeout  = time.Minute
 	maxStandIns = 5
-	// ackTimeout is long whatever the round's timeout, since a report that is
-	// given up on goes to a second parent, and copies multiply level by level.
-	ackTimeout = 10 * time.Second
+	// ackPatiences outlasts the ring's verdict on a silent parent. It must not
+	// shrink with the round, or every report of a short one would be copied.
+	ackPatiences = 3
 )
 
 type roundID struct {
@@ -158,23 +158,35 @@ func (r *round) advance() {
 		report := &pb.Report{Round: r.request, Sequence: r.sent, Cover: r.cover.message(), Value: r.value}
 		r.value, r.cover = nil, cover{}
 		r.sent, r.sending = r.sent+1, true
-		r.deliver(wire.Encode(report))
+		r.deliver(wire.Encode(report), ackPatiences*r.trees.ring.Patience())
 	}
 }
 
 // deliver gives a report to the first of the parents that acknowledges it. One
 // that was only slow has then counted it too, which the root's cover shows.
-func (r *round) deliver(report []byte) {
-	r.trees.ring.Call(r.parents[0], wire.Report, report, ackTimeout, wire.Reply(func(_ *pb.Empty, err error) {
-		if err != nil && !r.closed && len(r.parents) > 1 && r.parents[0].ID != r.route.root.ID {
+func (r *round) deliver(report []byte, timeout time.Duration) {
+	ring, env := r.trees.ring, r.trees.env
+	for ring.Late(r.parents[0]) && r.hasStandIn() {
+		r.parents = r.parents[1:]
+	}
+	parent, deadline := r.parents[0], env.Now().Add(timeout)
+	ring.Call(parent, wire.Report, report, timeout, wire.Reply(func(_ *pb.Empty, err error) {
+		switch {
+		case r.closed:
+		case err != nil && !env.Now().Before(deadline) && !ring.Late(parent):
+			// The parent answers pings, and ignores a report that it has already.
+			r.deliver(report, 2*timeout)
+		case err != nil && r.hasStandIn():
 			r.parents = r.parents[1:]
-			r.deliver(report)
-			return
+			r.deliver(report, timeout)
+		default:
+			r.sending = false
+			r.advance()
 		}
-		r.sending = false
-		r.advance()
 	}))
 }
+
+func (r *round) hasStandIn() bool { return len(r.parents) > 1 && r.parents[0].ID != r.route.root.ID }
 
 // close ends this peer's part in the round, and at the root fixes the answer.
 func (r *round) close() {

@@ -172,6 +172,22 @@ func TestARoundShorterThanARoundTripCostsAReportPerPeerAtMost(t *testing.T) {
 	require.NotEmpty(t, received)
 }
 
+func TestALostReportOrAcknowledgementIsMadeGood(t *testing.T) {
+	f := newForest(t, 6, 40)
+	for _, reply := range []bool{false, true} {
+		reports, lose := 0, false
+		f.World.Observe = func(m sim.Message) {
+			if lose = m.Method == wire.Report && m.Reply == reply; lose {
+				reports++
+			}
+		}
+		f.World.Blocked = func(_, _ peer.ID) bool { return lose && reports%10 == 1 }
+		result := f.ask(t, dat.Query{Key: chordadapter.KeyOf("loss"), Reducer: "sum"})
+		require.True(t, result.Exact)
+		require.Equal(t, f.total(), result.Value)
+	}
+}
+
 func TestAnExactSumIsRightUnderLossAndDuplication(t *testing.T) {
 	f := newForest(t, 3, 40)
 	f.World.Loss, f.World.Duplication = 0.003, 0.1
