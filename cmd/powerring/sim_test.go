@@ -50,6 +50,7 @@ func TestExperimentsRefuseBadFlags(t *testing.T) {
 		"ranking --trials 0":   "--trials is 0",
 		"ranking --trees 9":    "trees",
 		"ranking --replicas 8": "replicas",
+		"upkeep --no-probing":  "leave out --no-probing",
 		"upkeep --real 1":      "--real is 1",
 		"bigring --peers 513":  "--peers is 513",
 	} {

@@ -26,6 +26,9 @@ func (a *app) simUpkeep() *cobra.Command {
 		if *realPeers < 0 || *realPeers == 1 || *realPeers > maxIdlePeers {
 			return result, fault.Invalid("--real is %d: use 2 to %d", *realPeers, maxIdlePeers)
 		}
+		if setup.NoProbing {
+			return result, fault.Invalid("upkeep runs whole peers, which always probe: leave out --no-probing")
+		}
 		if result, err = experiment.Upkeep(setup); err != nil || *realPeers == 0 {
 			return result, err
 		}

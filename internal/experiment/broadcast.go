@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"bytes"
+	"errors"
 	"math/bits"
 	"time"
 
@@ -70,7 +71,9 @@ func Broadcast(s Setup, fail float64) (BroadcastResult, error) {
 	}
 	live[0].Ring.Broadcast(broadcastTopic, split.payload)
 	flooded.flood(live[0], "", byte(bits.Len(uint(s.Peers-1))))
-	o.World.Await(settleLimit, func() bool { return o.World.Elapsed()-max(split.lastSent, flooded.lastSent) > quietTime })
+	if !o.World.Await(settleLimit, func() bool { return o.World.Elapsed()-max(split.lastSent, flooded.lastSent) > quietTime }) {
+		return BroadcastResult{}, errors.New("the payload never stopped spreading")
+	}
 
 	result := BroadcastResult{Peers: s.Peers, Live: len(live), Spread: split.Spread, Flooding: flooded.Spread}
 	result.Paper.Messages = s.Peers - 1

@@ -32,7 +32,7 @@ func (m *measurements) treeClaims() []claim {
 	return []claim{
 		basic(unprobed, "Most children: basic, no probing"),
 		basic(*probed, "Most children: basic"),
-		{"trees --peers N [--burst]", "Most children: balanced, the worst of 16 to 8,192 peers", "about 4", fmt.Sprint(children), "≤ 5", children <= 5},
+		{"trees --peers N [--burst]", "Most children: balanced, the highest median from 16 to 8,192 peers", "about 4", fmt.Sprint(children), "≤ 5", children <= 5},
 		{"", "Height: the same", "O(log n)", fmt.Sprintf("log₂ n %+d", excess), "≤ log₂ n +1", excess <= 1},
 	}
 }
@@ -46,6 +46,7 @@ func (m *measurements) loadClaims() []claim {
 		{m.load.Args, "Busiest peer: centralised, basic, balanced", busiest(paper), busiest(ours), "", true},
 		{"", "Messages per peer and round: balanced", "1", render.Decimal(ours.Balanced.MessagesPerPeer, 2), "≤ 1", ours.Balanced.MessagesPerPeer <= 1},
 		{"", "Imbalance: balanced", render.Decimal(paper.Balanced.Imbalance, 1), render.Decimal(ours.Balanced.Imbalance, 1), "≤ 3", ours.Balanced.Imbalance <= 3},
+		{m.unprobedLoad.Args, "Busiest peer: the same three", "", busiest(m.unprobedLoad.Result.Loads), "", true},
 	}
 }
 

@@ -27,7 +27,7 @@ type errorCurve [len(failureRates)]run[experiment.RankingResult]
 type measurements struct {
 	trees, burstTrees  [treeSizes]run[experiment.TreesResult]
 	unprobedTrees      run[experiment.TreesResult]
-	load               run[experiment.LoadResult]
+	load, unprobedLoad run[experiment.LoadResult]
 	upkeep, realUpkeep run[experiment.UpkeepResult]
 	defaults           errorCurve
 	asInPaper          [paperTrees]errorCurve // by the number of trees, less one
@@ -50,6 +50,7 @@ func (m *measurements) plan() plan {
 			m.latency.of("latency --peers %d", largestRing),
 			m.unprobedTrees.of("trees --peers %d --no-probing", largestRing),
 			m.load.of("load --peers 512"),
+			m.unprobedLoad.of("load --peers 512 --no-probing"),
 		},
 	}
 	for i := treeSizes - 1; i >= 0; i-- {
