@@ -91,14 +91,15 @@ func shieldNegatives(args []string) []string {
 // arguments demands one argument for each name.
 func arguments(names ...string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
+		form := strings.TrimSuffix(cmd.CommandPath(), cmd.Name()) + cmd.Use
 		if len(args) < len(names) {
-			return fault.Invalid("%s is missing: the form is `powerring %s`", names[len(args)], cmd.Use)
+			return fault.Invalid("%s is missing: the form is `%s`", names[len(args)], form)
 		}
 		if len(args) > len(names) && strings.HasPrefix(args[len(names)], charter.InvitePrefix) {
 			return fault.Invalid("an invite goes after a flag: `powerring run --join INVITE`")
 		}
 		if len(args) > len(names) {
-			return fault.Invalid("%q is one argument too many: the form is `powerring %s`", args[len(names)], cmd.Use)
+			return fault.Invalid("%q is one argument too many: the form is `%s`", args[len(names)], form)
 		}
 		return nil
 	}

@@ -44,6 +44,7 @@ func TestExperimentsPrintTheirKeysAndThePapersFigures(t *testing.T) {
 func TestExperimentsRefuseBadFlags(t *testing.T) {
 	for args, message := range map[string]string{
 		"trees --peers 1":      "--peers is 1",
+		"trees 512":            "the form is `powerring sim trees`",
 		"load --delay 0":       "--delay is 0s",
 		"ranking --fail 5":     "such as 0.05",
 		"broadcast --fail NaN": "--fail is NaN",

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -37,6 +39,9 @@ The exit code is 1 if the digest or an edge differs.`,
 		ctx, cancel := a.within(cmd.Context(), longTimeout)
 		defer cancel()
 		result, err := ring.Run(ctx)
+		if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			return fmt.Errorf("the real peers did not finish in time: raise --timeout, or start fewer (%w)", ctx.Err())
+		}
 		if err == nil {
 			err = show(a, result, render.BigRing)
 		}

@@ -22,7 +22,7 @@ func (a *app) simUpkeep() *cobra.Command {
   powerring sim upkeep --peers 64 --real 64`,
 	}
 	realPeers := cmd.Flags().Int("real", 0, "also measure `N` real peers on loopback, which takes 13 minutes")
-	return newExperiment(a, cmd, func(setup experiment.Setup) (result experiment.UpkeepResult, err error) {
+	newExperiment(a, cmd, func(setup experiment.Setup) (result experiment.UpkeepResult, err error) {
 		if *realPeers < 0 || *realPeers == 1 || *realPeers > maxIdlePeers {
 			return result, fault.Invalid("--real is %d: use 2 to %d", *realPeers, maxIdlePeers)
 		}
@@ -39,4 +39,6 @@ func (a *app) simUpkeep() *cobra.Command {
 		result.Real = &idle
 		return result, err
 	}, render.Upkeep)
+	cmd.Flags().Lookup("no-probing").Hidden = true
+	return cmd
 }

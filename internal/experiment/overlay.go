@@ -102,11 +102,14 @@ func (o *overlay) anyOf(peers []*simring.Peer) *simring.Peer {
 	return peers[o.World.Random().IntN(len(peers))]
 }
 
-// split draws a share of the peers at random. At least one is left.
+// shareOf rounds a share of the peers to a number. At least one is left.
+func shareOf(peers int, share float64) int { return min(int(share*float64(peers)+0.5), peers-1) }
+
+// split draws a share of the peers at random.
 func (o *overlay) split(share float64) (drawn, rest []*simring.Peer) {
 	peers := o.Live()
 	o.World.Random().Shuffle(len(peers), func(i, j int) { peers[i], peers[j] = peers[j], peers[i] })
-	n := min(int(share*float64(len(peers))+0.5), len(peers)-1)
+	n := shareOf(len(peers), share)
 	return peers[:n], peers[n:]
 }
 

@@ -39,7 +39,8 @@ type Ranking struct {
 
 // RankingResult gives means over the trials.
 type RankingResult struct {
-	Peers int `json:"peers"`
+	Peers  int `json:"peers"`
+	Failed int `json:"failed"` // in each trial
 	Ranking
 	RankingError  float64 `json:"ranking_error"`
 	StandardError float64 `json:"standard_error"`
@@ -70,7 +71,7 @@ func (r Ranking) Run(s Setup) (RankingResult, error) {
 	if err := rings.Wait(); err != nil {
 		return RankingResult{}, err
 	}
-	result := RankingResult{Peers: s.Peers, Ranking: r, Paper: paperErrors()}
+	result := RankingResult{Peers: s.Peers, Failed: shareOf(s.Peers, r.Fail), Ranking: r, Paper: paperErrors()}
 	result.RankingError, result.StandardError = mean(trials, func(t trial) float64 { return t.missed })
 	result.Floor, _ = mean(trials, func(t trial) float64 { return t.lost })
 	result.Complete, _ = mean(trials, func(t trial) float64 { return t.complete })

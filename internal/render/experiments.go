@@ -79,16 +79,20 @@ func RankingErrors(w io.Writer, r experiment.RankingResult) error {
 		failover := map[bool]string{true: "yes", false: "no"}[r.Failover]
 		return []string{source, fmt.Sprint(peers), fmt.Sprintf("%.4g%%", 100*r.Fail), fmt.Sprint(r.Trees), fmt.Sprint(r.Replicas), failover, rankingError}
 	}
+	ours := Decimal(r.RankingError, 4)
+	if r.Trials > 1 {
+		ours += " ± " + Decimal(r.StandardError, 4)
+	}
 	rows := [][]string{
 		{"", "PEERS", "FAILED", "TREES", "REPLICAS", "FAILOVER", "RANKING ERROR"},
-		row("ours", r.Peers, r.Ranking, fmt.Sprintf("%.4f ± %.4f", r.RankingError, r.StandardError)),
+		row("ours", r.Peers, r.Ranking, ours),
 	}
 	for _, p := range r.Paper {
 		rows = append(rows, row("paper", p.Peers, experiment.Ranking{Fail: p.Fail, Trees: p.Trees, Replicas: 1}, fmt.Sprint(p.RankingError)))
 	}
-	return tableWithNote(w, rows, "The share of the true top 16 that is missed, over %s, with its standard error.\n"+
-		"%.4f of them had lost every manager. %.0f%% of the answers were complete, and the median took %.2f s.",
-		Count(r.Trials, "trial"), r.Floor, 100*r.Complete, r.Seconds)
+	return tableWithNote(w, rows, "The share of the true top 16 that is missed, over %s with %s failed in each.\n"+
+		"A share of %.4f had no manager left. %.0f%% of the answers were complete, and the median took %.2f s.",
+		Count(r.Trials, "trial"), Count(r.Failed, "peer"), r.Floor, 100*r.Complete, r.Seconds)
 }
 
 // Broadcast prints `sim broadcast`.
@@ -99,14 +103,14 @@ func Broadcast(w io.Writer, r experiment.BroadcastResult) error {
 	return tableWithNote(w, [][]string{
 		{"METHOD", "MESSAGES", "PAPER", "REACHED", "DUPLICATES", "DELIVERED TWICE", "SECONDS"},
 		row("broadcast", r.Spread, r.Paper.Messages), row("flooding", r.Flooding, 0),
-	}, "%s, of which %s just failed. The paper fails none.", Count(r.Peers, "peer"), Count(r.Peers-r.Live, "peer"))
+	}, "Live: %s of %s. The paper fails none.", Number(r.Live), Count(r.Peers, "peer"))
 }
 
 // Latency prints `sim latency`.
 func Latency(w io.Writer, r experiment.LatencyResult) error {
 	rows := [][]string{{"PEERS", "LOOKUP HOPS", "MOST HOPS", "LOOKUP MS", "ON-DEMAND MS"}}
 	for _, l := range r.Sizes {
-		rows = append(rows, []string{fmt.Sprint(l.Peers), Decimal(l.LookupHops, 2), fmt.Sprint(l.MaxLookupHops), Decimal(l.LookupMs, 0), Decimal(l.OnDemandMs, 0)})
+		rows = append(rows, []string{fmt.Sprint(l.Peers), Decimal(l.LookupHops, 2), fmt.Sprint(l.MaxLookupHops), Decimal(l.LookupMs, 1), Decimal(l.OnDemandMs, 1)})
 	}
 	return tableWithNote(w, rows, "Links take %v ms one way. In the paper, latency %s.", r.DelayMs, r.Paper)
 }
