@@ -9,7 +9,11 @@ import (
 	"github.com/powerring/powerring/internal/render"
 )
 
-const maxTrials = 1_000_000
+const (
+	maxTrials = 1_000_000
+	// Without failover a failure near the root loses much, so trials vary more.
+	defaultTrials, trialsWithoutFailover = 400, 600
+)
 
 func (a *app) simRanking() *cobra.Command {
 	cmd := &cobra.Command{
@@ -24,11 +28,14 @@ Evictions are held off until the answer is in, so no repair of the ring helps it
 	flags.Float64Var(&r.Fail, "fail", 0.05, "the `fraction` of the peers that fail")
 	flags.IntVar(&settings.Trees, "trees", settings.Trees, "how many trees are asked, 1 to 8")
 	flags.IntVar(&settings.Replicas, "replicas", settings.Replicas, "how many peers hold each score, 1 to 7")
-	flags.IntVar(&r.Trials, "trials", 600, "how many trials to average")
+	flags.IntVar(&r.Trials, "trials", defaultTrials, "how many trials to average; with --no-failover, 600 unless given")
 	noFailover := flags.Bool("no-failover", false, "let no peer stand in for a failed parent or root")
 	return newExperiment(a, cmd, func(setup experiment.Setup) (none experiment.RankingResult, _ error) {
 		if _, err := settings.Clean(); err != nil {
 			return none, err
+		}
+		if *noFailover && !flags.Changed("trials") {
+			r.Trials = trialsWithoutFailover
 		}
 		if r.Trials < 1 || r.Trials > maxTrials {
 			return none, fault.Invalid("--trials is %d: use 1 to %d", r.Trials, maxTrials)
