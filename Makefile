@@ -19,7 +19,7 @@ experiments: build
 # With no RATINGS file, the peers rank a generated marketplace.
 RATINGS ?= $(wildcard ../shared/data/bitcoin-otc.csv)
 bigring: build
-	bin/powerring sim bigring $(RATINGS) --peers 256
+	bin/powerring sim bigring $(RATINGS) --peers 256 --timeout 30m
 
 soak: build
 	bin/powerring sim faults --seeds 1000

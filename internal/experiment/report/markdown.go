@@ -91,7 +91,7 @@ func (m *measurements) latencyTable() string {
 func (m *measurements) headlines() string {
 	trees, failed := m.largestTrees().Result, m.failedBroadcast.Result
 	return fmt.Sprintf(`- With 5%% of 512 peers just failed, a query misses %.2f%% of the top 16, and with 20%% failed, %.2f%%.
-  The paper that the trees come from misses 18%% at 5%%.
+  The paper that the trees come from, with two trees and no replicas, misses 18%% at 5%%.
 - Among %s peers, no peer of the median tree has more than %d children, and an idle peer sends
   %s bytes a second.
 - A broadcast reaches %s peers in %s messages, and %s of the %s that are left when a tenth fail.
