@@ -232,7 +232,13 @@ func TestRingsMergeAfterAPartition(t *testing.T) {
 }
 
 func TestOnePeersSeedMergesTwoLargeRings(t *testing.T) {
-	world := sim.NewWorld(1)
+	for seed := range uint64(3) {
+		mergeThroughOneSeed(t, sim.NewWorld(seed))
+	}
+}
+
+func mergeThroughOneSeed(t *testing.T, world *sim.World) {
+	t.Helper()
 	var rings []*chordadapter.Ring
 	start := func(seeds ...*chordadapter.Ring) {
 		_, id := world.NewKey()
