@@ -19,7 +19,7 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// maxSideBySide bounds memory: a run takes up to 5 GiB.
+// maxSideBySide bounds memory: a run takes up to 3 GiB.
 const maxSideBySide = 3
 
 // run is one call of `powerring sim`, and what came of it.
