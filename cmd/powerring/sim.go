@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+	"io"
 	"os"
 	"runtime/debug"
 
@@ -37,6 +39,14 @@ func prepareToSimulate() {
 		debug.SetGCPercent(400)
 		debug.SetMemoryLimit(3 << 30)
 	}
+}
+
+// showVerdict prints a result whether or not it is the one hoped for, and fails if not.
+func showVerdict[T any](a *app, result T, forPeople func(io.Writer, T) error, ok bool, complaint string) error {
+	if err := show(a, result, forPeople); err != nil || ok {
+		return err
+	}
+	return errors.New(complaint)
 }
 
 func checkSimPeers(peers, least int) error {

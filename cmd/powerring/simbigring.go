@@ -42,13 +42,10 @@ The exit code is 1 if the digest or an edge differs.`,
 		if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			return fmt.Errorf("the real peers did not finish in time: raise --timeout, or start fewer (%w)", ctx.Err())
 		}
-		if err == nil {
-			err = show(a, result, render.BigRing)
+		if err != nil {
+			return err
 		}
-		if err == nil && !result.OK {
-			err = errors.New("the real peers' digest or trees are not the expected ones")
-		}
-		return err
+		return showVerdict(a, result, render.BigRing, result.OK, "the real peers' digest or trees are not the expected ones")
 	}
 	return cmd
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -44,13 +43,10 @@ The exit code is 1 if one does not.`,
 		}
 		prepareToSimulate()
 		result, err := c.Run()
-		if err == nil {
-			err = show(a, result, render.Churn)
+		if err != nil {
+			return err
 		}
-		if err == nil && !result.OK {
-			err = errors.New("no right epoch was published in time")
-		}
-		return err
+		return showVerdict(a, result, render.Churn, result.OK, "no right epoch was published in time")
 	}
 	return cmd
 }
