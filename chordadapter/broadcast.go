@@ -1,7 +1,9 @@
 package chordadapter
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -10,8 +12,29 @@ import (
 	"github.com/powerring/powerring/internal/wire"
 )
 
-// rememberedBroadcasts is how many IDs are kept to recognise repeats.
-const rememberedBroadcasts = 4096
+const (
+	// rememberedBroadcasts is how many IDs are kept to recognise repeats.
+	rememberedBroadcasts = 4096
+	maxTopic             = 256
+	maxPayload           = 256 << 10
+	// This module's own topics need room for the most power nodes, with the longest names.
+	ownTopics     = "powerring/"
+	maxOwnPayload = 1 << 20
+)
+
+func checkPayload(topic string, payload []byte) error {
+	limit := maxPayload
+	if strings.HasPrefix(topic, ownTopics) {
+		limit = maxOwnPayload
+	}
+	if len(topic) > maxTopic {
+		return fmt.Errorf("the topic has %d bytes and the limit is %d: shorten it", len(topic), maxTopic)
+	}
+	if len(payload) > limit {
+		return fmt.Errorf("the broadcast has %d bytes and the limit is %d KiB: send it in parts", len(payload), limit>>10)
+	}
+	return nil
+}
 
 // broadcaster spreads a message by splitting intervals: each peer is given a
 // limit, and shares the ring between itself and that limit among its fingers.
@@ -26,7 +49,8 @@ func newBroadcaster(r *Ring) broadcaster {
 	return broadcaster{ring: r, handlers: map[string]func([]byte){}, served: served}
 }
 
-// OnBroadcast sets the handler of a topic.
+// OnBroadcast sets the handler of a topic. Those that start with "powerring/"
+// are reserved.
 func (r *Ring) OnBroadcast(topic string, handler func(payload []byte)) {
 	r.broadcasts.handlers[topic] = handler
 }
@@ -34,18 +58,24 @@ func (r *Ring) OnBroadcast(topic string, handler func(payload []byte)) {
 // Broadcast delivers a payload once to every member, this one included, in
 // n-1 messages. Where a peer does not acknowledge, the next live peer takes
 // its interval over. A peer that dies just after acknowledging loses its own.
-func (r *Ring) Broadcast(topic string, payload []byte) {
+// A payload over 256 KiB is refused.
+func (r *Ring) Broadcast(topic string, payload []byte) error {
+	if err := checkPayload(topic, payload); err != nil {
+		return err
+	}
 	message := &pb.Broadcast{Id: r.env.Random(), Topic: topic, Payload: payload, Limit: uint64(r.self.Position)}
 	r.env.After(0, func() { r.broadcasts.receive(message) })
+	return nil
 }
 
 func (b *broadcaster) handle(_ peer.ID, message *pb.Broadcast, respond wire.Responder) {
+	err := checkPayload(message.Topic, message.Payload)
 	if !b.ring.joined {
-		respond.Refuse(errNotMember)
-		return
+		err = errNotMember
 	}
-	respond.Send(nil)
-	b.receive(message)
+	if respond.Finish(err); err == nil {
+		b.receive(message)
+	}
 }
 
 func (b *broadcaster) receive(message *pb.Broadcast) {

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math"
 	"slices"
+	"sort"
 )
 
 // Keys is an immutable set of keys. The zero value is the empty set.
@@ -92,12 +93,8 @@ func (k Keys) Covers(other Keys) bool { return other.Minus(k).Empty() }
 
 // Contains reports whether the key is in the set.
 func (k Keys) Contains(key Key) bool {
-	for _, s := range k.spans {
-		if key <= s.last {
-			return key >= s.first
-		}
-	}
-	return false
+	i := sort.Search(len(k.spans), func(i int) bool { return key <= k.spans[i].last })
+	return i < len(k.spans) && key >= k.spans[i].first
 }
 
 // Union returns the keys that are in either set.

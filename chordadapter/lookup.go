@@ -23,17 +23,23 @@ var errNoRoute = errors.New("no live peer leads to the key")
 // Lookup finds the managers of a key. The request passes from peer to peer
 // along kept links, and goes around those that are late.
 func (r *Ring) Lookup(key Key, timeout time.Duration, done func(Location, error)) {
-	l := &lookup{ring: r, key: key, deadline: r.env.Now().Add(timeout)}
-	l.done = func(reply *pb.LookupReply, err error) {
-		var found neighbourhood
-		if err == nil {
-			found, err = r.neighbourhood(reply)
-		}
+	r.lookUp(key, timeout, func(found neighbourhood, err error) {
 		if err != nil {
 			done(Location{}, fmt.Errorf("looking up key %s: %w", key, err))
 			return
 		}
 		done(found.location(key, r.config.Replicas), nil)
+	})
+}
+
+func (r *Ring) lookUp(key Key, timeout time.Duration, done func(neighbourhood, error)) {
+	l := &lookup{ring: r, key: key, deadline: r.env.Now().Add(timeout)}
+	l.done = func(reply *pb.LookupReply, err error) {
+		if err != nil {
+			done(neighbourhood{}, err)
+			return
+		}
+		done(r.neighbourhood(reply))
 	}
 	r.env.After(0, l.step)
 }

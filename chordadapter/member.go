@@ -96,11 +96,30 @@ func (r *Ring) member(m *pb.Member) (Member, error) {
 	}, nil
 }
 
+// DecodeSender is DecodeMember for the member that a peer gave as itself.
+func (r *Ring) DecodeSender(from peer.ID, data []byte) (Member, error) {
+	message, _ := wire.Decode[pb.Member](data) // nil, which is malformed, if it fails
+	return r.sender(from, message)
+}
+
+// MayStand reports whether a peer's key gives it a position.
+func (r *Ring) MayStand(id peer.ID, at Key) bool {
+	for slot := range uint32(slots) {
+		if position(r.config.Network, id, slot) == at {
+			return true
+		}
+	}
+	return false
+}
+
 // sender decodes the member that a peer gave as itself.
 func (r *Ring) sender(from peer.ID, m *pb.Member) (Member, error) {
 	member, err := r.member(m)
 	if err == nil && (member.ID != from || from == r.self.ID) {
 		err = errBadMember
+	}
+	if err != nil && r.config.OnImpostor != nil {
+		r.config.OnImpostor(from)
 	}
 	return member, err
 }

@@ -145,5 +145,5 @@ func TestPeersThatCrowdAFingerReportToTheirSuccessors(t *testing.T) {
 func TestBroadcastFollowsThePapersTreeOfEightPeers(t *testing.T) {
 	r := evenRing(t, 8)
 	requireEdges(t, map[int][]int{1: {0}, 2: {0}, 4: {0}, 3: {2}, 5: {4}, 6: {4}, 7: {6}},
-		r.edges(wire.Broadcast, func() { r.Live()[0].Ring.Broadcast("test", nil) }))
+		r.edges(wire.Broadcast, func() { require.NoError(t, r.Live()[0].Ring.Broadcast("test", nil)) }))
 }

@@ -55,6 +55,9 @@ type Config struct {
 	Save func(state []byte)
 	// Discover, if set, names other peers of the network to try merging with.
 	Discover func() []Contact
+	// OnImpostor, if set, is told of a peer that has passed itself off as another,
+	// or claimed a position that its key does not give.
+	OnImpostor func(peer.ID)
 }
 
 // Ring is one peer's view of the ring, and the protocols that maintain it.

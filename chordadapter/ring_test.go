@@ -150,7 +150,7 @@ func broadcast(net *simring.Net) (deliveries map[peer.ID]int, messages int) {
 			messages++
 		}
 	}
-	net.Live()[0].Ring.Broadcast("test", []byte("hello"))
+	_ = net.Live()[0].Ring.Broadcast("test", []byte("hello")) // the deliveries tell
 	net.World.Run(10 * time.Second)
 	return deliveries, messages
 }
@@ -301,5 +301,39 @@ func TestSeedReplaysTheSameRun(t *testing.T) {
 	first, again, other := grow(t, 9, 30).World.Trace(), grow(t, 9, 30).World.Trace(), grow(t, 10, 30).World.Trace()
 	if first != again || first == other {
 		t.Errorf("traces %x and %x of one seed, %x of another", first, again, other)
+	}
+}
+
+func TestABroadcastHoldsUpTo256KiB(t *testing.T) {
+	net := grow(t, 1, 2)
+	sender, receiver := net.Live()[0], net.Live()[1]
+	var sizes []int
+	receiver.Ring.OnBroadcast("test", func(payload []byte) { sizes = append(sizes, len(payload)) })
+	require.NoError(t, sender.Ring.Broadcast("test", make([]byte, 256<<10)))
+	require.ErrorContains(t, sender.Ring.Broadcast("test", make([]byte, 256<<10+1)), "the limit is 256 KiB")
+	forced := wire.Encode(&pb.Broadcast{Topic: "test", Payload: make([]byte, 256<<10+1)})
+	sender.Host.Call(receiver.ID, receiver.Host.Addrs(), wire.Broadcast, forced, time.Second, wire.Ignore)
+	net.World.Run(time.Second)
+	require.Equal(t, []int{256 << 10}, sizes)
+}
+
+func TestLocateFindsTheManagersOfEveryRange(t *testing.T) {
+	for _, size := range []int{1, 2, 3, 20, 100} {
+		net := grow(t, 1, size)
+		live, covered := net.Live(), chordadapter.Keys{}
+		live[0].Ring.Locate(chordadapter.AllKeys(), time.Minute, func(ranges []chordadapter.Location) {
+			require.Len(t, ranges, size)
+			for _, at := range ranges {
+				owner := simring.Owner(live, at.Managers[0].Position)
+				require.True(t, at.Keys.Equal(live[owner].Ring.Owned()))
+				require.Len(t, at.Managers, min(size, 3))
+				for i, m := range at.Managers {
+					require.Equal(t, live[(owner+i)%size].ID, m.ID)
+				}
+				covered = covered.Union(at.Keys)
+			}
+		})
+		net.World.Run(2 * time.Second)
+		require.True(t, covered.Whole())
 	}
 }

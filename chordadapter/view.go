@@ -62,13 +62,37 @@ func (r *Ring) Size() (members int, counted bool) {
 	return max(r.estimateSize(r.successors), n+1), false
 }
 
+// Everyone lists all members clockwise, this one first, if the ring is so small
+// that each of them lists all the others. Otherwise it returns nil.
+func (r *Ring) Everyone() []Member {
+	members := r.roster()
+	for i := 0; len(members) > minSuccessors+1 && i < len(members); i++ {
+		if sizeFrom(members[(i+minSuccessors)%len(members)].Position-members[i].Position, minSuccessors) > smallRing {
+			return nil
+		}
+	}
+	return members
+}
+
+// roster is nil unless this peer knows every member.
+func (r *Ring) roster() []Member {
+	if _, counted := r.Size(); !counted || !r.joined {
+		return nil
+	}
+	return append([]Member{r.self}, r.successors...)
+}
+
 func (r *Ring) alone() bool { return len(r.successors) == 0 && len(r.predecessors) == 0 }
 
 func (r *Ring) estimateSize(successors []Member) int {
 	if len(successors) == 0 {
 		return 1
 	}
-	meanGap := uint64(r.distanceTo(successors[len(successors)-1])) / uint64(len(successors))
+	return sizeFrom(r.distanceTo(successors[len(successors)-1]), len(successors))
+}
+
+func sizeFrom(distance Key, gaps int) int {
+	meanGap := uint64(distance) / uint64(gaps)
 	return int(min(math.MaxUint64/max(meanGap, 1), math.MaxInt32))
 }
 

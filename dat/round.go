@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/pb"
@@ -15,9 +16,11 @@ import (
 )
 
 const (
-	maxRounds   = 8192 // in memory at once
-	maxTimeout  = time.Minute
-	maxStandIns = 5
+	maxArgBytes = 512 << 10
+	// maxRoundOverhead has room for a root with the most addresses.
+	maxRoundOverhead = 8 << 10
+	maxTimeout       = time.Minute
+	maxStandIns      = 5
 	// ackPatiences outlasts the ring's verdict on a silent parent. It must not
 	// shrink with the round, or every report of a short one would be copied.
 	ackPatiences = 3
@@ -52,14 +55,16 @@ type round struct {
 	parents []chordadapter.Member
 	sending bool
 
-	closed bool
-	asker  wire.Responder // at the root
+	timers          []func()
+	weight          int // what it counts for among the rounds; negative once forgotten
+	closed, expired bool
+	asker           wire.Responder // at the root
 }
 
 // begin starts a round, or returns it if a child or the broadcast already has.
 func (t *Trees) begin(request *pb.Round) (*round, error) {
 	id := roundID{request.GetId(), request.GetNumber()}
-	if r := t.rounds[id]; r != nil {
+	if r, known := t.rounds.byID.Peek(id); known {
 		return r, nil
 	}
 	root, err := t.ring.DecodeMember(request.GetRoot())
@@ -71,15 +76,23 @@ func (t *Trees) begin(request *pb.Round) (*round, error) {
 		return nil, fmt.Errorf("no reducer is registered as %.64q", request.Reducer)
 	case !t.ring.Joined():
 		return nil, errors.New("this peer is not a member of the ring")
-	case len(t.rounds) >= maxRounds:
-		return nil, fmt.Errorf("this peer is at its limit of %d aggregations", maxRounds)
+	case proto.Size(request) > maxArgBytes+maxRoundOverhead:
+		return nil, errors.New("the query's argument is past the limit of 512 KiB")
 	}
 	r := &round{trees: t, request: request, reducer: reducer, route: route{root, request.Basic, request.NoFailover}, received: map[reportID]bool{}}
-	t.rounds[id] = r
-	t.env.After(r.timeout()+time.Second, func() { delete(t.rounds, id) })
+	t.rounds.byID.Add(id, r)
+	r.after(r.timeout()+time.Second, func() {
+		r.expired = true
+		t.rounds.byID.Remove(id)
+	})
 	t.scheduleNext(request)
 	r.start()
+	t.rounds.weigh(r)
 	return r, nil
+}
+
+func (r *round) after(d time.Duration, f func()) {
+	r.timers = append(r.timers, r.trees.env.After(d, f))
 }
 
 func (r *round) timeout() time.Duration { return timeoutOf(r.request) }
@@ -91,11 +104,11 @@ func timeoutOf(request *pb.Round) time.Duration {
 func (r *round) atRoot() bool { return r.route.root.ID == r.trees.ring.Self().ID }
 
 func (r *round) start() {
-	ring, env := r.trees.ring, r.trees.env
+	ring := r.trees.ring
 	if value, err := r.reducer.Local(r.request.Arg); err == nil {
 		r.value, r.cover = value, coverOf(ring.Self().Position, ring.Predecessor().Position)
 	}
-	env.After(r.timeout(), r.close)
+	r.after(r.timeout(), r.close)
 	if r.atRoot() {
 		r.advance()
 		return
@@ -105,7 +118,7 @@ func (r *round) start() {
 		// The request has to reach the leaves, and their reports to come back.
 		size, _ := ring.Size()
 		hold := ring.Patience() + time.Duration(bits.Len(uint(size)))*ring.RoundTrip()
-		env.After(min(hold, r.timeout()/2), r.stopWaiting)
+		r.after(min(hold, r.timeout()/2), r.stopWaiting)
 	}
 	r.advance()
 }
@@ -122,6 +135,7 @@ func (t *Trees) handleReport(from peer.ID, report *pb.Report, respond wire.Respo
 	r, err := t.begin(report.Round)
 	if err == nil {
 		err = r.take(from, report)
+		t.rounds.weigh(r)
 	}
 	respond.Finish(err)
 }
@@ -207,7 +221,7 @@ func (t *Trees) handleCollect(_ peer.ID, request *pb.Collect, respond wire.Respo
 		return
 	}
 	if request.Announce && (!r.closed || r.request.RoundsLeft > 0) {
-		t.ring.Broadcast(topic, wire.Encode(r.request))
+		_ = t.ring.Broadcast(topic, wire.Encode(r.request)) // begin has checked its size
 	}
 	if r.asker = respond; r.closed {
 		r.close()

@@ -10,7 +10,7 @@ import (
 	"github.com/powerring/powerring/internal/wire"
 )
 
-const topic = "dat"
+const topic = "powerring/dat"
 
 // Env is what trees need from the event loop, beside the ring.
 type Env interface {
@@ -42,7 +42,8 @@ type Query struct {
 	Key chordadapter.Key
 	// Reducer is a name that every peer has registered.
 	Reducer string
-	Arg     []byte
+	// Arg is at most 512 KiB.
+	Arg []byte
 	// Basic selects plain finger routes. They give peers near the root about
 	// log n children, where the default, balanced routing, gives a constant.
 	Basic bool
@@ -75,13 +76,13 @@ type Trees struct {
 	env      Env
 	ring     *chordadapter.Ring
 	reducers map[string]Reducer
-	rounds   map[roundID]*round
+	rounds   *rounds
 	upcoming map[uint64]func() // cancels the next round of a continuous aggregation
 }
 
 // New attaches trees to a ring.
 func New(env Env, ring *chordadapter.Ring) *Trees {
-	t := &Trees{env: env, ring: ring, reducers: map[string]Reducer{}, rounds: map[roundID]*round{}, upcoming: map[uint64]func(){}}
+	t := &Trees{env: env, ring: ring, reducers: map[string]Reducer{}, rounds: newRounds(), upcoming: map[uint64]func(){}}
 	ring.OnBroadcast(topic, func(payload []byte) {
 		if request, err := wire.Decode[pb.Round](payload); err == nil {
 			_, _ = t.begin(request) // a peer that cannot take part is missed by the root's count

@@ -91,16 +91,19 @@ func successor(request *pb.Round) *pb.Round {
 // scheduleNext keeps a continuous aggregation going at this peer. Rounds are
 // timed from their own start, so peers' clocks need not agree.
 func (t *Trees) scheduleNext(request *pb.Round) {
-	for _, id := range []uint64{request.Replaces, request.Id} {
-		if cancel := t.upcoming[id]; cancel != nil {
-			cancel()
-			delete(t.upcoming, id)
-		}
-	}
+	t.cancelNext(request.Replaces)
+	t.cancelNext(request.Id)
 	if request.RoundsLeft > 0 {
 		t.upcoming[request.Id] = t.env.After(max(timeoutOf(request), minPeriod), func() {
 			delete(t.upcoming, request.Id)
 			_, _ = t.begin(successor(request)) // as for a broadcast
 		})
+	}
+}
+
+func (t *Trees) cancelNext(id uint64) {
+	if cancel := t.upcoming[id]; cancel != nil {
+		cancel()
+		delete(t.upcoming, id)
 	}
 }

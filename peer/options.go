@@ -66,8 +66,9 @@ func listenable(addr multiaddr.Multiaddr) bool {
 		len(addr) == 3 && addr[1].Code() == multiaddr.P_UDP && addr[2].Code() == multiaddr.P_QUIC_V1
 }
 
-// Scoring sets how a new network scores. Like [Trees] and [Replicas] it is the
-// founder's choice: for a network that exists it can only repeat what was chosen.
+// Scoring sets how a new network scores. Like [Trees], [Replicas], [Open] and
+// [Quota] it is the founder's choice. For a network that exists it can only repeat
+// what was chosen, and it is ignored once [Peer.Amend] has changed the charter.
 func Scoring(params trust.Params) Option {
 	return founding(func(s *charter.Settings) { s.Params = params })
 }
@@ -80,17 +81,27 @@ func Trees(n int) Option { return founding(func(s *charter.Settings) { s.Trees =
 // in a new network. The default is 3.
 func Replicas(n int) Option { return founding(func(s *charter.Settings) { s.Replicas = n }) }
 
+// Open founds a network that has no secret: whoever knows its ID and a member's
+// address can join. It must have anchors.
+func Open() Option { return founding(func(s *charter.Settings) { s.Open = true }) }
+
+// Quota sets how many bytes of signed records each peer of a new network stores.
+// The default is 1 GiB.
+func Quota(bytes int64) Option { return founding(func(s *charter.Settings) { s.Quota = bytes }) }
+
 func founding(change func(*charter.Settings)) Option {
 	return func(c *config) error {
 		c.founding = append(c.founding, change)
-		_, err := c.settings(charter.DefaultSettings())
+		settings := c.settings(charter.DefaultSettings())
+		settings.Open = false // its anchors may come with another option
+		_, err := settings.Clean()
 		return err
 	}
 }
 
-func (c *config) settings(base charter.Settings) (charter.Settings, error) {
+func (c *config) settings(base charter.Settings) charter.Settings {
 	for _, change := range c.founding {
 		change(&base)
 	}
-	return base.Clean()
+	return base
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/p2p"
+	"github.com/powerring/powerring/internal/refusal"
 )
 
 var log = logging.Logger("powerring/peer")
@@ -25,7 +26,8 @@ type ID = libp2ppeer.ID
 var (
 	// ErrInvalid marks input that is malformed or past a limit.
 	ErrInvalid = fault.ErrInvalid
-	// ErrNotAllowed marks a rating that this peer may not sign.
+	// ErrNotAllowed marks a rating that this peer may not sign, a change to the
+	// charter by another than the founder, and any call on a banned peer that needs the ring.
 	ErrNotAllowed = fault.ErrNotAllowed
 	// ErrNotFound marks a subject that has no score.
 	ErrNotFound = fault.ErrNotFound
@@ -42,7 +44,8 @@ const (
 // Peer is a running member of a network.
 type Peer struct {
 	env     *p2p.Env
-	node    *node.Node // touched only on env's loop
+	node    *node.Node    // touched only on env's loop
+	refused refusal.Tally // likewise
 	founded bool
 
 	closers  []func() error // in the order of opening
@@ -63,7 +66,7 @@ func (p *Peer) Founded() bool { return p.founded }
 func (p *Peer) Close() error {
 	p.leaving.Do(func() {
 		err := awaitError(context.Background(), p, leaveTimeout, p.node.Leave)
-		if err != nil && !errors.Is(err, ErrClosed) {
+		if err != nil && !errors.Is(err, ErrClosed) && !errors.Is(err, ErrNotAllowed) {
 			log.Warnw("left without handing all data over; the other managers will rebuild it", "err", err)
 		}
 	})
@@ -79,38 +82,4 @@ func (p *Peer) Abort() error {
 		}
 	})
 	return p.stopErr
-}
-
-// await starts an activity on the loop and waits for its outcome. The activity's
-// timeout ends a little before the context, so that its own answer gets through:
-// a partial ranking, or an error that names the cause.
-func await[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(timeout time.Duration, done func(T, error))) (none T, _ error) {
-	if err := ctx.Err(); err != nil {
-		return none, err
-	}
-	if deadline, ok := ctx.Deadline(); ok {
-		timeout = time.Until(deadline)
-		timeout -= min(timeout/10, 250*time.Millisecond)
-	}
-	type outcome struct {
-		value T
-		err   error
-	}
-	finished := make(chan outcome, 1)
-	p.env.Post(func() { start(timeout, func(value T, err error) { finished <- outcome{value, err} }) })
-	select {
-	case o := <-finished:
-		return o.value, o.err
-	case <-ctx.Done():
-		return none, ctx.Err()
-	case <-p.env.Done():
-		return none, ErrClosed
-	}
-}
-
-func awaitError(ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(error))) error {
-	_, err := await(ctx, p, timeout, func(timeout time.Duration, done func(struct{}, error)) {
-		start(timeout, func(err error) { done(struct{}{}, err) })
-	})
-	return err
 }

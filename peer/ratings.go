@@ -25,12 +25,21 @@ func (p *Peer) Submit(ctx context.Context, ratings ...trust.Rating) error {
 	})
 }
 
+// SubmitRecords stores records that are already signed for this network, such as
+// an [Export]'s. Any peer may. It skips, and returns, those of banned peers and
+// removed issuers. If any other is invalid, none is submitted.
+func (p *Peer) SubmitRecords(ctx context.Context, records ...*trust.Record) (skipped []*trust.Record, _ error) {
+	records = slices.Clone(records)
+	return awaitAsMember(ctx, p, writeTimeout, func(timeout time.Duration, done func([]*trust.Record, error)) {
+		p.node.SubmitRecords(records, timeout, done)
+	})
+}
+
 // Wait returns once every peer serves scores that include all ratings that any
 // peer had acknowledged before the call. If they already do, it returns at once.
 func (p *Peer) Wait(ctx context.Context) error {
-	cancel := func() {} // touched only on the loop
-	defer p.env.Post(func() { cancel() })
-	return awaitError(ctx, p, writeTimeout, func(timeout time.Duration, done func(error)) {
-		cancel = p.node.Epochs.Wait(timeout, done)
+	_, err := awaitOrCancel(ctx, p, func(timeout time.Duration, done func(struct{}, error)) func() {
+		return p.node.Epochs.Wait(timeout, func(err error) { done(struct{}{}, err) })
 	})
+	return err
 }

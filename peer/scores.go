@@ -21,7 +21,7 @@ type Query struct {
 	// Power lists exactly the elected power nodes instead.
 	Power bool
 	// Fresh asks the trees even for the first 100 entries, of which every peer
-	// has a copy.
+	// has a copy. What they say is confirmed with the entries' managers.
 	Fresh bool
 	// Live ranks only the peers that are up now, by their own scores, and gives
 	// their addresses. A peer that nobody has rated has the score 0.
@@ -35,7 +35,7 @@ func (p *Peer) Top(ctx context.Context, query Query) (trust.Ranking, error) {
 	if err != nil {
 		return trust.Ranking{}, err
 	}
-	return await(ctx, p, queryTimeout, func(timeout time.Duration, done func(trust.Ranking, error)) {
+	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(trust.Ranking, error)) {
 		p.node.Epochs.Top(q, timeout, func(r trust.Ranking) { done(r, nil) })
 	})
 }
@@ -72,7 +72,7 @@ func (p *Peer) startWatch(query Query, latest chan trust.Ranking) (stop func(), 
 	if err != nil {
 		return nil, err
 	}
-	return await(context.Background(), p, 0, func(_ time.Duration, done func(func(), error)) {
+	return awaitAsMember(context.Background(), p, 0, func(_ time.Duration, done func(func(), error)) {
 		done(p.node.Epochs.Watch(q, func(ranking trust.Ranking) {
 			select {
 			case <-latest:
@@ -88,22 +88,38 @@ func (p *Peer) startWatch(query Query, latest chan trust.Ranking) (stop func(), 
 type Standing struct {
 	trust.Entry
 	Epoch uint64 `json:"epoch"`
-	// Complete is false if that epoch lacked some ratings.
+	// Complete is false if that epoch lacked some ratings, or the explanation some raters.
 	Complete bool `json:"complete"`
+	// Explanation is set by [Peer.Explain].
+	Explanation *trust.Explanation `json:"explanation,omitempty"`
 }
 
 // Score returns a subject's standing in the latest epoch, or [ErrNotFound]. Only
 // the first 100 subjects come with their rank.
 func (p *Peer) Score(ctx context.Context, subject string) (Standing, error) {
+	return p.standing(ctx, subject, func(subject string, timeout time.Duration, done func(trust.Ranking, *trust.Explanation, error)) {
+		p.node.Epochs.Score(subject, timeout, func(r trust.Ranking, err error) { done(r, nil, err) })
+	})
+}
+
+// Explain is [Peer.Score] with the raters who add and subtract most. It calls
+// every peer of the ring.
+func (p *Peer) Explain(ctx context.Context, subject string) (Standing, error) {
+	return p.standing(ctx, subject, p.node.Epochs.Explain)
+}
+
+func (p *Peer) standing(ctx context.Context, subject string, find func(string, time.Duration, func(trust.Ranking, *trust.Explanation, error))) (Standing, error) {
 	subject, err := trust.CleanName(subject)
 	if err != nil {
 		return Standing{}, fault.Mark(ErrInvalid, fmt.Errorf("subject: %w", err))
 	}
-	r, err := await(ctx, p, queryTimeout, func(timeout time.Duration, done func(trust.Ranking, error)) {
-		p.node.Epochs.Score(subject, timeout, done)
+	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(Standing, error)) {
+		find(subject, timeout, func(r trust.Ranking, x *trust.Explanation, err error) {
+			if err != nil {
+				done(Standing{}, err)
+				return
+			}
+			done(Standing{Entry: r.Top[0], Epoch: r.Epoch, Complete: r.Complete, Explanation: x}, nil)
+		})
 	})
-	if err != nil {
-		return Standing{}, err
-	}
-	return Standing{Entry: r.Top[0], Epoch: r.Epoch, Complete: r.Complete}, nil
 }

@@ -112,27 +112,28 @@ func (s *starting) listenOn(addrs ...multiaddr.Multiaddr) (err error) {
 	return err
 }
 
-func (s *starting) enrol() error {
-	settings, err := s.settings(charter.DefaultSettings())
-	if err != nil {
-		return err
-	}
-	if s.membership, err = node.Enrol(s.disk, s.key, s.invite, settings, rand.Reader); err != nil || len(s.founding) == 0 {
+func (s *starting) enrol() (err error) {
+	if s.membership, err = node.Enrol(s.disk, s.key, s.invite, s.settings(charter.DefaultSettings()), rand.Reader); err != nil || len(s.founding) == 0 {
 		return err
 	}
 	c := s.membership.Charter
 	if c == nil {
-		return fault.Invalid("scoring, trees and replicas are the founder's to choose, and a peer that joins takes the network's: leave them out")
+		return fault.Invalid("scoring, trees, replicas, quota and openness are the founder's to choose, and a peer that joins takes the network's: leave them out")
 	}
-	if wanted, err := s.settings(c.Settings); err != nil || !reflect.DeepEqual(wanted, c.Settings) {
-		return fault.Invalid("this peer's network was founded with other settings (alpha %v, %d power nodes, %d anchors, %d trees, %d replicas): "+
-			"leave them out, or found a new network in another folder", c.Params.Alpha, c.Params.PowerNodes, len(c.Params.Anchors), c.Trees, c.Replicas)
+	switch wanted, err := s.settings(c.Settings).Clean(); {
+	case err == nil && reflect.DeepEqual(wanted, c.Settings):
+	case c.Version > 1: // a service that was set up with the first settings must still start
+		log.Warnw("the charter has been changed since the network was founded, and overrides the settings given", "version", c.Version)
+	default:
+		return fault.Invalid("this peer's network was founded with other settings (alpha %v, %d power nodes, %d anchors, %d trees, %d replicas, open: %v, quota %d): "+
+			"leave them out and use `powerring network set`, or found a new network in another folder",
+			c.Params.Alpha, c.Params.PowerNodes, len(c.Params.Anchors), c.Trees, c.Replicas, c.Open, c.Quota)
 	}
 	return nil
 }
 
 func (s *starting) startLoop() (err error) {
-	if s.env, err = p2p.New(s.host, s.membership.Invite.Network, s.membership.Invite.Secret); err == nil {
+	if s.env, err = p2p.New(s.host, s.membership.Invite.Network, s.membership.Invite.Secret, &s.refused); err == nil {
 		s.closers = append(s.closers, s.env.Close)
 	}
 	return err
@@ -141,7 +142,7 @@ func (s *starting) startLoop() (err error) {
 func (s *starting) join(ctx context.Context) (err error) {
 	s.node, err = await(ctx, s.Peer, time.Minute, func(timeout time.Duration, done func(*node.Node, error)) {
 		// The last attempt needs time to fail, so that the error can say why.
-		config := node.Config{Env: s.tap.Env(s.env), Disk: s.disk, Key: s.key, Membership: s.membership, JoinTimeout: timeout * 9 / 10, Discover: s.env.Discover}
+		config := node.Config{Env: s.tap.Env(s.env), Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused, JoinTimeout: timeout * 9 / 10, Discover: s.env.Discover}
 		node.Start(config, done)
 	})
 	if errors.Is(err, context.DeadlineExceeded) {

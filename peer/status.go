@@ -4,6 +4,8 @@ import (
 	"context"
 	"encoding/hex"
 	"time"
+
+	"github.com/powerring/powerring/internal/refusal"
 )
 
 // Status describes a peer and what it knows of its network.
@@ -17,6 +19,10 @@ type Status struct {
 	Founder ID     `json:"founder"`
 	// Issuer is true if this peer may sign for raters that are not peers.
 	Issuer bool `json:"issuer"`
+	// Banned is true while the charter bans this peer.
+	Banned bool `json:"banned"`
+	// Anchors counts the network's. With none, whoever makes many accounts can take the seats.
+	Anchors int `json:"anchors"`
 	// Peers counts the ring's members.
 	Peers int `json:"peers"`
 
@@ -29,10 +35,22 @@ type Status struct {
 
 	// Records counts the signed records that this peer stores as a manager.
 	Records int `json:"records"`
+	// Bytes is their size, and Quota its limit.
+	Bytes int64 `json:"bytes"`
+	Quota int64 `json:"quota"`
+	// Refused counts, by kind, what the peer has refused or ignored since it started.
+	Refused map[string]Refusals `json:"refused"`
 	// Connections and Streams count those that the peer has open.
 	Connections int        `json:"connections"`
 	Streams     int        `json:"streams"`
 	Ring        RingStatus `json:"ring"`
+}
+
+// Refusals counts one kind of refusal.
+type Refusals struct {
+	Count uint64 `json:"count"`
+	// Last is the latest sender, if one is known.
+	Last ID `json:"last,omitempty"`
 }
 
 // RingStatus is a peer's place on the ring.
@@ -57,8 +75,13 @@ func (p *Peer) status(peers int) Status {
 		ID: p.ID(), Addrs: p.env.Addrs(), Ready: ring.Joined(), Peers: peers,
 		Network: hex.EncodeToString(charter.Network[:]), Founder: charter.Founder, Issuer: charter.IsIssuer(p.ID()),
 		Epoch: served.Epoch, Complete: served.Complete, Digest: served.Digest, Subjects: served.Subjects, Ratings: served.Ratings,
-		Records: p.node.Replicas.Records().Len(),
-		Ring:    RingStatus{Position: ring.Self().Position.String(), Predecessor: ring.Predecessor().ID, Successors: []ID{}},
+		Banned: charter.IsBanned(p.ID()), Anchors: len(charter.Params.Anchors), Refused: map[string]Refusals{},
+		Records: p.node.Replicas.Records().Len(), Bytes: p.node.Replicas.Bytes(), Quota: charter.Quota,
+		Ring: RingStatus{Position: ring.Self().Position.String(), Predecessor: ring.Predecessor().ID, Successors: []ID{}},
+	}
+	for _, kind := range refusal.Kinds() {
+		count := p.refused.Of(kind)
+		s.Refused[string(kind)] = Refusals{count.Times, count.Last}
 	}
 	s.Connections, s.Streams = p.env.Usage()
 	for _, m := range ring.Successors() {
@@ -68,7 +91,7 @@ func (p *Peer) status(peers int) Status {
 }
 
 // Invite returns the line with which another peer can [Join]. It holds the
-// network's secret, and the addresses of this peer and of two others.
+// secret of a private network, and the addresses of this peer and of two others.
 func (p *Peer) Invite(ctx context.Context) (string, error) {
 	return await(ctx, p, queryTimeout, func(_ time.Duration, done func(string, error)) {
 		done(p.node.Invite().Encode(), nil)

@@ -35,6 +35,9 @@ type Query struct {
 	K int
 	// After is the last candidate of the previous page, if there is one.
 	After *Candidate
+	// Thorough waits for every tree, so that what a peer has dropped from one
+	// can still come through another.
+	Thorough bool
 }
 
 // Answer is the merged answer of the trees.
@@ -83,7 +86,7 @@ func (r *Ranker) Top(query Query, timeout time.Duration, done func(Answer)) {
 				return
 			}
 			merged = merged.with(result, query.k())
-			if pending--; pending == 0 || merged.covered.Whole() {
+			if pending--; pending == 0 || merged.covered.Whole() && !query.Thorough {
 				pending = 0
 				done(merged.answer())
 			}

@@ -14,9 +14,9 @@ const (
 
 // Anchor is a subject that is trusted from the start.
 type Anchor struct {
-	Name string
+	Name string `json:"name"`
 	// Weight is the anchor's share relative to the others. It must be positive.
-	Weight float64
+	Weight float64 `json:"weight"`
 }
 
 // Params are the settings that scores depend on. Start from [DefaultParams].

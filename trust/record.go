@@ -97,6 +97,10 @@ func ParseRecord(data []byte) (*Record, error) {
 	if err != nil {
 		return nil, err
 	}
+	// Anyone could pad what the signature does not cover, at the cost of the signer's quota.
+	if len(data) != proto.Size(&pb.SignedRecord{Body: signed.Body, Signature: signed.Signature}) {
+		return nil, errors.New("malformed record: it holds more than a body and a signature")
+	}
 	if body.Version != recordVersion {
 		return nil, fmt.Errorf("the record has version %d and this build reads version %d: upgrade powerring", body.Version, recordVersion)
 	}

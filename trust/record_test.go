@@ -63,6 +63,8 @@ func TestCleanHoldsRatingsToTheLimits(t *testing.T) {
 		"control character": {Rater: "ash", Subject: "elm", Ref: "a\x1b[2J"},
 		"UTF-8":             {Rater: "ash", Subject: "\xff"},
 		"finite":            {Rater: "ash", Subject: "elm", Value: math.NaN()},
+		"1e30":              {Rater: "ash", Subject: "elm", Value: math.Nextafter(1e30, 2e30)},
+		"ref: ":             {Rater: "ash", Subject: "elm", Ref: strings.Repeat("x", 257)},
 		"years":             {Rater: "ash", Subject: "elm", Time: time.Unix(1<<40, 0)},
 	} {
 		_, err := r.Clean()

@@ -19,7 +19,7 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-// scoringFlags are shared by run, rank and demo.
+// scoringFlags are shared by the commands that found a network, change one or rank.
 type scoringFlags struct {
 	flags       *pflag.FlagSet
 	params      trust.Params
@@ -72,17 +72,29 @@ func newFileFlags(flags *pflag.FlagSet) *fileFlags {
 	return f
 }
 
-func (f *fileFlags) read(path string, checkRater func(string) error) (ratings []trust.Rating, report ratingfile.Report, err error) {
-	fate, known := map[string]string{"newest": "replaced", "sum": "summed"}[f.repeats]
-	if !known {
-		return nil, report, fault.Invalid("--repeats is %q: use newest or sum", f.repeats)
-	}
-	err = readFile(path, func(r io.Reader) (err error) {
-		ratings, report, err = ratingfile.Read(r, ratingfile.Options{Sum: f.repeats == "sum", Now: time.Now(), CheckRater: checkRater})
+func (f *fileFlags) read(path string, checkRater func(string) error) (ratings []trust.Rating, err error) {
+	err = f.open(path, func(r io.Reader) (err error) {
+		ratings, _, err = f.parse(r, checkRater)
 		return err
 	})
+	return ratings, err
+}
+
+func (f *fileFlags) fate() string {
+	return map[string]string{"newest": "replaced", "sum": "summed"}[f.repeats]
+}
+
+func (f *fileFlags) open(path string, read func(io.Reader) error) error {
+	if f.fate() == "" {
+		return fault.Invalid("--repeats is %q: use newest or sum", f.repeats)
+	}
+	return readFile(path, read)
+}
+
+func (f *fileFlags) parse(r io.Reader, checkRater func(string) error) ([]trust.Rating, ratingfile.Report, error) {
+	ratings, report, err := ratingfile.Read(r, ratingfile.Options{Sum: f.repeats == "sum", Now: time.Now(), CheckRater: checkRater})
 	if err == nil {
-		note("Read %s: %s %s, %s dropped, %s.", render.Count(report.Rows, "row"), render.Count(report.Repeats, "repeat"), fate,
+		note("Read %s: %s %s, %s dropped, %s.", render.Count(report.Rows, "row"), render.Count(report.Repeats, "repeat"), f.fate(),
 			render.Count(report.SelfRatings, "self-rating"), render.Count(report.Negatives, "negative value"))
 	}
 	return ratings, report, err
@@ -91,8 +103,7 @@ func (f *fileFlags) read(path string, checkRater func(string) error) (ratings []
 // readOrSample gives ratings for a new network's founder to sign.
 func (f *fileFlags) readOrSample(args []string) (ratings []trust.Rating, err error) {
 	if len(args) > 0 {
-		ratings, _, err = f.read(args[0], signableBy(peer.Status{Issuer: true}))
-		return ratings, err
+		return f.read(args[0], signableBy(peer.Status{Issuer: true}))
 	}
 	ratings = sample.Demo().Ratings
 	note("Generated a marketplace of %s, with a few cheats among its traders.", render.Count(len(ratings), "rating"))

@@ -1,15 +1,21 @@
 package main
 
 import (
+	"bufio"
 	"context"
+	"encoding/hex"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/api"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/ratingfile"
+	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
+	"github.com/powerring/powerring/trust"
 )
 
 const fileHelp = `A row is rater, subject, value and, if you like, time, separated by commas, tabs,
@@ -19,7 +25,7 @@ func (a *app) importFile() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "import FILE",
 		Short:   "Submit a file of ratings",
-		Long:    "Submit a file of ratings. Only an issuer, at first the founder, can sign for raters other\nthan itself. A bad row stops the import before anything is submitted.\n\n" + fileHelp,
+		Long:    "Submit a file of ratings. Only an issuer, at first the founder, can sign for raters other\nthan itself. A bad row stops the import before anything is submitted.\nAny peer can import what `export --signed` has printed.\n\n" + fileHelp,
 		Example: "  powerring import ratings.csv --wait",
 		Args:    arguments("FILE"),
 	}
@@ -29,7 +35,19 @@ func (a *app) importFile() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		ratings, report, err := file.read(args[0], signableBy(status))
+		var ratings []trust.Rating
+		var report ratingfile.Report
+		var records []*trust.Record
+		var signed bool
+		err = file.open(args[0], func(r io.Reader) (err error) {
+			buffered := bufio.NewReader(r)
+			if signed = ratingfile.HoldsRecords(buffered); signed {
+				records, err = ratingfile.ReadRecords(buffered, networkOf(status))
+			} else {
+				ratings, report, err = file.parse(buffered, signableBy(status))
+			}
+			return err
+		})
 		if err != nil {
 			return fault.Mark(fault.ErrInvalid, fmt.Errorf("%w\nnothing was submitted", err))
 		}
@@ -38,9 +56,29 @@ func (a *app) importFile() *cobra.Command {
 		defer cancel()
 		ctx, stop := interruptible(ctx)
 		defer stop()
+		if signed {
+			return a.submitRecords(ctx, client, records, *wait)
+		}
 		return a.submit(ctx, client, ratings, receipt{Report: &report}, *wait)
 	})
 	return cmd
+}
+
+func (a *app) submitRecords(ctx context.Context, client *api.Client, records []*trust.Record, wait bool) error {
+	stored, err := client.SubmitRecords(ctx, records)
+	if err != nil {
+		return err
+	}
+	if stored.Skipped > 0 {
+		note("Warning: skipped %s of banned peers or removed issuers.", render.Count(stored.Skipped, "record"))
+	}
+	return a.confirm(ctx, client, receipt{Submitted: stored.Submitted, RecordsReceipt: &stored}, wait)
+}
+
+func networkOf(status peer.Status) (id trust.NetworkID) {
+	decoded, _ := hex.DecodeString(status.Network) // the peer has encoded it
+	copy(id[:], decoded)
+	return id
 }
 
 func signableBy(status peer.Status) func(rater string) error {

@@ -14,7 +14,7 @@ func (a *app) invite() *cobra.Command {
 	return &cobra.Command{
 		Use:     "invite",
 		Short:   "Print the line with which others join this network",
-		Long:    "Print the line with which others join this network. It holds the network's secret:\nwhoever has it is let in.",
+		Long:    "Print the line with which others join this network. Whoever has it is let in:\nit holds the network's secret, unless that is open.",
 		Example: `  powerring run --dir second --join "$(powerring invite)"`,
 		Args:    arguments(),
 		RunE: a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {

@@ -20,7 +20,7 @@ const (
 	exitPartial = 3
 )
 
-var errPartial = errors.New("the answer is partial: the peers that hold some ratings or scores are out of reach")
+var errPartial = errors.New("the answer is partial: the peers that hold some ratings or scores are out of reach, or do not agree")
 
 func main() {
 	gologshim.SetDefaultHandler(logging.SlogHandler())

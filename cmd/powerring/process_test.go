@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -19,8 +20,9 @@ var anyPorts = []string{"--listen", "/ip4/127.0.0.1/tcp/0", "--api", "127.0.0.1:
 type process struct {
 	t   testing.TB
 	dir string
-	// wrapper, if set, runs its commands in a network namespace.
+	// wrapper, if set, runs its commands, as in a network namespace.
 	wrapper []string
+	output  io.Writer // if set, gets all that the peer prints
 	cmd     *exec.Cmd
 	exited  chan struct{}
 }
@@ -38,7 +40,9 @@ func (p *process) words(args []string) []string {
 func (p *process) start(args ...string) *process {
 	words := p.words(append([]string{"run"}, args...))
 	cmd, exited := exec.Command(words[0], words[1:]...), make(chan struct{})
-	if _, isTest := p.t.(*testing.T); isTest {
+	if p.output != nil {
+		cmd.Stdout, cmd.Stderr = p.output, p.output
+	} else if _, isTest := p.t.(*testing.T); isTest {
 		cmd.Stderr = p.t.Output()
 	}
 	require.NoError(p.t, cmd.Start())

@@ -28,7 +28,7 @@ func (a *app) rank() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		ratings, _, err := file.read(args[0], nil)
+		ratings, err := file.read(args[0], nil)
 		if err != nil {
 			return err
 		}

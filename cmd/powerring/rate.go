@@ -52,10 +52,18 @@ func waitFlag(cmd *cobra.Command) *bool {
 	return cmd.Flags().Bool("wait", false, "wait until every peer's scores include all ratings submitted so far")
 }
 
+func waitIf(ctx context.Context, client *api.Client, wait bool) (err error) {
+	if wait {
+		_, err = client.Wait(ctx)
+	}
+	return err
+}
+
 // receipt is what rate and import print.
 type receipt struct {
 	Submitted int `json:"submitted"`
 	*ratingfile.Report
+	*api.RecordsReceipt
 	// After a wait only.
 	Epoch    *uint64 `json:"epoch,omitempty"`
 	Complete *bool   `json:"complete,omitempty"`
@@ -66,15 +74,26 @@ func (a *app) submit(ctx context.Context, client *api.Client, ratings []trust.Ra
 		return err
 	}
 	r.Submitted = len(ratings)
+	return a.confirm(ctx, client, r, wait)
+}
+
+func (a *app) confirm(ctx context.Context, client *api.Client, r receipt, wait bool) error {
 	if !wait {
 		return show(a, r, printReceipt)
 	}
 	status, err := client.Wait(ctx)
 	if err != nil {
-		return fmt.Errorf("stored %s, but: %w", render.Count(len(ratings), "rating"), err)
+		return fmt.Errorf("stored %s, but: %w", r.stored(), err)
 	}
 	r.Epoch, r.Complete = &status.Epoch, &status.Complete
 	return unlessPartial(status.Complete, show(a, r, printReceipt))
+}
+
+func (r receipt) stored() string {
+	if r.RecordsReceipt != nil {
+		return render.Count(r.Records, "signed record")
+	}
+	return render.Count(r.Submitted, "rating")
 }
 
 func printReceipt(w io.Writer, r receipt) error {
@@ -87,6 +106,6 @@ func printReceipt(w io.Writer, r receipt) error {
 	default:
 		scores = fmt.Sprintf("Epoch %d is the latest.", *r.Epoch)
 	}
-	_, err := fmt.Fprintf(w, "Stored %s. %s\n", render.Count(r.Submitted, "rating"), scores)
+	_, err := fmt.Fprintf(w, "Stored %s. %s\n", r.stored(), scores)
 	return err
 }

@@ -24,6 +24,8 @@ const (
 	longTimeout  = 10 * time.Minute
 	// takesNumbers annotates a command whose arguments may be negative numbers.
 	takesNumbers = "takes-numbers"
+	// takesLong annotates one that has longTimeout.
+	takesLong = "takes-long"
 )
 
 // app holds the flags that every command takes.
@@ -49,8 +51,9 @@ func execute(args []string) error {
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.dir, "dir", "", "the peer's `folder` (default $POWERRING_DIR, or else ~/.local/state/powerring)")
 	flags.BoolVar(&a.json, "json", false, "print JSON instead of a table")
-	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for demo, import and --wait)")
-	root.AddCommand(a.demo(), a.run(), a.invite(), a.id(), a.status(), a.rate(), a.importFile(), a.top(), a.score(), a.rank(), a.sim())
+	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for demo, import, export, audit and --wait)")
+	root.AddCommand(a.demo(), a.run(), a.invite(), a.id(), a.status(), a.rate(), a.importFile(), a.top(), a.score(), a.rank(),
+		a.export(), a.audit(), a.network(), a.sim())
 
 	if cmd, _, err := root.Find(args); err == nil && cmd.Annotations[takesNumbers] != "" {
 		args = shieldNegatives(args)
@@ -125,7 +128,7 @@ func (a *app) withPeer(f func(ctx context.Context, client *api.Client, args []st
 			return err
 		}
 		usual := queryTimeout
-		if wait, _ := cmd.Flags().GetBool("wait"); wait { // false where there is no such flag
+		if wait, _ := cmd.Flags().GetBool("wait"); wait || cmd.Annotations[takesLong] != "" { // false where there is no such flag
 			usual = longTimeout
 		}
 		ctx, cancel := a.within(cmd.Context(), usual)

@@ -19,12 +19,19 @@ import (
 	"github.com/powerring/powerring/peer"
 )
 
+const (
+	treesHelp = "how many independently rooted trees answer a query"
+	quotaHelp = "how much each peer stores of signed ratings, as a `SIZE` such as 500MB"
+)
+
 type runFlags struct {
-	flags           *pflag.FlagSet
-	scoring         *scoringFlags
-	join, api       string
-	listen          []string
-	trees, replicas int
+	flags            *pflag.FlagSet
+	scoring          *scoringFlags
+	join, api        string
+	listen, apiHosts []string
+	open             bool
+	quota            size
+	trees, replicas  int
 }
 
 func (a *app) run() *cobra.Command {
@@ -32,7 +39,8 @@ func (a *app) run() *cobra.Command {
 		Use:   "run",
 		Short: "Run a peer",
 		Long: `Run a peer until it is interrupted. A new folder founds a network, with the scoring flags,
---trees and --replicas, unless --join names one. An old folder rejoins its network.`,
+--trees, --replicas, --quota and --open, unless --join names one.
+An old folder rejoins its network.`,
 		Example: `  powerring run --listen /ip4/0.0.0.0/tcp/4710 --anchor alice
   powerring run --dir second --join "$(powerring invite)"`,
 		Args: arguments(),
@@ -41,7 +49,11 @@ func (a *app) run() *cobra.Command {
 	f.flags.StringVar(&f.join, "join", "", "a member's `INVITE`, or a file that holds it (default $POWERRING_JOIN)")
 	f.flags.StringArrayVar(&f.listen, "listen", nil, "a `MULTIADDR` for other peers to reach; repeatable (default /ip4/127.0.0.1/tcp/4710, or a free port)")
 	f.flags.StringVar(&f.api, "api", "", "the `HOST:PORT` of the HTTP API (default 127.0.0.1:4711, or a free port)")
-	f.flags.IntVar(&f.trees, "trees", defaults.Trees, "how many independently rooted trees answer a query")
+	f.flags.IntVar(&f.trees, "trees", defaults.Trees, treesHelp)
+	f.flags.StringArrayVar(&f.apiHosts, "api-host", nil, "another `NAME` under which the API is reached, as through a proxy; repeatable")
+	f.flags.BoolVar(&f.open, "open", false, "found a network that has no secret, which needs anchors")
+	f.quota = size(defaults.Quota)
+	f.flags.Var(&f.quota, "quota", quotaHelp)
 	f.flags.IntVar(&f.replicas, "replicas", defaults.Replicas, "how many peers hold each name's ratings and score")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		dir, err := a.folder()
@@ -52,7 +64,7 @@ func (a *app) run() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		server, err := api.Listen(dir, f.api)
+		server, err := api.Listen(dir, f.api, f.apiHosts...)
 		if err != nil {
 			return cmp.Or(dir.CheckFree(), err)
 		}
@@ -83,6 +95,12 @@ func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
 	}
 	if f.flags.Changed("replicas") {
 		options = append(options, peer.Replicas(f.replicas))
+	}
+	if f.flags.Changed("quota") {
+		options = append(options, peer.Quota(int64(f.quota)))
+	}
+	if f.open {
+		options = append(options, peer.Open())
 	}
 	return options, nil
 }

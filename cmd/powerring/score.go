@@ -12,19 +12,30 @@ import (
 )
 
 func (a *app) score() *cobra.Command {
-	return &cobra.Command{
-		Use:     "score SUBJECT",
-		Short:   "Show one subject's score",
-		Example: "  powerring score bob",
-		Args:    arguments("SUBJECT"), Annotations: map[string]string{takesNumbers: "yes"},
-		RunE: a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
-			standing, err := client.Score(ctx, args[0])
-			if err != nil {
-				return err
-			}
-			return unlessPartial(standing.Complete, show(a, standing, func(w io.Writer, s peer.Standing) error {
-				return render.Entries(w, s.Entry)
-			}))
-		}),
+	cmd := &cobra.Command{
+		Use:   "score SUBJECT",
+		Short: "Show one subject's score",
+		Example: `  powerring score bob
+  powerring score bob --explain`,
+		Args: arguments("SUBJECT"), Annotations: map[string]string{takesNumbers: "yes"},
 	}
+	explain := cmd.Flags().Bool("explain", false, "add the raters who raise and lower the score most")
+	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
+		standing, err := client.Score(ctx, args[0], *explain)
+		if err != nil {
+			return err
+		}
+		return unlessPartial(standing.Complete, show(a, standing, printStanding))
+	})
+	return cmd
+}
+
+func printStanding(w io.Writer, s peer.Standing) error {
+	if err := render.Entries(w, s.Entry); err != nil || s.Explanation == nil {
+		return err
+	}
+	if _, err := io.WriteString(w, "\n"); err != nil {
+		return err
+	}
+	return render.Explanation(w, *s.Explanation, s.Score)
 }

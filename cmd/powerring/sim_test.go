@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/powerring/powerring/internal/experiment"
 )
 
 func simulate(t *testing.T, args string) result {
@@ -53,8 +55,28 @@ func TestExperimentsRefuseBadFlags(t *testing.T) {
 		"ranking --replicas 8": "replicas",
 		"upkeep --no-probing":  "leave out --no-probing",
 		"upkeep --real 1":      "--real is 1",
+		"sybil --fakes 1":      "--fakes must be",
 		"bigring --peers 513":  "--peers is 513",
 	} {
 		simulate(t, args).fails(t, 2, message)
 	}
+}
+
+func TestAnchorsKeepTenThousandFakesFromTheSeatsOfBitcoinOTC(t *testing.T) {
+	file := sharedFile(t, "data/bitcoin-otc.csv")
+	row := decode[experiment.SybilResult](t, simulate(t, "sybil "+file+" --anchor 1 --anchor 7 --anchor 35 --anchor 2642 --anchor 1810 --ratings 100 --peers 1 --json")).Rows[0]
+	require.Zero(t, row.Anchored.Seats)
+	require.Less(t, row.Anchored.Trust, 0.02)
+	require.Greater(t, row.Unanchored.Seats, 8)
+}
+
+func TestWithAnchorsFakesGainOnlyFromRealRatings(t *testing.T) {
+	var rows [2][]experiment.SybilRow
+	for i, fakes := range []string{"100", "3000"} {
+		rows[i] = decode[experiment.SybilResult](t, simulate(t, "sybil --ratings 0,5 --power-nodes 0 --peers 1 --json --fakes "+fakes)).Rows
+		require.Zero(t, rows[i][0].Anchored.Trust)
+	}
+	require.Positive(t, rows[0][1].Anchored.Trust)
+	require.InEpsilon(t, rows[0][1].Anchored.Trust, rows[1][1].Anchored.Trust, 1e-4, "more accounts should gain nothing")
+	require.Greater(t, rows[1][1].Unanchored.Trust, 2*rows[0][1].Unanchored.Trust)
 }

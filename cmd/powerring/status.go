@@ -20,7 +20,15 @@ func (a *app) status() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			warnUnlessAnchored(status.Anchors)
 			return show(a, status, render.Status)
 		}),
+	}
+}
+
+func warnUnlessAnchored(anchors int) {
+	if anchors == 0 {
+		note("Warning: this network has no anchors, so whoever makes many accounts can take the power nodes' seats.\n" +
+			"The founder can name some with `powerring network set --anchor NAME`.")
 	}
 }

@@ -28,7 +28,7 @@ func (a *app) top() *cobra.Command {
 	cmd.Flags().IntVarP(&query.K, "k", "k", epoch.DefaultK, "how many subjects to list")
 	cmd.Flags().BoolVar(&query.All, "all", false, "list every subject")
 	cmd.Flags().BoolVar(&query.Power, "power", false, "list exactly the elected power nodes")
-	cmd.Flags().BoolVar(&query.Fresh, "fresh", false, "ask the trees instead of this peer's copy of the first 100")
+	cmd.Flags().BoolVar(&query.Fresh, "fresh", false, "ask the trees and the entries' managers, instead of this peer's copy of the first 100")
 	cmd.Flags().BoolVar(&query.Live, "live", false, "rank only the peers that are up now, and give their addresses")
 	watch := cmd.Flags().Bool("watch", false, "print the list again whenever it changes, until Ctrl-C or --timeout")
 	wait := waitFlag(cmd)
@@ -36,10 +36,8 @@ func (a *app) top() *cobra.Command {
 		if err := epoch.CheckK(query.K); err != nil {
 			return err
 		}
-		if *wait {
-			if _, err := client.Wait(ctx); err != nil {
-				return err
-			}
+		if err := waitIf(ctx, client, *wait); err != nil {
+			return err
 		}
 		if *watch {
 			return a.watchTop(ctx, client, query)

@@ -14,12 +14,14 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
+const proxyHost = "trust.example"
+
 func serve(t *testing.T) (*Client, folder.Access) {
 	t.Helper()
 	dir := folder.Folder(t.TempDir())
 	p, err := peer.New(t.Context())
 	require.NoError(t, err)
-	server, err := Listen(dir, "127.0.0.1:0")
+	server, err := Listen(dir, "127.0.0.1:0", proxyHost)
 	require.NoError(t, err)
 	require.NoError(t, server.Serve(p))
 	t.Cleanup(func() {
@@ -32,12 +34,15 @@ func serve(t *testing.T) (*Client, folder.Access) {
 }
 
 // send returns the status and the error text, if any, of a request such as "GET /v1/top".
-func send(t *testing.T, access folder.Access, line, body string) (int, string) {
+func send(t *testing.T, access folder.Access, line, body string, changes ...func(*http.Request)) (int, string) {
 	t.Helper()
 	method, path, _ := strings.Cut(line, " ")
 	r, err := http.NewRequestWithContext(t.Context(), method, access.URL+path, strings.NewReader(body))
 	require.NoError(t, err)
 	r.Header.Set("Authorization", "Bearer "+access.Token)
+	for _, change := range changes {
+		change(r)
+	}
 	response, err := http.DefaultClient.Do(r)
 	require.NoError(t, err)
 	var failure errorBody
@@ -69,6 +74,12 @@ func TestBadRequestsGetAStatusAndACause(t *testing.T) {
 		message    string
 	}{
 		{"GET /v1/top?k=0", "", 400, "1 to 10000"},
+		{"GET /v1/top?k=10001", "", 400, "1 to 10000"},
+		{"GET /v1/top?k=10000", "", 200, ""},
+		{"POST /v1/network", "", 405, "use GET or PATCH"},
+		{"PATCH /v1/network", `{"replicas": 5}`, 400, "replicas"},
+		{"PATCH /v1/network", `{"ban": ["bob"]}`, 400, "peer ID"},
+		{"POST /v1/records", `{"records": ["AAAA"]}`, 400, "record 1"},
 		{"GET /v1/top?k=ten", "", 400, "whole number"},
 		{"GET /v1/top?fresh=maybe", "", 400, "true or false"},
 		{"GET /v1/top?n=3", "", 400, "no parameter"},
@@ -119,7 +130,7 @@ func TestAnyNameSurvivesTheURL(t *testing.T) {
 	_, err := client.Wait(t.Context())
 	require.NoError(t, err)
 	for _, r := range ratings {
-		standing, err := client.Score(t.Context(), r.Subject)
+		standing, err := client.Score(t.Context(), r.Subject, false)
 		require.NoError(t, err, r.Subject)
 		require.Equal(t, r.Subject, standing.Subject)
 	}
@@ -136,4 +147,26 @@ func TestSubmitSplitsWhatOutgrowsABody(t *testing.T) {
 	status, err := client.Wait(t.Context())
 	require.NoError(t, err)
 	require.Equal(t, len(ratings), status.Ratings)
+}
+
+func TestAnotherSitesPageIsRefusedEvenWithTheToken(t *testing.T) {
+	_, access := serve(t)
+	own := strings.TrimPrefix(access.URL, "http://")
+	for _, c := range []struct {
+		host, origin string
+		status       int
+	}{
+		{own, "", 200}, {own, access.URL, 200}, {"localhost:1", "http://LOCALHOST:1", 200}, {"[::1]:1", "", 200}, {proxyHost, "https://" + proxyHost, 200},
+		{"evil.example", "", 403}, {"evil.example", "http://evil.example", 403}, {"localhost.evil.example", "", 403}, {"192.0.2.1", "", 403},
+		{own, "http://evil.example", 403}, {own, "null", 403}, {own, "http://127.0.0.1:1", 403},
+	} {
+		for _, path := range []string{"/v1/invite", "/healthz"} {
+			status, _ := send(t, access, "GET "+path, "", func(r *http.Request) {
+				if r.Host = c.host; c.origin != "" {
+					r.Header.Set("Origin", c.origin)
+				}
+			})
+			require.Equal(t, c.status, status, c)
+		}
+	}
 }

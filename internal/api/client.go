@@ -57,10 +57,10 @@ func topRequest(query peer.Query) request {
 }
 
 // Score returns one subject's standing.
-func (c *Client) Score(ctx context.Context, subject string) (peer.Standing, error) {
+func (c *Client) Score(ctx context.Context, subject string, explain bool) (peer.Standing, error) {
 	// Bare dots would be cleaned out of the path.
 	escaped := strings.ReplaceAll(url.PathEscape(subject), ".", "%2E")
-	return call[peer.Standing](ctx, c, request{method: http.MethodGet, path: "/v1/scores/" + escaped})
+	return call[peer.Standing](ctx, c, request{method: http.MethodGet, path: "/v1/scores/" + escaped, params: url.Values{"explain": {strconv.FormatBool(explain)}}})
 }
 
 // Submit stores clean ratings, in as many requests as they take.

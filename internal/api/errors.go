@@ -12,7 +12,7 @@ import (
 var (
 	errUnauthorized = errors.New("the token is missing or wrong: send the header `Authorization: Bearer TOKEN`, with the contents of the file `token` in the peer's folder")
 	errMethod       = errors.New("wrong method")
-	errTooLarge     = fault.Invalid("the body is larger than the limit of 16 MiB: send the ratings in several requests")
+	errTooLarge     = fault.Invalid("the body is larger than the limit of 16 MiB: send its content in several requests")
 )
 
 type errorBody struct {

@@ -27,34 +27,45 @@ type route struct {
 	serve  func(http.ResponseWriter, *http.Request) error
 }
 
-func newHandler(s service, token string) http.Handler {
-	mux := http.NewServeMux()
+func newHandler(s service, token string, own site) http.Handler {
+	mux, byPath := http.NewServeMux(), map[string][]route{}
 	for _, r := range s.routes() {
-		mux.Handle(r.path, r.handler(token))
+		byPath[r.path] = append(byPath[r.path], r)
+	}
+	for path, routes := range byPath {
+		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
+			if err := dispatch(routes, token, w, r); err != nil {
+				writeError(w, err)
+			}
+		})
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		writeError(w, fault.Mark(peer.ErrNotFound, fmt.Errorf("there is no route %.100q: try /v1/status or /v1/top", r.URL.Path)))
 	})
-	return mux
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := own.check(r); err != nil {
+			writeError(w, err)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
 }
 
-func (rt route) handler(token string) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		var err error
-		switch {
-		case !rt.public && !bears(r, token):
+// dispatch picks among the routes of one path.
+func dispatch(routes []route, token string, w http.ResponseWriter, r *http.Request) error {
+	var methods []string
+	for _, rt := range routes {
+		if !rt.public && !bears(r, token) {
 			w.Header().Set("WWW-Authenticate", "Bearer")
-			err = errUnauthorized
-		case r.Method != rt.method && (r.Method != http.MethodHead || rt.method != http.MethodGet):
-			w.Header().Set("Allow", rt.method)
-			err = fmt.Errorf("%w: use %s", errMethod, rt.method)
-		default:
-			err = rt.serveInTime(w, r)
+			return errUnauthorized
 		}
-		if err != nil {
-			writeError(w, err)
+		if r.Method == rt.method || r.Method == http.MethodHead && rt.method == http.MethodGet {
+			return rt.serveInTime(w, r)
 		}
+		methods = append(methods, rt.method)
 	}
+	w.Header().Set("Allow", strings.Join(methods, ", "))
+	return fmt.Errorf("%w: use %s", errMethod, strings.Join(methods, " or "))
 }
 
 func bears(r *http.Request, token string) bool {

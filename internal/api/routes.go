@@ -40,9 +40,14 @@ func (s service) routes() []route {
 		{method: http.MethodGet, path: "/v1/status", serve: answer(s.status)},
 		{method: http.MethodGet, path: "/v1/invite", serve: answer(s.invite)},
 		{method: http.MethodGet, path: "/v1/top", params: []string{"k", "all", "power", "fresh", "live", "wait", "watch"}, serve: s.top},
-		{method: http.MethodGet, path: "/v1/scores/{subject...}", serve: answer(s.score)},
+		{method: http.MethodGet, path: "/v1/scores/{subject...}", params: []string{"explain"}, serve: answer(s.score)},
 		{method: http.MethodPost, path: "/v1/ratings", params: []string{"wait"}, serve: answer(s.submit)},
 		{method: http.MethodPost, path: "/v1/wait", serve: answer(s.wait)},
+		{method: http.MethodGet, path: "/v1/network", serve: answer(s.charter)},
+		{method: http.MethodPatch, path: "/v1/network", params: []string{"wait"}, serve: answer(s.amend)},
+		{method: http.MethodGet, path: "/v1/audit", serve: answer(s.audit)},
+		{method: http.MethodGet, path: "/v1/export", params: []string{"signed", "wait"}, serve: answer(s.export)},
+		{method: http.MethodPost, path: "/v1/records", serve: answer(s.submitRecords)},
 	}
 }
 
@@ -51,7 +56,10 @@ func (service) healthy(*http.Request) (health, error) { return health{true}, nil
 // ready reads the local copy of the ranking, which only a running loop can give.
 func (s service) ready(r *http.Request) (health, error) {
 	_, err := s.peer.Top(r.Context(), peer.Query{K: 1})
-	return health{true}, fault.Mark(peer.ErrClosed, err)
+	if err != nil {
+		err = fault.Mark(peer.ErrClosed, errors.New(err.Error())) // of no other kind
+	}
+	return health{true}, err
 }
 
 func (s service) status(r *http.Request) (peer.Status, error) { return s.peer.Status(r.Context()) }
@@ -80,6 +88,13 @@ func (s service) top(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s service) score(r *http.Request) (peer.Standing, error) {
+	var explain bool
+	if err := readFlag(r.URL.Query(), "explain", &explain); err != nil {
+		return peer.Standing{}, err
+	}
+	if explain {
+		return s.peer.Explain(r.Context(), r.PathValue("subject"))
+	}
 	return s.peer.Score(r.Context(), r.PathValue("subject"))
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/url"
 	"strconv"
 	"time"
 
@@ -35,12 +36,19 @@ type Server struct {
 	folder   folder.Folder
 	listener net.Listener
 	remember bool
+	names    []string
 	http     *http.Server // nil until Serve
 }
 
 // Listen binds HOST:PORT or, given none, the folder's loopback port or a free one.
-func Listen(dir folder.Folder, address string) (*Server, error) {
+// Requests may name that host, or one of the others, as a proxy's do.
+func Listen(dir folder.Folder, address string, otherHosts ...string) (*Server, error) {
 	s := &Server{folder: dir, remember: address == ""}
+	for _, host := range append([]string{address}, otherHosts...) {
+		if name := (&url.URL{Host: host}).Hostname(); name != "" {
+			s.names = append(s.names, name)
+		}
+	}
 	listen := func(address string) (err error) {
 		s.listener, err = new(net.ListenConfig).Listen(context.Background(), "tcp", address)
 		return err
@@ -86,7 +94,8 @@ func (s *Server) Serve(p *peer.Peer) error {
 			return err
 		}
 	}
-	if !net.ParseIP(host).IsLoopback() {
+	own := site{names: s.names, loopback: net.ParseIP(host).IsLoopback()}
+	if !own.loopback {
 		log.Warnw("the API is plain HTTP and open to other machines: whoever can watch the network can read its token", "addr", s.listener.Addr())
 	}
 	token, err := s.folder.Announce(s.URL())
@@ -94,7 +103,7 @@ func (s *Server) Serve(p *peer.Peer) error {
 		return err
 	}
 	closing, endStreams := context.WithCancel(context.Background())
-	s.http = &http.Server{Handler: newHandler(service{p, closing}, token), ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
+	s.http = &http.Server{Handler: newHandler(service{p, closing}, token, own), ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
 	s.http.RegisterOnShutdown(endStreams)
 	go func() {
 		if err := s.http.Serve(netutil.LimitListener(s.listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {

@@ -3,53 +3,29 @@
 package charter
 
 import (
+	"cmp"
 	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/wire"
 	"github.com/powerring/powerring/trust"
 )
 
 const (
-	format      = 1
-	domain      = "powerring charter\x00"
-	maxTrees    = 8
-	maxReplicas = 7
+	format = 1
+	domain = "powerring charter\x00"
 	// MaxBytes has room for the most anchors with the longest names.
 	MaxBytes = 32 << 20
 )
-
-// Settings are the founder's choices.
-type Settings struct {
-	Params   trust.Params
-	Trees    int
-	Replicas int
-}
-
-// DefaultSettings returns the default scoring, three trees and three replicas.
-func DefaultSettings() Settings {
-	return Settings{Params: trust.DefaultParams(), Trees: 3, Replicas: 3}
-}
-
-// Clean returns the settings in canonical form, or says what is wrong.
-func (s Settings) Clean() (Settings, error) {
-	if s.Trees < 1 || s.Trees > maxTrees {
-		return s, fault.Invalid("the number of trees is %d: use 1 to %d", s.Trees, maxTrees)
-	}
-	if s.Replicas < 1 || s.Replicas > maxReplicas {
-		return s, fault.Invalid("the number of replicas is %d: use 1 to %d", s.Replicas, maxReplicas)
-	}
-	var err error
-	s.Params, err = s.Params.Clean()
-	return s, fault.Mark(fault.ErrInvalid, err)
-}
 
 // Charter is a verified charter. It is immutable.
 type Charter struct {
@@ -57,16 +33,35 @@ type Charter struct {
 	// Network commits to the founder's key, so an invite pins the founder.
 	Network trust.NetworkID
 	Founder peer.ID
-	Version uint64
+	Version uint32
+	// Stamp orders charters by version. A founder whose key was restored may
+	// have signed two of one version, and their hashes then decide.
+	Stamp uint64
 	// Issuers may sign for raters that are not peers.
 	Issuers []peer.ID
+	// Banned peers are not spoken to, and what they have signed does not count.
+	Banned []peer.ID
+	// AcceptedLoss are keys whose missing ratings the founder has given up.
+	AcceptedLoss chordadapter.Keys
 	// Signed is the encoded form, which Parse reads.
 	Signed []byte
+
+	// The records of former issuers stay stored, and so must stay copyable.
+	formerIssuers []peer.ID
+	nonce         []byte
 }
 
 // Found signs the first charter of a new network, with the founder as issuer.
 func Found(key crypto.PrivKey, nonce [32]byte, settings Settings) (*Charter, error) {
-	settings, err := settings.Clean()
+	id, err := peer.IDFromPrivateKey(key)
+	if err != nil {
+		return nil, err
+	}
+	return Charter{Settings: settings, Version: 1, Issuers: []peer.ID{id}, nonce: nonce[:]}.sign(key)
+}
+
+func (c Charter) sign(key crypto.PrivKey) (*Charter, error) {
+	s, err := c.Clean()
 	if err != nil {
 		return nil, err
 	}
@@ -74,16 +69,14 @@ func Found(key crypto.PrivKey, nonce [32]byte, settings Settings) (*Charter, err
 	if err != nil {
 		return nil, err
 	}
-	id, err := peer.IDFromPrivateKey(key)
-	if err != nil {
-		return nil, err
-	}
 	message := &pb.Charter{
-		Format: format, Founder: founder, Nonce: nonce[:], Version: 1,
-		Alpha: settings.Params.Alpha, PowerNodes: uint32(settings.Params.PowerNodes),
-		Trees: uint32(settings.Trees), Replicas: uint32(settings.Replicas), Issuers: [][]byte{[]byte(id)},
+		Format: format, Founder: founder, Nonce: c.nonce, Version: uint64(c.Version),
+		Alpha: s.Params.Alpha, PowerNodes: uint32(s.Params.PowerNodes),
+		Trees: uint32(s.Trees), Replicas: uint32(s.Replicas), Open: s.Open, Quota: uint64(s.Quota),
+		Issuers: encodeIDs(c.Issuers), FormerIssuers: encodeIDs(c.formerIssuers), Banned: encodeIDs(c.Banned),
+		AcceptedLoss: c.AcceptedLoss.Bounds(),
 	}
-	for _, a := range settings.Params.Anchors {
+	for _, a := range s.Params.Anchors {
 		message.Anchors = append(message.Anchors, &pb.Anchor{Name: a.Name, Weight: a.Weight})
 	}
 	body := wire.Encode(message)
@@ -122,12 +115,18 @@ func Parse(data []byte, network trust.NetworkID) (*Charter, error) {
 	if ok, err := key.Verify(append([]byte(domain), signed.Body...), signed.Signature); err != nil || !ok {
 		return nil, errors.New("the charter was not signed by the network's founder")
 	}
-	c := &Charter{Network: network, Version: message.Version, Signed: data}
+	if message.Version < 1 || message.Version > math.MaxUint32 {
+		return nil, fmt.Errorf("the charter has the impossible version %d", message.Version)
+	}
+	hash := sha256.Sum256(signed.Body)
+	c := &Charter{
+		Network: network, Version: uint32(message.Version), Stamp: message.Version<<32 | uint64(binary.BigEndian.Uint32(hash[:])),
+		Issuers: decodeIDs(message.Issuers), formerIssuers: decodeIDs(message.FormerIssuers), Banned: decodeIDs(message.Banned),
+		AcceptedLoss: chordadapter.KeysFrom(message.AcceptedLoss), nonce: message.Nonce,
+		Signed: wire.Encode(&pb.SignedCharter{Body: signed.Body, Signature: signed.Signature}), // less any padding
+	}
 	if c.Founder, err = peer.IDFromPublicKey(key); err != nil {
 		return nil, err
-	}
-	for _, issuer := range message.Issuers {
-		c.Issuers = append(c.Issuers, peer.ID(issuer))
 	}
 	if c.Settings, err = settingsOf(message).Clean(); err != nil {
 		return nil, err
@@ -138,7 +137,7 @@ func Parse(data []byte, network trust.NetworkID) (*Charter, error) {
 func settingsOf(message *pb.Charter) Settings {
 	s := Settings{
 		Params: trust.Params{Alpha: message.Alpha, PowerNodes: int(message.PowerNodes)},
-		Trees:  int(message.Trees), Replicas: int(message.Replicas),
+		Trees:  int(message.Trees), Replicas: int(message.Replicas), Open: message.Open, Quota: int64(cmp.Or(message.Quota, defaultQuota)),
 	}
 	for _, a := range message.Anchors {
 		s.Params.Anchors = append(s.Params.Anchors, trust.Anchor{Name: a.Name, Weight: a.Weight})
@@ -146,10 +145,24 @@ func settingsOf(message *pb.Charter) Settings {
 	return s
 }
 
-// IsIssuer reports whether a peer may sign for raters that are not peers.
-func (c *Charter) IsIssuer(id peer.ID) bool { return slices.Contains(c.Issuers, id) }
+func encodeIDs(ids []peer.ID) (encoded [][]byte) {
+	for _, id := range ids {
+		encoded = append(encoded, []byte(id))
+	}
+	return encoded
+}
 
-// MaySign checks that a signer may speak for a rater in this network.
-func (c *Charter) MaySign(signer peer.ID, rater string) error {
-	return MaySign(signer, c.IsIssuer(signer), rater)
+// decodeIDs sorts, as listed needs.
+func decodeIDs(encoded [][]byte) []peer.ID {
+	ids := make([]peer.ID, len(encoded))
+	for i, id := range encoded {
+		ids[i] = peer.ID(id)
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids)
+}
+
+func listed(ids []peer.ID, id peer.ID) bool {
+	_, found := slices.BinarySearch(ids, id)
+	return found
 }

@@ -13,17 +13,22 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-func found(t *testing.T, seed byte, settings Settings) *Charter {
+func keyOf(t testing.TB, seed byte) crypto.PrivKey {
 	t.Helper()
 	key, _, err := crypto.GenerateEd25519Key(rand.NewChaCha8([32]byte{seed}))
 	require.NoError(t, err)
-	c, err := Found(key, [32]byte{}, settings)
+	return key
+}
+
+func found(t testing.TB, seed byte, settings Settings) *Charter {
+	t.Helper()
+	c, err := Found(keyOf(t, seed), [32]byte{}, settings)
 	require.NoError(t, err)
 	return c
 }
 
 func TestOnlyTheFoundersOwnCharterParses(t *testing.T) {
-	settings := Settings{Params: trust.Params{Alpha: 0.3, PowerNodes: 4, Anchors: []trust.Anchor{{Name: "ash", Weight: 2}}}, Trees: 2, Replicas: 5}
+	settings := Settings{Params: trust.Params{Alpha: 0.3, PowerNodes: 4, Anchors: []trust.Anchor{{Name: "ash", Weight: 2}}}, Trees: 2, Replicas: 5, Open: true, Quota: 1 << 21}
 	c := found(t, 1, settings)
 	require.Equal(t, settings, c.Settings)
 	_, err := Parse(found(t, 2, settings).Signed, c.Network)

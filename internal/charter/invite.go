@@ -28,14 +28,18 @@ var inviteEncoding = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").With
 // Invite is all that a new peer needs to join. Whoever has it is let in.
 type Invite struct {
 	Network trust.NetworkID
-	Secret  [32]byte
-	Seeds   []chordadapter.Contact
+	// Secret is zero for an open network.
+	Secret [32]byte
+	Seeds  []chordadapter.Contact
 }
 
 // Encode returns the one line that ParseInvite reads. Invite has no String
 // method, so that printing one by accident does not give a usable line.
 func (i Invite) Encode() string {
-	message := &pb.Invite{Network: i.Network[:], Secret: i.Secret[:]}
+	message := &pb.Invite{Network: i.Network[:]}
+	if i.Secret != [32]byte{} {
+		message.Secret = i.Secret[:]
+	}
 	for _, contact := range i.Seeds {
 		seed := &pb.Seed{Id: []byte(contact.ID)}
 		for _, text := range contact.Addrs {
@@ -63,10 +67,11 @@ func ParseInvite(text string) (Invite, error) {
 		return Invite{}, damaged
 	}
 	message, err := wire.Decode[pb.Invite](data[:end])
-	if err != nil || len(message.Network) != 32 || len(message.Secret) != 32 {
+	if err != nil || len(message.Network) != 32 || len(message.Secret) != 32 && len(message.Secret) != 0 {
 		return Invite{}, damaged
 	}
-	invite := Invite{Network: trust.NetworkID(message.Network), Secret: [32]byte(message.Secret)}
+	invite := Invite{Network: trust.NetworkID(message.Network)}
+	copy(invite.Secret[:], message.Secret)
 	for _, seed := range message.Seeds {
 		id, err := peer.IDFromBytes(seed.Id)
 		if err != nil {

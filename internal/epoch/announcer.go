@@ -113,8 +113,7 @@ func (a *announcer) lookForLaterEpoch(number int) {
 func (a *announcer) decide(s *pb.Survey, wokenSince bool) {
 	unfinished := compareIDs(s.Running.GetId(), s.NewestServed) > 0
 	switch {
-	// Only the peer that began an epoch may fix its input, so that it has just one.
-	case unfinished && (s.Running.Phase != pb.Phase_PHASE_SEAL || compareIDs(s.Running.Id, a.created) == 0):
+	case unfinished && a.mayResume(s.Running):
 		a.drive(s.Running)
 	case !unfinished && s.Stale == 0 && !wokenSince:
 		a.retire()
@@ -123,18 +122,29 @@ func (a *announcer) decide(s *pb.Survey, wokenSince bool) {
 		a.step = nil
 		a.alarm.Within(writingWindow / 2)
 	default:
-		a.begin(s.Highest + 1)
+		// Any peer can raise the survey's figure, and must not use up the numbers.
+		a.begin(max(min(s.Highest, a.lastNumber()/2), a.highest()) + 1)
 	}
+}
+
+// mayResume reports whether a step that a survey found is one to carry on from.
+func (a *announcer) mayResume(step *pb.Step) bool {
+	if step.Charter != a.charter.Stamp || !a.plausible(step.Id) {
+		return false
+	}
+	// Only the peer that began an epoch may fix its input, so that it has just one.
+	return a.authority.hadTheKey(signerOf(step)) && (step.Phase != pb.Phase_PHASE_SEAL || compareIDs(step.Id, a.created) == 0)
 }
 
 func (a *announcer) begin(number uint64) {
 	log.Debugw("announcing", "epoch", number)
 	a.created = &pb.EpochID{Number: number, Nonce: a.env.Random() | 1}
-	a.drive(&pb.Step{Id: a.created, Phase: pb.Phase_PHASE_SEAL, Charter: a.charter.Version})
+	a.drive(&pb.Step{Id: a.created, Phase: pb.Phase_PHASE_SEAL, Charter: a.charter.Stamp})
 }
 
 func (a *announcer) drive(step *pb.Step) {
 	a.pause()
+	step.Signature = a.sign(step)
 	a.step, a.watch = step, stallWatch{since: a.env.Now()}
 	a.ask()
 }

@@ -12,18 +12,23 @@
 // settle. A summary of the outcome is then broadcast. All state is kept by key
 // and can be fetched from a neighbour or rebuilt, so an epoch outlives the peers
 // that began it, its announcer included.
+//
+// Steps and summaries are signed by the announcer. What the trees say of a ranking
+// is confirmed with its managers, and a published epoch can be audited.
 package epoch
 
 import (
 	"cmp"
 
 	logging "github.com/ipfs/go-log/v2"
+	"github.com/libp2p/go-libp2p/core/crypto"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/replica"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/internal/wire"
@@ -35,49 +40,84 @@ var log = logging.Logger("powerring/epoch")
 // AnnounceKey belongs to the peer that announces epochs.
 var AnnounceKey = chordadapter.KeyOf("epoch/announce")
 
+// Parts are what an engine is attached to.
+type Parts struct {
+	Env      loop.Env
+	Ring     *chordadapter.Ring
+	Trees    *dat.Trees
+	Replicas *replica.Manager
+	Key      crypto.PrivKey
+	Disk     store.Disk
+	Refused  *refusal.Tally
+}
+
 // Engine is one peer's part in computing and serving scores.
 type Engine struct {
 	env        loop.Env
 	ring       *chordadapter.Ring
 	trees      *dat.Trees
+	replicas   *replica.Manager
+	key        crypto.PrivKey
+	refused    *refusal.Tally
 	ranker     *ranking.Ranker
 	liveRanker *ranking.Ranker
-	replicas   *replica.Manager
 	charter    *charter.Charter
 	anchors    []seed
 
 	run       *run // the unfinished epoch, if any
 	served    served
+	authority authority
 	announcer announcer
 	freshness freshness
 	presence  presence
 	gossiping *loop.Alarm
 	watches   []*watch
+	// How many of each are under way.
+	readings, explanations int
 }
 
 // New loads the last published epoch and attaches the engine to a ring.
-func New(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, replicas *replica.Manager, c *charter.Charter, disk store.Disk) (*Engine, error) {
-	e := &Engine{env: env, ring: ring, trees: trees, replicas: replicas, charter: c, anchors: anchorSeeds(c.Params.Anchors)}
+func New(parts Parts, c *charter.Charter) (*Engine, error) {
+	env := parts.Env
+	e := &Engine{env: env, ring: parts.Ring, trees: parts.Trees, replicas: parts.Replicas, key: parts.Key, refused: parts.Refused}
+	e.authority = authority{Engine: e}
 	e.presence = presence{Engine: e, alarm: loop.NewAlarm(env, e.presence.learn)}
-	e.ranker = ranking.New(trees, "epoch/top", source{e}, ranking.TreeKeys(c.Trees))
-	e.liveRanker = ranking.New(trees, "epoch/live", &e.presence, ranking.TreeKeys(c.Trees))
 	e.announcer = announcer{Engine: e, alarm: loop.NewAlarm(env, e.announcer.ask)}
 	e.freshness = freshness{Engine: e, alarm: loop.NewAlarm(env, e.freshness.check)}
 	e.gossiping = loop.NewAlarm(env, func() { e.Gossip(func() {}) })
-	if err := e.loadServed(disk); err != nil {
+	e.useCharter(c)
+	if err := e.loadServed(parts.Disk); err != nil {
 		return nil, err
 	}
-	replicas.Frozen, replicas.OnChange = e.frozen, e.freshness.recheck
-	trees.Register(progressReducer, progress{e})
-	trees.Register(surveyReducer, survey{e})
-	ring.OnChange(e.ringChanged)
-	ring.OnBroadcast(publishTopic, e.handlePublish)
+	e.replicas.Frozen, e.replicas.OnChange = e.frozen, e.freshness.recheck
+	e.trees.Register(progressReducer, progress{e})
+	e.trees.Register(surveyReducer, survey{e})
+	e.ring.OnChange(e.ringChanged)
+	e.ring.OnBroadcast(publishTopic, e.handlePublish)
 	wire.Handle(env, wire.Wake, e.announcer.handleWake)
 	wire.Handle(env, wire.Gossip, e.handleGossip)
 	wire.Handle(env, wire.Flow, e.handleFlow)
 	wire.Handle(env, wire.Recall, e.handleRecall)
 	wire.Handle(env, wire.Table, e.handleTable)
+	wire.Handle(env, wire.Best, e.handleBest)
+	wire.Handle(env, wire.Explain, e.handleExplain)
+	wire.Handle(env, wire.Inquire, e.handleInquiry)
 	return e, nil
+}
+
+func (e *Engine) useCharter(c *charter.Charter) {
+	e.charter, e.anchors = c, anchorSeeds(c.Params.Anchors)
+	e.ranker = ranking.New(e.trees, "epoch/top", source{e}, ranking.TreeKeys(c.Trees))
+	e.liveRanker = ranking.New(e.trees, "epoch/live", &e.presence, ranking.TreeKeys(c.Trees))
+}
+
+// SetCharter gives up the running epoch, and calls for one under the new charter.
+func (e *Engine) SetCharter(c *charter.Charter) {
+	e.useCharter(c)
+	e.matchCharter()
+	e.endRun()
+	e.announcer.retire()
+	e.freshness.recheck()
 }
 
 func (e *Engine) ringChanged() {

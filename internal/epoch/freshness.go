@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/wire"
 )
@@ -29,9 +28,8 @@ func (f *freshness) recheck() { f.alarm.Within(freshnessDelay) }
 
 // differs reports whether the managed records are not the served epoch's input.
 func (f *freshness) differs() bool {
-	t := f.served.results.table
-	keys := f.ring.Managed().Intersect(t.held).Intersect(f.replicas.Full().Union(f.replicas.Lost()))
-	return ledger.Digest(f.replicas.Records().In(keys)) != t.totals(keys).input
+	keys := f.ring.Managed().Intersect(f.replicas.Full().Union(f.replicas.Lost()))
+	return !f.served.results.table.scored(f.replicas.Records(), keys)
 }
 
 func (f *freshness) stale() bool {
@@ -39,7 +37,7 @@ func (f *freshness) stale() bool {
 	lostThen := chordadapter.KeysFrom(summary.Lost).Intersect(owned)
 	switch {
 	case f.served.passedOver > summary.Id.GetNumber():
-	case summary.Charter != f.charter.Version && (summary.Id != nil || len(f.anchors) > 0):
+	case summary.Charter != f.charter.Stamp && (summary.Id != nil || len(f.anchors) > 0 || f.charter.Version > 1):
 	case !f.served.results.filler.Unobtainable().Intersect(owned).Empty():
 	case !lostThen.Intersect(f.replicas.Full()).Empty(): // a lost range is back
 	case !lostThen.Covers(f.replicas.Lost().Intersect(owned)):

@@ -2,6 +2,7 @@ package epoch
 
 import (
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/replica"
 )
@@ -17,6 +18,7 @@ type input struct {
 	run     *run
 	filler  *replica.Filler
 	sealing bool
+	sealed  chordadapter.Keys // by this peer
 }
 
 func newInput(r *run) *input {
@@ -25,12 +27,12 @@ func newInput(r *run) *input {
 	return in
 }
 
-// frozen serves the running epoch's input to other managers.
+// frozen serves an epoch's input to other managers, and to audits.
 func (e *Engine) frozen(nonce uint64) replica.Holding {
-	if e.run == nil || e.run.step.Id.Nonce != nonce {
-		return replica.Holding{}
+	if e.run != nil && e.run.step.Id.Nonce == nonce {
+		return e.run.input.Holding
 	}
-	return e.run.input.Holding
+	return e.inputOf(e.lease(func(a *archive) bool { return a.summary.Id.GetNonce() == nonce }))
 }
 
 func (in *input) missing() chordadapter.Keys {
@@ -44,17 +46,10 @@ func (in *input) missing() chordadapter.Keys {
 func (in *input) fetch(from chordadapter.Member, keys chordadapter.Keys, done func()) {
 	in.run.replicas.PullFrozen(from, in.run.step.Id.Nonce, keys, func(part replica.Holding, err error) {
 		if err == nil {
-			in.add(part)
+			in.Holding = in.With(part)
 		}
 		done()
 	})
-}
-
-func (in *input) add(part replica.Holding) {
-	keys := part.Held.Minus(in.Held)
-	in.Records = in.Records.With(part.Records.In(keys))
-	in.Held = in.Held.Union(keys)
-	in.Full = in.Full.Union(part.Full.Intersect(keys))
 }
 
 // seal freezes the owned keys, once their records are all here or known to be
@@ -66,10 +61,19 @@ func (in *input) seal() {
 		return
 	}
 	in.sealing = true
-	r.replicas.Reconcile(keys, func(err error) {
+	prepared := loop.Join(2, func(err error) {
 		in.sealing = false
 		if err == nil && r.step.Phase == pb.Phase_PHASE_SEAL {
-			in.add(replica.Holding{Records: r.replicas.Records(), Held: keys.Intersect(r.ring.Owned()), Full: r.replicas.Full()})
+			keys = keys.Intersect(r.ring.Owned())
+			in.sealed = in.sealed.Union(keys)
+			in.Holding = in.With(replica.Holding{Records: r.replicas.Records(), Held: keys, Full: r.replicas.Full()})
 		}
 	})
+	r.replicas.Reconcile(keys, prepared)
+	// An acceptance holds for one epoch, or it would hide a later loss of the same keys.
+	if accepted := r.charter.AcceptedLoss.Intersect(keys); !accepted.Empty() && r.served.summary.Charter != r.charter.Stamp {
+		r.replicas.AcceptLoss(accepted, prepared)
+	} else {
+		prepared(nil)
+	}
 }

@@ -97,8 +97,9 @@ func (o *outbox) flush() {
 func (o *outbox) send(l *link, batch []contribution) {
 	w := o.walk
 	l.underWay++
-	w.run.ring.Call(l.to, wire.Flow, wire.Encode(w.flow(batch)), flowTimeout, func(_ []byte, err error) {
+	w.run.ring.Call(l.to, wire.Flow, wire.Encode(w.flow(batch)), flowTimeout, func(reply []byte, err error) {
 		l.underWay--
+		err = wire.Verdict(reply, err)
 		if err != nil && !w.stopped {
 			o.reroute()
 			o.addAll(batch)

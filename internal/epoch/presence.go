@@ -53,15 +53,19 @@ func (p *presence) learn() {
 	})
 }
 
+// own returns this peer's result, and the keys that it covers by giving it.
+func (p *presence) own(table uint64) (arith.Result, chordadapter.Keys) {
+	if i := p.indexOf(table); i >= 0 {
+		return p.known[i].result, p.ring.Owned()
+	}
+	return arith.Result{}, chordadapter.Keys{}
+}
+
 // Best implements ranking.Source.
 func (p *presence) Best(table uint64, after *ranking.Candidate, k int) ([]ranking.Candidate, chordadapter.Keys) {
-	i := p.indexOf(table)
-	if i < 0 {
-		return nil, chordadapter.Keys{}
+	own, covered := p.own(table)
+	if covered.Empty() || k == 0 || after != nil && !ranksAfter(own, after) {
+		return nil, covered
 	}
-	own := p.known[i].result
-	if k == 0 || after != nil && !ranksAfter(own, after) {
-		return nil, p.ring.Owned()
-	}
-	return []ranking.Candidate{candidateOf(own, p.ring.Self().Addrs...)}, p.ring.Owned()
+	return []ranking.Candidate{candidateOf(own, p.ring.Self().Addrs...)}, covered
 }

@@ -20,10 +20,13 @@ func (p progress) Local(arg []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	r, err := p.engine.follow(poll.Step)
-	if err != nil {
-		return nil, err
+	if p.engine.outdated(poll.Step) {
+		return nil, errors.New("that epoch is over")
 	}
+	if !p.engine.takeStep(poll.Step) {
+		return wire.Encode(&pb.Progress{Waiting: 1}), nil
+	}
+	r := p.engine.run
 	switch r.step.Phase {
 	case pb.Phase_PHASE_SEAL:
 		return wire.Encode(r.sealProgress()), nil

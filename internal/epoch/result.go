@@ -1,6 +1,7 @@
 package epoch
 
 import (
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/arith"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/wire"
@@ -43,6 +44,28 @@ func resultsOf(answer ranking.Answer) (results []*pb.Result, complete bool) {
 		results = append(results, result)
 	}
 	return results, complete
+}
+
+// boundOf returns nil for no bound.
+func boundOf(m *pb.Result) *ranking.Candidate {
+	if m == nil {
+		return nil
+	}
+	return &ranking.Candidate{Subject: m.Subject, Score: resultFrom(m).Score()}
+}
+
+func compareResults(a, b *pb.Result) int { return arith.Compare(resultFrom(a), resultFrom(b)) }
+
+func sameResult(a, b *pb.Result) bool { return resultFrom(a) == resultFrom(b) }
+
+// keysOf returns the keys of the results' subjects.
+func keysOf(results []*pb.Result) chordadapter.Keys {
+	var bounds []uint64
+	for _, r := range results {
+		key := uint64(chordadapter.KeyOf(r.Subject))
+		bounds = append(bounds, key, key)
+	}
+	return chordadapter.KeysFrom(bounds)
 }
 
 func ranksAfter(r arith.Result, c *ranking.Candidate) bool {

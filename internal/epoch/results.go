@@ -1,6 +1,7 @@
 package epoch
 
 import (
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -15,7 +16,9 @@ import (
 const (
 	// pageEntries keeps a page of the longest names inside a frame.
 	pageEntries = 8192
-	pageTimeout = 15 * time.Second
+	// maxCopiedEntries ends a copy from a peer that keeps inventing names.
+	maxCopiedEntries = 1 << 22
+	pageTimeout      = 15 * time.Second
 	// resultsPatience, in units of the ring's patience, is how long results
 	// may be nowhere to be found before they are computed again.
 	resultsPatience = 8
@@ -38,10 +41,12 @@ func (e *Engine) newResults(id uint64, t *table) *results {
 	return r
 }
 
-// resultsByID finds staged or served results. The previous epoch's are kept
-// for queries that began before the present one was published.
+// resultsByID finds staged, served or archived results.
 func (e *Engine) resultsByID(id uint64) *results {
-	candidates := []*results{e.served.results, e.served.previous}
+	var candidates []*results
+	for _, a := range slices.Backward(e.served.archives) {
+		candidates = append(candidates, a.results, a.election)
+	}
 	if e.run != nil {
 		candidates = append(candidates, e.run.staged)
 	}
@@ -75,47 +80,41 @@ func (r *results) add(keys chordadapter.Keys, entries []entry, done func()) {
 }
 
 func (r *results) fetch(from chordadapter.Member, keys chordadapter.Keys, done func()) {
-	c := &tableCopy{results: r, from: from, wanted: keys, done: done}
-	c.nextPage()
-}
-
-// tableCopy collects all the pages that one neighbour has, then adds them at once.
-type tableCopy struct {
-	results *results
-	from    chordadapter.Member
-	wanted  chordadapter.Keys
-	covered chordadapter.Keys
-	entries []entry
-	done    func()
-}
-
-func (c *tableCopy) nextPage() {
-	c.results.engine.askTable(c.from, c.results.id, c.wanted, pageTimeout, func(page *pb.TablePage, err error) {
-		if err != nil {
-			c.finish()
+	r.engine.copyTable(from, r.id, keys, func(c tableCopy) {
+		if c.covered.Empty() {
+			done()
 			return
 		}
-		covered := chordadapter.KeysFrom(page.Covered).Intersect(c.wanted)
-		c.wanted, c.covered = c.wanted.Minus(covered), c.covered.Union(covered)
-		c.entries = append(c.entries, entriesFrom(page)...)
-		if len(page.Rows) < pageEntries || covered.Empty() {
-			c.finish()
-			return
-		}
-		c.nextPage()
+		r.add(c.covered, c.entries, done)
 	})
 }
 
-func (c *tableCopy) finish() {
-	if c.covered.Empty() {
-		c.done()
-		return
-	}
-	c.results.add(c.covered, c.entries, c.done)
+// tableCopy is what one peer has of a table, for some keys.
+type tableCopy struct {
+	from    chordadapter.Member
+	covered chordadapter.Keys
+	entries []entry
 }
 
-func (e *Engine) askTable(from chordadapter.Member, id uint64, keys chordadapter.Keys, timeout time.Duration, done func(*pb.TablePage, error)) {
-	e.ring.Call(from, wire.Table, wire.Encode(&pb.TableQuery{Table: id, Keys: keys.Bounds()}), timeout, wire.Reply(done))
+// copyTable collects pages until the peer has no more, or fails.
+func (e *Engine) copyTable(from chordadapter.Member, id uint64, wanted chordadapter.Keys, done func(tableCopy)) {
+	c := tableCopy{from: from}
+	var take func(*pb.TablePage, error)
+	take = func(page *pb.TablePage, _ error) {
+		covered := chordadapter.KeysFrom(page.GetCovered()).Intersect(wanted)
+		wanted, c.covered = wanted.Minus(covered), c.covered.Union(covered)
+		c.entries = append(c.entries, slices.DeleteFunc(entriesFrom(page), func(e entry) bool { return !covered.Contains(e.key) })...)
+		if len(page.GetRows()) < pageEntries || covered.Empty() || len(c.entries) > maxCopiedEntries {
+			done(c)
+			return
+		}
+		e.askTable(from, id, wanted, take)
+	}
+	e.askTable(from, id, wanted, take)
+}
+
+func (e *Engine) askTable(from chordadapter.Member, id uint64, keys chordadapter.Keys, done func(*pb.TablePage, error)) {
+	e.ring.Call(from, wire.Table, wire.Encode(&pb.TableQuery{Table: id, Keys: keys.Bounds()}), pageTimeout, wire.Reply(done))
 }
 
 func (e *Engine) handleTable(_ peer.ID, query *pb.TableQuery, respond wire.Responder) {
@@ -134,5 +133,9 @@ func (s source) Best(id uint64, after *ranking.Candidate, k int) ([]ranking.Cand
 	if r == nil {
 		return nil, chordadapter.Keys{}
 	}
-	return r.table.best(after, k), r.table.held
+	var best []ranking.Candidate
+	for _, result := range r.table.first(after, k) {
+		best = append(best, candidateOf(result))
+	}
+	return best, r.table.held
 }

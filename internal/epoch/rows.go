@@ -7,7 +7,9 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/ledger"
+	"github.com/powerring/powerring/trust"
 )
 
 // rows are the frozen ratings of the raters with some keys, ready to be walked.
@@ -34,29 +36,35 @@ type edge struct {
 	weight  uint64
 }
 
-// edgeID is random but for its lowest bit, which marks a complaint. It derives
-// from all the rater's frozen records, so a peer that froze other records than
-// the rest cannot raise their edges: it can only keep the proof from closing.
+// edgeID begins with the leading bits of its rater's key, which tell who may send
+// along it, and ends in a bit that marks a complaint. The rest derives from all the
+// rater's frozen records, so a peer that froze other records than the rest cannot
+// raise their edges: it can only keep the proof from closing.
 type edgeID uint64
+
+const edgeSerials = 1<<40 - 1
 
 func (id edgeID) complaint() bool { return id&1 == 1 }
 
+// origin returns the first and last key that the edge's rater may have.
+func (id edgeID) origin() (first, last chordadapter.Key) {
+	return chordadapter.Key(id &^ edgeSerials), chordadapter.Key(id | edgeSerials)
+}
+
 // buildRows runs off the loop.
-func buildRows(records ledger.Set, keys chordadapter.Keys, alpha float64, nonce uint64) *rows {
+func buildRows(records ledger.Set, keys chordadapter.Keys, c *charter.Charter, nonce uint64) *rows {
 	built := &rows{keys: keys}
 	for _, group := range records.ByRater(keys) {
 		r := rater{name: group[0].Signed.Rater(), key: group[0].Mark.Key, input: ledger.Digest(slices.Values(group))}
-		var sums []float64
-		for _, rating := range ledger.Counting(group) {
-			if len(r.edges) == 0 || r.edges[len(r.edges)-1].subject != rating.Subject {
-				r.edges, sums = append(r.edges, edge{subject: rating.Subject, key: chordadapter.KeyOf(rating.Subject)}), append(sums, 0)
-			}
-			sums[len(sums)-1] += rating.Value
-			built.ratings++
+		counting := ledger.Counting(group, c)
+		subjects, sums := sumBySubject(counting)
+		for _, subject := range subjects {
+			r.edges = append(r.edges, edge{subject: subject, key: chordadapter.KeyOf(subject)})
 		}
+		built.ratings += uint64(len(counting))
 		salt := sha256.Sum256(binary.BigEndian.AppendUint64(r.input.Bytes(), nonce))
-		for i, weight := range arith.Weights(nil, alpha, sums) {
-			id := edgeID(arith.Mix(binary.BigEndian.Uint64(salt[:])+uint64(i))) &^ 1
+		for i, weight := range arith.Weights(nil, c.Params.Alpha, sums) {
+			id := edgeID(r.key)&^edgeSerials | edgeID(binary.BigEndian.Uint64(salt[:])+uint64(i))<<1&edgeSerials
 			if sums[i] < 0 {
 				id |= 1
 			}
@@ -67,4 +75,15 @@ func buildRows(records ledger.Set, keys chordadapter.Keys, alpha float64, nonce 
 		built.edges += len(r.edges)
 	}
 	return built
+}
+
+// sumBySubject adds up one rater's ratings, which are in order.
+func sumBySubject(ratings []trust.Rating) (subjects []string, sums []float64) {
+	for _, rating := range ratings {
+		if len(subjects) == 0 || subjects[len(subjects)-1] != rating.Subject {
+			subjects, sums = append(subjects, rating.Subject), append(sums, 0)
+		}
+		sums[len(sums)-1] += rating.Value
+	}
+	return subjects, sums
 }

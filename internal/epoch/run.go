@@ -1,7 +1,6 @@
 package epoch
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -16,8 +15,6 @@ const (
 	abandonedAfter = time.Minute
 )
 
-var errSuperseded = errors.New("that epoch is over")
-
 // run is this peer's part in an unfinished epoch.
 type run struct {
 	*Engine
@@ -30,6 +27,8 @@ type run struct {
 	walks    [walks]*walk
 	reports  []report
 	staged   *results // of the latest settle step
+	election *results // the first walk's, once the second has settled
+	evidence [walks]*evidence
 }
 
 // report remembers which share answered a poll. If that poll turns out to have
@@ -39,11 +38,16 @@ type report struct {
 	share *share
 }
 
-// follow brings this peer to a step, unless it has passed it.
-func (e *Engine) follow(step *pb.Step) (*run, error) {
-	if step.GetId().GetNonce() == 0 || step.Walk >= walks || step.Charter != e.charter.Version ||
-		compareIDs(step.Id, e.served.summary.Id) <= 0 || e.run != nil && compareSteps(step, e.run.step) < 0 {
-		return nil, errSuperseded
+// outdated reports whether this peer has passed a step, or cannot take it.
+func (e *Engine) outdated(step *pb.Step) bool {
+	return step.GetId().GetNonce() == 0 || step.Walk >= walks || step.Charter != e.charter.Stamp ||
+		compareIDs(step.Id, e.served.summary.Id) <= 0 || e.run != nil && compareSteps(step, e.run.step) < 0
+}
+
+// follow brings this peer to a step of the announcer's, unless it has passed it.
+func (e *Engine) follow(step *pb.Step) {
+	if e.outdated(step) {
+		return
 	}
 	if e.run == nil || compareIDs(step.Id, e.run.step.Id) > 0 {
 		e.endRun()
@@ -52,7 +56,6 @@ func (e *Engine) follow(step *pb.Step) (*run, error) {
 	}
 	e.run.step, e.run.polled = step, e.env.Now()
 	e.run.advance()
-	return e.run, nil
 }
 
 func (e *Engine) endRun() {
@@ -108,9 +111,9 @@ func (r *run) loadRows() {
 		return
 	}
 	r.building = true
-	records, alpha, nonce := r.input.Records, r.charter.Params.Alpha, r.step.Id.Nonce
+	records, c, nonce := r.input.Records, r.charter, r.step.Id.Nonce
 	var built *rows
-	r.env.Work(func() { built = buildRows(records, owned, alpha, nonce) }, func() {
+	r.env.Work(func() { built = buildRows(records, owned, c, nonce) }, func() {
 		r.building, r.rows = false, built
 		if r.run == r {
 			r.advance()
@@ -129,9 +132,15 @@ func (r *run) settle() {
 		if r.staged != nil {
 			r.staged.filler.Stop()
 		}
+		if r.staged != nil && r.staged.id == r.step.Election {
+			r.election = r.staged
+		}
 		r.staged = r.newResults(r.step.Table, &table{})
+		kept := &evidence{table: r.step.Table, owners: r.owners()}
+		r.evidence[r.step.Walk] = kept
 		if i := slices.IndexFunc(r.reports, func(p report) bool { return p.poll == r.step.Table }); i >= 0 {
 			proven := r.reports[i].share
+			kept.keep(proven)
 			r.staged.add(proven.keys, proven.entries(), r.staged.filler.Wake)
 		}
 	}

@@ -14,18 +14,19 @@ import (
 // Score finds one subject in the served epoch. The ranking that it gives has
 // that one entry, with its rank only if it came with the summary.
 func (e *Engine) Score(subject string, timeout time.Duration, done func(trust.Ranking, error)) {
-	e.find(subject, timeout, func(f finding, err error) {
-		if err == nil && f.result == nil {
-			err = notFound(subject, f.summary)
-		}
-		if err != nil {
-			done(trust.Ranking{}, err)
-			return
-		}
-		answer := describe(f.summary)
-		answer.Top = []trust.Entry{entryOf(f.summary, f.result, f.rank)}
-		done(answer, nil)
-	})
+	e.find(subject, timeout, func(f finding, err error) { done(f.ranking(subject, err)) })
+}
+
+func (f finding) ranking(subject string, err error) (trust.Ranking, error) {
+	if err == nil && f.result == nil {
+		err = notFound(subject, f.summary)
+	}
+	if err != nil {
+		return trust.Ranking{}, err
+	}
+	answer := describe(f.summary)
+	answer.Top = []trust.Entry{entryOf(f.summary, f.result, f.rank)}
+	return answer, nil
 }
 
 func notFound(subject string, summary *pb.Summary) error {
@@ -70,28 +71,14 @@ func (q *scoreQuery) begin() {
 		q.found(nil, 0)
 		return
 	}
-	// A failed lookup names no managers, which leads to another try.
-	q.ring.Lookup(q.key, q.left(), func(at chordadapter.Location, _ error) { q.ask(at.Managers) })
-}
-
-func (q *scoreQuery) ask(managers []chordadapter.Member) {
-	managers = slices.DeleteFunc(managers, q.ring.Late)
-	if len(managers) == 0 {
-		q.retry()
-		return
-	}
-	q.askTable(managers[0], q.summary.Table, chordadapter.Span(q.key, q.key), q.left(), func(page *pb.TablePage, err error) {
-		if err != nil || len(page.Covered) == 0 {
-			q.ask(managers[1:])
-			return
+	q.lookUp(q.summary.Table, chordadapter.Span(q.key, q.key), q.left(), func(results []*pb.Result, complete bool) {
+		if i := slices.IndexFunc(results, func(r *pb.Result) bool { return r.Subject == q.subject }); i >= 0 {
+			q.found(results[i], 0)
+		} else if complete {
+			q.found(nil, 0)
+		} else {
+			q.retry()
 		}
-		for _, row := range page.Rows {
-			if row.Ranked && row.Result.GetSubject() == q.subject {
-				q.found(row.Result, 0)
-				return
-			}
-		}
-		q.found(nil, 0)
 	})
 }
 
@@ -100,7 +87,7 @@ func (q *scoreQuery) retry() {
 		q.env.After(pause, q.begin)
 		return
 	}
-	q.done(finding{}, fault.Timeout("no manager of %q gave its score in time: try again when the ring has settled", q.subject))
+	q.done(finding{}, fault.Timeout("the managers of %q did not answer in time, or do not agree: try again when the ring has settled, or run `powerring audit`", q.subject))
 }
 
 func (q *scoreQuery) found(result *pb.Result, rank int) {

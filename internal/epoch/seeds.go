@@ -3,7 +3,6 @@ package epoch
 import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/arith"
-	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -28,17 +27,16 @@ func anchorSeeds(anchors []trust.Anchor) []seed {
 
 // seeding returns the seed of every subject and the exceptions to it. Until the
 // subjects have been counted there is none, and a walk only introduces them.
-func (e *Engine) seeding(step *pb.Step) (even uint64, named []seed, known bool) {
-	if step.Walk == 0 && len(e.anchors) == 0 {
-		return arith.EvenSeed(step.Subjects), nil, step.Subjects > 0
+func seeding(anchors []seed, walk uint32, subjects uint64, power []arith.Result) (even uint64, named []seed, known bool) {
+	if walk == 0 && len(anchors) == 0 {
+		return arith.EvenSeed(subjects), nil, subjects > 0
 	}
-	if step.Walk == 0 {
-		return 0, e.anchors, true
+	if walk == 0 {
+		return 0, anchors, true
 	}
-	for _, anchor := range e.anchors {
+	for _, anchor := range anchors {
 		named = append(named, seed{anchor.name, anchor.key, 0}) // still a subject
 	}
-	power := resultsFrom(step.Power)
 	for i, amount := range arith.PowerSeeds(power) {
 		named = append(named, seed{power[i].Subject, chordadapter.KeyOf(power[i].Subject), amount})
 	}

@@ -5,28 +5,21 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"time"
-
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/internal/wire"
 )
 
-const (
-	publishTopic  = "epoch/publish"
-	gossipPeriod  = 5 * time.Second
-	gossipTimeout = 5 * time.Second
-)
+const publishTopic = "powerring/publish"
 
 // served is the published epoch that this peer answers from.
 type served struct {
-	summary  *pb.Summary // with no ID for epoch 0, which ranks nobody
-	results  *results
-	previous *results
+	*archive
+	// archives ends with the served epoch. Earlier ones are kept for queries
+	// and audits that began before it was published.
+	archives []*archive
 	// passedOver is the number of a later epoch that this peer chose not to
 	// adopt. The next one must exceed it.
 	passedOver uint64
@@ -47,10 +40,8 @@ func (e *Engine) loadServed(disk store.Disk) error {
 	if saved.Summary != nil {
 		summary, held = saved.Summary, chordadapter.KeysFrom(saved.Table.GetCovered())
 	}
-	e.served = served{
-		summary: summary, saver: store.NewSaver(e.env, disk, store.KeyServed),
-		results: e.newResults(summary.Table, new(table).with(held, entriesFrom(saved.Table))),
-	}
+	e.served.saver = store.NewSaver(e.env, disk, store.KeyServed)
+	e.serve(summary, new(table).with(held, entriesFrom(saved.Table)))
 	return nil
 }
 
@@ -60,6 +51,9 @@ func (e *Engine) saveServed() {
 		return wire.Encode(&pb.Served{Summary: summary, Table: t.page(t.held, math.MaxInt)})
 	})
 }
+
+// Lost returns the keys whose ratings the served epoch lacks.
+func (e *Engine) Lost() chordadapter.Keys { return chordadapter.KeysFrom(e.served.summary.Lost) }
 
 // Flush calls done once the served epoch has been written to disk.
 func (e *Engine) Flush(done func()) { e.served.saver.Flush(done) }
@@ -71,8 +65,12 @@ func (e *Engine) compareServed(id *pb.EpochID, table uint64) int {
 }
 
 func (e *Engine) handlePublish(payload []byte) {
-	if summary, err := wire.Decode[pb.Summary](payload); err == nil {
-		e.adopt(summary)
+	summary, err := wire.Decode[pb.Summary](payload)
+	if err != nil || e.compareServed(summary.Id, summary.Table) <= 0 {
+		return
+	}
+	if signer, ok := e.signed(summary); ok {
+		e.authority.check(signer, func() { e.adopt(summary) }, func() {})
 	}
 }
 
@@ -87,7 +85,7 @@ func (e *Engine) adopt(summary *pb.Summary) {
 		t = found.table
 	}
 	s.results.filler.Stop()
-	s.summary, s.previous, s.results = summary, s.results, e.newResults(summary.Table, t)
+	e.serve(summary, t)
 	if e.run != nil && compareIDs(e.run.step.Id, summary.Id) <= 0 {
 		e.endRun()
 	}
@@ -102,53 +100,4 @@ func (e *Engine) adopt(summary *pb.Summary) {
 	for _, w := range e.watches {
 		w.alarm.Within(0)
 	}
-}
-
-// Gossip asks both neighbours for a later epoch, in case a broadcast was missed.
-func (e *Engine) Gossip(done func()) {
-	var neighbours []chordadapter.Member
-	if e.ring.Joined() {
-		e.gossiping.Within(loop.Jitter(gossipPeriod, e.env.Random()))
-		if successors := e.ring.Successors(); len(successors) > 0 {
-			neighbours = []chordadapter.Member{successors[0], e.ring.Predecessor()}
-		}
-	}
-	answered := loop.Join(len(neighbours), func(error) { done() })
-	request := wire.Encode(&pb.Gossip{Served: e.served.summary.Id, Table: e.served.summary.Table})
-	for _, m := range neighbours {
-		e.ring.Call(m, wire.Gossip, request, gossipTimeout, wire.Reply(func(reply *pb.GossipReply, err error) {
-			if err == nil && reply.Newer != nil {
-				e.hear(reply.Newer)
-			}
-			answered(err)
-		}))
-	}
-}
-
-// hear considers a neighbour's summary. A partial epoch that this peer had no
-// part in comes from a side that was cut off, and would only displace a better
-// one until the next epoch, so it is passed over.
-func (e *Engine) hear(summary *pb.Summary) {
-	if e.compareServed(summary.Id, summary.Table) <= 0 {
-		return
-	}
-	tookPart := e.run != nil && compareIDs(e.run.step.Id, summary.Id) == 0
-	if len(summary.Lost) > 0 && !tookPart && e.served.summary.Id != nil && compareIDs(summary.Id, e.served.summary.Id) != 0 {
-		e.served.passedOver = max(e.served.passedOver, summary.Id.GetNumber(), e.served.summary.Id.Number+1)
-		e.freshness.recheck()
-		return
-	}
-	e.adopt(summary)
-	e.gossiping.Within(0)
-}
-
-func (e *Engine) handleGossip(_ peer.ID, request *pb.Gossip, respond wire.Responder) {
-	reply := &pb.GossipReply{}
-	switch order := e.compareServed(request.Served, request.Table); {
-	case order < 0:
-		reply.Newer = e.served.summary
-	case order > 0:
-		e.gossiping.Within(e.ring.Patience())
-	}
-	respond.Send(reply)
 }

@@ -3,6 +3,7 @@ package epoch
 import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/pb"
 )
 
 // share is one owner's part of a walk: the subjects with its keys, and the
@@ -12,8 +13,8 @@ import (
 // contribution is harmless, and a share rebuilt from nothing catches up.
 type share struct {
 	keys     chordadapter.Keys
-	rows     *rows // nil until loaded
-	seeded   bool
+	rows     *rows    // nil until loaded
+	seededBy *pb.Step // nil until seeded
 	even     uint64
 	subjects []subject
 	byName   map[string]int32
@@ -95,7 +96,7 @@ func (s *share) load(loaded *rows) {
 }
 
 func (s *share) sow(even uint64, named []seed) {
-	s.seeded, s.even = true, even
+	s.even = even
 	for i := range s.subjects {
 		s.subjects[i].seed = even
 	}
@@ -125,6 +126,10 @@ func (s *share) enqueue(i int32) {
 }
 
 func (sub *subject) value() uint64 { return arith.Value(sub.seed, sub.praise) }
+
+func (sub *subject) result() arith.Result {
+	return arith.Result{Subject: sub.name, Value: sub.value(), Praise: sub.praise, Distrust: sub.distrust}
+}
 
 func (s *share) receive(c contribution) {
 	i, known := s.byEdge[c.edge]
@@ -183,7 +188,7 @@ func (s *share) entries() []entry {
 	entries := make([]entry, len(s.subjects))
 	for i := range s.subjects {
 		sub := &s.subjects[i]
-		entries[i] = entry{key: sub.key, ranked: true, Result: arith.Result{Subject: sub.name, Value: sub.value(), Praise: sub.praise, Distrust: sub.distrust}}
+		entries[i] = entry{key: sub.key, ranked: true, Result: sub.result()}
 	}
 	for _, r := range s.rows.raters {
 		if i, ok := s.byName[r.name]; ok {

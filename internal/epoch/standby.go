@@ -5,6 +5,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/wire"
 )
 
@@ -17,6 +18,8 @@ type standby struct {
 	// What was last copied out, and to whom.
 	copied uint64
 	to     peer.ID
+	// recalled is the peer that was last asked for this one's keys.
+	recalled peer.ID
 }
 
 // hold keeps a contribution if this peer owns its key, or may come to.
@@ -70,15 +73,20 @@ func (w *walk) copyTo(neighbour chordadapter.Member, held []contribution) {
 func (w *walk) recall() {
 	r := w.run
 	if successors := r.ring.Successors(); len(successors) > 0 {
+		w.standby.recalled = successors[0].ID
 		request := &pb.Recall{Epoch: r.step.Id.Nonce, Walk: w.index, Keys: w.share.keys.Bounds(), From: r.ring.Self().Encode()}
 		r.ring.Call(successors[0], wire.Recall, wire.Encode(request), flowTimeout, wire.Ignore)
 	}
 }
 
 func (e *Engine) handleRecall(from peer.ID, request *pb.Recall, respond wire.Responder) {
-	asker, err := e.ring.DecodeMember(request.From)
-	respond.Finish(err)
-	if w := e.walkOf(request.Epoch, request.Walk); w != nil && err == nil && asker.ID == from {
+	asker, err := e.ring.DecodeSender(from, request.From)
+	if respond.Finish(err); err != nil {
+		return
+	}
+	if e.ring.Predecessor().ID != from {
+		e.refused.Count(refusal.EpochMessages, from)
+	} else if w := e.walkOf(request.Epoch, request.Walk); w != nil {
 		w.copyTo(asker, w.held(chordadapter.KeysFrom(request.Keys)))
 	}
 }

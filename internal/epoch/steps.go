@@ -2,6 +2,7 @@ package epoch
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -9,7 +10,6 @@ import (
 	"github.com/powerring/powerring/internal/arith"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/wire"
-	"github.com/powerring/powerring/ranking"
 )
 
 // How the announcer moves an epoch from step to step.
@@ -99,38 +99,44 @@ func (a *announcer) proven(poll uint64, p *pb.Progress) {
 
 func (a *announcer) settled(p *pb.Progress) {
 	a.pause()
-	seats, timeout := a.charter.Params.PowerNodes, a.askTimeout(0)
-	if a.step.Walk == 0 && seats > 0 && a.step.Subjects > 0 {
-		a.ranker.Elect(a.step.Table, seats, timeout, a.ifComplete(func(power []*pb.Result) {
-			a.next(func(s *pb.Step) { s.Phase, s.Walk, s.Power = pb.Phase_PHASE_WALK, 1, power })
-		}))
+	if seats := a.charter.Params.PowerNodes; a.step.Walk == 0 && seats > 0 && a.step.Subjects > 0 {
+		a.withBest(seats, func(best []*pb.Result) {
+			power := slices.DeleteFunc(best, func(r *pb.Result) bool { return resultFrom(r).Score() <= 0 })
+			a.next(func(s *pb.Step) { s.Phase, s.Walk, s.Power, s.Election = pb.Phase_PHASE_WALK, 1, power, s.Table })
+		})
 		return
 	}
-	a.ranker.Top(ranking.Query{Table: a.step.Table, K: summaryEntries}, timeout, a.ifComplete(func(top []*pb.Result) {
-		a.publish(p, top)
-	}))
+	a.withBest(summaryEntries, func(top []*pb.Result) { a.publish(p, top) })
 }
 
-func (a *announcer) ifComplete(then func([]*pb.Result)) func(ranking.Answer) {
-	return func(answer ranking.Answer) {
-		if results, complete := resultsOf(answer); complete {
+// withBest goes on with the settled table's first entries, or else polls again.
+func (a *announcer) withBest(k int, then func([]*pb.Result)) {
+	current := a.current
+	best := page{table: a.step.Table, k: int(min(uint64(k), a.step.Subjects))}
+	a.confirmedPage(best, a.askTimeout(0), maxAskTimeout, func(results []*pb.Result, complete bool) {
+		switch {
+		case current != a.current || !a.active:
+		case complete:
 			then(results)
-		} else {
+		default:
 			a.askAgain()
 		}
-	}
+	})
 }
 
 func (a *announcer) publish(p *pb.Progress, top []*pb.Result) {
 	s := a.step
 	summary := &pb.Summary{
-		Id: s.Id, Table: s.Table, Charter: s.Charter, Input: s.Input, Output: p.Output, Lost: s.Lost,
+		Id: s.Id, Table: s.Table, Election: s.Election, Charter: s.Charter, Input: s.Input, Output: p.Output, Lost: s.Lost,
 		Subjects: s.Subjects, Ratings: s.Ratings, Total: p.Total, Top: top,
 	}
 	for _, power := range s.Power {
-		summary.Power = append(summary.Power, power.Subject)
+		summary.Power, summary.Seats = append(summary.Power, power.Subject), append(summary.Seats, resultFrom(power).Score())
 	}
+	summary.Signature = a.sign(summary)
 	a.retire()
 	a.adopt(summary)
-	a.ring.Broadcast(publishTopic, wire.Encode(summary))
+	if err := a.ring.Broadcast(publishTopic, wire.Encode(summary)); err != nil {
+		log.Warnw("the new epoch will spread only from neighbour to neighbour", "err", err)
+	}
 }

@@ -28,7 +28,7 @@ func (s survey) Local([]byte) ([]byte, error) {
 	served, managed := e.served.summary, e.ring.Managed()
 	recordsHere := e.replicas.Full().Union(chordadapter.KeysFrom(served.Lost))
 	answer := &pb.Survey{
-		Highest: max(served.Id.GetNumber(), e.served.passedOver), OldestServed: served.Id, NewestServed: served.Id,
+		Highest: e.highest(), OldestServed: served.Id, NewestServed: served.Id,
 		Stale:   count(e.freshness.stale()),
 		Behind:  count(e.freshness.differs()),
 		Copying: count(!e.served.results.table.held.Covers(managed) || !recordsHere.Covers(managed)),
@@ -36,9 +36,18 @@ func (s survey) Local([]byte) ([]byte, error) {
 		Writing: count(e.env.Now().Sub(e.replicas.LastWrite()) < writingWindow),
 	}
 	if e.run != nil {
-		answer.Highest, answer.Running = max(answer.Highest, e.run.step.Id.Number), e.run.step
+		answer.Running = e.run.step
 	}
 	return wire.Encode(answer), nil
+}
+
+// highest is the greatest epoch number that this peer has seen.
+func (e *Engine) highest() uint64 {
+	number := max(e.served.summary.Id.GetNumber(), e.served.passedOver)
+	if e.run != nil {
+		number = max(number, e.run.step.Id.Number)
+	}
+	return number
 }
 
 func (survey) Merge(_, a, b []byte) ([]byte, error) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/ranking"
 )
@@ -81,16 +82,46 @@ func (t *table) totals(keys chordadapter.Keys) totals {
 	return sum
 }
 
-func (t *table) best(after *ranking.Candidate, k int) []ranking.Candidate {
+// scored reports whether records are the table's input, for those keys that it holds.
+func (t *table) scored(records ledger.Set, keys chordadapter.Keys) bool {
+	keys = keys.Intersect(t.held)
+	return ledger.Digest(records.In(keys)) == t.totals(keys).input
+}
+
+// ranked yields the subjects that rank after one, or all of them, best first.
+func (t *table) ranked(after *ranking.Candidate) iter.Seq[*entry] {
 	ranks := t.ranks
 	if after != nil {
 		ranks = ranks[sort.Search(len(ranks), func(i int) bool { return ranksAfter(t.entries[ranks[i]].Result, after) }):]
 	}
-	best := make([]ranking.Candidate, min(k, len(ranks)))
-	for i := range best {
-		best[i] = candidateOf(t.entries[ranks[i]].Result)
+	return func(yield func(*entry) bool) {
+		for _, i := range ranks {
+			if !yield(&t.entries[i]) {
+				return
+			}
+		}
 	}
-	return best
+}
+
+func (t *table) first(after *ranking.Candidate, k int) (results []arith.Result) {
+	for e := range t.ranked(after) {
+		if len(results) == k {
+			break
+		}
+		results = append(results, e.Result)
+	}
+	return results
+}
+
+// result is zero for a name that is no subject.
+func (t *table) result(name string) (arith.Result, bool) {
+	key := chordadapter.KeyOf(name)
+	for e := range t.in(chordadapter.Span(key, key)) {
+		if e.Subject == name && e.ranked {
+			return e.Result, true
+		}
+	}
+	return arith.Result{Subject: name}, false
 }
 
 // page encodes the held part of keys, up to about limit entries: the entries of

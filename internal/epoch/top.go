@@ -146,30 +146,24 @@ func (q *topQuery) nextPage() {
 }
 
 func (q *topQuery) ask() {
-	page := ranking.Query{Table: q.summary.Table, K: q.wanted()}
+	next := page{table: q.summary.Table, k: q.wanted(), live: q.query.Live}
 	if n := len(q.results); n > 0 {
-		last := candidateOf(resultFrom(q.results[n-1]))
-		page.After = &last
+		next.after = q.results[n-1]
 	}
 	// Long pages take time to merge at every level.
-	timeout := q.askTimeout(4*q.failures + page.K/500)
-	ranker := q.ranker
-	if q.query.Live {
-		ranker = q.liveRanker
-	}
-	ranker.Top(page, min(timeout, q.deadline.Sub(q.env.Now())), func(answer ranking.Answer) {
-		results, complete := resultsOf(answer)
+	left := q.deadline.Sub(q.env.Now())
+	q.confirmedPage(next, min(q.askTimeout(4*q.failures+next.k/500), left/2), left, func(results []*pb.Result, complete bool) {
 		now, pause := q.env.Now(), q.ring.Patience()/2
 		switch {
 		case complete || !now.Add(2*pause).Before(q.deadline):
-			q.take(results, complete, page.K)
+			q.take(results, complete, next.k)
 		case q.summary != q.served.summary:
 			q.begin()
 		case !q.partial && now.Before(q.giveUp):
 			q.failures++
 			q.env.After(pause, q.ask)
 		default:
-			q.take(results, false, page.K)
+			q.take(results, false, next.k)
 		}
 	})
 }

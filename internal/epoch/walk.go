@@ -1,7 +1,6 @@
 package epoch
 
 import (
-	"errors"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -9,7 +8,6 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/wire"
 )
 
 const (
@@ -37,10 +35,12 @@ type walk struct {
 	// sweeping counts the queued raters that the present sweep has yet to pass.
 	sweeping int
 	stopped  bool
+	senders  senders
 }
 
 func newWalk(r *run, index uint32) *walk {
 	w := &walk{run: r, index: index, share: newShare(r.ring.Owned())}
+	w.senders = senders{ring: r.ring, positions: map[peer.ID]chordadapter.Key{}, everyone: r.ring.Everyone()}
 	w.outbox, w.standby.share = newOutbox(w), newShare(r.ring.Managed())
 	w.alarm = loop.NewAlarm(r.env, w.tick)
 	w.resend = loop.NewAlarm(r.env, func() {
@@ -79,16 +79,19 @@ func (w *walk) refit() {
 	if !r.ring.Owned().Equal(w.share.keys) {
 		w.repartition()
 	}
-	w.standby.share.keys = r.ring.Managed()
+	w.standby.share.keys, w.senders.everyone = r.ring.Managed(), r.ring.Everyone()
 	if r.step.Phase != pb.Phase_PHASE_WALK || r.step.Walk != w.index {
 		return
 	}
 	if w.share.rows == nil && r.rows != nil && r.rows.keys.Equal(w.share.keys) {
 		w.share.load(r.rows)
-		w.recall()
+		if !r.input.sealed.Covers(w.share.keys) {
+			w.recall()
+		}
 	}
-	if !w.share.seeded {
-		if even, named, known := r.seeding(r.step); known {
+	if w.share.seededBy == nil {
+		if even, named, known := seeding(r.anchors, w.index, r.step.Subjects, resultsFrom(r.step.Power)); known {
+			w.share.seededBy = r.step
 			w.share.sow(even, named)
 		}
 	}
@@ -114,44 +117,4 @@ func (w *walk) tick() {
 		}
 	}
 	w.outbox.flush()
-}
-
-func (e *Engine) handleFlow(_ peer.ID, flow *pb.Flow, respond wire.Responder) {
-	n := len(flow.Keys)
-	if len(flow.Edges) != n || len(flow.Values) != n || len(flow.Names) > n {
-		respond.Refuse(errors.New("malformed contributions"))
-		return
-	}
-	respond.Send(nil)
-	if w := e.walkOf(flow.Epoch, flow.Walk); w != nil {
-		w.take(flow)
-	}
-}
-
-// walkOf returns nil unless the walk is under way or next.
-func (e *Engine) walkOf(epoch uint64, index uint32) *walk {
-	if r := e.run; r != nil && r.step.Id.Nonce == epoch && index >= r.step.Walk && index < walks {
-		return r.walk(index)
-	}
-	return nil
-}
-
-func (w *walk) take(flow *pb.Flow) {
-	self, sender := w.run.ring.Self().Position, chordadapter.Key(flow.Sender)
-	if len(w.outbox.routes) == 0 {
-		w.outbox.reroute()
-	}
-	for i, key := range flow.Keys {
-		c := contribution{edge: edgeID(flow.Edges[i]), key: chordadapter.Key(key), amount: flow.Values[i]}
-		if i < len(flow.Names) {
-			c.name = flow.Names[i]
-		}
-		// One that has overshot goes no farther, so that none can circle the ring.
-		if flow.Copied || w.share.keys.Contains(c.key) || c.key-sender <= self-sender {
-			w.hold(c)
-		} else {
-			w.outbox.add(c)
-		}
-	}
-	w.wake()
 }

@@ -15,6 +15,8 @@ import (
 const (
 	maxWatches  = 256
 	watchPeriod = time.Second
+	// roundsPerCheck bounds for how long a peer in the tree can hide a change.
+	roundsPerCheck = 15
 	// watchTimeout bounds each query of a watch.
 	watchTimeout = 30 * time.Second
 )
@@ -40,6 +42,7 @@ type watch struct {
 	alarm      *loop.Alarm
 	stopRounds func()
 	asking     bool
+	rounds     int
 	last       trust.Ranking
 }
 
@@ -74,15 +77,14 @@ func (w *watch) ask() {
 }
 
 func (w *watch) follow(summary *pb.Summary) {
-	onePage := !w.query.All && !w.query.Power && w.query.K <= livePage
-	page := ranking.Query{Table: summary.Table, K: livePage}
-	if onePage {
-		page.K = w.query.K
+	first := page{table: summary.Table, k: livePage, live: true}
+	if !w.query.All && !w.query.Power {
+		first.k = min(w.query.K, livePage)
 	}
-	w.stopRounds = w.liveRanker.Watch(page, max(watchPeriod, w.askTimeout(0)), func(round ranking.Answer) {
-		if results, complete := resultsOf(round); complete && (onePage || len(results) < livePage) {
-			w.report(w.query.answer(summary, results, true))
-		} else {
+	// The tree only tells when to ask again, since what it says is unconfirmed.
+	w.stopRounds = w.liveRanker.Watch(first.query(), max(watchPeriod, w.askTimeout(0)), func(round ranking.Answer) {
+		results, complete := resultsOf(round)
+		if w.rounds++; !complete || w.rounds%roundsPerCheck == 0 || !reflect.DeepEqual(w.query.answer(summary, results, true), w.last) {
 			w.alarm.Within(w.ring.Patience())
 		}
 	})

@@ -91,7 +91,7 @@ func (b BigRing) compareTrees(ctx context.Context, r *realRing, result *BigRingR
 	if err != nil {
 		return err
 	}
-	twin.Network = r.nodes[0].Charter().Network // which never changes
+	twin.Network = r.nodes[0].Charter().Network // nothing here amends the charter
 	if err := twin.mirror(members); err != nil {
 		return err
 	}

@@ -69,7 +69,9 @@ func Broadcast(s Setup, fail float64) (BroadcastResult, error) {
 		split.observe(m)
 		flooded.observe(m)
 	}
-	live[0].Ring.Broadcast(broadcastTopic, split.payload)
+	if err := live[0].Ring.Broadcast(broadcastTopic, split.payload); err != nil {
+		return BroadcastResult{}, err
+	}
 	flooded.flood(live[0], "", byte(bits.Len(uint(s.Peers-1))))
 	if !o.World.Await(settleLimit, func() bool { return o.World.Elapsed()-max(split.lastSent, flooded.lastSent) > quietTime }) {
 		return BroadcastResult{}, errors.New("the payload never stopped spreading")

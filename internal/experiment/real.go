@@ -13,6 +13,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/simring"
@@ -45,7 +46,7 @@ func startRealRing(ctx context.Context, peers int) (r *realRing, err error) {
 		return nil, err
 	}
 	r = &realRing{}
-	r.tap.OnCall = r.observe
+	r.tap.Wrap = func(env loop.Env) loop.Env { return observedEnv{env, r} }
 	r.tap.OnJoin = func(n *node.Node, post func(func())) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
@@ -66,6 +67,16 @@ func checkOpenFiles(peers int) error {
 		defer func() { _ = file.Close() }() // held until all are open
 	}
 	return nil
+}
+
+type observedEnv struct {
+	loop.Env
+	ring *realRing
+}
+
+func (e observedEnv) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
+	e.ring.observe(e.Self(), to, method, body)
+	e.Env.Call(to, addrs, method, body, timeout, done)
 }
 
 func (r *realRing) observe(from, to peer.ID, method uint8, body []byte) {

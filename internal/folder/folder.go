@@ -21,9 +21,12 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+	logging "github.com/ipfs/go-log/v2"
 
 	"github.com/powerring/powerring/internal/store"
 )
+
+var log = logging.Logger("powerring/folder")
 
 // lockPatience outlasts another command's look at the lock.
 const lockPatience = 300 * time.Millisecond
@@ -75,7 +78,19 @@ func (f Folder) Lock() (unlock func() error, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("locking %s: %w", f, err)
 	}
+	f.keepPrivate()
 	return lock.Unlock, nil
+}
+
+// keepPrivate mends the modes of secrets that were copied in from a backup.
+func (f Folder) keepPrivate() {
+	for _, path := range []string{f.path(keyFile), f.path(tokenFile), f.Store()} {
+		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o077 != 0 {
+			if err := os.Chmod(path, 0o600); err != nil {
+				log.Warnw("others can read this file: give it mode 0600", "path", path, "err", err)
+			}
+		}
+	}
 }
 
 func (f Folder) inUse() error {

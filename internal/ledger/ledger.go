@@ -21,6 +21,8 @@ const unsavedRetryDelay = 2 * time.Second
 type Ledger struct {
 	// OnChange, if set, runs after the records or the full keys have changed.
 	OnChange func()
+	// Quota bounds the records' bytes. Zero is no bound.
+	Quota Quota
 
 	env     loop.Env
 	state   state
@@ -32,6 +34,7 @@ type Ledger struct {
 
 type state struct {
 	records Set
+	bytes   int64
 	// full are the keys for which this peer has been given every record that
 	// its source knew. It is committed together with the records it speaks of.
 	full chordadapter.Keys
@@ -52,6 +55,7 @@ type change struct {
 	// limit per rater, and take effect in memory even when the disk is full,
 	// so that one full disk does not stop the network's epochs.
 	copied bool
+	quota  Quota
 
 	outranked []Outranked
 	err       error
@@ -66,6 +70,7 @@ func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
 		signed, err := trust.ParseRecord(value)
 		if err == nil {
 			l.state.records.tree.ReplaceOrInsert(Place(signed))
+			l.state.bytes += int64(len(value))
 		}
 		return err
 	})
@@ -80,6 +85,9 @@ func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
 
 // Records is a snapshot of the ledger.
 func (l *Ledger) Records() Set { return l.state.records }
+
+// Bytes is the size of all the records.
+func (l *Ledger) Bytes() int64 { return l.state.bytes }
 
 // Full returns the keys that this peer holds in full.
 func (l *Ledger) Full() chordadapter.Keys { return l.state.full }
@@ -111,7 +119,7 @@ func (l *Ledger) submit(c *change, done func(error)) {
 }
 
 func (l *Ledger) enqueue(c *change) {
-	l.queue = append(l.queue, c)
+	c.quota, l.queue = l.Quota, append(l.queue, c)
 	l.commit()
 }
 
@@ -122,8 +130,8 @@ func (l *Ledger) commit() {
 	changes := l.queue
 	l.writing, l.queue = true, nil
 	// The second draft is for starting over if the disk refuses the first.
-	first, second := state{l.state.records.draft(), l.state.full}, state{l.state.records.draft(), l.state.full}
-	base := l.state
+	base, first, second := l.state, l.state, l.state
+	first.records, second.records = base.records.draft(), base.records.draft()
 	var next *state
 	l.env.Work(func() { next = l.writer.write(changes, base, first, second) }, func() {
 		l.writing = false

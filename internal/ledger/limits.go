@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/powerring/powerring/internal/fault"
@@ -18,4 +20,45 @@ func CheckTime(t, now time.Time) error {
 		return fault.Invalid("time %s is more than 10 minutes ahead: check the time's unit and zone, and this machine's clock", t.UTC().Format(time.RFC3339))
 	}
 	return nil
+}
+
+// ErrOverLimit marks a record that would pass a limit of storage.
+var ErrOverLimit = errors.New("over a limit")
+
+// Quota is how many bytes of records a peer stores as a manager.
+type Quota int64
+
+// One peer's own ratings may take an eighth of the quota, and the last quarter is
+// kept for issuers, because anyone can make keys.
+func (q Quota) ofOnePeer() int64  { return int64(q) / 8 }
+func (q Quota) ofAllPeers() int64 { return int64(q) / 4 * 3 }
+
+// copyAllowance lets managers that each took other records up to a limit still converge.
+const copyAllowance = 3
+
+// admit checks a new record, which would leave its rater with so many slots.
+func (c *change) admit(record *Record, slots int, r *row, stored int64) error {
+	q, rater, adds := c.quota, record.Signed.Rater(), slots > len(r.claims)
+	if c.copied {
+		q *= copyAllowance
+	} else if !adds {
+		q += q / 8 // so that ratings can still be changed or withdrawn
+	}
+	own, all := r.bytes+record.size(), stored+record.size()
+	const remedy = "the founder can raise it with `powerring network set --quota`"
+	var err error
+	switch {
+	case !c.copied && adds && slots > MaxPerRater:
+		err = fmt.Errorf("rater %q would pass the limit of %d ratings", rater, MaxPerRater)
+	case q == 0 || own <= q.ofOnePeer() && all <= q.ofAllPeers():
+	case record.Signed.Signer().String() != rater:
+		if !c.copied && all > int64(q) {
+			err = fmt.Errorf("the storage quota of %d bytes is used up: add peers, or %s", c.quota, remedy)
+		}
+	case own > q.ofOnePeer():
+		err = fmt.Errorf("peer %s has used up its %d bytes, an eighth of the storage quota: %s", rater, c.quota.ofOnePeer(), remedy)
+	default:
+		err = fmt.Errorf("peers' own ratings may fill %d bytes, three quarters of the storage quota: add peers, or %s", c.quota.ofAllPeers(), remedy)
+	}
+	return fault.Mark(ErrOverLimit, err)
 }

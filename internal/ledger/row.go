@@ -5,7 +5,9 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -35,6 +37,7 @@ func (c claim) compare(other claim) int {
 type row struct {
 	claims map[slot][]claim // the winner of each signer
 	wins   map[*Record]int
+	bytes  int64 // of the records that are kept
 }
 
 func newRow() *row { return &row{claims: map[slot][]claim{}, wins: map[*Record]int{}} }
@@ -64,6 +67,10 @@ func (r *row) add(record *Record, ratings []trust.Rating) (dropped []*Record) {
 	if r.wins[record] == 0 {
 		dropped = append(dropped, record)
 	}
+	r.bytes += record.size()
+	for _, gone := range dropped {
+		r.bytes -= gone.size()
+	}
 	return dropped
 }
 
@@ -81,17 +88,19 @@ func (r *row) sizeWith(ratings []trust.Rating) int {
 // winner returns the rating that counts in a slot that has any.
 func (r *row) winner(key slot) claim { return slices.MaxFunc(r.claims[key], claim.compare) }
 
-// Counting returns the newest rating of each subject and ref among one rater's
-// records, in that order, less those that are zero. Their times are left out.
-func Counting(records []*Record) []trust.Rating {
+// Counting returns the newest rating of each subject and ref among those of one
+// rater's records that the charter lets count, in that order, less any that are zero.
+func Counting(records []*Record, c *charter.Charter) []trust.Rating {
 	r := newRow()
 	for _, record := range records {
-		r.add(record, record.Signed.Ratings())
+		if c.MaySign(record.Signed.Signer(), record.Signed.Rater()) == nil {
+			r.add(record, record.Signed.Ratings())
+		}
 	}
 	ratings := make([]trust.Rating, 0, len(r.claims))
 	for key := range r.claims {
 		if w := r.winner(key); w.value != 0 {
-			ratings = append(ratings, trust.Rating{Rater: w.record.Signed.Rater(), Subject: key.subject, Ref: key.ref, Value: w.value})
+			ratings = append(ratings, trust.Rating{Rater: w.record.Signed.Rater(), Subject: key.subject, Ref: key.ref, Value: w.value, Time: time.Unix(0, w.time).UTC()})
 		}
 	}
 	slices.SortFunc(ratings, func(a, b trust.Rating) int {

@@ -44,6 +44,8 @@ type Record struct {
 	Signed *trust.Record
 }
 
+func (r *Record) size() int64 { return int64(len(r.Signed.Bytes())) }
+
 // Place finds a record's mark.
 func Place(signed *trust.Record) *Record {
 	return &Record{Mark{chordadapter.KeyOf(signed.Rater()), signed.ID()}, signed}

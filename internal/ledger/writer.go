@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"encoding/binary"
-	"fmt"
 	"slices"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -102,9 +101,10 @@ func (w *writer) keepCopies(changes []*change, spare state, cause error) {
 func (w *writer) apply(c *change) {
 	for i, record := range c.add {
 		ratings, row := record.Signed.Ratings(), w.rowOf(record)
-		if !c.copied && row.sizeWith(ratings) > max(MaxPerRater, len(row.claims)) {
-			c.err = fmt.Errorf("rater %q would pass the limit of %d ratings", record.Signed.Rater(), MaxPerRater)
-			return
+		if w.draft.records.Get(record.Mark) == nil {
+			if c.err = c.admit(record, row.sizeWith(ratings), row, w.draft.bytes); c.err != nil {
+				return
+			}
 		}
 		w.insert(record, ratings, row)
 		if !c.copied {
@@ -145,6 +145,7 @@ func (w *writer) insert(record *Record, ratings []trust.Rating, r *row) {
 		return // it replaced nothing either
 	}
 	w.draft.records.tree.ReplaceOrInsert(record)
+	w.draft.bytes += record.size()
 	w.ops = append(w.ops, w.putOp(record))
 	for _, replaced := range dropped {
 		w.delete(replaced)
@@ -153,6 +154,7 @@ func (w *writer) insert(record *Record, ratings []trust.Rating, r *row) {
 
 func (w *writer) delete(record *Record) {
 	if _, ok := w.draft.records.tree.Delete(record); ok {
+		w.draft.bytes -= record.size()
 		w.ops = append(w.ops, w.deleteOp(record))
 	}
 }

@@ -48,20 +48,3 @@ func (a *Alarm) Stop() {
 func Jitter(d time.Duration, random uint64) time.Duration {
 	return d - d/4 + time.Duration(random%uint64(d/2+1))
 }
-
-// Join returns a function that calls done, with the first error given to it,
-// once it has itself been called n times. For n = 0 it calls done at once.
-func Join(n int, done func(error)) func(error) {
-	if n == 0 {
-		done(nil)
-	}
-	var first error
-	return func(err error) {
-		if first == nil {
-			first = err
-		}
-		if n--; n == 0 {
-			done(first)
-		}
-	}
-}

@@ -10,9 +10,11 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/trust"
 )
 
 const (
@@ -21,10 +23,39 @@ const (
 	charterRetryDelay = 500 * time.Millisecond
 )
 
+var errFalseCharter = errors.New("a false charter")
+
 func (n *Node) handleCharter(_ peer.ID, query *pb.CharterQuery, respond wire.Responder) {
 	signed := n.charter.Signed
 	rest := signed[min(query.Offset, uint64(len(signed))):]
-	respond.Send(&pb.CharterPage{Size: uint64(len(signed)), Data: rest[:min(len(rest), charterPageBytes)]})
+	respond.Send(&pb.CharterPage{Stamp: n.charter.Stamp, Size: uint64(len(signed)), Data: rest[:min(len(rest), charterPageBytes)]})
+}
+
+// fetchCharter gets a peer's charter, page by page, and verifies it.
+func fetchCharter(env loop.Env, from chordadapter.Contact, network trust.NetworkID, timeout time.Duration, done func(*charter.Charter, error)) {
+	var received []byte
+	var stamp uint64
+	var take func(*pb.CharterPage, error)
+	ask := func() {
+		env.Call(from.ID, from.Addrs, wire.Charter, wire.Encode(&pb.CharterQuery{Offset: uint64(len(received))}), timeout, wire.Reply(take))
+	}
+	take = func(page *pb.CharterPage, err error) {
+		if err == nil && received != nil && page.Stamp != stamp {
+			err = errors.New("its charter has just changed")
+		}
+		if err != nil {
+			done(nil, err)
+			return
+		}
+		received, stamp = append(received, page.Data...), page.Stamp
+		if uint64(len(received)) < min(page.Size, charter.MaxBytes) && len(page.Data) == charterPageBytes {
+			ask()
+			return
+		}
+		var c *charter.Charter
+		env.Work(func() { c, err = charter.Parse(received, network) }, func() { done(c, fault.Mark(errFalseCharter, err)) })
+	}
+	ask()
 }
 
 // charterFetch is a new peer's first contact. It asks all the invite's seeds at
@@ -41,34 +72,23 @@ type charterFetch struct {
 func (f *charterFetch) askAll() {
 	f.pending, f.failures = len(f.invite.Seeds), nil
 	for _, seed := range f.invite.Seeds {
-		f.ask(seed, nil)
+		f.ask(seed)
 	}
 }
 
-func (f *charterFetch) ask(seed chordadapter.Contact, received []byte) {
-	query := wire.Encode(&pb.CharterQuery{Offset: uint64(len(received))})
+func (f *charterFetch) ask(seed chordadapter.Contact) {
 	timeout := min(charterTimeout, max(f.deadline.Sub(f.env.Now()), charterRetryDelay))
-	f.env.Call(seed.ID, seed.Addrs, wire.Charter, query, timeout, wire.Reply(func(page *pb.CharterPage, err error) {
-		if f.done == nil {
-			return
-		}
-		if err == nil && (page.Size > charter.MaxBytes || len(page.Data) == 0) {
-			err = errors.New("it sent a malformed charter")
-		}
-		var c *charter.Charter
-		if err == nil {
-			if received = append(received, page.Data...); uint64(len(received)) < page.Size {
-				f.ask(seed, received)
-				return
-			}
-			c, err = charter.Parse(received, f.invite.Network)
-		}
-		if err != nil {
+	fetchCharter(f.env, seed, f.invite.Network, timeout, func(c *charter.Charter, err error) {
+		switch {
+		case f.done == nil:
+		case err != nil:
 			f.failed(fmt.Errorf("%s at %v: %w", seed.ID, seed.Addrs, err))
-			return
+		case c.IsBanned(f.env.Self()):
+			f.finish(nil, errBanned)
+		default:
+			f.finish(c, nil)
 		}
-		f.finish(c, nil)
-	}))
+	})
 }
 
 func (f *charterFetch) failed(err error) {

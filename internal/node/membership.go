@@ -74,6 +74,9 @@ func found(disk store.Disk, key crypto.PrivKey, settings charter.Settings, rando
 		return Membership{}, err
 	}
 	m := Membership{Invite: charter.Invite{Network: c.Network, Secret: [32]byte(drawn[32:])}, Charter: c, Founded: true}
+	if settings.Open {
+		m.Invite.Secret = [32]byte{}
+	}
 	// No rating exists yet, so the founder has them all.
 	return m, disk.Commit(append(m.ops(), ledger.SetFull(chordadapter.AllKeys())))
 }

@@ -5,15 +5,20 @@
 package node
 
 import (
+	"errors"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/guard"
 	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/replica"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/internal/wire"
@@ -25,6 +30,8 @@ type Config struct {
 	Disk       store.Disk
 	Key        crypto.PrivKey
 	Membership Membership
+	// Refused is where the node counts what it refuses.
+	Refused *refusal.Tally
 	// JoinTimeout bounds a new peer's attempts to get in.
 	JoinTimeout time.Duration
 	// Discover, if set, names other peers of the network.
@@ -37,8 +44,11 @@ type Node struct {
 	Trees    *dat.Trees
 	Replicas *replica.Manager
 	Epochs   *epoch.Engine
+	Refused  *refusal.Tally
 
 	env       loop.Env
+	disk      store.Disk
+	keeper    keeper
 	key       crypto.PrivKey
 	invite    charter.Invite
 	charter   *charter.Charter
@@ -86,6 +96,11 @@ func (s *starting) join() {
 		s.done(nil, err)
 		return
 	}
+	n.keeper.alarm.Within(0)
+	if n.Banned() != nil {
+		s.done(n, nil) // it waits for the ban to be lifted
+		return
+	}
 	n.Ring.Start(n.invite.Seeds, s.deadline.Sub(s.Env.Now()), func(err error) {
 		if err != nil {
 			s.done(nil, err)
@@ -99,33 +114,50 @@ func (s *starting) join() {
 
 // assemble reads the disk on the loop, which has nothing else to do yet.
 func assemble(config Config) (*Node, error) {
-	env, disk, c := config.Env, config.Disk, config.Membership.Charter
-	n := &Node{env: env, key: config.Key, invite: config.Membership.Invite, charter: c, ringSaver: store.NewSaver(env, disk, store.KeyRing)}
+	disk, c := config.Disk, config.Membership.Charter
+	n := &Node{Refused: config.Refused, disk: disk, key: config.Key, invite: config.Membership.Invite, charter: c}
+	env := guard.New(config.Env, &n.keeper, n.Refused)
+	n.env, n.ringSaver = env, store.NewSaver(env, disk, store.KeyRing)
+	n.keeper = keeper{Node: n, alarm: loop.NewAlarm(env, n.keeper.tellNeighbours)}
 	state, err := disk.Get(store.Meta, store.KeyRing)
 	if err != nil {
 		return nil, err
 	}
 	n.Ring, err = chordadapter.New(env, chordadapter.Config{
 		Network: c.Network, Replicas: c.Replicas, State: state, Discover: config.Discover,
-		Save: func(state []byte) { n.ringSaver.Save(func() []byte { return state }) },
+		OnImpostor: func(id peer.ID) { n.Refused.Count(refusal.Positions, id) },
+		Save:       func(state []byte) { n.ringSaver.Save(func() []byte { return state }) },
 	})
 	if err != nil {
 		return nil, err
 	}
 	n.Trees = dat.New(env, n.Ring)
 	n.Trees.Register(CountReducer, Counter{})
-	if n.Replicas, err = replica.New(env, n.Ring, c, disk); err != nil {
+	if n.Replicas, err = replica.New(env, n.Ring, c, disk, n.Refused); err != nil {
 		return nil, err
 	}
-	if n.Epochs, err = epoch.New(env, n.Ring, n.Trees, n.Replicas, c, disk); err != nil {
+	parts := epoch.Parts{Env: env, Ring: n.Ring, Trees: n.Trees, Replicas: n.Replicas, Key: n.key, Disk: disk, Refused: n.Refused}
+	if n.Epochs, err = epoch.New(parts, c); err != nil {
 		return nil, err
 	}
 	wire.Handle(env, wire.Charter, n.handleCharter)
+	wire.Handle(env, wire.News, n.keeper.handleNews)
+	n.Ring.OnChange(func() { n.keeper.alarm.Within(0) })
 	return n, nil
 }
 
 // Charter is the network's charter.
 func (n *Node) Charter() *charter.Charter { return n.charter }
+
+var errBanned = fault.Mark(fault.ErrNotAllowed, errors.New("the network's founder has banned this peer: ask the founder to run `powerring network set --unban`"))
+
+// Banned returns an error while the charter bans this peer.
+func (n *Node) Banned() error {
+	if n.charter.IsBanned(n.env.Self()) {
+		return errBanned
+	}
+	return nil
+}
 
 // inviteSeeds is how many peers an invite names, so that it outlives any one.
 const inviteSeeds = 3

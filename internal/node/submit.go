@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/trust"
@@ -16,7 +17,7 @@ const maxRestamps = 3
 // is this peer's. One with no time is stamped now, or just after the rating that
 // it replaces if that is later. Nothing is submitted if any rating is invalid.
 func (n *Node) Submit(ratings []trust.Rating, timeout time.Duration, done func(error)) {
-	s := &submitting{node: n, now: n.env.Now(), deadline: n.env.Now().Add(timeout), stamped: map[slot]bool{}, done: done}
+	s := &submitting{node: n, charter: n.charter, now: n.env.Now(), deadline: n.env.Now().Add(timeout), stamped: map[slot]bool{}, done: done}
 	s.signAndSend(func() ([]trust.Rating, error) { return s.prepare(ratings) })
 }
 
@@ -26,6 +27,7 @@ func slotOf(r trust.Rating) slot { return slot{r.Rater, r.Subject, r.Ref} }
 
 type submitting struct {
 	node     *Node
+	charter  *charter.Charter
 	now      time.Time
 	deadline time.Time
 	stamped  map[slot]bool
@@ -41,7 +43,7 @@ func (s *submitting) signAndSend(ratings func() ([]trust.Rating, error)) {
 	n.env.Work(func() {
 		var prepared []trust.Rating
 		if prepared, err = ratings(); err == nil {
-			records, err = trust.Sign(n.key, n.charter.Network, prepared)
+			records, err = trust.Sign(n.key, s.charter.Network, prepared)
 		}
 	}, func() {
 		if err != nil {
@@ -92,7 +94,7 @@ func (s *submitting) check(r trust.Rating) (trust.Rating, error) {
 	if err := ledger.CheckTime(r.Time, s.now); err != nil {
 		return r, err
 	}
-	return r, s.node.charter.MaySign(s.node.env.Self(), r.Rater)
+	return r, s.charter.MaySign(s.node.env.Self(), r.Rater)
 }
 
 // stored submits again, with later times, the stamped ratings that lost to ones

@@ -6,10 +6,12 @@ import (
 
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/refusal"
 )
 
 var log = logging.Logger("powerring/p2p")
@@ -30,14 +32,16 @@ type Env struct {
 	handlers map[uint8]func(peer.ID, []byte, func([]byte))
 	remotes  map[peer.ID]*remote
 	lastCall uint64
+	inbound  map[peer.ID][]network.Stream // oldest first
+	refused  *refusal.Tally
 }
 
 var _ loop.Env = (*Env)(nil)
 
 // New starts a loop that talks to those peers of a network who know its secret.
-func New(h host.Host, network, secret [32]byte) (*Env, error) {
+func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env, error) {
 	e := &Env{
-		scheduler: newScheduler(), host: provingHost{h, network, secret},
+		scheduler: newScheduler(), host: provingHost{h, networkID, secret}, refused: refused, inbound: map[peer.ID][]network.Stream{},
 		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, remotes: map[peer.ID]*remote{},
 	}
 	var err error

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/wire"
 )
 
@@ -41,7 +42,7 @@ func (p testPeer) start(t *testing.T, secret byte, listen string) testPeer {
 	t.Helper()
 	h, err := NewHost(p.key, []multiaddr.Multiaddr{multiaddr.StringCast(listen)}, nil)
 	require.NoError(t, err)
-	p.Env, err = New(h, [32]byte{}, [32]byte{secret})
+	p.Env, err = New(h, [32]byte{}, [32]byte{secret}, &refusal.Tally{})
 	require.NoError(t, err)
 	t.Cleanup(func() { p.kill(t) })
 	handling := make(chan struct{})
@@ -163,6 +164,11 @@ func TestAnOversizedFrameEndsItsStreamOnly(t *testing.T) {
 	_, err = stream.Read(make([]byte, 1))
 	require.ErrorIs(t, err, network.ErrReset)
 	require.NoError(t, a.echo(b, []byte("still here")))
+	require.Eventually(t, func() bool {
+		counted := make(chan peer.ID)
+		b.Post(func() { counted <- b.refused.Of(refusal.Frames).Last })
+		return <-counted == a.Self()
+	}, patience, 10*time.Millisecond)
 }
 
 // The gater is asked directly, so that a fault in it cannot make this test dial out.
@@ -172,4 +178,25 @@ func TestLoopbackGaterPassesLoopbackOnly(t *testing.T) {
 	} {
 		require.Equal(t, want, new(loopbackGater).InterceptAddrDial("", multiaddr.StringCast(addr)), addr)
 	}
+}
+
+func TestASendersNewestStreamsReplaceItsOldest(t *testing.T) {
+	a, b := newPeer(t, 1, anyTCP), newPeer(t, 1, anyTCP)
+	ended := make(chan error)
+	for range 3 * streamsPerSender {
+		stream, err := dial(t.Context(), a.host, b.Self(), b.Addrs())
+		require.NoError(t, err)
+		require.NoError(t, stream.SetReadDeadline(time.Now().Add(patience)))
+		go func() {
+			_, err := stream.Read(make([]byte, 1))
+			select {
+			case ended <- err:
+			case <-t.Context().Done():
+			}
+		}()
+	}
+	for range 2 * streamsPerSender {
+		require.ErrorIs(t, <-ended, network.ErrReset)
+	}
+	require.NoError(t, a.echo(b, nil))
 }

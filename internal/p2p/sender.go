@@ -14,7 +14,7 @@ import (
 const (
 	// maxQueuedBytes bounds what waits for one stream. Each frame is charged
 	// frameOverhead beside its body.
-	maxQueuedBytes = 64 << 20
+	maxQueuedBytes = 32 << 20
 	frameOverhead  = 256
 	// writeBytes is how much is gathered into one write.
 	writeBytes   = 64 << 10

@@ -199,27 +199,82 @@ func (x *Result) GetAddrs() []string {
 	return nil
 }
 
+// Signature is an announcer's, over the rest of the message that holds it.
+type Signature struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"` // a libp2p public key
+	Value         []byte                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Signature) Reset() {
+	*x = Signature{}
+	mi := &file_epoch_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Signature) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Signature) ProtoMessage() {}
+
+func (x *Signature) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Signature.ProtoReflect.Descriptor instead.
+func (*Signature) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Signature) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Signature) GetValue() []byte {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
 // Step is all that a peer, or a new announcer, needs to know of a running epoch.
 type Step struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            *EpochID               `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	Serial        uint32                 `protobuf:"varint,2,opt,name=serial,proto3" json:"serial,omitempty"`
 	Phase         Phase                  `protobuf:"varint,3,opt,name=phase,proto3,enum=powerring.v1.Phase" json:"phase,omitempty"`
-	Walk          uint32                 `protobuf:"varint,4,opt,name=walk,proto3" json:"walk,omitempty"` // 0 elects, 1 scores
-	Charter       uint64                 `protobuf:"varint,5,opt,name=charter,proto3" json:"charter,omitempty"`
+	Walk          uint32                 `protobuf:"varint,4,opt,name=walk,proto3" json:"walk,omitempty"`       // 0 elects, 1 scores
+	Charter       uint64                 `protobuf:"varint,5,opt,name=charter,proto3" json:"charter,omitempty"` // its stamp
 	Input         []byte                 `protobuf:"bytes,6,opt,name=input,proto3" json:"input,omitempty"`
 	Lost          []uint64               `protobuf:"fixed64,7,rep,packed,name=lost,proto3" json:"lost,omitempty"`
 	Subjects      uint64                 `protobuf:"varint,8,opt,name=subjects,proto3" json:"subjects,omitempty"` // 0 until counted
 	Ratings       uint64                 `protobuf:"varint,9,opt,name=ratings,proto3" json:"ratings,omitempty"`
 	Power         []*Result              `protobuf:"bytes,10,rep,name=power,proto3" json:"power,omitempty"`
-	Table         uint64                 `protobuf:"fixed64,11,opt,name=table,proto3" json:"table,omitempty"` // the poll that proved the fixed point
+	Table         uint64                 `protobuf:"fixed64,11,opt,name=table,proto3" json:"table,omitempty"`       // the poll that proved the fixed point
+	Election      uint64                 `protobuf:"fixed64,12,opt,name=election,proto3" json:"election,omitempty"` // the table that elected the power nodes
+	Signature     *Signature             `protobuf:"bytes,13,opt,name=signature,proto3" json:"signature,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Step) Reset() {
 	*x = Step{}
-	mi := &file_epoch_proto_msgTypes[2]
+	mi := &file_epoch_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -231,7 +286,7 @@ func (x *Step) String() string {
 func (*Step) ProtoMessage() {}
 
 func (x *Step) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[2]
+	mi := &file_epoch_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -244,7 +299,7 @@ func (x *Step) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Step.ProtoReflect.Descriptor instead.
 func (*Step) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{2}
+	return file_epoch_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Step) GetId() *EpochID {
@@ -324,6 +379,20 @@ func (x *Step) GetTable() uint64 {
 	return 0
 }
 
+func (x *Step) GetElection() uint64 {
+	if x != nil {
+		return x.Election
+	}
+	return 0
+}
+
+func (x *Step) GetSignature() *Signature {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
 type Poll struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Step          *Step                  `protobuf:"bytes,1,opt,name=step,proto3" json:"step,omitempty"`
@@ -334,7 +403,7 @@ type Poll struct {
 
 func (x *Poll) Reset() {
 	*x = Poll{}
-	mi := &file_epoch_proto_msgTypes[3]
+	mi := &file_epoch_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -346,7 +415,7 @@ func (x *Poll) String() string {
 func (*Poll) ProtoMessage() {}
 
 func (x *Poll) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[3]
+	mi := &file_epoch_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -359,7 +428,7 @@ func (x *Poll) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Poll.ProtoReflect.Descriptor instead.
 func (*Poll) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{3}
+	return file_epoch_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Poll) GetStep() *Step {
@@ -396,7 +465,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_epoch_proto_msgTypes[4]
+	mi := &file_epoch_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -408,7 +477,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[4]
+	mi := &file_epoch_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -421,7 +490,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{4}
+	return file_epoch_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Progress) GetWaiting() uint64 {
@@ -519,7 +588,7 @@ type Survey struct {
 
 func (x *Survey) Reset() {
 	*x = Survey{}
-	mi := &file_epoch_proto_msgTypes[5]
+	mi := &file_epoch_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -531,7 +600,7 @@ func (x *Survey) String() string {
 func (*Survey) ProtoMessage() {}
 
 func (x *Survey) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[5]
+	mi := &file_epoch_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -544,7 +613,7 @@ func (x *Survey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Survey.ProtoReflect.Descriptor instead.
 func (*Survey) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{5}
+	return file_epoch_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Survey) GetHighest() uint64 {
@@ -624,13 +693,16 @@ type Summary struct {
 	Total         uint64                 `protobuf:"varint,9,opt,name=total,proto3" json:"total,omitempty"`
 	Top           []*Result              `protobuf:"bytes,10,rep,name=top,proto3" json:"top,omitempty"`
 	Power         []string               `protobuf:"bytes,11,rep,name=power,proto3" json:"power,omitempty"`
+	Seats         []int64                `protobuf:"zigzag64,12,rep,packed,name=seats,proto3" json:"seats,omitempty"` // the power nodes' election scores
+	Election      uint64                 `protobuf:"fixed64,13,opt,name=election,proto3" json:"election,omitempty"`
+	Signature     *Signature             `protobuf:"bytes,14,opt,name=signature,proto3" json:"signature,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Summary) Reset() {
 	*x = Summary{}
-	mi := &file_epoch_proto_msgTypes[6]
+	mi := &file_epoch_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -642,7 +714,7 @@ func (x *Summary) String() string {
 func (*Summary) ProtoMessage() {}
 
 func (x *Summary) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[6]
+	mi := &file_epoch_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -655,7 +727,7 @@ func (x *Summary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Summary.ProtoReflect.Descriptor instead.
 func (*Summary) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{6}
+	return file_epoch_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Summary) GetId() *EpochID {
@@ -735,6 +807,27 @@ func (x *Summary) GetPower() []string {
 	return nil
 }
 
+func (x *Summary) GetSeats() []int64 {
+	if x != nil {
+		return x.Seats
+	}
+	return nil
+}
+
+func (x *Summary) GetElection() uint64 {
+	if x != nil {
+		return x.Election
+	}
+	return 0
+}
+
+func (x *Summary) GetSignature() *Signature {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
 type Gossip struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Served        *EpochID               `protobuf:"bytes,1,opt,name=served,proto3" json:"served,omitempty"`
@@ -745,7 +838,7 @@ type Gossip struct {
 
 func (x *Gossip) Reset() {
 	*x = Gossip{}
-	mi := &file_epoch_proto_msgTypes[7]
+	mi := &file_epoch_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -757,7 +850,7 @@ func (x *Gossip) String() string {
 func (*Gossip) ProtoMessage() {}
 
 func (x *Gossip) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[7]
+	mi := &file_epoch_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -770,7 +863,7 @@ func (x *Gossip) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gossip.ProtoReflect.Descriptor instead.
 func (*Gossip) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{7}
+	return file_epoch_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Gossip) GetServed() *EpochID {
@@ -796,7 +889,7 @@ type GossipReply struct {
 
 func (x *GossipReply) Reset() {
 	*x = GossipReply{}
-	mi := &file_epoch_proto_msgTypes[8]
+	mi := &file_epoch_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -808,7 +901,7 @@ func (x *GossipReply) String() string {
 func (*GossipReply) ProtoMessage() {}
 
 func (x *GossipReply) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[8]
+	mi := &file_epoch_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -821,7 +914,7 @@ func (x *GossipReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GossipReply.ProtoReflect.Descriptor instead.
 func (*GossipReply) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{8}
+	return file_epoch_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *GossipReply) GetNewer() *Summary {
@@ -848,7 +941,7 @@ type Flow struct {
 
 func (x *Flow) Reset() {
 	*x = Flow{}
-	mi := &file_epoch_proto_msgTypes[9]
+	mi := &file_epoch_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -860,7 +953,7 @@ func (x *Flow) String() string {
 func (*Flow) ProtoMessage() {}
 
 func (x *Flow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[9]
+	mi := &file_epoch_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -873,7 +966,7 @@ func (x *Flow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Flow.ProtoReflect.Descriptor instead.
 func (*Flow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{9}
+	return file_epoch_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Flow) GetEpoch() uint64 {
@@ -945,7 +1038,7 @@ type Recall struct {
 
 func (x *Recall) Reset() {
 	*x = Recall{}
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -957,7 +1050,7 @@ func (x *Recall) String() string {
 func (*Recall) ProtoMessage() {}
 
 func (x *Recall) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -970,7 +1063,7 @@ func (x *Recall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recall.ProtoReflect.Descriptor instead.
 func (*Recall) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{10}
+	return file_epoch_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Recall) GetEpoch() uint64 {
@@ -1013,7 +1106,7 @@ type TableRow struct {
 
 func (x *TableRow) Reset() {
 	*x = TableRow{}
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1025,7 +1118,7 @@ func (x *TableRow) String() string {
 func (*TableRow) ProtoMessage() {}
 
 func (x *TableRow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1038,7 +1131,7 @@ func (x *TableRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableRow.ProtoReflect.Descriptor instead.
 func (*TableRow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{11}
+	return file_epoch_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *TableRow) GetResult() *Result {
@@ -1072,7 +1165,7 @@ type TableQuery struct {
 
 func (x *TableQuery) Reset() {
 	*x = TableQuery{}
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1084,7 +1177,7 @@ func (x *TableQuery) String() string {
 func (*TableQuery) ProtoMessage() {}
 
 func (x *TableQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1097,7 +1190,7 @@ func (x *TableQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableQuery.ProtoReflect.Descriptor instead.
 func (*TableQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{12}
+	return file_epoch_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *TableQuery) GetTable() uint64 {
@@ -1124,7 +1217,7 @@ type TablePage struct {
 
 func (x *TablePage) Reset() {
 	*x = TablePage{}
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1136,7 +1229,7 @@ func (x *TablePage) String() string {
 func (*TablePage) ProtoMessage() {}
 
 func (x *TablePage) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1149,7 +1242,7 @@ func (x *TablePage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TablePage.ProtoReflect.Descriptor instead.
 func (*TablePage) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{13}
+	return file_epoch_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *TablePage) GetCovered() []uint64 {
@@ -1166,6 +1259,461 @@ func (x *TablePage) GetRows() []*TableRow {
 	return nil
 }
 
+// BestQuery asks one peer what a tree would ask all. The reply is a TablePage.
+type BestQuery struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Table         uint64                 `protobuf:"fixed64,1,opt,name=table,proto3" json:"table,omitempty"`
+	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"`
+	K             uint32                 `protobuf:"varint,3,opt,name=k,proto3" json:"k,omitempty"`
+	After         *Result                `protobuf:"bytes,4,opt,name=after,proto3" json:"after,omitempty"`
+	Last          *Result                `protobuf:"bytes,5,opt,name=last,proto3" json:"last,omitempty"`  // if set, nothing that ranks after it is wanted
+	Live          bool                   `protobuf:"varint,6,opt,name=live,proto3" json:"live,omitempty"` // the callee's own entry, instead of those that it manages
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BestQuery) Reset() {
+	*x = BestQuery{}
+	mi := &file_epoch_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BestQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BestQuery) ProtoMessage() {}
+
+func (x *BestQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BestQuery.ProtoReflect.Descriptor instead.
+func (*BestQuery) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *BestQuery) GetTable() uint64 {
+	if x != nil {
+		return x.Table
+	}
+	return 0
+}
+
+func (x *BestQuery) GetKeys() []uint64 {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *BestQuery) GetK() uint32 {
+	if x != nil {
+		return x.K
+	}
+	return 0
+}
+
+func (x *BestQuery) GetAfter() *Result {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+func (x *BestQuery) GetLast() *Result {
+	if x != nil {
+		return x.Last
+	}
+	return nil
+}
+
+func (x *BestQuery) GetLive() bool {
+	if x != nil {
+		return x.Live
+	}
+	return false
+}
+
+// ExplainQuery asks what the raters with some keys add to a subject's score.
+type ExplainQuery struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Table         uint64                 `protobuf:"fixed64,1,opt,name=table,proto3" json:"table,omitempty"`
+	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"`
+	Subject       string                 `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExplainQuery) Reset() {
+	*x = ExplainQuery{}
+	mi := &file_epoch_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExplainQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExplainQuery) ProtoMessage() {}
+
+func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExplainQuery.ProtoReflect.Descriptor instead.
+func (*ExplainQuery) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *ExplainQuery) GetTable() uint64 {
+	if x != nil {
+		return x.Table
+	}
+	return 0
+}
+
+func (x *ExplainQuery) GetKeys() []uint64 {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *ExplainQuery) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
+type Influence struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Rater         string                 `protobuf:"bytes,1,opt,name=rater,proto3" json:"rater,omitempty"`
+	Rating        float64                `protobuf:"fixed64,2,opt,name=rating,proto3" json:"rating,omitempty"`
+	Amount        int64                  `protobuf:"zigzag64,3,opt,name=amount,proto3" json:"amount,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Influence) Reset() {
+	*x = Influence{}
+	mi := &file_epoch_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Influence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Influence) ProtoMessage() {}
+
+func (x *Influence) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Influence.ProtoReflect.Descriptor instead.
+func (*Influence) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Influence) GetRater() string {
+	if x != nil {
+		return x.Rater
+	}
+	return ""
+}
+
+func (x *Influence) GetRating() float64 {
+	if x != nil {
+		return x.Rating
+	}
+	return 0
+}
+
+func (x *Influence) GetAmount() int64 {
+	if x != nil {
+		return x.Amount
+	}
+	return 0
+}
+
+type Influences struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Covered       []uint64               `protobuf:"fixed64,1,rep,packed,name=covered,proto3" json:"covered,omitempty"`
+	Largest       []*Influence           `protobuf:"bytes,2,rep,name=largest,proto3" json:"largest,omitempty"` // each way
+	Raters        uint64                 `protobuf:"varint,3,opt,name=raters,proto3" json:"raters,omitempty"`
+	Praise        uint64                 `protobuf:"varint,4,opt,name=praise,proto3" json:"praise,omitempty"` // these two sum over all the raters
+	Distrust      uint64                 `protobuf:"varint,5,opt,name=distrust,proto3" json:"distrust,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Influences) Reset() {
+	*x = Influences{}
+	mi := &file_epoch_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Influences) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Influences) ProtoMessage() {}
+
+func (x *Influences) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Influences.ProtoReflect.Descriptor instead.
+func (*Influences) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Influences) GetCovered() []uint64 {
+	if x != nil {
+		return x.Covered
+	}
+	return nil
+}
+
+func (x *Influences) GetLargest() []*Influence {
+	if x != nil {
+		return x.Largest
+	}
+	return nil
+}
+
+func (x *Influences) GetRaters() uint64 {
+	if x != nil {
+		return x.Raters
+	}
+	return 0
+}
+
+func (x *Influences) GetPraise() uint64 {
+	if x != nil {
+		return x.Praise
+	}
+	return 0
+}
+
+func (x *Influences) GetDistrust() uint64 {
+	if x != nil {
+		return x.Distrust
+	}
+	return 0
+}
+
+// Inquiry asks how a table came about, and has the callee keep its epoch for now.
+type Inquiry struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Table         uint64                 `protobuf:"fixed64,1,opt,name=table,proto3" json:"table,omitempty"`
+	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"` // the subjects whose contributions are wanted
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inquiry) Reset() {
+	*x = Inquiry{}
+	mi := &file_epoch_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inquiry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inquiry) ProtoMessage() {}
+
+func (x *Inquiry) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inquiry.ProtoReflect.Descriptor instead.
+func (*Inquiry) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *Inquiry) GetTable() uint64 {
+	if x != nil {
+		return x.Table
+	}
+	return 0
+}
+
+func (x *Inquiry) GetKeys() []uint64 {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+type Testimony struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Owners        []*Owner               `protobuf:"bytes,1,rep,name=owners,proto3" json:"owners,omitempty"` // of the callee's managed keys, when the table was fixed
+	Covered       []uint64               `protobuf:"fixed64,2,rep,packed,name=covered,proto3" json:"covered,omitempty"`
+	Received      *Flow                  `protobuf:"bytes,3,opt,name=received,proto3" json:"received,omitempty"`
+	SeededBy      *Step                  `protobuf:"bytes,4,opt,name=seeded_by,json=seededBy,proto3" json:"seeded_by,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Testimony) Reset() {
+	*x = Testimony{}
+	mi := &file_epoch_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Testimony) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Testimony) ProtoMessage() {}
+
+func (x *Testimony) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Testimony.ProtoReflect.Descriptor instead.
+func (*Testimony) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *Testimony) GetOwners() []*Owner {
+	if x != nil {
+		return x.Owners
+	}
+	return nil
+}
+
+func (x *Testimony) GetCovered() []uint64 {
+	if x != nil {
+		return x.Covered
+	}
+	return nil
+}
+
+func (x *Testimony) GetReceived() *Flow {
+	if x != nil {
+		return x.Received
+	}
+	return nil
+}
+
+func (x *Testimony) GetSeededBy() *Step {
+	if x != nil {
+		return x.SeededBy
+	}
+	return nil
+}
+
+type Owner struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Owner) Reset() {
+	*x = Owner{}
+	mi := &file_epoch_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Owner) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Owner) ProtoMessage() {}
+
+func (x *Owner) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Owner.ProtoReflect.Descriptor instead.
+func (*Owner) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *Owner) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
+func (x *Owner) GetKeys() []uint64 {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
 // Served is what a peer keeps on disk of the published epoch.
 type Served struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1177,7 +1725,7 @@ type Served struct {
 
 func (x *Served) Reset() {
 	*x = Served{}
-	mi := &file_epoch_proto_msgTypes[14]
+	mi := &file_epoch_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1189,7 +1737,7 @@ func (x *Served) String() string {
 func (*Served) ProtoMessage() {}
 
 func (x *Served) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[14]
+	mi := &file_epoch_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1202,7 +1750,7 @@ func (x *Served) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Served.ProtoReflect.Descriptor instead.
 func (*Served) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{14}
+	return file_epoch_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Served) GetSummary() *Summary {
@@ -1232,7 +1780,10 @@ const file_epoch_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\x04R\x05value\x12\x16\n" +
 	"\x06praise\x18\x03 \x01(\x04R\x06praise\x12\x1a\n" +
 	"\bdistrust\x18\x04 \x01(\x04R\bdistrust\x12\x14\n" +
-	"\x05addrs\x18\x05 \x03(\tR\x05addrs\"\xc0\x02\n" +
+	"\x05addrs\x18\x05 \x03(\tR\x05addrs\"3\n" +
+	"\tSignature\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\x93\x03\n" +
 	"\x04Step\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x16\n" +
 	"\x06serial\x18\x02 \x01(\rR\x06serial\x12)\n" +
@@ -1245,7 +1796,9 @@ const file_epoch_proto_rawDesc = "" +
 	"\aratings\x18\t \x01(\x04R\aratings\x12*\n" +
 	"\x05power\x18\n" +
 	" \x03(\v2\x14.powerring.v1.ResultR\x05power\x12\x14\n" +
-	"\x05table\x18\v \x01(\x06R\x05table\">\n" +
+	"\x05table\x18\v \x01(\x06R\x05table\x12\x1a\n" +
+	"\belection\x18\f \x01(\x06R\belection\x125\n" +
+	"\tsignature\x18\r \x01(\v2\x17.powerring.v1.SignatureR\tsignature\">\n" +
 	"\x04Poll\x12&\n" +
 	"\x04step\x18\x01 \x01(\v2\x12.powerring.v1.StepR\x04step\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\"\x8e\x02\n" +
@@ -1271,7 +1824,7 @@ const file_epoch_proto_rawDesc = "" +
 	"\x06behind\x18\x06 \x01(\x04R\x06behind\x12\x18\n" +
 	"\acopying\x18\a \x01(\x04R\acopying\x12\x16\n" +
 	"\x06strays\x18\b \x01(\x04R\x06strays\x12\x18\n" +
-	"\awriting\x18\t \x01(\x04R\awriting\"\xac\x02\n" +
+	"\awriting\x18\t \x01(\x04R\awriting\"\x95\x03\n" +
 	"\aSummary\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\x12\x18\n" +
@@ -1284,7 +1837,10 @@ const file_epoch_proto_rawDesc = "" +
 	"\x05total\x18\t \x01(\x04R\x05total\x12&\n" +
 	"\x03top\x18\n" +
 	" \x03(\v2\x14.powerring.v1.ResultR\x03top\x12\x14\n" +
-	"\x05power\x18\v \x03(\tR\x05power\"M\n" +
+	"\x05power\x18\v \x03(\tR\x05power\x12\x14\n" +
+	"\x05seats\x18\f \x03(\x12R\x05seats\x12\x1a\n" +
+	"\belection\x18\r \x01(\x06R\belection\x125\n" +
+	"\tsignature\x18\x0e \x01(\v2\x17.powerring.v1.SignatureR\tsignature\"M\n" +
 	"\x06Gossip\x12-\n" +
 	"\x06served\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x06served\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\":\n" +
@@ -1314,7 +1870,40 @@ const file_epoch_proto_rawDesc = "" +
 	"\x04keys\x18\x02 \x03(\x06R\x04keys\"Q\n" +
 	"\tTablePage\x12\x18\n" +
 	"\acovered\x18\x01 \x03(\x06R\acovered\x12*\n" +
-	"\x04rows\x18\x02 \x03(\v2\x16.powerring.v1.TableRowR\x04rows\"h\n" +
+	"\x04rows\x18\x02 \x03(\v2\x16.powerring.v1.TableRowR\x04rows\"\xad\x01\n" +
+	"\tBestQuery\x12\x14\n" +
+	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
+	"\x04keys\x18\x02 \x03(\x06R\x04keys\x12\f\n" +
+	"\x01k\x18\x03 \x01(\rR\x01k\x12*\n" +
+	"\x05after\x18\x04 \x01(\v2\x14.powerring.v1.ResultR\x05after\x12(\n" +
+	"\x04last\x18\x05 \x01(\v2\x14.powerring.v1.ResultR\x04last\x12\x12\n" +
+	"\x04live\x18\x06 \x01(\bR\x04live\"R\n" +
+	"\fExplainQuery\x12\x14\n" +
+	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
+	"\x04keys\x18\x02 \x03(\x06R\x04keys\x12\x18\n" +
+	"\asubject\x18\x03 \x01(\tR\asubject\"Q\n" +
+	"\tInfluence\x12\x14\n" +
+	"\x05rater\x18\x01 \x01(\tR\x05rater\x12\x16\n" +
+	"\x06rating\x18\x02 \x01(\x01R\x06rating\x12\x16\n" +
+	"\x06amount\x18\x03 \x01(\x12R\x06amount\"\xa5\x01\n" +
+	"\n" +
+	"Influences\x12\x18\n" +
+	"\acovered\x18\x01 \x03(\x06R\acovered\x121\n" +
+	"\alargest\x18\x02 \x03(\v2\x17.powerring.v1.InfluenceR\alargest\x12\x16\n" +
+	"\x06raters\x18\x03 \x01(\x04R\x06raters\x12\x16\n" +
+	"\x06praise\x18\x04 \x01(\x04R\x06praise\x12\x1a\n" +
+	"\bdistrust\x18\x05 \x01(\x04R\bdistrust\"3\n" +
+	"\aInquiry\x12\x14\n" +
+	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
+	"\x04keys\x18\x02 \x03(\x06R\x04keys\"\xb3\x01\n" +
+	"\tTestimony\x12+\n" +
+	"\x06owners\x18\x01 \x03(\v2\x13.powerring.v1.OwnerR\x06owners\x12\x18\n" +
+	"\acovered\x18\x02 \x03(\x06R\acovered\x12.\n" +
+	"\breceived\x18\x03 \x01(\v2\x12.powerring.v1.FlowR\breceived\x12/\n" +
+	"\tseeded_by\x18\x04 \x01(\v2\x12.powerring.v1.StepR\bseededBy\"+\n" +
+	"\x05Owner\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\x12\x12\n" +
+	"\x04keys\x18\x02 \x03(\x06R\x04keys\"h\n" +
 	"\x06Served\x12/\n" +
 	"\asummary\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\asummary\x12-\n" +
 	"\x05table\x18\x02 \x01(\v2\x17.powerring.v1.TablePageR\x05table*9\n" +
@@ -1338,46 +1927,62 @@ func file_epoch_proto_rawDescGZIP() []byte {
 }
 
 var file_epoch_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_epoch_proto_goTypes = []any{
-	(Phase)(0),          // 0: powerring.v1.Phase
-	(*EpochID)(nil),     // 1: powerring.v1.EpochID
-	(*Result)(nil),      // 2: powerring.v1.Result
-	(*Step)(nil),        // 3: powerring.v1.Step
-	(*Poll)(nil),        // 4: powerring.v1.Poll
-	(*Progress)(nil),    // 5: powerring.v1.Progress
-	(*Survey)(nil),      // 6: powerring.v1.Survey
-	(*Summary)(nil),     // 7: powerring.v1.Summary
-	(*Gossip)(nil),      // 8: powerring.v1.Gossip
-	(*GossipReply)(nil), // 9: powerring.v1.GossipReply
-	(*Flow)(nil),        // 10: powerring.v1.Flow
-	(*Recall)(nil),      // 11: powerring.v1.Recall
-	(*TableRow)(nil),    // 12: powerring.v1.TableRow
-	(*TableQuery)(nil),  // 13: powerring.v1.TableQuery
-	(*TablePage)(nil),   // 14: powerring.v1.TablePage
-	(*Served)(nil),      // 15: powerring.v1.Served
+	(Phase)(0),           // 0: powerring.v1.Phase
+	(*EpochID)(nil),      // 1: powerring.v1.EpochID
+	(*Result)(nil),       // 2: powerring.v1.Result
+	(*Signature)(nil),    // 3: powerring.v1.Signature
+	(*Step)(nil),         // 4: powerring.v1.Step
+	(*Poll)(nil),         // 5: powerring.v1.Poll
+	(*Progress)(nil),     // 6: powerring.v1.Progress
+	(*Survey)(nil),       // 7: powerring.v1.Survey
+	(*Summary)(nil),      // 8: powerring.v1.Summary
+	(*Gossip)(nil),       // 9: powerring.v1.Gossip
+	(*GossipReply)(nil),  // 10: powerring.v1.GossipReply
+	(*Flow)(nil),         // 11: powerring.v1.Flow
+	(*Recall)(nil),       // 12: powerring.v1.Recall
+	(*TableRow)(nil),     // 13: powerring.v1.TableRow
+	(*TableQuery)(nil),   // 14: powerring.v1.TableQuery
+	(*TablePage)(nil),    // 15: powerring.v1.TablePage
+	(*BestQuery)(nil),    // 16: powerring.v1.BestQuery
+	(*ExplainQuery)(nil), // 17: powerring.v1.ExplainQuery
+	(*Influence)(nil),    // 18: powerring.v1.Influence
+	(*Influences)(nil),   // 19: powerring.v1.Influences
+	(*Inquiry)(nil),      // 20: powerring.v1.Inquiry
+	(*Testimony)(nil),    // 21: powerring.v1.Testimony
+	(*Owner)(nil),        // 22: powerring.v1.Owner
+	(*Served)(nil),       // 23: powerring.v1.Served
 }
 var file_epoch_proto_depIdxs = []int32{
 	1,  // 0: powerring.v1.Step.id:type_name -> powerring.v1.EpochID
 	0,  // 1: powerring.v1.Step.phase:type_name -> powerring.v1.Phase
 	2,  // 2: powerring.v1.Step.power:type_name -> powerring.v1.Result
-	3,  // 3: powerring.v1.Poll.step:type_name -> powerring.v1.Step
-	3,  // 4: powerring.v1.Survey.running:type_name -> powerring.v1.Step
-	1,  // 5: powerring.v1.Survey.oldest_served:type_name -> powerring.v1.EpochID
-	1,  // 6: powerring.v1.Survey.newest_served:type_name -> powerring.v1.EpochID
-	1,  // 7: powerring.v1.Summary.id:type_name -> powerring.v1.EpochID
-	2,  // 8: powerring.v1.Summary.top:type_name -> powerring.v1.Result
-	1,  // 9: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
-	7,  // 10: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
-	2,  // 11: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
-	12, // 12: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
-	7,  // 13: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
-	14, // 14: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	3,  // 3: powerring.v1.Step.signature:type_name -> powerring.v1.Signature
+	4,  // 4: powerring.v1.Poll.step:type_name -> powerring.v1.Step
+	4,  // 5: powerring.v1.Survey.running:type_name -> powerring.v1.Step
+	1,  // 6: powerring.v1.Survey.oldest_served:type_name -> powerring.v1.EpochID
+	1,  // 7: powerring.v1.Survey.newest_served:type_name -> powerring.v1.EpochID
+	1,  // 8: powerring.v1.Summary.id:type_name -> powerring.v1.EpochID
+	2,  // 9: powerring.v1.Summary.top:type_name -> powerring.v1.Result
+	3,  // 10: powerring.v1.Summary.signature:type_name -> powerring.v1.Signature
+	1,  // 11: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
+	8,  // 12: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
+	2,  // 13: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
+	13, // 14: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
+	2,  // 15: powerring.v1.BestQuery.after:type_name -> powerring.v1.Result
+	2,  // 16: powerring.v1.BestQuery.last:type_name -> powerring.v1.Result
+	18, // 17: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
+	22, // 18: powerring.v1.Testimony.owners:type_name -> powerring.v1.Owner
+	11, // 19: powerring.v1.Testimony.received:type_name -> powerring.v1.Flow
+	4,  // 20: powerring.v1.Testimony.seeded_by:type_name -> powerring.v1.Step
+	8,  // 21: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
+	15, // 22: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_epoch_proto_init() }
@@ -1391,7 +1996,7 @@ func file_epoch_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_epoch_proto_rawDesc), len(file_epoch_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   15,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -94,6 +94,11 @@ type Charter struct {
 	Replicas      uint32                 `protobuf:"varint,8,opt,name=replicas,proto3" json:"replicas,omitempty"`
 	Anchors       []*Anchor              `protobuf:"bytes,9,rep,name=anchors,proto3" json:"anchors,omitempty"`
 	Issuers       [][]byte               `protobuf:"bytes,10,rep,name=issuers,proto3" json:"issuers,omitempty"`
+	FormerIssuers [][]byte               `protobuf:"bytes,11,rep,name=former_issuers,json=formerIssuers,proto3" json:"former_issuers,omitempty"`
+	Banned        [][]byte               `protobuf:"bytes,12,rep,name=banned,proto3" json:"banned,omitempty"`
+	Open          bool                   `protobuf:"varint,13,opt,name=open,proto3" json:"open,omitempty"`
+	Quota         uint64                 `protobuf:"varint,14,opt,name=quota,proto3" json:"quota,omitempty"` // bytes; 0 for the default
+	AcceptedLoss  []uint64               `protobuf:"fixed64,15,rep,packed,name=accepted_loss,json=acceptedLoss,proto3" json:"accepted_loss,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -194,6 +199,41 @@ func (x *Charter) GetAnchors() []*Anchor {
 func (x *Charter) GetIssuers() [][]byte {
 	if x != nil {
 		return x.Issuers
+	}
+	return nil
+}
+
+func (x *Charter) GetFormerIssuers() [][]byte {
+	if x != nil {
+		return x.FormerIssuers
+	}
+	return nil
+}
+
+func (x *Charter) GetBanned() [][]byte {
+	if x != nil {
+		return x.Banned
+	}
+	return nil
+}
+
+func (x *Charter) GetOpen() bool {
+	if x != nil {
+		return x.Open
+	}
+	return false
+}
+
+func (x *Charter) GetQuota() uint64 {
+	if x != nil {
+		return x.Quota
+	}
+	return 0
+}
+
+func (x *Charter) GetAcceptedLoss() []uint64 {
+	if x != nil {
+		return x.AcceptedLoss
 	}
 	return nil
 }
@@ -351,6 +391,7 @@ type CharterPage struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Size          uint64                 `protobuf:"varint,1,opt,name=size,proto3" json:"size,omitempty"`
 	Data          []byte                 `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
+	Stamp         uint64                 `protobuf:"varint,3,opt,name=stamp,proto3" json:"stamp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -399,10 +440,62 @@ func (x *CharterPage) GetData() []byte {
 	return nil
 }
 
+func (x *CharterPage) GetStamp() uint64 {
+	if x != nil {
+		return x.Stamp
+	}
+	return 0
+}
+
+// News, and the reply to it, say which charter a peer has.
+type News struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Stamp         uint64                 `protobuf:"varint,1,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *News) Reset() {
+	*x = News{}
+	mi := &file_network_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *News) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*News) ProtoMessage() {}
+
+func (x *News) ProtoReflect() protoreflect.Message {
+	mi := &file_network_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use News.ProtoReflect.Descriptor instead.
+func (*News) Descriptor() ([]byte, []int) {
+	return file_network_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *News) GetStamp() uint64 {
+	if x != nil {
+		return x.Stamp
+	}
+	return 0
+}
+
 type Invite struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Network       []byte                 `protobuf:"bytes,1,opt,name=network,proto3" json:"network,omitempty"`
-	Secret        []byte                 `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"`
+	Secret        []byte                 `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"` // empty for an open network
 	Seeds         []*Seed                `protobuf:"bytes,3,rep,name=seeds,proto3" json:"seeds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -410,7 +503,7 @@ type Invite struct {
 
 func (x *Invite) Reset() {
 	*x = Invite{}
-	mi := &file_network_proto_msgTypes[6]
+	mi := &file_network_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -422,7 +515,7 @@ func (x *Invite) String() string {
 func (*Invite) ProtoMessage() {}
 
 func (x *Invite) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[6]
+	mi := &file_network_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -435,7 +528,7 @@ func (x *Invite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Invite.ProtoReflect.Descriptor instead.
 func (*Invite) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{6}
+	return file_network_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Invite) GetNetwork() []byte {
@@ -469,7 +562,7 @@ type Seed struct {
 
 func (x *Seed) Reset() {
 	*x = Seed{}
-	mi := &file_network_proto_msgTypes[7]
+	mi := &file_network_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -481,7 +574,7 @@ func (x *Seed) String() string {
 func (*Seed) ProtoMessage() {}
 
 func (x *Seed) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[7]
+	mi := &file_network_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -494,7 +587,7 @@ func (x *Seed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seed.ProtoReflect.Descriptor instead.
 func (*Seed) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{7}
+	return file_network_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Seed) GetId() []byte {
@@ -519,7 +612,7 @@ const file_network_proto_rawDesc = "" +
 	"\x05Frame\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\x04R\x04call\x12\x16\n" +
 	"\x06method\x18\x02 \x01(\rR\x06method\x12\x12\n" +
-	"\x04body\x18\x03 \x01(\fR\x04body\"\x9e\x02\n" +
+	"\x04body\x18\x03 \x01(\fR\x04body\"\xac\x03\n" +
 	"\aCharter\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x18\n" +
 	"\afounder\x18\x02 \x01(\fR\afounder\x12\x14\n" +
@@ -532,7 +625,12 @@ const file_network_proto_rawDesc = "" +
 	"\breplicas\x18\b \x01(\rR\breplicas\x12.\n" +
 	"\aanchors\x18\t \x03(\v2\x14.powerring.v1.AnchorR\aanchors\x12\x18\n" +
 	"\aissuers\x18\n" +
-	" \x03(\fR\aissuers\"4\n" +
+	" \x03(\fR\aissuers\x12%\n" +
+	"\x0eformer_issuers\x18\v \x03(\fR\rformerIssuers\x12\x16\n" +
+	"\x06banned\x18\f \x03(\fR\x06banned\x12\x12\n" +
+	"\x04open\x18\r \x01(\bR\x04open\x12\x14\n" +
+	"\x05quota\x18\x0e \x01(\x04R\x05quota\x12#\n" +
+	"\raccepted_loss\x18\x0f \x03(\x06R\facceptedLoss\"4\n" +
 	"\x06Anchor\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06weight\x18\x02 \x01(\x01R\x06weight\"A\n" +
@@ -540,10 +638,13 @@ const file_network_proto_rawDesc = "" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12\x1c\n" +
 	"\tsignature\x18\x02 \x01(\fR\tsignature\"&\n" +
 	"\fCharterQuery\x12\x16\n" +
-	"\x06offset\x18\x01 \x01(\x04R\x06offset\"5\n" +
+	"\x06offset\x18\x01 \x01(\x04R\x06offset\"K\n" +
 	"\vCharterPage\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x04R\x04size\x12\x12\n" +
-	"\x04data\x18\x02 \x01(\fR\x04data\"d\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\x12\x14\n" +
+	"\x05stamp\x18\x03 \x01(\x04R\x05stamp\"\x1c\n" +
+	"\x04News\x12\x14\n" +
+	"\x05stamp\x18\x01 \x01(\x04R\x05stamp\"d\n" +
 	"\x06Invite\x12\x18\n" +
 	"\anetwork\x18\x01 \x01(\fR\anetwork\x12\x16\n" +
 	"\x06secret\x18\x02 \x01(\fR\x06secret\x12(\n" +
@@ -564,7 +665,7 @@ func file_network_proto_rawDescGZIP() []byte {
 	return file_network_proto_rawDescData
 }
 
-var file_network_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_network_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_network_proto_goTypes = []any{
 	(*Frame)(nil),         // 0: powerring.v1.Frame
 	(*Charter)(nil),       // 1: powerring.v1.Charter
@@ -572,12 +673,13 @@ var file_network_proto_goTypes = []any{
 	(*SignedCharter)(nil), // 3: powerring.v1.SignedCharter
 	(*CharterQuery)(nil),  // 4: powerring.v1.CharterQuery
 	(*CharterPage)(nil),   // 5: powerring.v1.CharterPage
-	(*Invite)(nil),        // 6: powerring.v1.Invite
-	(*Seed)(nil),          // 7: powerring.v1.Seed
+	(*News)(nil),          // 6: powerring.v1.News
+	(*Invite)(nil),        // 7: powerring.v1.Invite
+	(*Seed)(nil),          // 8: powerring.v1.Seed
 }
 var file_network_proto_depIdxs = []int32{
 	2, // 0: powerring.v1.Charter.anchors:type_name -> powerring.v1.Anchor
-	7, // 1: powerring.v1.Invite.seeds:type_name -> powerring.v1.Seed
+	8, // 1: powerring.v1.Invite.seeds:type_name -> powerring.v1.Seed
 	2, // [2:2] is the sub-list for method output_type
 	2, // [2:2] is the sub-list for method input_type
 	2, // [2:2] is the sub-list for extension type_name
@@ -596,7 +698,7 @@ func file_network_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_network_proto_rawDesc), len(file_network_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -24,6 +24,7 @@ const (
 type Put struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Records       [][]byte               `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
+	Charter       uint64                 `protobuf:"varint,2,opt,name=charter,proto3" json:"charter,omitempty"` // the stamp of the sender's
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -65,9 +66,16 @@ func (x *Put) GetRecords() [][]byte {
 	return nil
 }
 
+func (x *Put) GetCharter() uint64 {
+	if x != nil {
+		return x.Charter
+	}
+	return 0
+}
+
 type PutReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Retry         bool                   `protobuf:"varint,1,opt,name=retry,proto3" json:"retry,omitempty"` // the callee is busy, or does not manage one of the raters
+	Retry         bool                   `protobuf:"varint,1,opt,name=retry,proto3" json:"retry,omitempty"` // the callee is busy, lacks that charter, or does not manage one of the raters
 	Outranked     []*Outranked           `protobuf:"bytes,2,rep,name=outranked,proto3" json:"outranked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -679,9 +687,10 @@ var File_replica_proto protoreflect.FileDescriptor
 
 const file_replica_proto_rawDesc = "" +
 	"\n" +
-	"\rreplica.proto\x12\fpowerring.v1\"\x1f\n" +
+	"\rreplica.proto\x12\fpowerring.v1\"9\n" +
 	"\x03Put\x12\x18\n" +
-	"\arecords\x18\x01 \x03(\fR\arecords\"W\n" +
+	"\arecords\x18\x01 \x03(\fR\arecords\x12\x18\n" +
+	"\acharter\x18\x02 \x01(\x04R\acharter\"W\n" +
 	"\bPutReply\x12\x14\n" +
 	"\x05retry\x18\x01 \x01(\bR\x05retry\x125\n" +
 	"\toutranked\x18\x02 \x03(\v2\x17.powerring.v1.OutrankedR\toutranked\"O\n" +

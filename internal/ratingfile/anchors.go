@@ -80,7 +80,7 @@ func (l *anchorLayout) anchor(cells []string) (trust.Anchor, error) {
 	}
 	cells = append(cells, make([]string, l.width-len(cells))...)
 	if l.weight == absent || cells[l.weight] == "" && !l.header {
-		return anchorOf(cells[l.name])
+		return anchorOf(fromText(cells[l.name]))
 	}
-	return anchorOf(cells[l.name], cells[l.weight])
+	return anchorOf(fromText(cells[l.name]), cells[l.weight])
 }

@@ -91,7 +91,7 @@ func (l layout) rating(cells []string) (r trust.Rating, err error) {
 			return r, fmt.Errorf("it has no %s: a row is rater, subject, value and, if you like, time", headings[role][0])
 		}
 	}
-	r = trust.Rating{Rater: text[raterColumn], Subject: text[subjectColumn], Value: 1, Ref: text[refColumn]}
+	r = trust.Rating{Rater: fromText(text[raterColumn]), Subject: fromText(text[subjectColumn]), Value: 1, Ref: fromText(text[refColumn])}
 	if text[valueColumn] != "" {
 		r.Value, err = ParseValue(text[valueColumn])
 	}

@@ -60,6 +60,8 @@ func checkKind(line []byte) error {
 		return fault.Invalid("the file is a workbook or an archive: save it as CSV")
 	case bytes.HasPrefix(start, []byte(`{"`)), bytes.HasPrefix(start, []byte("[{")), string(start) == "[", string(start) == "{":
 		return fault.Invalid("the file is JSON: save it as CSV")
+	case bytes.HasPrefix(start, []byte(recordsMagic+" ")):
+		return fault.Invalid("the file holds signed records, which only `import` reads: export without --signed")
 	case bytes.IndexByte(line, 0) >= 0:
 		return fault.Invalid("the file is binary, or UTF-16 without a byte-order mark: save it as CSV in UTF-8")
 	}

@@ -130,3 +130,16 @@ func BigRing(w io.Writer, r experiment.BigRingResult) error {
 	return tableWithNote(w, rows, "At the same positions, %d of %s differ.\nThe digest of %s, %s, %s that of one machine.",
 		r.DifferingEdges, Count(r.Edges, "edge"), Count(r.Peers, "real peer"), r.Digest, verdict)
 }
+
+// Sybil prints `sim sybil`.
+func Sybil(w io.Writer, r experiment.SybilResult) error {
+	rows := [][]string{{"RATINGS OF FAKES", "WITH ANCHORS: SEATS", "TRUST", "WITHOUT: SEATS", "TRUST"}}
+	for _, row := range r.Rows {
+		rows = append(rows, []string{
+			Number(row.Gifts), fmt.Sprint(row.Anchored.Seats), Decimal(100*row.Anchored.Trust, 2) + "%",
+			fmt.Sprint(row.Unanchored.Seats), Decimal(100*row.Unanchored.Trust, 2) + "%",
+		})
+	}
+	return tableWithNote(w, rows, "What %s hold beside %s, who gave them so many ratings of +1.\nAnchors: %.200s.",
+		Count(r.Fakes, "fake account"), Count(r.Traders, "real trader"), Text(strings.Join(r.Anchors, ", ")))
+}

@@ -61,3 +61,15 @@ func figure(x float64) string {
 	}
 	return fmt.Sprintf("%.6f", x)
 }
+
+// Explanation prints the parts of a score.
+func Explanation(w io.Writer, x trust.Explanation, score float64) error {
+	rows := [][]string{{"FROM", "RATING", "AMOUNT"}}
+	for _, i := range x.Raters {
+		rows = append(rows, []string{i.Rater, fmt.Sprintf("%+.6g", i.Rating), figure(i.Amount)})
+	}
+	if x.OtherRaters > 0 {
+		rows = append(rows, []string{"(" + Count(x.OtherRaters, "other rater") + ")", "", figure(x.Rest)})
+	}
+	return Table(w, "lrr", append(rows, []string{"(seed share)", "", figure(x.Seed)}, []string{"(score)", "", figure(score)}))
+}

@@ -3,7 +3,11 @@ package render
 import (
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
+
+	"github.com/dustin/go-humanize"
 
 	"github.com/powerring/powerring/peer"
 )
@@ -15,8 +19,12 @@ const shownSuccessors = 3
 func Status(w io.Writer, s peer.Status) error {
 	role := "member"
 	switch {
+	case s.Banned:
+		role = "banned by the founder"
 	case s.Founder == s.ID && s.Issuer:
 		role = "founder and issuer"
+	case s.Founder == s.ID:
+		role = "founder"
 	case s.Issuer:
 		role = "issuer"
 	}
@@ -25,7 +33,7 @@ func Status(w io.Writer, s peer.Status) error {
 	}
 	epoch := fmt.Sprintf("%d: %s, %s", s.Epoch, Count(s.Subjects, "subject"), Count(s.Ratings, "rating"))
 	if !s.Complete {
-		epoch += " (PARTIAL: all managers of some ratings are down; start them again)"
+		epoch += " (PARTIAL: all managers of some ratings are down; start them again, or accept the loss with `network set`)"
 	}
 	rows := [][]string{
 		{"peer", s.ID.String()},
@@ -34,7 +42,7 @@ func Status(w io.Writer, s peer.Status) error {
 		{"network", s.Network},
 		{"ring", Count(s.Peers, "peer")},
 		{"epoch", epoch},
-		{"stored here", Count(s.Records, "signed record")},
+		{"stored here", fmt.Sprintf("%s, %s of %s", Count(s.Records, "signed record"), humanize.IBytes(uint64(s.Bytes)), humanize.IBytes(uint64(s.Quota)))},
 		{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "stream")},
 		{"position", s.Ring.Position},
 		{"predecessor", s.Ring.Predecessor.String()},
@@ -42,5 +50,13 @@ func Status(w io.Writer, s peer.Status) error {
 	for i, id := range s.Ring.Successors[:min(len(s.Ring.Successors), shownSuccessors)] {
 		rows = append(rows, []string{fmt.Sprintf("successor %d", i+1), id.String()})
 	}
-	return Table(w, "ll", rows)
+	var refused []string
+	for _, kind := range slices.Sorted(maps.Keys(s.Refused)) {
+		if r := s.Refused[kind]; r.Last != "" {
+			refused = append(refused, fmt.Sprintf("%s: %s, last from %s", kind, Number(int(r.Count)), r.Last))
+		} else if r.Count > 0 {
+			refused = append(refused, fmt.Sprintf("%s: %s", kind, Number(int(r.Count))))
+		}
+	}
+	return Table(w, "ll", append(rows, listRows("refused", refused)...))
 }

@@ -126,8 +126,8 @@ func (h *handover) offer(keys chordadapter.Keys, managers []chordadapter.Member)
 
 func (m *Manager) handleOffer(from peer.ID, offer *pb.Offer, respond wire.Responder) {
 	keys := chordadapter.KeysFrom(offer.Keys)
-	sender, err := m.ring.DecodeMember(offer.From)
-	if err != nil || sender.ID != from || !m.ring.Managed().Covers(keys) {
+	sender, err := m.ring.DecodeSender(from, offer.From)
+	if err != nil || !m.ring.Managed().Covers(keys) {
 		respond.Refuse(errNotManager)
 		return
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/internal/wire"
 )
@@ -39,9 +40,15 @@ type Holding struct {
 	Full chordadapter.Keys
 }
 
+// With adds another holding, for the keys that this one lacks. Call it on the event loop.
+func (h Holding) With(part Holding) Holding {
+	keys := part.Held.Minus(h.Held)
+	return Holding{h.Records.With(part.Records.In(keys)), h.Held.Union(keys), h.Full.Union(part.Full.Intersect(keys))}
+}
+
 // Manager is one peer's part in storing ratings.
 type Manager struct {
-	// Frozen returns what this peer holds of a running epoch's input.
+	// Frozen returns what this peer holds of an epoch's input.
 	Frozen func(epoch uint64) Holding
 	// OnChange runs when the records, or what is known about them, change.
 	OnChange func()
@@ -51,10 +58,11 @@ type Manager struct {
 	charter   *charter.Charter
 	ledger    *ledger.Ledger
 	submitted *ledger.Ledger
+	refused   *refusal.Tally
 
-	views     map[uint64]*view
+	views     map[peer.ID][]*view           // least recently used first
 	accepting map[peer.ID]chordadapter.Keys // offers being copied
-	putBytes  int                           // received and not yet stored
+	backlog   backlog
 	lastWrite time.Time
 	filler    *Filler
 	syncer    syncer
@@ -63,10 +71,11 @@ type Manager struct {
 }
 
 // New loads the peer's records and attaches the manager to a ring.
-func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.Disk) (*Manager, error) {
+func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.Disk, refused *refusal.Tally) (*Manager, error) {
 	m := &Manager{
 		Frozen: func(uint64) Holding { return Holding{} }, OnChange: func() {},
-		env: env, ring: ring, charter: c, views: map[uint64]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
+		env: env, ring: ring, refused: refused, views: map[peer.ID][]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
+		backlog: backlog{bySender: map[peer.ID]int{}},
 	}
 	var err error
 	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {
@@ -75,6 +84,7 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	if m.submitted, err = ledger.Open(env, disk, store.Submitted); err != nil {
 		return nil, err
 	}
+	m.SetCharter(c)
 	m.ledger.OnChange = m.ledgerChanged
 	m.filler = NewFiller(env, ring, lossPatience, m.missing, m.fill, func() { m.OnChange() })
 	m.syncer = syncer{manager: m, alarm: loop.NewAlarm(env, m.syncer.run)}
@@ -86,6 +96,19 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	wire.Handle(env, wire.Fetch, m.handleFetch)
 	wire.Handle(env, wire.Offer, m.handleOffer)
 	return m, nil
+}
+
+// SetCharter decides which records are taken from now on.
+func (m *Manager) SetCharter(c *charter.Charter) {
+	m.charter, m.ledger.Quota = c, ledger.Quota(c.Quota)
+}
+
+// Bytes is the size of the records that this peer stores as a manager.
+func (m *Manager) Bytes() int64 { return m.ledger.Bytes() }
+
+// AcceptLoss counts keys as held in full, with whatever records they have.
+func (m *Manager) AcceptLoss(keys chordadapter.Keys, done func(error)) {
+	m.ledger.Copy(nil, keys, done)
 }
 
 // Records is a snapshot of the records that this peer stores as a manager.

@@ -8,7 +8,9 @@ import (
 	"github.com/powerring/powerring/internal/arith"
 	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/trust"
 )
 
 // maxPullSteps ends a pull from a peer that keeps splitting pieces. It is room
@@ -24,6 +26,8 @@ type pullRequest struct {
 	// offered is set when the other peer asked for the pull. It may have left
 	// the ring, so it is not supervised, and it serves keys that it no longer manages.
 	offered bool
+	// reading is set to fetch and verify every record, and store none.
+	reading bool
 }
 
 // pull copies into the ledger the records that another peer has and this one
@@ -44,7 +48,17 @@ type pull struct {
 
 // PullFrozen fetches exactly what another peer holds of an epoch's input.
 func (m *Manager) PullFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, done func(Holding, error)) {
-	p := &pull{pullRequest: pullRequest{from: from, keys: keys, epoch: epoch}, manager: m}
+	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch}, done)
+}
+
+// ReadFrozen is PullFrozen for a reader: it checks every signature afresh, and
+// leaves this peer's store as it is.
+func (m *Manager) ReadFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, done func(Holding, error)) {
+	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch, reading: true}, done)
+}
+
+func (m *Manager) pullHolding(request pullRequest, done func(Holding, error)) {
+	p := &pull{pullRequest: request, manager: m}
 	p.open(func(err error) {
 		done(Holding{ledger.Set{}.With(slices.Values(p.theirs)), p.held, p.full}, err)
 	})
@@ -60,6 +74,14 @@ func (m *Manager) copyFrom(request pullRequest, done func(error)) {
 		}
 		m.ledger.Copy(nil, p.full, done)
 	})
+}
+
+// known are the records that need not be fetched.
+func (p *pull) known() ledger.Set {
+	if p.reading {
+		return ledger.Set{}
+	}
+	return p.manager.Records()
 }
 
 func (p *pull) call(method uint8, body []byte, done func([]byte, error)) {
@@ -78,7 +100,7 @@ func (p *pull) open(done func(error)) {
 			p.done(err)
 			return
 		}
-		p.base, p.view, p.held = p.manager.Records(), reply.View, chordadapter.KeysFrom(reply.Offered)
+		p.base, p.view, p.held = p.known(), reply.View, chordadapter.KeysFrom(reply.Offered)
 		p.full = chordadapter.KeysFrom(reply.Full).Intersect(p.held)
 		if !p.keys.Covers(p.held) || 2*len(reply.Digests) != len(p.held.Bounds()) {
 			p.done(errBadTransfer)
@@ -135,7 +157,7 @@ func (p *pull) list(piece *pb.Piece) {
 		}
 		p.pieces = append(p.pieces, reply.Pieces...)
 		for _, mark := range reply.Records {
-			if record := p.manager.Records().Get(markFrom(mark)); record != nil {
+			if record := p.known().Get(markFrom(mark)); record != nil {
 				p.keep(record)
 			} else {
 				p.wanted = append(p.wanted, mark)
@@ -154,7 +176,8 @@ func (p *pull) fetch() {
 			p.done(err)
 			return
 		}
-		p.manager.verify(reply.Records, p.store)
+		c := p.manager.charter
+		p.manager.verify(p.from.ID, reply.Records, p.known(), func(r *trust.Record) error { return checkCopied(r, c) }, p.store)
 	}))
 }
 
@@ -170,7 +193,14 @@ func (p *pull) store(records []*ledger.Record, err error) {
 	}
 	p.wanted = p.wanted[len(records):]
 	p.keep(records...)
+	if p.reading {
+		p.next()
+		return
+	}
 	p.manager.ledger.Copy(records, chordadapter.Keys{}, func(err error) {
+		if errors.Is(err, ledger.ErrOverLimit) {
+			p.manager.refused.Count(refusal.Floods, p.from.ID)
+		}
 		if err != nil {
 			p.done(err)
 			return

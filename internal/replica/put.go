@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -8,33 +9,58 @@ import (
 
 	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/wire"
 	"github.com/powerring/powerring/trust"
 )
 
-// maxPutBytes bounds the submissions that wait to be verified and stored.
-const maxPutBytes = 32 << 20
+const (
+	// maxBacklog bounds the bytes of the submissions that wait to be verified and
+	// stored. Each is charged putOverhead beside its records.
+	maxBacklog  = 32 << 20
+	putOverhead = 1 << 10
+	// senderBacklog has room for one frame, and leaves the rest to other senders.
+	senderBacklog = 5 << 20
+)
+
+type backlog struct {
+	total    int
+	bySender map[peer.ID]int
+}
+
+func (b *backlog) add(from peer.ID, size int) {
+	b.total += size
+	if b.bySender[from] += size; b.bySender[from] == 0 {
+		delete(b.bySender, from)
+	}
+}
 
 // handlePut acknowledges records only once they are verified and on disk.
-func (m *Manager) handlePut(_ peer.ID, request *pb.Put, respond wire.Responder) {
-	size := 0
+func (m *Manager) handlePut(from peer.ID, request *pb.Put, respond wire.Responder) {
+	size := putOverhead
 	for _, data := range request.Records {
 		size += len(data)
 	}
-	if m.putBytes+size > maxPutBytes {
+	if len(request.Records) > batchRecords {
+		m.refused.Count(refusal.Floods, from)
+		respond.Refuse(fmt.Errorf("a message may hold %d records at most", batchRecords))
+		return
+	}
+	if request.Charter > m.charter.Stamp || m.backlog.total+size > maxBacklog || m.backlog.bySender[from]+size > senderBacklog {
 		respond.Send(&pb.PutReply{Retry: true})
 		return
 	}
-	m.putBytes += size
-	m.verify(request.Records, func(records []*ledger.Record, err error) {
-		m.store(records, err, func(data []byte) {
-			m.putBytes -= size
+	m.backlog.add(from, size)
+	c, now := m.charter, m.env.Now()
+	m.verify(from, request.Records, m.Records(), func(r *trust.Record) error { return CheckSubmitted(r, c, now) }, func(records []*ledger.Record, err error) {
+		m.store(from, records, err, func(data []byte) {
+			m.backlog.add(from, -size)
 			respond(data)
 		})
 	})
 }
 
-func (m *Manager) store(records []*ledger.Record, verdict error, respond wire.Responder) {
+func (m *Manager) store(from peer.ID, records []*ledger.Record, verdict error, respond wire.Responder) {
 	managed := m.ring.Managed()
 	switch {
 	case verdict != nil:
@@ -43,6 +69,9 @@ func (m *Manager) store(records []*ledger.Record, verdict error, respond wire.Re
 		respond.Send(&pb.PutReply{Retry: true})
 	default:
 		m.ledger.Add(records, func(outranked []ledger.Outranked, err error) {
+			if errors.Is(err, ledger.ErrOverLimit) {
+				m.refused.Count(refusal.Floods, from)
+			}
 			if err != nil {
 				respond.Refuse(err)
 				return
@@ -54,33 +83,4 @@ func (m *Manager) store(records []*ledger.Record, verdict error, respond wire.Re
 			respond.Send(reply)
 		})
 	}
-}
-
-// verify parses records off the loop, and checks the signature and the signer's
-// right of each one that this peer has not already accepted.
-func (m *Manager) verify(encoded [][]byte, done func([]*ledger.Record, error)) {
-	known, c := m.Records(), m.charter
-	records := make([]*ledger.Record, len(encoded))
-	var failure error
-	m.env.Work(func() {
-		for i, data := range encoded {
-			signed, err := trust.ParseRecord(data)
-			if err != nil {
-				failure = err
-				return
-			}
-			records[i] = ledger.Place(signed)
-			if stored := known.Get(records[i].Mark); stored != nil {
-				records[i] = stored
-				continue
-			}
-			if err = c.MaySign(signed.Signer(), signed.Rater()); err == nil {
-				err = signed.Verify(c.Network)
-			}
-			if err != nil {
-				failure = fmt.Errorf("a record of %q: %w", signed.Rater(), err)
-				return
-			}
-		}
-	}, func() { done(records, failure) })
 }

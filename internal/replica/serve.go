@@ -2,7 +2,6 @@ package replica
 
 import (
 	"errors"
-	"maps"
 	"slices"
 	"time"
 
@@ -15,7 +14,8 @@ import (
 )
 
 const (
-	maxViews = 1024
+	maxPullers     = 1024
+	viewsPerPuller = 64
 	// A piece with more records than listLimit is split rather than listed.
 	listLimit = 256
 	splitWays = 16
@@ -26,11 +26,12 @@ var errNoView = errors.New("the view of the records has expired")
 // view is a snapshot that another peer is pulling from. Serving a whole pull
 // from one snapshot means that no record can slip between two of its steps.
 type view struct {
+	id      uint64
 	records ledger.Set
 	used    time.Time
 }
 
-func (m *Manager) handleOpen(_ peer.ID, request *pb.Open, respond wire.Responder) {
+func (m *Manager) handleOpen(from peer.ID, request *pb.Open, respond wire.Responder) {
 	holding := Holding{Records: m.Records(), Held: m.ring.Managed().Union(m.Full()), Full: m.Full()}
 	if request.Source != 0 {
 		holding = m.Frozen(request.Source)
@@ -43,43 +44,52 @@ func (m *Manager) handleOpen(_ peer.ID, request *pb.Open, respond wire.Responder
 		reply.Digests = append(reply.Digests, ledger.Digest(holding.Records.In(chordadapter.Span(first, last))).Bytes())
 	}
 	if !offered.Empty() {
-		if len(m.views) >= maxViews {
+		if len(m.views) >= maxPullers && m.views[from] == nil {
 			respond.Refuse(errors.New("too many transfers are under way"))
 			return
 		}
-		reply.View = m.viewOf(holding.Records)
+		reply.View = m.viewOf(from, holding.Records)
 	}
 	respond.Send(reply)
 }
 
-func (m *Manager) viewOf(records ledger.Set) uint64 {
-	for id, v := range m.views { // at most one matches, so the map's order is moot
-		if v.records == records {
-			v.used = m.env.Now()
-			return id
-		}
+// viewOf makes room among the puller's own views, so that it cannot spoil another's pull.
+func (m *Manager) viewOf(puller peer.ID, records ledger.Set) uint64 {
+	views := m.views[puller]
+	i := slices.IndexFunc(views, func(v *view) bool { return v.records == records })
+	if i < 0 {
+		views = append(slices.Delete(views, 0, max(len(views)+1-viewsPerPuller, 0)), &view{id: m.env.Random(), records: records})
+		m.views[puller], i = views, len(views)-1
 	}
-	id := m.env.Random()
-	m.views[id] = &view{records, m.env.Now()}
-	return id
+	return m.touch(views, i).id
 }
 
-func (m *Manager) viewed(id uint64) (ledger.Set, error) {
-	v := m.views[id]
-	if v == nil {
+func (m *Manager) touch(views []*view, i int) *view {
+	v := views[i]
+	copy(views[i:], views[i+1:])
+	views[len(views)-1], v.used = v, m.env.Now()
+	return v
+}
+
+func (m *Manager) viewed(puller peer.ID, id uint64) (ledger.Set, error) {
+	i := slices.IndexFunc(m.views[puller], func(v *view) bool { return v.id == id })
+	if i < 0 {
 		return ledger.Set{}, errNoView
 	}
-	v.used = m.env.Now()
-	return v.records, nil
+	return m.touch(m.views[puller], i).records, nil
 }
 
 func (m *Manager) expireViews() {
 	now := m.env.Now()
-	maps.DeleteFunc(m.views, func(_ uint64, v *view) bool { return now.Sub(v.used) > callTimeout })
+	for puller, views := range m.views {
+		if m.views[puller] = slices.DeleteFunc(views, func(v *view) bool { return now.Sub(v.used) > callTimeout }); len(m.views[puller]) == 0 {
+			delete(m.views, puller)
+		}
+	}
 }
 
-func (m *Manager) handleList(_ peer.ID, request *pb.List, respond wire.Responder) {
-	set, err := m.viewed(request.View)
+func (m *Manager) handleList(from peer.ID, request *pb.List, respond wire.Responder) {
+	set, err := m.viewed(from, request.View)
 	if err != nil {
 		respond.Refuse(err)
 		return
@@ -101,8 +111,8 @@ func (m *Manager) handleList(_ peer.ID, request *pb.List, respond wire.Responder
 	respond.Send(reply)
 }
 
-func (m *Manager) handleFetch(_ peer.ID, request *pb.Fetch, respond wire.Responder) {
-	set, err := m.viewed(request.View)
+func (m *Manager) handleFetch(from peer.ID, request *pb.Fetch, respond wire.Responder) {
+	set, err := m.viewed(from, request.View)
 	if err != nil {
 		respond.Refuse(err)
 		return

@@ -47,7 +47,10 @@ func (m *Manager) Submit(signed []*trust.Record, timeout time.Duration, done fun
 
 // Reoffer submits again this peer's own copies of records whose managers are lost.
 func (m *Manager) Reoffer(lost chordadapter.Keys) {
-	m.send(slices.Collect(m.submitted.Records().In(lost)), reofferTimeout, func(_ []trust.Rating, err error) {
+	records := slices.DeleteFunc(slices.Collect(m.submitted.Records().In(lost)), func(r *ledger.Record) bool {
+		return m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater()) != nil
+	})
+	m.send(records, reofferTimeout, func(_ []trust.Rating, err error) {
 		if err != nil {
 			log.Warnw("could not offer lost ratings again", "err", err)
 		}
@@ -140,7 +143,7 @@ func (s *submission) retry(batch []*ledger.Record, cause error) {
 }
 
 func (s *submission) put(batch []*ledger.Record, managers []chordadapter.Member) {
-	request := &pb.Put{}
+	request := &pb.Put{Charter: s.manager.charter.Stamp}
 	for _, r := range batch {
 		request.Records = append(request.Records, r.Signed.Bytes())
 	}
@@ -175,7 +178,7 @@ func (v *vote) count(reply *pb.PutReply, err error) {
 	if err == nil {
 		v.stored++
 		v.noteOutranked(reply.Outranked)
-	} else if v.failed++; wire.Refused(err) {
+	} else if v.failed++; wire.Refused(err) && !errors.Is(err, wire.ErrBusy) {
 		v.refused++
 	}
 	v.decided = true

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/trust"
 )
@@ -54,4 +55,25 @@ func (p *Peer) Top(query epoch.Query) (trust.Ranking, error) {
 // Score reads one subject of the served ranking.
 func (p *Peer) Score(subject string) (trust.Ranking, error) {
 	return call(p, func(done func(trust.Ranking, error)) { p.Node.Epochs.Score(subject, Timeout, done) })
+}
+
+// Explain reads one subject of the served ranking, with the reasons.
+func (p *Peer) Explain(subject string) (r trust.Ranking, _ *trust.Explanation, _ error) {
+	x, err := call(p, func(done func(*trust.Explanation, error)) {
+		p.Node.Epochs.Explain(subject, Timeout, func(found trust.Ranking, x *trust.Explanation, err error) {
+			r = found
+			done(x, err)
+		})
+	})
+	return r, x, err
+}
+
+// Audit recomputes the served epoch at this peer.
+func (p *Peer) Audit() (trust.Audit, error) {
+	return call(p, func(done func(trust.Audit, error)) { p.Node.Epochs.Audit(Timeout, done) })
+}
+
+// Amend changes the charter.
+func (p *Peer) Amend(amendment charter.Amendment) error {
+	return callForError(p, func(done func(error)) { p.Node.Amend(amendment, done) })
 }

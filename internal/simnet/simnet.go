@@ -16,7 +16,9 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simring"
 	"github.com/powerring/powerring/internal/store"
@@ -30,6 +32,8 @@ type Net struct {
 	Peers []*Peer
 	// MaxSkew bounds how far, either way, a clock is wrong after each start.
 	MaxSkew time.Duration
+	// Wrap, if set, comes between each peer that starts and its event loop.
+	Wrap func(loop.Env) loop.Env
 
 	settings charter.Settings
 	addrs    int
@@ -100,7 +104,10 @@ func (p *Peer) Restart() {
 	if membership, p.Err = node.Enrol(p.Disk, p.Key, p.invite, n.settings, rand.NewChaCha8(seed)); p.Err != nil {
 		return
 	}
-	config := node.Config{Env: p.Host, Disk: p.Disk, Key: p.Key, Membership: membership, JoinTimeout: joinTimeout}
+	config := node.Config{Env: p.Host, Disk: p.Disk, Key: p.Key, Membership: membership, Refused: &refusal.Tally{}, JoinTimeout: joinTimeout}
+	if n.Wrap != nil {
+		config.Env = n.Wrap(p.Host)
+	}
 	node.Start(config, func(started *node.Node, err error) { p.Node, p.Err = started, err })
 }
 
@@ -113,11 +120,11 @@ func (p *Peer) Destroy() {
 // Up reports whether the peer has joined and not stopped since.
 func (p *Peer) Up() bool { return p.Node != nil && !p.Host.Down() }
 
-// Live lists the peers that are up, oldest first.
+// Live lists the peers that are up and not banned, oldest first.
 func (n *Net) Live() []*Peer {
 	var live []*Peer
 	for _, p := range n.Peers {
-		if p.Up() {
+		if p.Up() && p.Node.Banned() == nil {
 			live = append(live, p)
 		}
 	}
@@ -136,7 +143,7 @@ func (n *Net) CheckRing() error {
 	var rings []*chordadapter.Ring
 	for _, p := range n.Peers {
 		switch {
-		case p.Host.Down():
+		case p.Host.Down(), p.Node != nil && p.Node.Banned() != nil:
 		case p.Err != nil:
 			return p.Err
 		case p.Node == nil:

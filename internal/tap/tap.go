@@ -1,13 +1,10 @@
-// Package tap lets experiments watch real peers. A new peer looks for a Tap in
-// its context, so that experiments start peers as any program does.
+// Package tap lets experiments and tests reach into real peers. A new peer looks for a Tap in
+// its context, so that they start peers as any program does.
 package tap
 
 import (
 	"context"
 	"sync/atomic"
-	"time"
-
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/node"
@@ -16,8 +13,8 @@ import (
 // Tap serves many peers, which call its functions from their own goroutines. A
 // nil Tap does nothing.
 type Tap struct {
-	// OnCall sees each request that a peer makes.
-	OnCall func(from, to peer.ID, method uint8, body []byte)
+	// Wrap comes between each peer and its event loop.
+	Wrap func(loop.Env) loop.Env
 	// OnJoin is given each peer's node, and the way to run a function on its loop.
 	OnJoin func(n *node.Node, post func(func()))
 	// Sent counts the bytes that the peers hand to TCP.
@@ -49,17 +46,7 @@ func (t *Tap) Env(env loop.Env) loop.Env {
 	if t == nil {
 		return env
 	}
-	return tappedEnv{env, t}
-}
-
-type tappedEnv struct {
-	loop.Env
-	tap *Tap
-}
-
-func (e tappedEnv) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
-	e.tap.OnCall(e.Self(), to, method, body)
-	e.Env.Call(to, addrs, method, body, timeout, done)
+	return t.Wrap(env)
 }
 
 // Counter returns where a peer's host is to count the bytes that it sends.

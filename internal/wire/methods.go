@@ -33,6 +33,10 @@ const (
 	Flow
 	Table
 	Recall
+	News
+	Best
+	Explain
+	Inquire
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.

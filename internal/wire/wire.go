@@ -26,6 +26,12 @@ type Refusal string
 
 func (r Refusal) Error() string { return string(r) }
 
+// Refusals that any request may meet.
+const (
+	ErrBusy   Refusal = "the sender is past its limit of requests: send fewer, or try again in a few seconds"
+	ErrBanned Refusal = "the network's founder has banned this peer"
+)
+
 // Refused reports whether err came from a peer that answered.
 func Refused(err error) bool {
 	_, ok := errors.AsType[Refusal](err)
@@ -54,19 +60,27 @@ func Decode[T any, P Message[T]](data []byte) (P, error) {
 	return m, nil
 }
 
+// Verdict returns the error of a call, or else the refusal in its reply, or nil.
+func Verdict(reply []byte, err error) error {
+	switch {
+	case err != nil:
+		return err
+	case len(reply) == 0:
+		return Refusal("the other peer does not know this request: upgrade it")
+	case reply[0] != statusOK:
+		return Refusal(printable(reply[1:min(len(reply), maxReasonBytes)]))
+	}
+	return nil
+}
+
 // Reply adapts a typed callback to the bytes that a call yields.
 func Reply[T any, P Message[T]](done func(P, error)) func([]byte, error) {
 	return func(data []byte, err error) {
-		switch {
-		case err != nil:
+		if err := Verdict(data, err); err != nil {
 			done(nil, err)
-		case len(data) == 0:
-			done(nil, Refusal("the other peer does not know this request: upgrade it"))
-		case data[0] != statusOK:
-			done(nil, Refusal(printable(data[1:min(len(data), maxReasonBytes)])))
-		default:
-			done(Decode[T, P](data[1:]))
+			return
 		}
+		done(Decode[T, P](data[1:]))
 	}
 }
 

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/render"
+)
+
+func (a *app) audit() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "audit",
+		Short: "Recompute the served epoch here, and name any peer that got it wrong",
+		Long: `Fetch the ratings of the served epoch, verify every signature, compute the scores on this peer,
+and compare them with every manager's copy and with what was announced. The exit code is 1 unless
+all agree. Writes may go on meanwhile.`,
+		Example: "  powerring audit --json",
+		Args:    arguments(), Annotations: map[string]string{takesLong: "yes"},
+	}
+	wait := waitFlag(cmd)
+	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
+		if err := waitIf(ctx, client, *wait); err != nil {
+			return err
+		}
+		audit, err := client.Audit(ctx)
+		if err == nil {
+			err = show(a, audit, render.Audit)
+		}
+		switch {
+		case err != nil || audit.OK:
+			return unlessPartial(audit.Complete, err)
+		case len(audit.AtFault) == 0:
+			return errors.New("the audit failed, and names no peer with certainty: audit the next epoch too before you ban one")
+		}
+		return fmt.Errorf("the audit failed: on the founder, run `powerring network set --ban %s`", strings.Join(audit.AtFault, " --ban "))
+	})
+	return cmd
+}

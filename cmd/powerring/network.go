@@ -1,0 +1,139 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"reflect"
+	"strings"
+
+	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/ratingfile"
+	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/peer"
+)
+
+func (a *app) network() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "network show|set",
+		Short: "Show or change the network's charter",
+		RunE: func(*cobra.Command, []string) error {
+			return fault.Invalid("use `powerring network show` or `powerring network set`")
+		},
+	}
+	cmd.AddCommand(a.networkShow(), a.networkSet())
+	return cmd
+}
+
+func (a *app) networkShow() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "show",
+		Short: "Print the charter",
+		Example: `  powerring network show
+  powerring network show --anchors > anchors.csv`,
+		Args: arguments(),
+	}
+	anchors := cmd.Flags().Bool("anchors", false, "print only the anchors, as a file for --anchors")
+	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
+		charter, err := client.Charter(ctx)
+		if err != nil {
+			return err
+		}
+		if *anchors {
+			return show(a, charter, func(w io.Writer, c peer.Charter) error { return ratingfile.WriteAnchors(w, c.Anchors) })
+		}
+		return show(a, charter, render.Charter)
+	})
+	return cmd
+}
+
+func (a *app) networkSet() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "set",
+		Short: "Change the charter, on the founder",
+		Long: `Sign a new version of the charter, which the peers pass on and the next epoch follows. What no
+flag names stays as it is: --anchor and --anchors add to the anchors, or change their weights.`,
+		Example: `  powerring network set --anchor alice --anchor bob=2 --wait
+  powerring network set --ban 12D3KooW…`,
+		Args: arguments(),
+	}
+	flags, wait := newAmendmentFlags(cmd.Flags()), waitFlag(cmd)
+	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
+		amendment, err := flags.read()
+		if err != nil {
+			return err
+		}
+		charter, err := client.Amend(ctx, amendment)
+		if err != nil {
+			return err
+		}
+		if err := waitIf(ctx, client, *wait); err != nil {
+			return fmt.Errorf("the charter is at version %d, but: %w", charter.Version, err)
+		}
+		warnUnlessAnchored(len(charter.Anchors))
+		return show(a, charter, render.Charter)
+	})
+	return cmd
+}
+
+type amendmentFlags struct {
+	peer.Amendment
+	flags   *pflag.FlagSet
+	scoring *scoringFlags
+	trees   int
+	quota   size
+}
+
+func newAmendmentFlags(flags *pflag.FlagSet) *amendmentFlags {
+	f := &amendmentFlags{flags: flags, scoring: newScoringFlags(flags)}
+	flags.Lookup("alpha").DefValue, flags.Lookup("power-nodes").DefValue = "0", "0" // which help leaves out
+	flags.StringArrayVar(&f.RemoveAnchors, "remove-anchor", nil, "take a `NAME` off the anchors; repeatable")
+	flags.BoolVar(&f.ClearAnchors, "clear-anchors", false, "remove all anchors but those given now")
+	flags.IntVar(&f.trees, "trees", 0, treesHelp)
+	flags.Var(&f.quota, "quota", quotaHelp)
+	flags.Var((*peerIDs)(&f.Issuers), "issuer", "let a `PEER` sign for raters that are not peers; repeatable")
+	flags.Var((*peerIDs)(&f.RemoveIssuers), "remove-issuer", "stop a `PEER` from being an issuer, and what it has signed as one from counting; repeatable")
+	flags.Var((*peerIDs)(&f.Ban), "ban", "shut a `PEER` out of the ring, and stop what it has signed from counting; repeatable")
+	flags.Var((*peerIDs)(&f.Unban), "unban", "lift the ban of a `PEER`; repeatable")
+	flags.BoolVar(&f.AcceptLoss, "accept-loss", false, "give up the ratings whose managers are all lost, so that epochs are complete again")
+	return f
+}
+
+func (f *amendmentFlags) read() (peer.Amendment, error) {
+	params, err := f.scoring.read()
+	a := f.Amendment
+	a.Anchors = params.Anchors
+	a.Alpha, a.PowerNodes = ifGiven(f.flags, "alpha", params.Alpha), ifGiven(f.flags, "power-nodes", params.PowerNodes)
+	a.Trees, a.Quota = ifGiven(f.flags, "trees", f.trees), ifGiven(f.flags, "quota", int64(f.quota))
+	if err == nil && reflect.ValueOf(a).IsZero() {
+		err = fault.Invalid("no flag says what to change: see `powerring network set --help`")
+	}
+	return a, err
+}
+
+func ifGiven[T any](flags *pflag.FlagSet, name string, value T) *T {
+	if flags.Changed(name) {
+		return &value
+	}
+	return nil
+}
+
+// peerIDs is a repeatable flag.
+type peerIDs []peer.ID
+
+func (*peerIDs) String() string { return "" }
+func (*peerIDs) Type() string   { return "peer" }
+
+func (ids *peerIDs) Set(text string) error {
+	id, err := libp2ppeer.Decode(strings.TrimSpace(text))
+	if err != nil {
+		return fault.Invalid("that is not a peer ID: `powerring id` prints a peer's")
+	}
+	*ids = append(*ids, id)
+	return nil
+}

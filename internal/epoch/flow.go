@@ -1,0 +1,137 @@
+package epoch
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+// How a peer takes in other peers' contributions.
+
+const (
+	maxNameBytes = 256
+	// maxIncoming bounds the memory that a peer can take by inventing edges.
+	maxIncoming = 1 << 23
+	// maxSenders bounds the positions that a walk remembers having checked.
+	maxSenders = 1024
+)
+
+func (e *Engine) handleFlow(from peer.ID, flow *pb.Flow, respond wire.Responder) {
+	if !wellFormed(flow) || len(flow.Keys) > flowContributions {
+		respond.Refuse(errors.New("malformed contributions"))
+		return
+	}
+	respond.Send(nil)
+	w := e.walkOf(flow.Epoch, flow.Walk)
+	switch {
+	case w == nil:
+	case !w.senders.stands(from, chordadapter.Key(flow.Sender)):
+		e.refused.Count(refusal.Positions, from)
+	case !w.take(from, flow):
+		e.refused.Count(refusal.EpochMessages, from)
+	}
+}
+
+func wellFormed(flow *pb.Flow) bool {
+	n := len(flow.GetKeys())
+	return len(flow.GetEdges()) == n && len(flow.GetValues()) == n && len(flow.GetNames()) <= n &&
+		!slices.ContainsFunc(flow.GetNames(), func(name string) bool { return len(name) > maxNameBytes })
+}
+
+func contributionAt(flow *pb.Flow, i int) contribution {
+	c := contribution{edge: edgeID(flow.Edges[i]), key: chordadapter.Key(flow.Keys[i]), amount: flow.Values[i]}
+	if i < len(flow.Names) {
+		c.name = flow.Names[i]
+	}
+	return c
+}
+
+// walkOf returns nil unless the walk is under way or next.
+func (e *Engine) walkOf(epoch uint64, index uint32) *walk {
+	if r := e.run; r != nil && r.step.Id.Nonce == epoch && index >= r.step.Walk && index < walks {
+		return r.walk(index)
+	}
+	return nil
+}
+
+// take reports whether all the contributions were the sender's to send, and
+// ignores those that were not. If it is this peer's view of the ring that is
+// behind, a resend makes them good.
+func (w *walk) take(from peer.ID, flow *pb.Flow) (all bool) {
+	self, sender := w.run.ring.Self().Position, chordadapter.Key(flow.Sender)
+	if len(w.outbox.routes) == 0 {
+		w.outbox.reroute()
+	}
+	allowed := w.senders.allowance(from, sender)
+	if flow.Copied {
+		allowed = w.copiesFrom(from)
+	}
+	all = true
+	for i := range flow.Keys {
+		switch c := contributionAt(flow, i); {
+		case !allowed(c), c.name != "" && len(w.share.incoming)+len(w.standby.share.incoming) > maxIncoming:
+			all = false
+		// One that has overshot goes no farther, so that none can circle the ring.
+		case flow.Copied || w.share.keys.Contains(c.key) || c.key-sender <= self-sender:
+			w.hold(c)
+		default:
+			w.outbox.add(c)
+		}
+	}
+	w.wake()
+	return all
+}
+
+// copiesFrom allows the predecessor's standby copies, and what this peer has recalled.
+func (w *walk) copiesFrom(from peer.ID) func(contribution) bool {
+	return func(c contribution) bool {
+		if w.share.keys.Contains(c.key) {
+			return from == w.standby.recalled
+		}
+		return from == w.run.ring.Predecessor().ID || from == w.standby.recalled
+	}
+}
+
+// senders knows who may send which contributions.
+type senders struct {
+	ring      *chordadapter.Ring
+	positions map[peer.ID]chordadapter.Key
+	everyone  []chordadapter.Member // nil in a ring where contributions are relayed
+}
+
+func (s *senders) stands(id peer.ID, at chordadapter.Key) bool {
+	if known, ok := s.positions[id]; ok && known == at {
+		return true
+	}
+	ok := s.ring.MayStand(id, at)
+	if ok && len(s.positions) < maxSenders {
+		s.positions[id] = at
+	}
+	return ok
+}
+
+// allowance lets a peer send for the raters that it owns and, where contributions
+// are relayed, for those on whose way to the subject it stands.
+func (s *senders) allowance(from peer.ID, at chordadapter.Key) func(contribution) bool {
+	if s.everyone == nil {
+		return func(c contribution) bool {
+			first, last := c.edge.origin()
+			return at-first < c.key-first || c.key-first <= last-first
+		}
+	}
+	i := slices.IndexFunc(s.everyone, func(m chordadapter.Member) bool { return m.ID == from })
+	if i < 1 {
+		return func(contribution) bool { return false }
+	}
+	owned := chordadapter.Arc(s.everyone[i-1].Position, s.everyone[i].Position)
+	return func(c contribution) bool {
+		first, last := c.edge.origin()
+		return owned.Contains(first) || s.everyone[i].Position-first <= last-first || owned.Contains(last)
+	}
+}

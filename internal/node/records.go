@@ -1,0 +1,39 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/replica"
+	"github.com/powerring/powerring/trust"
+)
+
+// SubmitRecords stores records that others have signed for this network. It
+// skips, and returns, those whose signer has since been removed or banned. Nothing
+// is submitted if any other is invalid.
+func (n *Node) SubmitRecords(records []*trust.Record, timeout time.Duration, done func(skipped []*trust.Record, err error)) {
+	c, now := n.charter, n.env.Now()
+	var counting, skipped []*trust.Record
+	var failure error
+	n.env.Work(func() {
+		for i, record := range records {
+			switch err := replica.CheckSubmitted(record, c, now); {
+			case err == nil:
+				counting = append(counting, record)
+			case errors.Is(err, fault.ErrNotAllowed) && c.MayHaveSigned(record.Signer(), record.Rater()) == nil:
+				skipped = append(skipped, record)
+			default:
+				failure = fault.Mark(fault.ErrInvalid, fmt.Errorf("record %d, of %q: %w", i+1, record.Rater(), err))
+				return
+			}
+		}
+	}, func() {
+		if failure != nil {
+			done(nil, failure)
+			return
+		}
+		n.Replicas.Submit(counting, now.Add(timeout).Sub(n.env.Now()), func(_ []trust.Rating, err error) { done(skipped, err) })
+	})
+}
