@@ -1,0 +1,190 @@
+package cheat_test
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/cheat"
+	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
+	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/trust"
+)
+
+const publishTopic = "powerring/publish"
+
+// signature signs a step or summary that has none.
+func signature(t testing.TB, p *simnet.Peer, message proto.Message) *pb.Signature {
+	t.Helper()
+	key, err := crypto.MarshalPublicKey(p.Key.GetPublic())
+	require.NoError(t, err)
+	value, err := p.Key.Sign(append([]byte("powerring "+proto.MessageName(message)+"\x00"), wire.Encode(message)...))
+	require.NoError(t, err)
+	return &pb.Signature{Key: key, Value: value}
+}
+
+func (m *market) falseSummary(number uint64) *pb.Summary {
+	return &pb.Summary{
+		Id: &pb.EpochID{Number: number, Nonce: 1}, Table: 1, Charter: m.founder.Node.Charter().Stamp,
+		Subjects: 1, Total: 1, Top: []*pb.Result{{Subject: "mallory", Value: 1}},
+	}
+}
+
+func TestAFalsePositionIsIgnoredAndCounted(t *testing.T) {
+	m := newMarket(t, 6)
+	ring := m.ByPosition()
+	liar, victim := ring[0], ring[3]
+	own, err := wire.Decode[pb.Member](liar.Node.Ring.Self().Encode())
+	require.NoError(t, err)
+	neighbour, err := wire.Decode[pb.Member](ring[2].Node.Ring.Self().Encode())
+	require.NoError(t, err)
+	own.Slot, neighbour.Incarnation, neighbour.Addrs = 64, neighbour.Incarnation+1, own.Addrs
+	for _, claimed := range []*pb.Member{own, neighbour} {
+		for method, message := range map[uint8]proto.Message{
+			wire.Stabilize: &pb.Stabilize{From: claimed}, wire.Link: &pb.Link{From: claimed}, wire.Admit: &pb.Admit{Joiner: claimed},
+			wire.Leave: claimed, wire.Offer: &pb.Offer{From: wire.Encode(claimed)}, wire.Recall: &pb.Recall{From: wire.Encode(claimed)},
+		} {
+			before := victim.Node.Refused.Of(refusal.Positions).Times
+			require.Error(t, m.send(liar, victim, method, message))
+			require.Equal(t, refusal.Count{Times: before + 1, Last: liar.ID}, victim.Node.Refused.Of(refusal.Positions))
+			require.Equal(t, ring[2].Node.Ring.Self(), victim.Node.Ring.Predecessor())
+		}
+	}
+}
+
+func TestOnlyTheAnnouncerPublishes(t *testing.T) {
+	for _, peers := range []int{8, 48} {
+		m := newMarket(t, peers)
+		liar, announcer := m.bystander(), m.managersOf(epoch.AnnounceKey)[0]
+		unsigned, own, stolen, last := m.falseSummary(99), m.falseSummary(99), m.falseSummary(99), m.falseSummary(math.MaxUint64)
+		own.Signature, stolen.Signature, last.Signature = signature(t, liar, own), signature(t, announcer, m.falseSummary(1)), signature(t, announcer, last)
+		// It also answers lookups of the announcer in its own favour.
+		m.gang.Of(liar.ID).Reply = func(method uint8, request, reply []byte) []byte {
+			if lookup, _ := wire.Decode[pb.Lookup](request); method != wire.Lookup || chordadapter.Key(lookup.GetKey()) != epoch.AnnounceKey {
+				return reply
+			}
+			self, _ := wire.Decode[pb.Member](liar.Node.Ring.Self().Encode())
+			return wire.Encode(&pb.LookupReply{Peers: []*pb.Member{self}})
+		}
+		for _, summary := range []*pb.Summary{unsigned, own, stolen, last} {
+			before := m.founder.Node.Refused.Of(refusal.EpochMessages).Times
+			require.NoError(t, liar.Node.Ring.Broadcast(publishTopic, wire.Encode(summary)))
+			m.World.Run(time.Second)
+			require.Equal(t, before+1, m.founder.Node.Refused.Of(refusal.EpochMessages).Times)
+		}
+		liar.Host.Kill() // which has believed itself
+		m.expectTruth()
+	}
+}
+
+func TestOneNeighboursWordDoesNotChangeTheEpoch(t *testing.T) {
+	m := newMarket(t, 8)
+	liar, summary := m.bystander(), m.falseSummary(99)
+	summary.Signature = signature(t, liar, summary)
+	m.gang.Of(liar.ID).Reply = func(method uint8, _, reply []byte) []byte {
+		if method == wire.Gossip {
+			return wire.Encode(&pb.GossipReply{Newer: summary})
+		}
+		return reply
+	}
+	for range 100 {
+		m.World.Run(100 * time.Millisecond)
+		m.expectTruth()
+	}
+	expectCounted(t, m.managersOf(liar.Node.Ring.Self().Position)[1], refusal.EpochMessages, liar)
+}
+
+func TestOnlyTheAnnouncerDrivesAnEpoch(t *testing.T) {
+	m := newMarket(t, 8)
+	liar := m.bystander()
+	step := &pb.Step{Id: &pb.EpochID{Number: 99, Nonce: 1}, Phase: pb.Phase_PHASE_WALK, Charter: m.founder.Node.Charter().Stamp}
+	step.Signature = signature(t, liar, step)
+	round := &pb.Round{Id: 1, Root: m.founder.Node.Ring.Self().Encode(), Reducer: "epoch/progress", Arg: wire.Encode(&pb.Poll{Step: step}), TimeoutMs: 1000}
+	require.NoError(t, m.send(liar, m.founder, wire.Report, &pb.Report{Round: round}))
+	m.World.Run(time.Second)
+	expectCounted(t, m.founder, refusal.EpochMessages, liar)
+	before := m.founder.Node.Epochs.Served().Epoch
+	m.nextEpoch()
+	require.Equal(t, before+1, m.founder.Node.Epochs.Served().Epoch)
+}
+
+func TestASurveyCannotPlantAStepOrUseUpTheNumbers(t *testing.T) {
+	m := newMarket(t, 8)
+	liar := m.bystander()
+	step := &pb.Step{
+		Id: &pb.EpochID{Number: 99, Nonce: 1}, Phase: pb.Phase_PHASE_WALK, Walk: 1, Charter: m.founder.Node.Charter().Stamp,
+		Power: []*pb.Result{{Subject: "mallory", Value: 1}},
+	}
+	step.Signature = signature(t, liar, step)
+	lies := 1
+	m.gang.Of(liar.ID).Request = func(method uint8, body []byte) []byte {
+		if method != wire.Report || lies == 0 {
+			return body
+		}
+		return cheat.Edit(body, func(r *pb.Report) {
+			if r.Round.Reducer == "epoch/survey" {
+				lies--
+				r.Value = cheat.Edit(r.Value, func(s *pb.Survey) { s.Running, s.Highest = step, math.MaxUint64-1 })
+			}
+		})
+	}
+	m.World.Observe = func(message sim.Message) {
+		if report, _ := wire.Decode[pb.Report](message.Body); message.Method == wire.Report && report.GetRound().GetReducer() == "epoch/progress" {
+			require.NotContains(t, string(report.Round.Arg), "mallory", "the announcer took the step over")
+		}
+	}
+	m.ratings = append(m.ratings, trust.Rating{Rater: "ash", Subject: "oak", Value: 1})
+	require.NoError(t, m.founder.Submit(m.ratings[len(m.ratings)-1]))
+	m.World.Run(10 * time.Second)
+	require.Zero(t, lies)
+	m.nextEpoch()
+	m.expectTruth()
+}
+
+func TestContributionsForOtherPeersRatersAreIgnoredAndCounted(t *testing.T) {
+	m := newMarket(t, 8)
+	ring := m.managersOf(m.bystander().Node.Ring.Self().Position)
+	liar, victim := ring[0], ring[4]
+	position := uint64(liar.Node.Ring.Self().Position)
+	// It repeats, inflated, what the victim is sent by another.
+	m.World.Observe = func(message sim.Message) {
+		if message.Method != wire.Flow || message.Reply || message.To != victim.ID || message.From != ring[2].ID {
+			return
+		}
+		for _, change := range []func(*pb.Flow){
+			func(*pb.Flow) {}, func(f *pb.Flow) { f.Sender = position }, func(f *pb.Flow) { f.Sender, f.Copied = position, true },
+		} {
+			liar.Host.Call(victim.ID, victim.Host.Addrs(), wire.Flow, cheat.Edit(message.Body, func(f *pb.Flow) {
+				f.Values[0] += 1 << 50
+				change(f)
+			}), time.Second, wire.Ignore)
+		}
+	}
+	m.nextEpoch()
+	m.expectTruth()
+	expectCounted(t, victim, refusal.Positions, liar)
+	expectCounted(t, victim, refusal.EpochMessages, liar)
+}
+
+func TestAnHonestRingRefusesNothing(t *testing.T) {
+	for _, peers := range []int{2, 12, 48} {
+		m := newMarket(t, peers)
+		m.nextEpoch()
+		for _, p := range m.Peers {
+			_, err := p.Top(epoch.Query{All: true, Fresh: true})
+			require.NoError(t, err)
+			for _, kind := range refusal.Kinds() {
+				require.Zero(t, p.Node.Refused.Of(kind), "%s among %d", kind, peers)
+			}
+		}
+	}
+}
