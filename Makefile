@@ -1,7 +1,7 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TOOLS := $(CURDIR)/bin/tools
 
-.PHONY: build demo test experiments bigring soak recovery netns-test endurance race lint proto clean
+.PHONY: build demo test experiments bigring soak recovery netns-test endurance fuzz race lint proto clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/powerring ./cmd/powerring
@@ -35,9 +35,17 @@ netns-test:
 endurance:
 	go test ./testnet -count 1 -v -timeout 20m -run Endurance -endurance 10m
 
+# Runs every fuzz target in turn. Go saves what it finds under testdata/fuzz.
+FUZZTIME ?= 5m
+fuzz:
+	@set -e; grep -rHo '^func Fuzz[A-Za-z]*' --include '*_test.go' . | while IFS=': ' read -r file _ target; do \
+		echo $$target; go test $$(dirname $$file) -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s; \
+	done
+
 # The packages that start goroutines.
 race:
 	go test -race ./internal/p2p ./internal/api ./peer ./testnet
+	go test -race ./internal/cheat -run Real
 
 lint:
 	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)
