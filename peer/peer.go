@@ -31,6 +31,8 @@ var (
 	ErrNotAllowed = fault.ErrNotAllowed
 	// ErrNotFound marks a subject that has no score.
 	ErrNotFound = fault.ErrNotFound
+	// ErrFull marks ratings that would pass the storage quota, or one rater's limit.
+	ErrFull = fault.ErrFull
 	// ErrClosed is returned once the peer has stopped.
 	ErrClosed = errors.New("the peer has stopped")
 )

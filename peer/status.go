@@ -84,6 +84,10 @@ func (p *Peer) status(peers int) Status {
 		s.Refused[string(kind)] = Refusals{count.Times, count.Last}
 	}
 	s.Connections, s.Streams = p.env.Usage()
+	if !s.Ready { // what it last knew of the ring no longer holds
+		s.Peers, s.Ring.Predecessor = 0, s.ID
+		return s
+	}
 	for _, m := range ring.Successors() {
 		s.Ring.Successors = append(s.Ring.Successors, m.ID)
 	}

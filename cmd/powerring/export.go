@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -30,8 +31,10 @@ ring's digest. With --signed, print the records themselves, which any peer of th
 	signed := cmd.Flags().Bool("signed", false, "print the signed records instead of CSV")
 	wait := cmd.Flags().Bool("wait", true, "first wait for an epoch with all ratings submitted so far; --wait=false takes the one that is served")
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
-		if err := waitIf(ctx, client, *wait); err != nil {
+		if err := waitIf(ctx, client, *wait); errors.Is(err, context.DeadlineExceeded) {
 			return fmt.Errorf("%w\nto export the epoch that is served now, add --wait=false", err)
+		} else if err != nil {
+			return err
 		}
 		x, err := client.Export(ctx, *signed)
 		if err != nil {

@@ -29,7 +29,7 @@ type scoringFlags struct {
 
 func newScoringFlags(flags *pflag.FlagSet) *scoringFlags {
 	s, defaults := &scoringFlags{flags: flags}, trust.DefaultParams()
-	flags.StringArrayVar(&s.anchors, "anchor", nil, "a subject trusted from the start, as `NAME[=WEIGHT]`; repeatable")
+	flags.StringArrayVar(&s.anchors, "anchor", nil, "a subject trusted from the start, as `NAME[=WEIGHT]`; repeatable, and a name's weights add up")
 	flags.StringArrayVar(&s.anchorFiles, "anchors", nil, "a `FILE` of anchors: a name and an optional weight on each line")
 	flags.Float64Var(&s.params.Alpha, "alpha", defaults.Alpha, "the share of trust that returns to the seeds at each step, 0.01 to 0.99")
 	flags.IntVar(&s.params.PowerNodes, "power-nodes", defaults.PowerNodes, "how many power nodes to elect; 0 gives plain EigenTrust")

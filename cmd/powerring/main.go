@@ -20,7 +20,7 @@ const (
 	exitPartial = 3
 )
 
-var errPartial = errors.New("the answer is partial: the peers that hold some ratings or scores are out of reach, or do not agree")
+var errPartial = errors.New("the answer is partial: the peers that hold some ratings or scores are out of reach, or do not agree.\nStart those that are down, or see `powerring status` and `powerring audit`")
 
 func main() {
 	gologshim.SetDefaultHandler(logging.SlogHandler())

@@ -73,9 +73,14 @@ flag names stays as it is: --anchor and --anchors add to the anchors, or change 
 			return err
 		}
 		if err := waitIf(ctx, client, *wait); err != nil {
-			return fmt.Errorf("the charter is at version %d, but: %w", charter.Version, err)
+			return fmt.Errorf("the change stands, as version %d, and `powerring top --wait` waits for its scores: %w", charter.Version, err)
 		}
-		warnUnlessAnchored(len(charter.Anchors))
+		if status, err := client.Status(ctx); err == nil {
+			warnAbout(status)
+		}
+		if len(charter.Issuers) == 0 {
+			note("Warning: there is no issuer, so only peers' own ratings count. `powerring network set --issuer PEER` adds one.")
+		}
 		return show(a, charter, render.Charter)
 	})
 	return cmd
@@ -101,10 +106,16 @@ func newAmendmentFlags(flags *pflag.FlagSet) *amendmentFlags {
 	flags.Var((*peerIDs)(&f.Ban), "ban", "shut a `PEER` out of the ring, and stop what it has signed from counting; repeatable")
 	flags.Var((*peerIDs)(&f.Unban), "unban", "lift the ban of a `PEER`; repeatable")
 	flags.BoolVar(&f.AcceptLoss, "accept-loss", false, "give up the ratings whose managers are all lost, so that epochs are complete again")
+	flags.String("replicas", "", "")
+	flags.Bool("open", false, "")
+	flags.Lookup("replicas").Hidden, flags.Lookup("open").Hidden = true, true
 	return f
 }
 
 func (f *amendmentFlags) read() (peer.Amendment, error) {
+	if f.flags.Changed("replicas") || f.flags.Changed("open") {
+		return peer.Amendment{}, fault.Invalid("--replicas and --open are fixed when a network is founded: found another with `powerring run`")
+	}
 	params, err := f.scoring.read()
 	a := f.Amendment
 	a.Anchors = params.Anchors

@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"io"
 	"os"
 	"slices"
@@ -10,6 +12,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/powerring/powerring/internal/api"
 	"github.com/powerring/powerring/internal/charter"
@@ -48,10 +51,11 @@ func execute(args []string) error {
   powerring top`,
 		SilenceErrors: true, SilenceUsage: true, PersistentPreRunE: a.accept,
 	}
+	root.SetFlagErrorFunc(explainFlag)
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.dir, "dir", "", "the peer's `folder` (default $POWERRING_DIR, or else ~/.local/state/powerring)")
 	flags.BoolVar(&a.json, "json", false, "print JSON instead of a table")
-	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for demo, import, export, audit and --wait)")
+	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for long jobs and --wait)")
 	root.AddCommand(a.demo(), a.run(), a.invite(), a.id(), a.status(), a.rate(), a.importFile(), a.top(), a.score(), a.rank(),
 		a.export(), a.audit(), a.network(), a.sim())
 
@@ -76,6 +80,17 @@ func (a *app) accept(cmd *cobra.Command, _ []string) error {
 	}
 	err := cmd.ValidateFlagGroups()
 	a.running = err == nil
+	return err
+}
+
+// explainFlag replaces the standard library's words about a value that it cannot read.
+func explainFlag(_ *cobra.Command, err error) error {
+	if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		forms := map[string]string{"duration": "a duration, such as 90s or 5m", "float64": "a number, such as 0.15", "int": "a whole number"}
+		if form := forms[bad.GetFlag().Value.Type()]; form != "" {
+			return fmt.Errorf("--%s is %q: write %s", bad.GetFlag().Name, bad.GetValue(), form)
+		}
+	}
 	return err
 }
 

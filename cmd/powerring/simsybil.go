@@ -46,6 +46,7 @@ and on one without. Unless flags name them, the anchors are the five best real t
 		}
 		warnOfIdleAnchors(s.Params, s.Ratings)
 		prepareToSimulate()
+		note("Scoring %s on each of two simulated rings.", render.Count(len(s.Gifts), "case"))
 		result, err := s.Run()
 		if err != nil {
 			return err

@@ -22,7 +22,7 @@ func (s *size) String() string {
 func (s *size) Set(text string) error {
 	bytes, err := humanize.ParseBytes(text)
 	if err != nil {
-		return errors.New("write a size like 500MB or 2GiB")
+		return errors.New("write a size like 500MB or 2GiB, up to 1PiB")
 	}
 	*s = size(min(bytes, math.MaxInt64))
 	return nil

@@ -7,6 +7,7 @@ import (
 
 	"github.com/powerring/powerring/internal/api"
 	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/peer"
 )
 
 func (a *app) status() *cobra.Command {
@@ -20,14 +21,18 @@ func (a *app) status() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			warnUnlessAnchored(status.Anchors)
+			warnAbout(status)
 			return show(a, status, render.Status)
 		}),
 	}
 }
 
-func warnUnlessAnchored(anchors int) {
-	if anchors == 0 {
+func warnAbout(s peer.Status) {
+	if s.Bytes > s.Quota/4*3 {
+		note("Warning: this peer has used %d%% of the storage quota. Peers' own ratings are refused from 75%%, and all from 100%%.\n"+
+			"Add peers, or on the founder run `powerring network set --quota SIZE`.", 100*s.Bytes/s.Quota)
+	}
+	if s.Anchors == 0 {
 		note("Warning: this network has no anchors, so whoever makes many accounts can take the power nodes' seats.\n" +
 			"The founder can name some with `powerring network set --anchor NAME`.")
 	}

@@ -76,7 +76,11 @@ func (c *Client) Submit(ctx context.Context, ratings []trust.Rating) error {
 			_, err = call[Receipt](ctx, c, request{method: http.MethodPost, path: "/v1/ratings", body: body})
 		}
 		refused := errors.Is(err, peer.ErrInvalid) || errors.Is(err, peer.ErrNotAllowed) || errors.Is(err, errNoPeer)
-		if err != nil && (sent > 0 || !refused) {
+		switch {
+		case err == nil || sent == 0 && refused || len(ratings) == 1 && errors.Is(err, peer.ErrFull):
+		case errors.Is(err, peer.ErrFull):
+			err = fmt.Errorf("%w\nsome of the ratings may be stored, and count: once there is room, run the command again", err)
+		default:
 			err = fmt.Errorf("%w\n%d of %d ratings are confirmed, and more may be stored: run the command again to be sure of all", err, sent, len(ratings))
 		}
 		if err != nil {

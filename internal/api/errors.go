@@ -30,6 +30,7 @@ var statuses = []struct {
 	{peer.ErrInvalid, http.StatusBadRequest},
 	{peer.ErrNotAllowed, http.StatusForbidden},
 	{peer.ErrNotFound, http.StatusNotFound},
+	{peer.ErrFull, http.StatusInsufficientStorage},
 	{peer.ErrClosed, http.StatusServiceUnavailable},
 	{context.DeadlineExceeded, http.StatusGatewayTimeout},
 }

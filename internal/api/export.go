@@ -3,7 +3,6 @@ package api
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -44,10 +43,10 @@ type RecordsReceipt struct {
 }
 
 func (s service) export(r *http.Request) (Export, error) {
-	var signed, wait bool
-	err := errors.Join(readFlag(r.URL.Query(), "signed", &signed), readFlag(r.URL.Query(), "wait", &wait))
-	if err == nil && wait {
-		err = s.peer.Wait(r.Context())
+	var signed bool
+	err := readFlag(r.URL.Query(), "signed", &signed)
+	if err == nil {
+		err = s.waitIfAsked(r)
 	}
 	var x peer.Export
 	if err == nil {

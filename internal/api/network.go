@@ -13,12 +13,14 @@ import (
 
 // The routes of the charter and of audits, and their clients.
 
+const amendmentExample = `{"alpha": 0.2, "anchors": [{"name": "alice", "weight": 1}], "quota": 1073741824, "ban": ["PEER ID"]}`
+
 func (s service) charter(r *http.Request) (peer.Charter, error) { return s.peer.Charter(r.Context()) }
 
 func (s service) amend(r *http.Request) (c peer.Charter, _ error) {
 	var amendment peer.Amendment
 	var wait bool
-	err := errors.Join(decodeBody(r.Body, &amendment, `{"alpha": 0.2, "ban": ["12D3KooW…"]}`), readFlag(r.URL.Query(), "wait", &wait))
+	err := errors.Join(decodeBody(r.Body, &amendment, amendmentExample), readFlag(r.URL.Query(), "wait", &wait))
 	if err == nil {
 		c, err = s.peer.Amend(r.Context(), amendment)
 	}
@@ -28,7 +30,20 @@ func (s service) amend(r *http.Request) (c peer.Charter, _ error) {
 	return c, err
 }
 
-func (s service) audit(r *http.Request) (trust.Audit, error) { return s.peer.Audit(r.Context()) }
+func (s service) audit(r *http.Request) (trust.Audit, error) {
+	if err := s.waitIfAsked(r); err != nil {
+		return trust.Audit{}, err
+	}
+	return s.peer.Audit(r.Context())
+}
+
+func (s service) waitIfAsked(r *http.Request) error {
+	var wait bool
+	if err := readFlag(r.URL.Query(), "wait", &wait); err != nil || !wait {
+		return err
+	}
+	return s.peer.Wait(r.Context())
+}
 
 // Charter returns the network's charter.
 func (c *Client) Charter(ctx context.Context) (peer.Charter, error) {

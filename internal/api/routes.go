@@ -45,7 +45,7 @@ func (s service) routes() []route {
 		{method: http.MethodPost, path: "/v1/wait", serve: answer(s.wait)},
 		{method: http.MethodGet, path: "/v1/network", serve: answer(s.charter)},
 		{method: http.MethodPatch, path: "/v1/network", params: []string{"wait"}, serve: answer(s.amend)},
-		{method: http.MethodGet, path: "/v1/audit", serve: answer(s.audit)},
+		{method: http.MethodGet, path: "/v1/audit", params: []string{"wait"}, serve: answer(s.audit)},
 		{method: http.MethodGet, path: "/v1/export", params: []string{"signed", "wait"}, serve: answer(s.export)},
 		{method: http.MethodPost, path: "/v1/records", serve: answer(s.submitRecords)},
 	}

@@ -111,6 +111,9 @@ func (c *Charter) amendPeers(a Amendment) (err error) {
 		return err
 	}
 	c.Banned, err = amendList(c.Banned, a.Ban, a.Unban, "banned")
+	if i := slices.IndexFunc(a.Issuers, c.IsBanned); i >= 0 {
+		return fault.Invalid("peer %s is banned: lift that to make it an issuer", a.Issuers[i])
+	}
 	return err
 }
 
@@ -121,8 +124,11 @@ func amendList(old, add, remove []peer.ID, role string) ([]peer.ID, error) {
 		}
 	}
 	for _, id := range remove {
-		if !listed(old, id) || slices.Contains(add, id) {
-			return nil, fault.Invalid("peer %s is not %s, or is both added and removed: `powerring network show` lists the peers' roles", id, role)
+		if slices.Contains(add, id) {
+			return nil, fault.Invalid("peer %s is both added and removed: leave one of them out", id)
+		}
+		if !listed(old, id) {
+			return nil, fault.Invalid("peer %s is not %s: `powerring network show` lists the peers' roles", id, role)
 		}
 	}
 	list := slices.DeleteFunc(decodeIDs(encodeIDs(slices.Concat(old, add))), func(id peer.ID) bool { return slices.Contains(remove, id) })

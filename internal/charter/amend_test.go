@@ -48,6 +48,7 @@ func TestABadAmendmentSaysWhy(t *testing.T) {
 		"founder cannot be banned": {Ban: []peer.ID{c.Founder}},
 		"is not banned":            {Unban: other},
 		"is not an issuer":         {RemoveIssuers: other},
+		"lift that":                {Issuers: other, Ban: other},
 		"is not a peer ID":         {Ban: []peer.ID{"bob"}},
 	} {
 		_, err := c.Amend(keyOf(t, 1), a, chordadapter.Keys{})

@@ -19,7 +19,7 @@ import (
 func FuzzCharter(f *testing.F) {
 	key, other := keyOf(f, 1), found(f, 2, DefaultSettings()).Founder
 	c, err := found(f, 1, DefaultSettings()).Amend(key, Amendment{
-		Anchors: []trust.Anchor{{Name: "ash", Weight: 2}}, Issuers: []peer.ID{other}, Ban: []peer.ID{other}, AcceptLoss: true,
+		Anchors: []trust.Anchor{{Name: "ash", Weight: 2}}, RemoveIssuers: []peer.ID{found(f, 1, DefaultSettings()).Founder}, Ban: []peer.ID{other}, AcceptLoss: true,
 	}, chordadapter.Span(1, 2))
 	require.NoError(f, err)
 	signed, err := wire.Decode[pb.SignedCharter](c.Signed)

@@ -73,12 +73,21 @@ func TestAuditNamesAnOwnerThatInflatesASubject(t *testing.T) {
 }
 
 func TestAuditNamesAPeerThatSendsFalseAmounts(t *testing.T) {
-	for _, peers := range []int{8, 48} {
+	for peers, relayed := range map[int]bool{8: false, 48: true} {
 		m := newMarket(t, peers)
 		liar := m.bystander()
 		cheat.Miscompute(liar.Node, func(p *trust.Params) { p.Alpha = 0.05 })
 		m.nextEpoch()
-		m.expectCulprit(liar, "other amounts")
+		if !relayed {
+			m.expectCulprit(liar, "other amounts")
+			continue
+		}
+		audit := m.audit()
+		require.NotEmpty(t, audit.Mismatches)
+		for _, mismatch := range audit.Mismatches {
+			require.Equal(t, liar.ID.String(), mismatch.Manager)
+			require.False(t, mismatch.Certain, "a relay could have changed the amounts")
+		}
 	}
 }
 

@@ -3,16 +3,19 @@ package cheat_test
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/refusal"
@@ -119,6 +122,7 @@ func TestTheQuotaStopsOnePeerAndLeavesRoomForOthers(t *testing.T) {
 	withdrawal.Value = 0
 	require.NoError(t, liar.Submit(withdrawal))
 
+	require.ErrorIs(t, fill(liar, ""), fault.ErrFull)
 	require.ErrorContains(t, fill(m.founder, "ash"), "network set --quota")
 	require.InDelta(t, quota-15_000, m.founder.Node.Replicas.Bytes(), 15_000)
 	require.ErrorContains(t, honest.Submit(bulk("", 1)...), "three quarters")
@@ -138,4 +142,28 @@ func TestOnePullersViewsDoNotCrowdOutAnothers(t *testing.T) {
 	}
 	require.NoError(t, m.send(honest, victim, wire.List, &pb.List{View: view}))
 	require.ErrorContains(t, m.send(liar, victim, wire.List, &pb.List{View: view}), "expired")
+}
+
+func TestOfferedRecordsAreBoundedAndStopNoEpoch(t *testing.T) {
+	const quota = 1 << 20
+	m := newMarket(t, 8, func(s *charter.Settings) { s.Quota = quota })
+	liar := m.bystander()
+	key := chordadapter.KeyOf(liar.ID.String())
+	managers := slices.DeleteFunc(m.managersOf(key)[:3], func(p *simnet.Peer) bool { return p == liar })
+	sets := map[peer.ID][][]byte{}
+	for i, p := range managers {
+		for batch := range 20 {
+			sets[p.ID] = append(sets[p.ID], m.sign(liar, m.network(), bulk(liar.ID.String(), 100*i+batch)...)...)
+		}
+	}
+	m.pretendToHold(liar, func(puller peer.ID) [][]byte { return sets[puller] })
+	for _, p := range managers {
+		before := p.Node.Replicas.Bytes()
+		offer := &pb.Offer{Keys: chordadapter.Span(key, key).Bounds(), From: liar.Node.Ring.Self().Encode()}
+		require.ErrorContains(t, m.send(liar, p, wire.Offer, offer), "quota")
+		require.InDelta(t, 3*quota/8-15_000, p.Node.Replicas.Bytes()-before, 15_000)
+	}
+	require.NoError(t, m.founder.Amend(charter.Amendment{Ban: []peer.ID{liar.ID}}))
+	liar.Host.Kill()
+	m.epochWithin(4 * time.Second)
 }

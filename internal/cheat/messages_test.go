@@ -1,6 +1,7 @@
 package cheat_test
 
 import (
+	"fmt"
 	"math"
 	"testing"
 	"time"
@@ -62,9 +63,10 @@ func TestAFalsePositionIsIgnoredAndCounted(t *testing.T) {
 }
 
 func TestOnlyTheAnnouncerPublishes(t *testing.T) {
-	for _, peers := range []int{8, 48} {
+	for _, peers := range []int{8, 80} {
 		m := newMarket(t, peers)
-		liar, announcer := m.bystander(), m.managersOf(epoch.AnnounceKey)[0]
+		ring := m.managersOf(epoch.AnnounceKey)
+		liar, announcer := ring[len(ring)-2], ring[0] // many lookups pass just before the key
 		unsigned, own, stolen, last := m.falseSummary(99), m.falseSummary(99), m.falseSummary(99), m.falseSummary(math.MaxUint64)
 		own.Signature, stolen.Signature, last.Signature = signature(t, liar, own), signature(t, announcer, m.falseSummary(1)), signature(t, announcer, last)
 		// It also answers lookups of the announcer in its own favour.
@@ -78,11 +80,14 @@ func TestOnlyTheAnnouncerPublishes(t *testing.T) {
 		for _, summary := range []*pb.Summary{unsigned, own, stolen, last} {
 			before := m.founder.Node.Refused.Of(refusal.EpochMessages).Times
 			require.NoError(t, liar.Node.Ring.Broadcast(publishTopic, wire.Encode(summary)))
-			m.World.Run(time.Second)
-			require.Equal(t, before+1, m.founder.Node.Refused.Of(refusal.EpochMessages).Times)
+			for range 100 {
+				m.World.Run(10 * time.Millisecond)
+				for _, p := range m.Peers {
+					require.True(t, p == liar || p.Node.Epochs.Served().Subjects > 1, "a peer has believed it")
+				}
+			}
+			require.Greater(t, m.founder.Node.Refused.Of(refusal.EpochMessages).Times, before)
 		}
-		liar.Host.Kill() // which has believed itself
-		m.expectTruth()
 	}
 }
 
@@ -117,37 +122,90 @@ func TestOnlyTheAnnouncerDrivesAnEpoch(t *testing.T) {
 	require.Equal(t, before+1, m.founder.Node.Epochs.Served().Epoch)
 }
 
-func TestASurveyCannotPlantAStepOrUseUpTheNumbers(t *testing.T) {
-	m := newMarket(t, 8)
-	liar := m.bystander()
-	step := &pb.Step{
-		Id: &pb.EpochID{Number: 99, Nonce: 1}, Phase: pb.Phase_PHASE_WALK, Walk: 1, Charter: m.founder.Node.Charter().Stamp,
-		Power: []*pb.Result{{Subject: "mallory", Value: 1}},
-	}
-	step.Signature = signature(t, liar, step)
-	lies := 1
-	m.gang.Of(liar.ID).Request = func(method uint8, body []byte) []byte {
-		if method != wire.Report || lies == 0 {
-			return body
+func TestAJoinerDoesNotTakeOneNeighboursEpoch(t *testing.T) {
+	m := newMarket(t, 3)
+	liar := m.Peers[1]
+	summary := m.falseSummary(uint64(liar.Host.Now().UnixMilli()))
+	summary.Signature = signature(t, liar, summary)
+	m.gang.Of(liar.ID).Reply = func(method uint8, request, reply []byte) []byte {
+		if asked, _ := wire.Decode[pb.Gossip](request); method == wire.Gossip && asked.GetServed() == nil {
+			return wire.Encode(&pb.GossipReply{Newer: summary})
 		}
-		return cheat.Edit(body, func(r *pb.Report) {
-			if r.Round.Reducer == "epoch/survey" {
-				lies--
-				r.Value = cheat.Edit(r.Value, func(s *pb.Survey) { s.Running, s.Highest = step, math.MaxUint64-1 })
+		return reply
+	}
+	for range 4 {
+		require.NoError(t, m.Grow(1))
+		require.NotEqual(t, summary.Id.Number, m.Peers[len(m.Peers)-1].Node.Epochs.Served().Epoch)
+		require.NoError(t, m.founder.Wait())
+		m.expectTruth()
+	}
+	m.nextEpoch()
+	m.expectTruth()
+}
+
+// pollOf returns nil unless a request is a report about a poll.
+func pollOf(method uint8, body []byte) *pb.Poll {
+	report, _ := wire.Decode[pb.Report](body)
+	if method != wire.Report || report.GetRound().GetReducer() != "epoch/progress" {
+		return nil
+	}
+	poll, _ := wire.Decode[pb.Poll](report.Round.Arg)
+	return poll
+}
+
+func editSurvey(method uint8, body []byte, change func(*pb.Survey)) []byte {
+	if method != wire.Report {
+		return body
+	}
+	return cheat.Edit(body, func(r *pb.Report) {
+		if r.Round.Reducer == "epoch/survey" {
+			r.Value = cheat.Edit(r.Value, change)
+		}
+	})
+}
+
+// epochWithin adds a rating, and demands its scores after so long.
+func (m *market) epochWithin(d time.Duration) {
+	m.t.Helper()
+	m.ratings = append(m.ratings, trust.Rating{Rater: "ash", Subject: fmt.Sprint("oak-", len(m.ratings)), Value: 1})
+	require.NoError(m.t, m.founder.Submit(m.ratings[len(m.ratings)-1]))
+	m.World.Run(d)
+	m.expectTruth()
+}
+
+func TestASurveyCannotPlantAStep(t *testing.T) {
+	m := newMarket(t, 8)
+	liar := m.managersOf(epoch.AnnounceKey)[1]
+	var planted *pb.Step
+	told := false
+	// It spoils the polls until the announcer looks for a later step.
+	m.gang.Of(liar.ID).Request = func(method uint8, body []byte) []byte {
+		if step := pollOf(method, body).GetStep(); !told && step.GetPhase() == pb.Phase_PHASE_SETTLE {
+			planted = step
+			step.Serial, step.Phase, step.Walk, step.Signature = step.Serial+5, pb.Phase_PHASE_WALK, 1, nil
+			step.Power = []*pb.Result{{Subject: "mallory", Value: 1}}
+			step.Signature = signature(t, liar, step)
+			return nil
+		}
+		return editSurvey(method, body, func(s *pb.Survey) {
+			if planted != nil && !told {
+				s.Running, told = planted, true
 			}
 		})
 	}
-	m.World.Observe = func(message sim.Message) {
-		if report, _ := wire.Decode[pb.Report](message.Body); message.Method == wire.Report && report.GetRound().GetReducer() == "epoch/progress" {
-			require.NotContains(t, string(report.Round.Arg), "mallory", "the announcer took the step over")
-		}
+	m.epochWithin(30 * time.Second)
+	require.True(t, told)
+}
+
+func TestASurveyCannotUseUpTheNumbers(t *testing.T) {
+	m := newMarket(t, 8)
+	liar := m.gang.Of(m.bystander().ID)
+	liar.Request = func(method uint8, body []byte) []byte {
+		return editSurvey(method, body, func(s *pb.Survey) { s.Highest = math.MaxUint64 - 1 })
 	}
-	m.ratings = append(m.ratings, trust.Rating{Rater: "ash", Subject: "oak", Value: 1})
-	require.NoError(t, m.founder.Submit(m.ratings[len(m.ratings)-1]))
-	m.World.Run(10 * time.Second)
-	require.Zero(t, lies)
-	m.nextEpoch()
-	m.expectTruth()
+	m.epochWithin(5 * time.Second)
+	liar.Request = nil
+	m.epochWithin(5 * time.Second)
 }
 
 func TestContributionsForOtherPeersRatersAreIgnoredAndCounted(t *testing.T) {

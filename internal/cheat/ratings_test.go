@@ -12,6 +12,7 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/cheat"
+	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/simnet"
@@ -35,6 +36,40 @@ func (m *market) sign(p *simnet.Peer, network trust.NetworkID, ratings ...trust.
 }
 
 func (m *market) network() trust.NetworkID { return m.founder.Node.Charter().Network }
+
+// pretendToHold has a peer give each puller some records of one rater, and no others.
+func (m *market) pretendToHold(liar *simnet.Peer, encoded func(puller peer.ID) [][]byte) {
+	held := func(puller peer.ID) ledger.Set {
+		var records []*ledger.Record
+		for _, data := range encoded(puller) {
+			record, err := trust.ParseRecord(data)
+			require.NoError(m.t, err)
+			records = append(records, ledger.Place(record))
+		}
+		return ledger.Set{}.With(slices.Values(records))
+	}
+	wire.Handle(liar.Host, wire.Open, func(from peer.ID, _ *pb.Open, respond wire.Responder) {
+		reply, records := &pb.OpenReply{}, held(from).In(chordadapter.AllKeys())
+		for r := range records {
+			reply.Offered, reply.Digests = []uint64{uint64(r.Mark.Key), uint64(r.Mark.Key)}, [][]byte{ledger.Digest(records).Bytes()}
+		}
+		respond.Send(reply)
+	})
+	wire.Handle(liar.Host, wire.List, func(from peer.ID, _ *pb.List, respond wire.Responder) {
+		reply := &pb.ListReply{}
+		for r := range held(from).In(chordadapter.AllKeys()) {
+			reply.Records = append(reply.Records, &pb.Mark{Key: uint64(r.Mark.Key), Id: r.Mark.ID[:]})
+		}
+		respond.Send(reply)
+	})
+	wire.Handle(liar.Host, wire.Fetch, func(from peer.ID, fetch *pb.Fetch, respond wire.Responder) {
+		reply, records := &pb.FetchReply{}, held(from)
+		for _, mark := range fetch.Records {
+			reply.Records = append(reply.Records, records.Get(ledger.Mark{Key: chordadapter.Key(mark.Key), ID: [32]byte(mark.Id)}).Signed.Bytes())
+		}
+		respond.Send(reply)
+	})
+}
 
 func TestEveryManagerRefusesAFalseRating(t *testing.T) {
 	m := newMarket(t, 6)
@@ -78,21 +113,7 @@ func TestAManagerCannotSlipAFalseRatingToItsNeighbours(t *testing.T) {
 	liar := m.bystander()
 	rater, next := nameAt(liar, "rater"), m.managersOf(liar.Node.Ring.Self().Position)[1]
 	forged := m.sign(liar, m.network(), trust.Rating{Rater: rater, Subject: "mallory", Value: 5})[0]
-	record, err := trust.ParseRecord(forged)
-	require.NoError(t, err)
-	id, key := record.ID(), uint64(chordadapter.KeyOf(rater))
-	m.gang.Of(liar.ID).Reply = func(method uint8, _, reply []byte) []byte {
-		if method == wire.Open {
-			return wire.Encode(&pb.OpenReply{Offered: []uint64{key, key}, Digests: [][]byte{id[:]}})
-		}
-		return reply
-	}
-	liar.Host.Handle(wire.List, func(_ peer.ID, _ []byte, reply func([]byte)) {
-		wire.Responder(reply).Send(&pb.ListReply{Records: []*pb.Mark{{Key: key, Id: id[:]}}})
-	})
-	liar.Host.Handle(wire.Fetch, func(_ peer.ID, _ []byte, reply func([]byte)) {
-		wire.Responder(reply).Send(&pb.FetchReply{Records: [][]byte{forged}})
-	})
+	m.pretendToHold(liar, func(peer.ID) [][]byte { return [][]byte{forged} })
 	before := next.Node.Replicas.Records().Len()
 	m.World.Run(10 * time.Second)
 	expectCounted(t, next, refusal.Ratings, liar)

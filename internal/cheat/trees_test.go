@@ -9,11 +9,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/cheat"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/wire"
 	"github.com/powerring/powerring/ranking"
 	"github.com/powerring/powerring/trust"
 )
@@ -46,11 +48,11 @@ func (m *market) expectAnswer(asker *simnet.Peer, query epoch.Query, want []trus
 }
 
 func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
-	// The larger ring is past the size at which every range is asked.
-	for _, peers := range []int{12, 150} {
-		m := newMarket(t, peers)
+	// The last ring is past the size at which every range is asked.
+	for _, ring := range []struct{ peers, trees int }{{14, 3}, {14, 1}, {150, 3}} {
+		m := newMarket(t, ring.peers, func(s *charter.Settings) { s.Trees = ring.trees })
 		m.ratePeers()
-		dead := m.Peers[peers-1] // the best of them
+		dead := m.Peers[ring.peers-1] // the best of them
 		dead.Host.Kill()
 		require.NoError(t, m.Settle(time.Minute))
 		require.NoError(t, m.founder.Wait())
@@ -73,17 +75,25 @@ func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
 			m.expectAnswer(askers[0], epoch.Query{Live: true, K: 5}, live[:5], c.name)
 			m.expectAnswer(askers[0], epoch.Query{Fresh: true, K: 16}, top[:16], c.name)
 			m.expectAnswer(askers[1], epoch.Query{All: true}, top, c.name)
-			if c.name == "invent and forge" {
+			if c.name == "invent and forge" && ring.trees == 1 { // where no honest tree can answer first
 				require.NotZero(t, askers[0].Node.Refused.Of(refusal.Entries).Times)
 			}
 			askers = askers[2:] // which have not yet learnt to leave the trees out
 		}
+		m.gang.Of(liar.ID).Reply = func(method uint8, _, reply []byte) []byte {
+			if method != wire.Collect {
+				return reply
+			}
+			unreadable := &pb.TopList{Best: []*pb.Candidate{{Subject: "mallory", Score: 1 << 60, Detail: []byte{0xff}}}}
+			return wire.Encode(&pb.CollectReply{Value: wire.Encode(unreadable)})
+		}
+		m.expectAnswer(askers[0], epoch.Query{Fresh: true, K: 16}, top[:16], "spoil")
 	}
 }
 
 func TestLiesInTheTreesElectNobody(t *testing.T) {
-	m := newMarket(t, 8)
-	m.gang.Of(m.bystander().ID).InTrees(cheat.Invent("mallory"), true)
+	m := newMarket(t, 8, func(s *charter.Settings) { s.Trees = 1 })
+	m.gang.Of(m.managersOf(ranking.TreeKeys(1)[0])[0].ID).InTrees(cheat.Invent("mallory"), true)
 	m.nextEpoch()
 	m.expectTruth()
 }

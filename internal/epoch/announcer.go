@@ -26,12 +26,13 @@ const (
 // its successor could not learn from a survey.
 type announcer struct {
 	*Engine
-	alarm    *loop.Alarm
-	active   bool
-	wakes    int
-	failures int // inexact polls and surveys in a row
-	wanted   time.Time
-	created  *pb.EpochID
+	alarm      *loop.Alarm
+	active     bool
+	wakes      int
+	failures   int // inexact polls and surveys in a row
+	unanswered int // partial answers about the step's table
+	wanted     time.Time
+	created    *pb.EpochID
 
 	// asked numbers the polls and surveys. Answers to those before current are void.
 	asked, current int
@@ -123,7 +124,7 @@ func (a *announcer) decide(s *pb.Survey, wokenSince bool) {
 		a.alarm.Within(writingWindow / 2)
 	default:
 		// Any peer can raise the survey's figure, and must not use up the numbers.
-		a.begin(max(min(s.Highest, a.lastNumber()/2), a.highest()) + 1)
+		a.begin(max(min(s.Highest, a.lastNumber()-1), a.highest()) + 1)
 	}
 }
 
@@ -133,7 +134,10 @@ func (a *announcer) mayResume(step *pb.Step) bool {
 		return false
 	}
 	// Only the peer that began an epoch may fix its input, so that it has just one.
-	return a.authority.hadTheKey(signerOf(step)) && (step.Phase != pb.Phase_PHASE_SEAL || compareIDs(step.Id, a.created) == 0)
+	if step.Phase == pb.Phase_PHASE_SEAL {
+		return compareIDs(step.Id, a.created) == 0 && signerOf(step) == a.env.Self()
+	}
+	return a.following(step)
 }
 
 func (a *announcer) begin(number uint64) {
@@ -145,7 +149,7 @@ func (a *announcer) begin(number uint64) {
 func (a *announcer) drive(step *pb.Step) {
 	a.pause()
 	step.Signature = a.sign(step)
-	a.step, a.watch = step, stallWatch{since: a.env.Now()}
+	a.step, a.unanswered, a.watch = step, 0, stallWatch{since: a.env.Now()}
 	a.ask()
 }
 

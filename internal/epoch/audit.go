@@ -15,7 +15,7 @@ import (
 // Audit recomputes the served epoch here, and traces any difference to where it begins.
 func (e *Engine) Audit(timeout time.Duration, done func(trust.Audit, error)) (cancel func()) {
 	return read(e, timeout, func(r *reading, finish func(trust.Audit)) {
-		a := &audit{reading: r, finish: finish}
+		a := &audit{reading: r, findings: newFindings(), finish: finish, direct: e.ring.Everyone() != nil}
 		a.announcer = signerOf(r.summary)
 		e.env.Work(a.compare, a.trace)
 	}, done)
@@ -25,6 +25,7 @@ type audit struct {
 	*reading
 	findings
 	announcer peer.ID
+	direct    bool // no contributions are relayed in this ring
 	finish    func(trust.Audit)
 
 	truth   *recomputed
@@ -75,7 +76,7 @@ func sameSeats(a, b []arith.Result) bool {
 }
 
 func (a *audit) traceElection() {
-	a.readCopies(a.summary.Election, a.ranges, func(c *copies) {
+	a.readCopies(a.summary.Election, a.ranges, a.deadline, func(c *copies) {
 		if a.summary.Election == 0 || !c.covered().Whole() {
 			a.doubt("", "", "the wrong power nodes were elected, and the managers no longer have the election's figures: audit the next epoch")
 			a.report()

@@ -23,10 +23,10 @@ const (
 // authority tells who may announce epochs: the owner of AnnounceKey.
 type authority struct {
 	*Engine
-	holder, former peer.ID
-	checked        time.Time
-	looking        bool
-	claims         []claim
+	holder  peer.ID
+	checked time.Time
+	looking bool
+	claims  []claim
 }
 
 type claim struct {
@@ -66,11 +66,8 @@ func (a *authority) check(signer peer.ID, granted, denied func()) bool {
 
 func (a *authority) learn(at chordadapter.Location, err error) {
 	known := err == nil && !a.contradicted(at.Responder)
-	if known && at.Responder.ID != a.holder {
-		a.former, a.holder = a.holder, at.Responder.ID
-	}
 	if known {
-		a.checked = a.env.Now()
+		a.holder, a.checked = at.Responder.ID, a.env.Now()
 	}
 	claims := a.claims
 	a.looking, a.claims = false, nil
@@ -98,9 +95,8 @@ func (a *authority) contradicted(owner chordadapter.Member) bool {
 	return found
 }
 
-// hadTheKey reports whether a peer was, or may just have been, the announcer. The
-// owner that a joiner has displaced is its successor.
-func (a *authority) hadTheKey(id peer.ID) bool {
-	successors := a.ring.Successors()
-	return id != "" && (id == a.env.Self() || id == a.holder || id == a.former || a.holder == "" && len(successors) > 0 && id == successors[0].ID)
+// following reports whether a message is of the running epoch, and signed by the
+// announcer whose step this peer took last. That one may have died since.
+func (e *Engine) following(message announcement) bool {
+	return e.run != nil && compareIDs(e.run.step.Id, message.GetId()) == 0 && signerOf(message) == signerOf(e.run.step)
 }

@@ -29,6 +29,10 @@ type page struct {
 	k     int
 	after *pb.Result
 	live  bool
+	// due is how many entries the epoch is said to have for the page.
+	due int
+	// treesFailed has every range asked instead.
+	treesFailed bool
 }
 
 func (p page) query() ranking.Query {
@@ -60,7 +64,7 @@ func (e *Engine) confirmedPage(p page, treeTimeout, timeout time.Duration, done 
 		ranker, check = e.liveRanker, c.checkLive
 	}
 	// Calling every live peer leaves the trees nothing to add.
-	if e.served.refuted[theTrees] || small && p.live {
+	if e.served.refuted[theTrees] || p.treesFailed || small && p.live {
 		c.askEveryone()
 		return
 	}
@@ -85,7 +89,7 @@ func (c *confirming) check(nominees []*pb.Result, nominatedAll, small bool) {
 	c.askManagers(keys, bounded, c.left(), func(results []*pb.Result, confirmed bool) {
 		results = c.cut(results)
 		agree := slices.EqualFunc(results, nominees, sameResult)
-		refuted := nominatedAll && confirmed && (!agree || !small && len(results) < c.k)
+		refuted := nominatedAll && confirmed && (!agree || !small && len(results) < c.due)
 		if refuted {
 			c.refuteTrees()
 		}

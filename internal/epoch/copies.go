@@ -3,6 +3,7 @@ package epoch
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -40,7 +41,7 @@ type dissent struct {
 
 // readCopies first calls every manager, which keeps the epoch from being dropped
 // while the rest is read.
-func (e *Engine) readCopies(id uint64, ranges []chordadapter.Location, done func(*copies)) {
+func (e *Engine) readCopies(id uint64, ranges []chordadapter.Location, deadline time.Time, done func(*copies)) {
 	c := &copies{id: id, owners: map[peer.ID][]*pb.Owner{}}
 	var managers []chordadapter.Member
 	for _, at := range ranges {
@@ -57,8 +58,14 @@ func (e *Engine) readCopies(id uint64, ranges []chordadapter.Location, done func
 			next()
 		})
 	}, func() {
-		loop.Each(c.ranges, rangesAtOnce, func(r *rangeCopies, next func()) { e.readRange(id, r, next) }, func() { done(c) })
+		loop.Each(c.ranges, rangesAtOnce, func(r *rangeCopies, next func()) { e.readRange(id, r, e.patientUntil(deadline), next) }, func() { done(c) })
 	})
+}
+
+// patientUntil gives one peer a part of the time that is left, so that a slow one
+// cannot keep the others from being asked.
+func (e *Engine) patientUntil(deadline time.Time) time.Time {
+	return e.env.Now().Add(deadline.Sub(e.env.Now()) / 3)
 }
 
 // inquire gives nil for a peer that does not answer.
@@ -67,14 +74,14 @@ func (e *Engine) inquire(m chordadapter.Member, table uint64, keys chordadapter.
 		wire.Reply(func(testimony *pb.Testimony, _ error) { done(testimony) }))
 }
 
-func (e *Engine) readRange(id uint64, r *rangeCopies, done func()) {
+func (e *Engine) readRange(id uint64, r *rangeCopies, deadline time.Time, done func()) {
 	all := make([]tableCopy, len(r.Managers))
 	read := loop.Join(len(all), func(error) {
 		r.compare(all)
 		done()
 	})
 	for i, m := range r.Managers {
-		e.copyTable(m, id, r.Keys, func(c tableCopy) {
+		e.copyTable(m, id, r.Keys, deadline, func(c tableCopy) {
 			all[i] = c
 			read(nil)
 		})
@@ -159,7 +166,7 @@ func (c *copies) ownerOf(key chordadapter.Key) (owner peer.ID, certain bool) {
 		named := c.owners[m.ID]
 		if j := slices.IndexFunc(named, func(o *pb.Owner) bool { return chordadapter.KeysFrom(o.Keys).Contains(key) }); j >= 0 {
 			id := peer.ID(named[j].Id)
-			if votes[id]++; 2*votes[id] > len(managers) {
+			if votes[id]++; 2*votes[id] > len(managers) && (votes[id] > 1 || id == m.ID) {
 				return id, true
 			}
 		}

@@ -12,11 +12,23 @@ import (
 const findingsPerPeer = 10
 
 // findings collects what an audit holds against whom.
-type findings struct{ all []trust.Mismatch }
+type findings struct {
+	all []trust.Mismatch
+	// accusers has the first witness against each peer.
+	accusers map[peer.ID]peer.ID
+	guilty   map[string]bool
+}
+
+func newFindings() findings {
+	return findings{accusers: map[peer.ID]peer.ID{}, guilty: map[string]bool{}}
+}
 
 // convict notes what a peer's own answers or signature prove.
 func (f *findings) convict(subject string, id peer.ID, cause string) {
 	f.all = append(f.all, trust.Mismatch{Subject: subject, Manager: id.String(), Certain: id != "", Cause: cause})
+	if id != "" {
+		f.guilty[id.String()] = true
+	}
 }
 
 // doubt notes what is probably a peer's doing.
@@ -29,10 +41,19 @@ func (f *findings) dispute(subject string, accused, witness peer.ID, cause strin
 	f.all = append(f.all, trust.Mismatch{Subject: subject, Manager: accused.String(), Witness: witness.String(), Cause: cause})
 }
 
+// accuse notes a dispute that only the two can have caused. A second witness decides it.
+func (f *findings) accuse(accused, witness peer.ID) {
+	if first, known := f.accusers[accused]; !known {
+		f.accusers[accused] = witness
+	} else if first != witness {
+		f.guilty[accused.String()] = true
+	}
+}
+
 // verdict settles the disputes that it can, and leaves out doubts once a culprit
 // is known, as they may only be its doing.
 func (f *findings) verdict() (mismatches []trust.Mismatch, atFault []string) {
-	guilty := f.guilty()
+	guilty := f.guilty
 	mismatches, listed := []trust.Mismatch{}, map[string]int{}
 	for _, m := range f.all {
 		if m.Witness != "" && !guilty[m.Manager] && guilty[m.Witness] {
@@ -47,30 +68,4 @@ func (f *findings) verdict() (mismatches []trust.Mismatch, atFault []string) {
 	atFault = slices.AppendSeq([]string{}, maps.Keys(guilty))
 	slices.Sort(atFault)
 	return mismatches, atFault
-}
-
-// guilty are the convicted, and the one peer, if there is just one, that is a
-// party to all the disputes among the rest.
-func (f *findings) guilty() map[string]bool {
-	guilty := map[string]bool{}
-	for _, m := range f.all {
-		if m.Certain {
-			guilty[m.Manager] = true
-		}
-	}
-	var common []string
-	disputed := false
-	for _, m := range f.all {
-		if m.Witness == "" || guilty[m.Manager] || guilty[m.Witness] {
-			continue
-		}
-		if !disputed {
-			common, disputed = []string{m.Manager, m.Witness}, true
-		}
-		common = slices.DeleteFunc(common, func(id string) bool { return id != m.Manager && id != m.Witness })
-	}
-	if len(common) == 1 {
-		guilty[common[0]] = true
-	}
-	return guilty
 }

@@ -75,7 +75,9 @@ func (w *walk) take(from peer.ID, flow *pb.Flow) (all bool) {
 	all = true
 	for i := range flow.Keys {
 		switch c := contributionAt(flow, i); {
-		case !allowed(c), c.name != "" && len(w.share.incoming)+len(w.standby.share.incoming) > maxIncoming:
+		case !allowed(c), !flow.Copied && w.ownsRater(c.edge):
+			all = false
+		case c.name != "" && (chordadapter.KeyOf(c.name) != c.key || len(w.share.incoming)+len(w.standby.share.incoming) > maxIncoming):
 			all = false
 		// One that has overshot goes no farther, so that none can circle the ring.
 		case flow.Copied || w.share.keys.Contains(c.key) || c.key-sender <= self-sender:
@@ -86,6 +88,11 @@ func (w *walk) take(from peer.ID, flow *pb.Flow) (all bool) {
 	}
 	w.wake()
 	return all
+}
+
+func (w *walk) ownsRater(id edgeID) bool {
+	first, last := id.origin()
+	return w.share.keys.Contains(first) && w.share.keys.Contains(last)
 }
 
 // copiesFrom allows the predecessor's standby copies, and what this peer has recalled.

@@ -44,7 +44,7 @@ func (e *Engine) Gossip(done func()) {
 }
 
 // hear considers a neighbour's summary. Its signer may since have lost the key, so
-// it is also taken on the word of both neighbours, or by a peer that has no other.
+// it is also taken on the word of both neighbours.
 func (e *Engine) hear(summary *pb.Summary, fromBoth bool, done func()) {
 	if summary == nil || e.compareServed(summary.Id, summary.Table) <= 0 {
 		done()
@@ -56,8 +56,8 @@ func (e *Engine) hear(summary *pb.Summary, fromBoth bool, done func()) {
 		done()
 	}
 	passOver := func() {
-		if own := e.served.summary.Id; compareIDs(summary.Id, own) > 0 {
-			e.served.passedOver = max(e.served.passedOver, min(summary.Id.Number, e.lastNumber()/2), own.GetNumber()+1)
+		if e.compareServed(summary.Id, summary.Table) > 0 {
+			e.served.passedOver = max(e.served.passedOver, summary.Id.Number, e.served.summary.Id.GetNumber()+1)
 			e.freshness.recheck()
 		}
 		done()
@@ -67,13 +67,11 @@ func (e *Engine) hear(summary *pb.Summary, fromBoth bool, done func()) {
 	switch {
 	case !ok:
 		done()
-	case e.served.summary.Id == nil:
-		take()
-	case len(summary.Lost) > 0 && !tookPart:
+	case len(summary.Lost) > 0 && !tookPart && e.served.summary.Id != nil:
 		// It comes from a side that was cut off, and would only displace a better
 		// epoch until the next.
 		passOver()
-	case fromBoth || tookPart && e.authority.hadTheKey(signer):
+	case fromBoth || e.following(summary):
 		take()
 	default:
 		e.authority.check(signer, take, passOver)

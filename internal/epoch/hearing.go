@@ -1,6 +1,7 @@
 package epoch
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -81,34 +82,49 @@ func (h *hearing) judge(s *suspect, testimony *pb.Testimony) {
 			sent.receive(c)
 		}
 	}
-	senders := h.falseSenders(s, sent)
-	if sent.subjects[sub].result() != s.claimed || len(senders) == 0 || slices.Contains(senders, h.owner) {
+	accused := h.accusations(s, sent)
+	own := slices.ContainsFunc(accused, func(a accusation) bool { return a.sender == h.owner && !a.shared })
+	if sent.subjects[sub].result() != s.claimed || len(accused) == 0 || own {
 		h.blameOwner(s, miscomputed)
 		return
 	}
-	for _, sender := range senders {
-		h.dispute(s.claimed.Subject, sender, h.owner, "it sent the subject's owner other amounts than its raters' figures give")
+	for _, a := range accused {
+		h.dispute(s.claimed.Subject, a.sender, h.owner, "it sent the subject's owner other amounts than its raters' figures give")
+		// Too little may only not have arrived yet, and a relay may have changed anything.
+		if a.excess && !a.shared && h.direct {
+			h.accuse(a.sender, h.owner)
+		}
 	}
 }
 
-// falseSenders lists the owners of the raters along whose ratings came other amounts than were due.
-func (h *hearing) falseSenders(s *suspect, sent *share) (senders []peer.ID) {
-	blame := func(rater chordadapter.Key) {
-		if owner, _ := h.copies.ownerOf(rater); !slices.Contains(senders, owner) {
-			senders = append(senders, owner)
-		}
-	}
-	for id, due := range s.due {
-		if i, came := sent.byEdge[id]; !came || sent.incoming[i].amount != due.amount {
-			blame(due.rater)
+// accusation is of the owner of a rater along whose rating came another amount than was due.
+type accusation struct {
+	sender peer.ID
+	excess bool
+	// shared is set if its neighbour could have sent that too.
+	shared bool
+}
+
+func (h *hearing) accusations(s *suspect, sent *share) (all []accusation) {
+	accuse := func(id edgeID, excess bool) {
+		first, last := id.origin()
+		before, _ := h.copies.ownerOf(first)
+		after, certain := h.copies.ownerOf(last)
+		for _, sender := range []peer.ID{before, after} {
+			if a := (accusation{sender, excess, before != after || !certain}); !slices.Contains(all, a) {
+				all = append(all, a)
+			}
 		}
 	}
 	for _, in := range sent.incoming {
-		if _, rated := s.due[in.id]; !rated {
-			first, _ := in.id.origin()
-			blame(first)
+		if due, rated := s.due[in.id]; !rated || in.amount != due {
+			accuse(in.id, in.amount > due)
 		}
 	}
-	slices.Sort(senders)
-	return senders
+	for _, id := range slices.Sorted(maps.Keys(s.due)) {
+		if _, came := sent.byEdge[id]; !came {
+			accuse(id, false)
+		}
+	}
+	return all
 }

@@ -55,7 +55,9 @@ func (r *run) walkProgress(poll uint64) *pb.Progress {
 	if s.rows == nil {
 		return &pb.Progress{Waiting: 1, Stuck: r.stuck(r.input.filler.Unobtainable())}
 	}
-	r.remember(poll, s)
+	if len(s.queue) == 0 {
+		r.remember(poll, s)
+	}
 	return &pb.Progress{
 		Waiting: count(len(s.queue) > 0), Input: s.rows.input.Bytes(), Ratings: s.rows.ratings,
 		Implied: s.implied, Held: s.held, Subjects: uint64(len(s.subjects)),

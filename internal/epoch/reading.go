@@ -84,7 +84,7 @@ func (r *reading) begin() {
 	default:
 		r.ring.Locate(chordadapter.AllKeys(), r.deadline.Sub(r.env.Now()), func(ranges []chordadapter.Location) {
 			r.ranges = ranges
-			r.readCopies(r.summary.Table, ranges, r.readInput)
+			r.readCopies(r.summary.Table, ranges, r.deadline, r.readInput)
 		})
 	}
 }
@@ -117,7 +117,7 @@ func (r *reading) readRecords(at *rangeCopies, managers []chordadapter.Member, s
 		r.env.After(0, done)
 		return
 	}
-	r.replicas.ReadFrozen(managers[0], r.summary.Id.Nonce, missing, func(part replica.Holding, err error) {
+	r.replicas.ReadFrozen(managers[0], r.summary.Id.Nonce, missing, r.patientUntil(r.deadline), func(part replica.Holding, err error) {
 		switch {
 		case errors.Is(err, replica.ErrBadRecord) && !slices.Contains(r.forgers, managers[0].ID):
 			r.forgers = append(r.forgers, managers[0].ID)

@@ -66,12 +66,7 @@ type suspect struct {
 	claimed arith.Result
 	key     chordadapter.Key
 	seed    uint64
-	due     map[edgeID]dueAmount
-}
-
-type dueAmount struct {
-	rater  chordadapter.Key
-	amount uint64
+	due     map[edgeID]uint64
 }
 
 // eachDue visits every contribution that a table's values imply.
@@ -96,17 +91,17 @@ func (r *recomputed) suspectsIn(t *table, even uint64, named []seed) []*suspect 
 	for i := range due.subjects {
 		sub := &due.subjects[i]
 		if claimed, known := t.result(sub.name); !known || claimed != sub.result() {
-			suspects[sub.name] = &suspect{claimed, sub.key, sub.seed, map[edgeID]dueAmount{}}
+			suspects[sub.name] = &suspect{claimed, sub.key, sub.seed, map[edgeID]uint64{}}
 		}
 	}
 	for e := range t.ranked(nil) {
 		if _, known := due.byName[e.Subject]; !known {
-			suspects[e.Subject] = &suspect{claimed: e.Result, key: e.key}
+			suspects[e.Subject] = &suspect{claimed: e.Result, key: e.key, seed: even}
 		}
 	}
-	r.eachDue(t, func(from *rater, e edge, amount uint64) {
+	r.eachDue(t, func(_ *rater, e edge, amount uint64) {
 		if s := suspects[e.subject]; s != nil {
-			s.due[e.id] = dueAmount{from.key, amount}
+			s.due[e.id] = amount
 		}
 	})
 	return slices.SortedFunc(maps.Values(suspects), func(a, b *suspect) int { return cmp.Compare(a.claimed.Subject, b.claimed.Subject) })

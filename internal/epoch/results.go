@@ -7,6 +7,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/replica"
 	"github.com/powerring/powerring/internal/wire"
@@ -18,6 +19,7 @@ const (
 	pageEntries = 8192
 	// maxCopiedEntries ends a copy from a peer that keeps inventing names.
 	maxCopiedEntries = 1 << 22
+	copyTimeout      = 2 * time.Minute
 	pageTimeout      = 15 * time.Second
 	// resultsPatience, in units of the ring's patience, is how long results
 	// may be nowhere to be found before they are computed again.
@@ -79,14 +81,59 @@ func (r *results) add(keys chordadapter.Keys, entries []entry, done func()) {
 	})
 }
 
+// fetch takes no one neighbour's word for another's figures, or that neighbour would
+// have two votes. Staged ones come from their owner, and published ones by majority.
 func (r *results) fetch(from chordadapter.Member, keys chordadapter.Keys, done func()) {
-	r.engine.copyTable(from, r.id, keys, func(c tableCopy) {
-		if c.covered.Empty() {
-			done()
-			return
+	e, staged := r.engine, r.engine.run != nil && r == r.engine.run.staged
+	for _, owner := range e.owners() {
+		if id := peer.ID(owner.Id); staged && id != from.ID && id != e.env.Self() {
+			keys = keys.Minus(chordadapter.KeysFrom(owner.Keys))
 		}
-		r.add(c.covered, c.entries, done)
+	}
+	add := func(covered chordadapter.Keys, entries []entry) {
+		if covered.Empty() {
+			done()
+		} else {
+			r.add(covered, entries, done)
+		}
+	}
+	if keys.Empty() {
+		e.env.After(0, done)
+		return
+	}
+	deadline := e.env.Now().Add(copyTimeout)
+	e.copyTable(from, r.id, keys, deadline, func(c tableCopy) {
+		if staged || c.covered.Empty() {
+			add(c.covered, c.entries)
+		} else {
+			e.copyAgreed(r.id, c.covered, deadline, add)
+		}
 	})
+}
+
+// copyAgreed leaves out any range about which the neighbours that have it are tied.
+func (e *Engine) copyAgreed(id uint64, keys chordadapter.Keys, deadline time.Time, done func(chordadapter.Keys, []entry)) {
+	var neighbours []chordadapter.Member
+	successors := e.ring.Successors()
+	for _, m := range slices.Concat(e.ring.Predecessors(), successors[:min(len(successors), replica.FillSuccessors)]) {
+		if !e.ring.Late(m) && !slices.ContainsFunc(neighbours, func(n chordadapter.Member) bool { return n.ID == m.ID }) {
+			neighbours = append(neighbours, m)
+		}
+	}
+	var covered chordadapter.Keys
+	var entries []entry
+	loop.Each(e.owners(), 1, func(owner *pb.Owner, next func()) {
+		r := &rangeCopies{Location: chordadapter.Location{Keys: keys.Intersect(chordadapter.KeysFrom(owner.Keys))}}
+		if !r.Keys.Empty() {
+			r.Managers = neighbours
+		}
+		e.readRange(id, r, deadline, func() {
+			if !slices.ContainsFunc(r.dissents, func(d dissent) bool { return !d.outvoted }) {
+				covered, entries = covered.Union(r.covered), append(entries, r.entries...)
+			}
+			e.env.After(0, next)
+		})
+	}, func() { done(covered, entries) })
 }
 
 // tableCopy is what one peer has of a table, for some keys.
@@ -96,15 +143,15 @@ type tableCopy struct {
 	entries []entry
 }
 
-// copyTable collects pages until the peer has no more, or fails.
-func (e *Engine) copyTable(from chordadapter.Member, id uint64, wanted chordadapter.Keys, done func(tableCopy)) {
+// copyTable collects pages until the peer has no more, fails or runs out of time.
+func (e *Engine) copyTable(from chordadapter.Member, id uint64, wanted chordadapter.Keys, deadline time.Time, done func(tableCopy)) {
 	c := tableCopy{from: from}
 	var take func(*pb.TablePage, error)
 	take = func(page *pb.TablePage, _ error) {
 		covered := chordadapter.KeysFrom(page.GetCovered()).Intersect(wanted)
-		wanted, c.covered = wanted.Minus(covered), c.covered.Union(covered)
-		c.entries = append(c.entries, slices.DeleteFunc(entriesFrom(page), func(e entry) bool { return !covered.Contains(e.key) })...)
-		if len(page.GetRows()) < pageEntries || covered.Empty() || len(c.entries) > maxCopiedEntries {
+		kept := within(entriesFrom(page), covered)
+		wanted, c.covered, c.entries = wanted.Minus(covered), c.covered.Union(covered), append(c.entries, kept...)
+		if len(kept) < pageEntries || len(c.entries) > maxCopiedEntries || e.env.Now().After(deadline) {
 			done(c)
 			return
 		}

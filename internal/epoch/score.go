@@ -30,7 +30,7 @@ func (f finding) ranking(subject string, err error) (trust.Ranking, error) {
 }
 
 func notFound(subject string, summary *pb.Summary) error {
-	hint := "names are case-sensitive, and a new rating counts from the next epoch"
+	hint := "names are case-sensitive, a new rating counts from the next epoch, and none by a banned peer or a removed issuer does"
 	if len(summary.Lost) > 0 {
 		hint = "that epoch is partial, so ratings of it may be among those that are out of reach"
 	}

@@ -112,13 +112,14 @@ func (a *announcer) settled(p *pb.Progress) {
 // withBest goes on with the settled table's first entries, or else polls again.
 func (a *announcer) withBest(k int, then func([]*pb.Result)) {
 	current := a.current
-	best := page{table: a.step.Table, k: int(min(uint64(k), a.step.Subjects))}
+	best := page{table: a.step.Table, k: k, due: int(min(uint64(k), a.step.Subjects)), treesFailed: a.unanswered >= failuresOfTrees}
 	a.confirmedPage(best, a.askTimeout(0), maxAskTimeout, func(results []*pb.Result, complete bool) {
 		switch {
 		case current != a.current || !a.active:
 		case complete:
 			then(results)
 		default:
+			a.unanswered++
 			a.askAgain()
 		}
 	})

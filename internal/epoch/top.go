@@ -19,6 +19,8 @@ const (
 	// livePatience is the same for live peers. Nobody can answer for a dead one,
 	// so it lasts until the ring has had time to close the gap.
 	livePatience = 32
+	// failuresOfTrees partial answers in a row may be a cheat's doing.
+	failuresOfTrees = 2
 	// livePage keeps a page of peers with the most addresses inside a frame.
 	livePage = 1000
 )
@@ -117,7 +119,10 @@ func (q *topQuery) wanted() int {
 	if q.query.Live {
 		return min(limit-len(q.results), livePage)
 	}
-	return min(min(limit, int(q.summary.Subjects))-len(q.results), ranking.MaxK)
+	if !q.query.Fresh { // which does not take the announcer's word for the count
+		limit = min(limit, int(q.summary.Subjects))
+	}
+	return min(limit-len(q.results), ranking.MaxK)
 }
 
 func (q *topQuery) powerFound() int {
@@ -146,32 +151,35 @@ func (q *topQuery) nextPage() {
 }
 
 func (q *topQuery) ask() {
-	next := page{table: q.summary.Table, k: q.wanted(), live: q.query.Live}
+	next := page{table: q.summary.Table, k: q.wanted(), live: q.query.Live, treesFailed: q.failures == failuresOfTrees}
+	if !next.live {
+		next.due = min(next.k, int(q.summary.Subjects)-len(q.results))
+	}
 	if n := len(q.results); n > 0 {
 		next.after = q.results[n-1]
 	}
 	// Long pages take time to merge at every level.
 	left := q.deadline.Sub(q.env.Now())
-	q.confirmedPage(next, min(q.askTimeout(4*q.failures+next.k/500), left/2), left, func(results []*pb.Result, complete bool) {
+	q.confirmedPage(next, min(q.askTimeout(4*q.failures+max(next.due, 0)/500), left/2), left, func(results []*pb.Result, complete bool) {
 		now, pause := q.env.Now(), q.ring.Patience()/2
 		switch {
 		case complete || !now.Add(2*pause).Before(q.deadline):
-			q.take(results, complete, next.k)
+			q.take(results, complete, next)
 		case q.summary != q.served.summary:
 			q.begin()
 		case !q.partial && now.Before(q.giveUp):
 			q.failures++
 			q.env.After(pause, q.ask)
 		default:
-			q.take(results, false, next.k)
+			q.take(results, false, next)
 		}
 	})
 }
 
-func (q *topQuery) take(results []*pb.Result, complete bool, asked int) {
+func (q *topQuery) take(results []*pb.Result, complete bool, asked page) {
 	q.results = append(q.results, results...)
-	q.partial = q.partial || !complete || len(results) < asked && !q.query.Live
-	if len(results) < asked || asked == 0 {
+	q.partial = q.partial || !complete || len(results) < asked.due
+	if len(results) < asked.k || asked.k == 0 {
 		q.finish()
 		return
 	}

@@ -57,12 +57,13 @@ type Gain struct {
 
 // Run scores each case on a simulated ring.
 func (s Sybil) Run() (SybilResult, error) {
-	honest, err := trust.Rank(s.Ratings, s.Params)
+	anchored, unanchored := s.Params, s.Params
+	unanchored.Anchors = nil
+	honest, err := trust.Rank(s.Ratings, unanchored)
 	if err != nil {
 		return SybilResult{}, err
 	}
-	anchored, unanchored := s.Params, s.Params
-	if unanchored.Anchors = nil; len(anchored.Anchors) == 0 {
+	if len(anchored.Anchors) == 0 {
 		for _, e := range honest.Top[:min(len(honest.Top), defaultAnchors)] {
 			anchored.Anchors = append(anchored.Anchors, trust.Anchor{Name: e.Subject, Weight: 1})
 		}

@@ -12,6 +12,7 @@ import (
 var (
 	ErrInvalid    = errors.New("invalid input")
 	ErrNotAllowed = errors.New("not allowed")
+	ErrFull       = errors.New("no room")
 	ErrNotFound   = errors.New("not found")
 )
 

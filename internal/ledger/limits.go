@@ -1,9 +1,10 @@
 package ledger
 
 import (
-	"errors"
 	"fmt"
 	"time"
+
+	"github.com/dustin/go-humanize"
 
 	"github.com/powerring/powerring/internal/fault"
 )
@@ -22,9 +23,6 @@ func CheckTime(t, now time.Time) error {
 	return nil
 }
 
-// ErrOverLimit marks a record that would pass a limit of storage.
-var ErrOverLimit = errors.New("over a limit")
-
 // Quota is how many bytes of records a peer stores as a manager.
 type Quota int64
 
@@ -33,14 +31,14 @@ type Quota int64
 func (q Quota) ofOnePeer() int64  { return int64(q) / 8 }
 func (q Quota) ofAllPeers() int64 { return int64(q) / 4 * 3 }
 
-// copyAllowance lets managers that each took other records up to a limit still converge.
-const copyAllowance = 3
+// CopyAllowance lets managers that each took other records up to a limit still converge.
+const CopyAllowance = 3
 
 // admit checks a new record, which would leave its rater with so many slots.
 func (c *change) admit(record *Record, slots int, r *row, stored int64) error {
 	q, rater, adds := c.quota, record.Signed.Rater(), slots > len(r.claims)
 	if c.copied {
-		q *= copyAllowance
+		q *= CopyAllowance
 	} else if !adds {
 		q += q / 8 // so that ratings can still be changed or withdrawn
 	}
@@ -53,12 +51,12 @@ func (c *change) admit(record *Record, slots int, r *row, stored int64) error {
 	case q == 0 || own <= q.ofOnePeer() && all <= q.ofAllPeers():
 	case record.Signed.Signer().String() != rater:
 		if !c.copied && all > int64(q) {
-			err = fmt.Errorf("the storage quota of %d bytes is used up: add peers, or %s", c.quota, remedy)
+			err = fmt.Errorf("the storage quota of %s is used up: add peers, or %s", humanize.IBytes(uint64(c.quota)), remedy)
 		}
 	case own > q.ofOnePeer():
-		err = fmt.Errorf("peer %s has used up its %d bytes, an eighth of the storage quota: %s", rater, c.quota.ofOnePeer(), remedy)
+		err = fmt.Errorf("peer %s has used up its %s, an eighth of the storage quota: %s", rater, humanize.IBytes(uint64(c.quota.ofOnePeer())), remedy)
 	default:
-		err = fmt.Errorf("peers' own ratings may fill %d bytes, three quarters of the storage quota: add peers, or %s", c.quota.ofAllPeers(), remedy)
+		err = fmt.Errorf("peers' own ratings may fill %s, three quarters of the storage quota: add peers, or %s", humanize.IBytes(uint64(c.quota.ofAllPeers())), remedy)
 	}
-	return fault.Mark(ErrOverLimit, err)
+	return fault.Mark(fault.ErrFull, err)
 }

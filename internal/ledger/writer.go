@@ -102,7 +102,10 @@ func (w *writer) apply(c *change) {
 	for i, record := range c.add {
 		ratings, row := record.Signed.Ratings(), w.rowOf(record)
 		if w.draft.records.Get(record.Mark) == nil {
-			if c.err = c.admit(record, row.sizeWith(ratings), row, w.draft.bytes); c.err != nil {
+			if err := c.admit(record, row.sizeWith(ratings), row, w.draft.bytes); err != nil {
+				if c.err = err; c.copied {
+					continue // with other raters' records
+				}
 				return
 			}
 		}

@@ -83,10 +83,8 @@ func (f *charterFetch) ask(seed chordadapter.Contact) {
 		case f.done == nil:
 		case err != nil:
 			f.failed(fmt.Errorf("%s at %v: %w", seed.ID, seed.Addrs, err))
-		case c.IsBanned(f.env.Self()):
-			f.finish(nil, errBanned)
 		default:
-			f.finish(c, nil)
+			f.finish(c, checkBan(c, f.env.Self()))
 		}
 	})
 }

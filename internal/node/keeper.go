@@ -72,6 +72,10 @@ func (k *keeper) reviseNext() {
 		}
 	}, func() {
 		if next != nil && next.Stamp > current.Stamp && (err == nil || !r.own) {
+			if !r.own && (current.Founder == k.env.Self() || current.Version == next.Version) {
+				log.Warnw("another copy of the founder's key has signed a charter that replaces this peer's: check `powerring network show`",
+					"replaced", current.Version, "version", next.Version)
+			}
 			k.adopt(next)
 		}
 		if k.revisions = k.revisions[1:]; len(k.revisions) > 0 {

@@ -5,7 +5,7 @@
 package node
 
 import (
-	"errors"
+	"fmt"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
@@ -149,14 +149,14 @@ func assemble(config Config) (*Node, error) {
 // Charter is the network's charter.
 func (n *Node) Charter() *charter.Charter { return n.charter }
 
-var errBanned = fault.Mark(fault.ErrNotAllowed, errors.New("the network's founder has banned this peer: ask the founder to run `powerring network set --unban`"))
-
 // Banned returns an error while the charter bans this peer.
-func (n *Node) Banned() error {
-	if n.charter.IsBanned(n.env.Self()) {
-		return errBanned
+func (n *Node) Banned() error { return checkBan(n.charter, n.env.Self()) }
+
+func checkBan(c *charter.Charter, self peer.ID) error {
+	if !c.IsBanned(self) {
+		return nil
 	}
-	return nil
+	return fault.Mark(fault.ErrNotAllowed, fmt.Errorf("the network's founder has banned this peer: ask the founder to run `powerring network set --unban %s`", self))
 }
 
 // inviteSeeds is how many peers an invite names, so that it outlives any one.

@@ -160,7 +160,7 @@ func TestAnOversizedFrameEndsItsStreamOnly(t *testing.T) {
 	stream, err := dial(t.Context(), a.host, b.Self(), b.Addrs())
 	require.NoError(t, err)
 	_, err = stream.Write(binary.AppendUvarint(nil, maxFrameBytes+1))
-	require.NoError(t, err)
+	require.NoError(t, errors.Join(err, stream.SetReadDeadline(time.Now().Add(patience))))
 	_, err = stream.Read(make([]byte, 1))
 	require.ErrorIs(t, err, network.ErrReset)
 	require.NoError(t, a.echo(b, []byte("still here")))

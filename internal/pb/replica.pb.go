@@ -77,6 +77,7 @@ type PutReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Retry         bool                   `protobuf:"varint,1,opt,name=retry,proto3" json:"retry,omitempty"` // the callee is busy, lacks that charter, or does not manage one of the raters
 	Outranked     []*Outranked           `protobuf:"bytes,2,rep,name=outranked,proto3" json:"outranked,omitempty"`
+	Full          string                 `protobuf:"bytes,3,opt,name=full,proto3" json:"full,omitempty"` // which limit of storage the records would pass
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -123,6 +124,13 @@ func (x *PutReply) GetOutranked() []*Outranked {
 		return x.Outranked
 	}
 	return nil
+}
+
+func (x *PutReply) GetFull() string {
+	if x != nil {
+		return x.Full
+	}
+	return ""
 }
 
 // Outranked names a submitted rating that lost to a stored one, and that one's time.
@@ -690,10 +698,11 @@ const file_replica_proto_rawDesc = "" +
 	"\rreplica.proto\x12\fpowerring.v1\"9\n" +
 	"\x03Put\x12\x18\n" +
 	"\arecords\x18\x01 \x03(\fR\arecords\x12\x18\n" +
-	"\acharter\x18\x02 \x01(\x04R\acharter\"W\n" +
+	"\acharter\x18\x02 \x01(\x04R\acharter\"k\n" +
 	"\bPutReply\x12\x14\n" +
 	"\x05retry\x18\x01 \x01(\bR\x05retry\x125\n" +
-	"\toutranked\x18\x02 \x03(\v2\x17.powerring.v1.OutrankedR\toutranked\"O\n" +
+	"\toutranked\x18\x02 \x03(\v2\x17.powerring.v1.OutrankedR\toutranked\x12\x12\n" +
+	"\x04full\x18\x03 \x01(\tR\x04full\"O\n" +
 	"\tOutranked\x12\x16\n" +
 	"\x06record\x18\x01 \x01(\rR\x06record\x12\x16\n" +
 	"\x06rating\x18\x02 \x01(\rR\x06rating\x12\x12\n" +

@@ -68,6 +68,9 @@ func ReadRecords(r io.Reader, network trust.NetworkID) (records []*trust.Record,
 }
 
 func decodeRecord(line []byte, network trust.NetworkID) (*trust.Record, error) {
+	if bytes.HasPrefix(line, []byte(recordsMagic)) {
+		return nil, errors.New("a second export begins here, and files cannot be joined")
+	}
 	data, err := base64.StdEncoding.AppendDecode(nil, line)
 	if err != nil {
 		return nil, err

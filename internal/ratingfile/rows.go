@@ -59,7 +59,7 @@ func checkKind(line []byte) error {
 	case bytes.HasPrefix(start, []byte("PK\x03\x04")), bytes.HasPrefix(start, []byte("\xd0\xcf\x11\xe0")):
 		return fault.Invalid("the file is a workbook or an archive: save it as CSV")
 	case bytes.HasPrefix(start, []byte(`{"`)), bytes.HasPrefix(start, []byte("[{")), string(start) == "[", string(start) == "{":
-		return fault.Invalid("the file is JSON: save it as CSV")
+		return fault.Invalid("the file is JSON: save it as CSV, or export it without --json")
 	case bytes.HasPrefix(start, []byte(recordsMagic+" ")):
 		return fault.Invalid("the file holds signed records, which only `import` reads: export without --signed")
 	case bytes.IndexByte(line, 0) >= 0:

@@ -13,8 +13,11 @@ import (
 func Audit(w io.Writer, a trust.Audit) error {
 	var text strings.Builder
 	checked := fmt.Sprintf("Verified %s and recomputed %s from %s.", Count(a.Records, "signature"), Count(a.Subjects, "subject"), Count(a.Ratings, "rating"))
+	if !a.Complete {
+		checked += "\nThe epoch is PARTIAL: it lacks ratings that were out of reach."
+	}
 	if a.OK {
-		_, err := fmt.Fprintf(w, "Epoch %d is right. %s\ndigest %s\n", a.Epoch, checked, a.Digest)
+		_, err := fmt.Fprintf(w, "Epoch %d follows from its ratings. %s\ndigest %s\n", a.Epoch, checked, a.Digest)
 		return err
 	}
 	fmt.Fprintf(&text, "Epoch %d is WRONG. %s\nwrong figures  %s\npublished      %s\nrecomputed     %s\n", a.Epoch, checked, Count(a.WrongSubjects, "subject"), a.Digest, a.Recomputed)

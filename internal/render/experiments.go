@@ -140,6 +140,6 @@ func Sybil(w io.Writer, r experiment.SybilResult) error {
 			fmt.Sprint(row.Unanchored.Seats), Decimal(100*row.Unanchored.Trust, 2) + "%",
 		})
 	}
-	return tableWithNote(w, rows, "What %s hold beside %s, who gave them so many ratings of +1.\nAnchors: %.200s.",
+	return tableWithNote(w, rows, "The seats and trust of %s, beside %s. Each rating of a fake is a +1 by a random trader.\nAnchors: %.200s.",
 		Count(r.Fakes, "fake account"), Count(r.Traders, "real trader"), Text(strings.Join(r.Anchors, ", ")))
 }

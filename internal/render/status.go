@@ -33,7 +33,7 @@ func Status(w io.Writer, s peer.Status) error {
 	}
 	epoch := fmt.Sprintf("%d: %s, %s", s.Epoch, Count(s.Subjects, "subject"), Count(s.Ratings, "rating"))
 	if !s.Complete {
-		epoch += " (PARTIAL: all managers of some ratings are down; start them again, or accept the loss with `network set`)"
+		epoch += " (PARTIAL: all managers of some ratings are down; start them again, or accept the loss with `network set --accept-loss`)"
 	}
 	rows := [][]string{
 		{"peer", s.ID.String()},

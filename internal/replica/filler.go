@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// fillSuccessors is how far ahead data is sought. Each join pushes the
+	// FillSuccessors is how far ahead data is sought. Each join pushes the
 	// former holders one place on.
-	fillSuccessors = 8
+	FillSuccessors = 8
 	firstFillDelay = 10 * time.Millisecond
 	maxFillDelay   = 2 * time.Second
 )
@@ -87,7 +87,7 @@ func (f *Filler) pass() {
 // sources lists whom to ask. Keys that others own are first sought from them.
 func (f *Filler) sources(missing chordadapter.Keys) []chordadapter.Member {
 	before, after := f.ring.Predecessors(), f.ring.Successors()
-	after = after[:min(len(after), fillSuccessors)]
+	after = after[:min(len(after), FillSuccessors)]
 	order := slices.Concat(after, before)
 	if missing.Intersect(f.ring.Owned()).Empty() {
 		if order = slices.Clone(before); f.passes >= 2 {

@@ -3,9 +3,11 @@ package replica
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/refusal"
@@ -28,6 +30,10 @@ type pullRequest struct {
 	offered bool
 	// reading is set to fetch and verify every record, and store none.
 	reading bool
+	// forEpoch is set to go on past records that the quota refuses, so that whoever
+	// has filled it cannot stop the epochs.
+	forEpoch bool
+	deadline time.Time // zero for none
 }
 
 // pull copies into the ledger the records that another peer has and this one
@@ -44,17 +50,18 @@ type pull struct {
 	wanted     []*pb.Mark  // still to fetch
 	theirs     []*ledger.Record
 	steps      int
+	fetched    int64 // bytes
 }
 
 // PullFrozen fetches exactly what another peer holds of an epoch's input.
 func (m *Manager) PullFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, done func(Holding, error)) {
-	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch}, done)
+	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch, forEpoch: true}, done)
 }
 
 // ReadFrozen is PullFrozen for a reader: it checks every signature afresh, and
 // leaves this peer's store as it is.
-func (m *Manager) ReadFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, done func(Holding, error)) {
-	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch, reading: true}, done)
+func (m *Manager) ReadFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, deadline time.Time, done func(Holding, error)) {
+	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch, reading: true, deadline: deadline}, done)
 }
 
 func (m *Manager) pullHolding(request pullRequest, done func(Holding, error)) {
@@ -116,8 +123,9 @@ func (p *pull) open(done func(error)) {
 }
 
 func (p *pull) next() {
-	if p.steps++; p.steps > maxPullSteps {
-		p.done(errBadTransfer)
+	late := !p.deadline.IsZero() && p.manager.env.Now().After(p.deadline)
+	if p.steps++; p.steps > maxPullSteps || late || p.fetched > 2*ledger.CopyAllowance*p.manager.charter.Quota {
+		p.done(errors.New("the transfer does not end"))
 		return
 	}
 	if len(p.wanted) > 0 {
@@ -148,7 +156,7 @@ func (p *pull) keep(records ...*ledger.Record) {
 
 func (p *pull) list(piece *pb.Piece) {
 	p.call(wire.List, wire.Encode(&pb.List{View: p.view, Piece: piece}), wire.Reply(func(reply *pb.ListReply, err error) {
-		if err == nil && (len(reply.Pieces) > splitWays || len(reply.Records) > listLimit) {
+		if err == nil && !divides(piece, reply) {
 			err = errBadTransfer
 		}
 		if err != nil {
@@ -167,6 +175,23 @@ func (p *pull) list(piece *pb.Piece) {
 	}))
 }
 
+// divides reports whether a reply names parts of a piece, in order and each once.
+func divides(piece *pb.Piece, reply *pb.ListReply) bool {
+	parts := slices.Clone(reply.Pieces)
+	for _, mark := range reply.Records {
+		parts = append(parts, &pb.Piece{First: mark, Last: mark})
+	}
+	floor, ceiling := markFrom(piece.First), markFrom(piece.Last)
+	for i, part := range parts {
+		first, last := markFrom(part.First), markFrom(part.Last)
+		if first.Before(&floor) || i > 0 && first == floor || last.Before(&first) || ceiling.Before(&last) {
+			return false
+		}
+		floor = last
+	}
+	return len(reply.Pieces) != 1 && len(reply.Pieces) <= splitWays && len(reply.Records) <= listLimit
+}
+
 func (p *pull) fetch() {
 	p.call(wire.Fetch, wire.Encode(&pb.Fetch{View: p.view, Records: p.wanted}), wire.Reply(func(reply *pb.FetchReply, err error) {
 		if err == nil && (len(reply.Records) == 0 || len(reply.Records) > len(p.wanted)) {
@@ -183,6 +208,7 @@ func (p *pull) fetch() {
 
 func (p *pull) store(records []*ledger.Record, err error) {
 	for i := 0; err == nil && i < len(records); i++ {
+		p.fetched += int64(len(records[i].Signed.Bytes()))
 		if records[i].Mark != markFrom(p.wanted[i]) || !p.held.Contains(records[i].Mark.Key) {
 			err = errBadTransfer
 		}
@@ -198,8 +224,10 @@ func (p *pull) store(records []*ledger.Record, err error) {
 		return
 	}
 	p.manager.ledger.Copy(records, chordadapter.Keys{}, func(err error) {
-		if errors.Is(err, ledger.ErrOverLimit) {
-			p.manager.refused.Count(refusal.Floods, p.from.ID)
+		if errors.Is(err, fault.ErrFull) {
+			if p.manager.refused.Count(refusal.Floods, p.from.ID); p.forEpoch {
+				err = nil
+			}
 		}
 		if err != nil {
 			p.done(err)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/refusal"
@@ -69,8 +70,10 @@ func (m *Manager) store(from peer.ID, records []*ledger.Record, verdict error, r
 		respond.Send(&pb.PutReply{Retry: true})
 	default:
 		m.ledger.Add(records, func(outranked []ledger.Outranked, err error) {
-			if errors.Is(err, ledger.ErrOverLimit) {
+			if errors.Is(err, fault.ErrFull) {
 				m.refused.Count(refusal.Floods, from)
+				respond.Send(&pb.PutReply{Full: err.Error()})
+				return
 			}
 			if err != nil {
 				respond.Refuse(err)

@@ -152,6 +152,8 @@ func (s *submission) put(batch []*ledger.Record, managers []chordadapter.Member)
 		s.manager.ring.Call(m, wire.Put, body, min(s.left(), callTimeout), wire.Reply(func(reply *pb.PutReply, err error) {
 			if err == nil && reply.Retry {
 				err = errTurnedAway
+			} else if reply.GetFull() != "" {
+				err = fault.Mark(fault.ErrFull, wire.RefusalOf([]byte(reply.Full)))
 			}
 			if err != nil {
 				err = fmt.Errorf("manager %s: %w", m.ID, err)

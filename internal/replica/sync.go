@@ -79,6 +79,6 @@ func (m *Manager) Reconcile(keys chordadapter.Keys, done func(error)) {
 	others = others[:min(len(others), m.charter.Replicas-1)]
 	pulled := loop.Join(len(others), done)
 	for _, other := range others {
-		m.copyFrom(pullRequest{from: other, keys: keys}, pulled)
+		m.copyFrom(pullRequest{from: other, keys: keys, forEpoch: true}, pulled)
 	}
 }

@@ -68,7 +68,7 @@ func Verdict(reply []byte, err error) error {
 	case len(reply) == 0:
 		return Refusal("the other peer does not know this request: upgrade it")
 	case reply[0] != statusOK:
-		return Refusal(printable(reply[1:min(len(reply), maxReasonBytes)]))
+		return RefusalOf(reply[1:])
 	}
 	return nil
 }
@@ -87,14 +87,14 @@ func Reply[T any, P Message[T]](done func(P, error)) func([]byte, error) {
 // Ignore is the callback of a call whose outcome does not matter.
 func Ignore([]byte, error) {}
 
-// printable keeps a peer's words from steering a terminal.
-func printable(text []byte) string {
-	return strings.Map(func(r rune) rune {
+// RefusalOf keeps a peer's words short, and from steering a terminal.
+func RefusalOf(text []byte) Refusal {
+	return Refusal(strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
 			return ' '
 		}
 		return r
-	}, string(text))
+	}, string(text[:min(len(text), maxReasonBytes)])))
 }
 
 // Responder answers one request.
