@@ -14,6 +14,7 @@ import (
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/simnet"
 	"github.com/powerring/powerring/internal/wire"
 	"github.com/powerring/powerring/trust"
 )
@@ -35,10 +36,7 @@ func TestAJoinerDoesNotCopyOneNeighboursFigures(t *testing.T) {
 			}
 		})
 	}
-	for range 3 {
-		require.NoError(t, m.Grow(1))
-		m.World.Run(2 * time.Second)
-	}
+	m.joinBefore(liar, func(*simnet.Peer) { m.World.Run(2 * time.Second) })
 	require.Zero(t, m.expectCulprit(liar, "copy").WrongSubjects)
 }
 

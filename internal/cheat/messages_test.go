@@ -133,13 +133,8 @@ func TestAJoinerDoesNotTakeOneNeighboursEpoch(t *testing.T) {
 		}
 		return reply
 	}
-	for range 4 {
-		require.NoError(t, m.Grow(1))
-		require.NotEqual(t, summary.Id.Number, m.Peers[len(m.Peers)-1].Node.Epochs.Served().Epoch)
-		require.NoError(t, m.founder.Wait())
-		m.expectTruth()
-	}
-	m.nextEpoch()
+	m.joinBefore(liar, func(joiner *simnet.Peer) { require.NotEqual(t, 1, joiner.Node.Epochs.Served().Subjects) })
+	require.NoError(t, m.founder.Wait())
 	m.expectTruth()
 }
 

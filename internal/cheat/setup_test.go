@@ -98,6 +98,19 @@ func (m *market) bystander() *simnet.Peer {
 	return slices.DeleteFunc(m.managersOf(epoch.AnnounceKey)[2:], func(p *simnet.Peer) bool { return p == m.founder })[0]
 }
 
+// joinBefore adds peers, and checks each, until one has the given peer as its successor.
+func (m *market) joinBefore(successor *simnet.Peer, check func(joiner *simnet.Peer)) {
+	m.t.Helper()
+	for range 20 {
+		require.NoError(m.t, m.Grow(1))
+		joiner := m.Peers[len(m.Peers)-1]
+		if check(joiner); joiner.Node.Ring.Successors()[0].ID == successor.ID {
+			return
+		}
+	}
+	m.t.Fatal("no peer joined there")
+}
+
 // nameAt makes up a name that a peer owns.
 func nameAt(p *simnet.Peer, prefix string) string {
 	for i := 0; ; i++ {
