@@ -10,6 +10,7 @@ import (
 
 	"github.com/powerring/powerring/internal/api"
 	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/trust"
 )
 
 func (a *app) audit() *cobra.Command {
@@ -27,7 +28,11 @@ all agree, and 3 if they do but the epoch is partial. Writes may go on meanwhile
 		if err := waitIf(ctx, client, *wait); err != nil {
 			return err
 		}
-		audit, err := client.Audit(ctx)
+		var audit trust.Audit
+		err := spin("Auditing", func() (err error) {
+			audit, err = client.Audit(ctx)
+			return err
+		})
 		if err == nil {
 			err = show(a, audit, render.Audit)
 		}

@@ -178,7 +178,7 @@ func (o demoOutcome) printAftermath() error {
 // timed reports a step once it has succeeded.
 func timed(done string, step func() error) error {
 	start := time.Now()
-	err := step()
+	err := spin("Working", step)
 	if err == nil {
 		note("%s in %s.", done, time.Since(start).Round(time.Millisecond))
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ratingfile"
 	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
@@ -30,13 +31,21 @@ ring's digest. With --signed, print the records themselves, which any peer of th
 	}
 	signed := cmd.Flags().Bool("signed", false, "print the signed records instead of CSV")
 	wait := cmd.Flags().Bool("wait", true, "first wait for an epoch with all ratings submitted so far; --wait=false takes the one that is served")
+	a.addFormatFlag(cmd, formatCSV, formatJSON)
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
+		if *signed && a.csv && cmd.Flags().Changed("format") {
+			return fault.Invalid("CSV cannot hold signatures: leave out --signed or --format")
+		}
 		if err := waitIf(ctx, client, *wait); errors.Is(err, context.DeadlineExceeded) {
 			return fmt.Errorf("%w\nto export the epoch that is served now, add --wait=false", err)
 		} else if err != nil {
 			return err
 		}
-		x, err := client.Export(ctx, *signed)
+		var x api.Export
+		err := spin("Fetching", func() (err error) {
+			x, err = client.Export(ctx, *signed)
+			return err
+		})
 		if err != nil {
 			return err
 		}
@@ -61,7 +70,7 @@ func writeRatings(w io.Writer, x api.Export) error {
 	if err != nil {
 		return err
 	}
-	return ratingfile.Write(w, ratings)
+	return printCSV(w, func(w io.Writer) error { return ratingfile.Write(w, ratings) })
 }
 
 func scoringFlagsOf(c peer.Charter) string {

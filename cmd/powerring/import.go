@@ -18,9 +18,6 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-const fileHelp = `A row is rater, subject, value and, if you like, time, separated by commas, tabs,
-semicolons or spaces. A header may name the columns. The file - is standard input.`
-
 func (a *app) importFile() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "import FILE",
@@ -39,7 +36,7 @@ func (a *app) importFile() *cobra.Command {
 		var report ratingfile.Report
 		var records []*trust.Record
 		var signed bool
-		err = file.open(args[0], func(r io.Reader) (err error) {
+		err = readFile(args[0], func(r io.Reader) (err error) {
 			buffered := bufio.NewReader(r)
 			if signed = ratingfile.HoldsRecords(buffered); signed {
 				records, err = ratingfile.ReadRecords(buffered, networkOf(status))
@@ -59,13 +56,18 @@ func (a *app) importFile() *cobra.Command {
 		if signed {
 			return a.submitRecords(ctx, client, records, *wait)
 		}
+		file.tell(report)
 		return a.submit(ctx, client, ratings, receipt{Report: &report}, *wait)
 	})
 	return cmd
 }
 
 func (a *app) submitRecords(ctx context.Context, client *api.Client, records []*trust.Record, wait bool) error {
-	stored, err := client.SubmitRecords(ctx, records)
+	var stored api.RecordsReceipt
+	err := withProgress("Storing", int64(len(records)), func(p *progress) (err error) {
+		stored, err = client.SubmitRecords(ctx, records, func(n int) { p.Add(int64(n)) })
+		return err
+	})
 	if err != nil {
 		return err
 	}

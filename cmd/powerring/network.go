@@ -45,7 +45,9 @@ func (a *app) networkShow() *cobra.Command {
 			return err
 		}
 		if *anchors {
-			return show(a, charter, func(w io.Writer, c peer.Charter) error { return ratingfile.WriteAnchors(w, c.Anchors) })
+			return show(a, charter, func(w io.Writer, c peer.Charter) error {
+				return printCSV(w, func(w io.Writer) error { return ratingfile.WriteAnchors(w, c.Anchors) })
+			})
 		}
 		return show(a, charter, render.Charter)
 	})

@@ -88,9 +88,9 @@ func (p *process) top(args ...string) trust.Ranking {
 }
 
 // startRing founds a network, and has the other peers join it at once.
-func startRing(t testing.TB, peers int) []*process {
+func startRing(t testing.TB, peers int, founding ...string) []*process {
 	t.Helper()
-	ring := []*process{newProcess(t).start(anyPorts...)}
+	ring := []*process{newProcess(t).start(append(founding, anyPorts...)...)}
 	ring[0].status()
 	invite := ring[0].do("invite").ok(t)
 	for range peers - 1 {

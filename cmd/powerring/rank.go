@@ -14,12 +14,14 @@ func (a *app) rank() *cobra.Command {
 		Short: "Rank a file of ratings on this machine, with no peer",
 		Long:  "Rank a file of ratings on this machine. A ring given the same ratings prints the same digest.\n\n" + fileHelp,
 		Example: `  powerring rank ratings.csv
-  powerring rank ratings.csv --anchor alice --anchor bob=2 --all --json`,
+  powerring rank ratings.csv --anchor alice --anchor bob=2 --all --format csv
+  powerring rank reviews.csv.gz --columns rater=buyer,subject=seller,value=stars --neutral 3`,
 		Args: arguments("FILE"),
 	}
 	k := cmd.Flags().IntP("k", "k", epoch.DefaultK, "how many subjects to list")
 	all := cmd.Flags().Bool("all", false, "list every subject")
 	scoring, file := newScoringFlags(cmd.Flags()), newFileFlags(cmd.Flags())
+	a.addFormatFlag(cmd, "table", formatCSV, formatJSON)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if err := epoch.CheckK(*k); err != nil {
 			return err
@@ -33,14 +35,18 @@ func (a *app) rank() *cobra.Command {
 			return err
 		}
 		warnOfIdleAnchors(params, ratings)
-		ranking, err := trust.Rank(ratings, params)
+		var ranking trust.Ranking
+		err = spin("Scoring", func() (err error) {
+			ranking, err = trust.Rank(ratings, params)
+			return err
+		})
 		if err != nil {
 			return err
 		}
 		if !*all {
 			ranking.Top = ranking.Top[:min(len(ranking.Top), *k)]
 		}
-		return show(a, ranking, render.Ranking)
+		return show(a, ranking, a.printRanking)
 	}
 	return cmd
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ratingfile"
 	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -54,9 +55,17 @@ func waitFlag(cmd *cobra.Command) *bool {
 
 func waitIf(ctx context.Context, client *api.Client, wait bool) (err error) {
 	if wait {
-		_, err = client.Wait(ctx)
+		_, err = awaitScores(ctx, client)
 	}
 	return err
+}
+
+func awaitScores(ctx context.Context, client *api.Client) (status peer.Status, err error) {
+	err = spin("Scoring", func() error {
+		status, err = client.Wait(ctx)
+		return err
+	})
+	return status, err
 }
 
 // receipt is what rate and import print.
@@ -70,7 +79,10 @@ type receipt struct {
 }
 
 func (a *app) submit(ctx context.Context, client *api.Client, ratings []trust.Rating, r receipt, wait bool) error {
-	if err := client.Submit(ctx, ratings); err != nil {
+	err := withProgress("Storing", int64(len(ratings)), func(p *progress) error {
+		return client.Submit(ctx, ratings, func(n int) { p.Add(int64(n)) })
+	})
+	if err != nil {
 		return err
 	}
 	r.Submitted = len(ratings)
@@ -81,7 +93,7 @@ func (a *app) confirm(ctx context.Context, client *api.Client, r receipt, wait b
 	if !wait {
 		return show(a, r, printReceipt)
 	}
-	status, err := client.Wait(ctx)
+	status, err := awaitScores(ctx, client)
 	if err != nil {
 		return fmt.Errorf("stored %s, but: %w", r.stored(), err)
 	}

@@ -35,6 +35,7 @@ const (
 type app struct {
 	dir     string
 	json    bool
+	csv     bool
 	timeout time.Duration
 	// running is set once the command line has been accepted.
 	running bool

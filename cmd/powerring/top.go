@@ -4,13 +4,13 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/api"
 	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
@@ -32,6 +32,7 @@ func (a *app) top() *cobra.Command {
 	cmd.Flags().BoolVar(&query.Live, "live", false, "rank only the peers that are up now, and give their addresses")
 	watch := cmd.Flags().Bool("watch", false, "print the list again whenever it changes, until Ctrl-C or --timeout")
 	wait := waitFlag(cmd)
+	a.addFormatFlag(cmd, "table", formatCSV, formatJSON)
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
 		if err := epoch.CheckK(query.K); err != nil {
 			return err
@@ -46,7 +47,7 @@ func (a *app) top() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return unlessPartial(ranking.Complete, show(a, ranking, render.Ranking))
+		return unlessPartial(ranking.Complete, show(a, ranking, a.printRanking))
 	})
 	return cmd
 }
@@ -63,11 +64,13 @@ func (a *app) watchTop(ctx context.Context, client *api.Client, query peer.Query
 	defer stop()
 	return client.Watch(ctx, query, func(ranking trust.Ranking) error {
 		return show(a, ranking, func(w io.Writer, r trust.Ranking) error {
-			_, err := fmt.Fprintf(w, "\n-- %s\n", time.Now().Format(time.TimeOnly))
-			if err != nil {
+			if a.csv {
+				w = os.Stderr
+			}
+			if _, err := fmt.Fprintf(w, "\n-- %s\n", time.Now().Format(time.TimeOnly)); err != nil {
 				return err
 			}
-			return render.Ranking(w, r)
+			return a.printRanking(os.Stdout, r)
 		})
 	})
 }

@@ -126,7 +126,7 @@ func TestAnyNameSurvivesTheURL(t *testing.T) {
 	for _, name := range []string{".", "..", "/", "a/../b", "a//b/", "50%", "a b+c?d#e", "日本"} {
 		ratings = append(ratings, trust.Rating{Subject: name, Value: 1})
 	}
-	require.NoError(t, client.Submit(t.Context(), ratings))
+	require.NoError(t, client.Submit(t.Context(), ratings, func(int) {}))
 	_, err := client.Wait(t.Context())
 	require.NoError(t, err)
 	for _, r := range ratings {
@@ -143,7 +143,7 @@ func TestSubmitSplitsWhatOutgrowsABody(t *testing.T) {
 	for i := range ratings {
 		ratings[i] = trust.Rating{Subject: swelling, Value: 1, Ref: fmt.Sprint(swelling, i)}
 	}
-	require.NoError(t, client.Submit(t.Context(), ratings))
+	require.NoError(t, client.Submit(t.Context(), ratings, func(int) {}))
 	status, err := client.Wait(t.Context())
 	require.NoError(t, err)
 	require.Equal(t, len(ratings), status.Ratings)

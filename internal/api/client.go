@@ -63,8 +63,8 @@ func (c *Client) Score(ctx context.Context, subject string, explain bool) (peer.
 	return call[peer.Standing](ctx, c, request{method: http.MethodGet, path: "/v1/scores/" + escaped, params: url.Values{"explain": {strconv.FormatBool(explain)}}})
 }
 
-// Submit stores clean ratings, in as many requests as they take.
-func (c *Client) Submit(ctx context.Context, ratings []trust.Rating) error {
+// Submit stores clean ratings, in as many requests as they take, and tells how many each has stored.
+func (c *Client) Submit(ctx context.Context, ratings []trust.Rating, stored func(int)) error {
 	for sent, size := 0, batchRatings; sent < len(ratings); {
 		batch := ratings[sent:min(sent+size, len(ratings))]
 		body, err := encodeRatings(batch)
@@ -87,6 +87,7 @@ func (c *Client) Submit(ctx context.Context, ratings []trust.Rating) error {
 			return err
 		}
 		sent += len(batch)
+		stored(len(batch))
 	}
 	return nil
 }

@@ -92,8 +92,8 @@ func (c *Client) Export(ctx context.Context, signed bool) (Export, error) {
 	return call[Export](ctx, c, request{method: http.MethodGet, path: "/v1/export", params: url.Values{"signed": {strconv.FormatBool(signed)}}})
 }
 
-// SubmitRecords stores signed records, in as many requests as they take.
-func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record) (total RecordsReceipt, _ error) {
+// SubmitRecords is Submit for signed records.
+func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record, stored func(int)) (total RecordsReceipt, _ error) {
 	for len(records) > 0 {
 		var batch recordsBody
 		for size := 0; len(records) > 0 && size < recordBatchBytes; records = records[1:] {
@@ -104,6 +104,7 @@ func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record) (to
 		if err != nil {
 			return total, fmt.Errorf("%w\n%d records are confirmed, and it is safe to import the file again", err, total.Records)
 		}
+		stored(len(batch.Records))
 		total = RecordsReceipt{total.Submitted + receipt.Submitted, total.Records + receipt.Records, total.Skipped + receipt.Skipped}
 	}
 	return total, nil

@@ -1,14 +1,17 @@
 package ratingfile
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"unicode"
 
-	"github.com/powerring/powerring/trust"
+	"github.com/powerring/powerring/internal/fault"
 )
 
+// The roles of columns.
 const (
 	raterColumn = iota
 	subjectColumn
@@ -20,86 +23,198 @@ const (
 	absent = -1
 )
 
-// headings are the usual names of each role, its own first.
-var headings = [roles][]string{
-	{"rater", "from", "source", "source_id", "i"},
-	{"subject", "ratee", "to", "target", "target_id", "j"},
-	{"value", "rating", "weight", "score", "trust_value", "v"},
-	{"time", "timestamp", "date"},
-	{"ref"},
+var roleNames = [roles]string{"rater", "subject", "value", "time", "ref"}
+
+// schema is a kind of file.
+type schema struct {
+	// names are the roles that every row fills. Without a header they come first, and then the optional ones.
+	names, optional []int
+	// headings has, for each role, its usual names, and then after a bar those that
+	// count only where none of the usual ones stands.
+	headings [roles]string
+	// columnsFlag says whether --columns and --header apply.
+	columnsFlag bool
+}
+
+const valueHeadings = "value rating weight score trustvalue v | trust stars"
+
+var ratingSchema = schema{
+	names: []int{raterColumn, subjectColumn}, optional: []int{valueColumn, timeColumn}, columnsFlag: true,
+	headings: [roles]string{
+		"rater from source sourceid i | raterid fromid fromnodeid src truster trustor voter reviewer follower",
+		"subject ratee to target targetid j | subjectid rateeid toid tonodeid dst destination trustee candidate reviewee followee",
+		valueHeadings,
+		"time timestamp date | datetime createdat created ratedat unixtime ts",
+		"ref",
+	},
+}
+
+var anchorSchema = schema{
+	names: []int{subjectColumn}, optional: []int{valueColumn},
+	headings: [roles]string{subjectColumn: "name anchor subject i | id peerid seed account", valueColumn: valueHeadings},
+}
+
+// fold makes "Source ID" and "source_id" alike.
+func fold(heading string) string {
+	return strings.Map(func(r rune) rune {
+		if strings.ContainsRune(" _-.\u00a0", r) {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, heading)
+}
+
+// columns is a schema, with what --columns says.
+type columns struct {
+	schema
+	// given has, for each role that the flag names, a heading, a number from 1, or nothing.
+	given map[int]string
+}
+
+// newColumns reads ROLE=COLUMN pairs, the file's roles in order, or the roles' columns in order.
+func newColumns(s schema, flag string) (columns, error) {
+	c, items := columns{schema: s, given: map[int]string{}}, strings.Split(flag, ",")
+	if flag == "" {
+		return c, nil
+	}
+	roleOf := func(item string) int { return slices.Index(roleNames[:], fold(item)) }
+	inOrder := !slices.ContainsFunc(items, func(item string) bool { return roleOf(item) == absent && fold(item) != "" })
+	for i, item := range items {
+		role, column := i, item
+		if name, rest, paired := strings.Cut(item, "="); paired {
+			role, column = roleOf(name), rest
+		} else if inOrder {
+			if role, column = roleOf(item), strconv.Itoa(i+1); role == absent {
+				continue
+			}
+		}
+		if _, twice := c.given[role]; role == absent || role >= roles || twice || column == "0" {
+			return c, fault.Invalid("--columns is %.60q: write it like rater=buyer,subject=seller,value=3, with each of %s at most once, "+
+				"and a heading or a number from 1", flag, strings.Join(roleNames[:], ", "))
+		}
+		c.given[role] = strings.TrimSpace(column)
+	}
+	for role := range roles {
+		if _, given := c.given[role]; !given && inOrder {
+			c.given[role] = ""
+		}
+	}
+	return c, nil
+}
+
+// numbered returns the place of a column that the flag gives by number.
+func (c columns) numbered(role int) int {
+	if n, err := strconv.Atoi(c.given[role]); err == nil && n > 0 {
+		return n - 1
+	}
+	return absent
+}
+
+// matches lists the cells that could head a role.
+func (c columns) matches(cells []string, role int) (found []int) {
+	tiers := strings.Split(c.headings[role], "|")
+	if heading, given := c.given[role]; given {
+		tiers = []string{fold(heading)}
+	}
+	for _, tier := range tiers {
+		for i, cell := range cells {
+			if slices.Contains(strings.Fields(tier), fold(cell)) && c.numbered(role) == absent && !c.takenFrom(role, i, cell) {
+				found = append(found, i)
+			}
+		}
+		if found != nil {
+			break
+		}
+	}
+	return found
+}
+
+// takenFrom reports whether the flag gives a column to another role.
+func (c columns) takenFrom(role, place int, heading string) bool {
+	for other, column := range c.given {
+		if other != role && (fold(column) == fold(heading) || c.numbered(other) == place) {
+			return true
+		}
+	}
+	return false
+}
+
+// headed counts the roles that a row has headings for.
+func (c columns) headed(cells []string) (n int) {
+	for role := range roles {
+		n += min(len(c.matches(cells, role)), 1)
+	}
+	return n
 }
 
 // layout says which cell of a row plays which role.
 type layout struct {
-	cell   [roles]int
-	width  int
-	header bool
+	cell [roles]int
+	// width is how many cells a row may have.
+	width   int
+	headed  bool
+	ignored []string
 }
 
-// layoutOf reads a file's first row, which is a header if it holds two
-// headings and no number.
-func layoutOf(first []string) (layout, error) {
-	l := layout{cell: [roles]int{absent, absent, absent, absent, absent}, width: len(first), header: true}
-	var repeated error
-	for i, cell := range first {
-		name := strings.ReplaceAll(strings.ToLower(cell), " ", "_")
-		role := slices.IndexFunc(headings[:], func(names []string) bool { return slices.Contains(names, name) })
-		if role >= 0 && l.cell[role] != absent {
-			repeated = fmt.Errorf("both %q and %q could be the %s: rename one of these columns", first[l.cell[role]], cell, headings[role][0])
-		} else if role >= 0 {
-			l.cell[role] = i
+func (l layout) has(role int) bool { return l.cell[role] != absent }
+
+func (c columns) byHeader(header []string) (layout, error) {
+	l := layout{width: len(header), headed: true}
+	for role := range roles {
+		found := c.matches(header, role)
+		l.cell[role] = c.numbered(role)
+		switch {
+		case len(found) > 1:
+			return l, fmt.Errorf("both %.40q and %.40q could be the %s: %s", header[found[0]], header[found[1]], roleNames[role], c.remedy(role))
+		case len(found) == 1:
+			l.cell[role] = found[0]
+		case !l.has(role) && (c.given[role] != "" || slices.Contains(c.names, role)):
+			return l, fmt.Errorf("there is no column %.40q among %.200q: %s", cmp.Or(c.given[role], roleNames[role]), header, c.remedy(role))
+		}
+		l.width = max(l.width, l.cell[role]+1)
+	}
+	for i, heading := range header {
+		if !slices.Contains(l.cell[:], i) && heading != "" {
+			l.ignored = append(l.ignored, heading)
 		}
 	}
-	named := len(slices.DeleteFunc(slices.Clone(l.cell[:]), func(i int) bool { return i == absent }))
+	if _, given := c.given[valueColumn]; !l.has(valueColumn) && !given && len(l.ignored) > 0 {
+		return l, fmt.Errorf("none of %.200q is known as the value: %s", l.ignored, c.remedy(valueColumn))
+	}
+	return l, nil
+}
+
+func (c columns) remedy(role int) string {
 	switch {
-	case named < 2 || slices.ContainsFunc(first, isNumber):
-		return layoutByPosition(first)
-	case l.cell[raterColumn] == absent || l.cell[subjectColumn] == absent:
-		return l, errors.New(`the header must name both the rater and the subject: call those columns "rater" and "subject"`)
-	case l.cell[valueColumn] == absent && named < len(first):
-		return l, errors.New(`the header names no value column: call that column "value", or remove all but the rater and subject to count every row as 1`)
+	case !c.columnsFlag:
+		return `call the columns "name" and "weight"`
+	case role == valueColumn:
+		return "name it with --columns value=HEADING, or count every row as 1 with --columns value="
 	}
-	return l, repeated
+	return "name it with --columns " + roleNames[role] + "=HEADING"
 }
 
-func layoutByPosition(first []string) (layout, error) {
-	if len(first) <= 2 {
-		return layout{cell: [roles]int{0, 1, absent, absent, absent}, width: 2}, nil
-	}
-	if _, err := ParseValue(first[valueColumn]); err != nil {
-		return layout{}, fmt.Errorf("%w; if this line is a header, name its columns rater, subject, value and time", err)
-	}
-	return layout{cell: [roles]int{0, 1, 2, 3, absent}, width: 4}, nil
-}
-
-func isNumber(cell string) bool {
-	_, err := ParseValue(cell)
-	return err == nil
-}
-
-// rating leaves the time zero if the row has none.
-func (l layout) rating(cells []string) (r trust.Rating, err error) {
-	if len(cells) > l.width {
-		return r, fmt.Errorf("it has %d cells, and a row of this file at most %d: quote a name that holds the separator, or name the columns in a header", len(cells), l.width)
-	}
-	var text [roles]string
-	for role, i := range l.cell {
-		if i != absent && i < len(cells) {
-			text[role] = cells[i]
+// byPosition is for a file with no header, most of whose rows have so many cells.
+func (c columns) byPosition(width int) (layout, error) {
+	l := layout{cell: [roles]int{absent, absent, absent, absent, absent}}
+	if len(c.given) == 0 {
+		order := c.names
+		if width > len(c.names) || !c.columnsFlag {
+			order = slices.Concat(c.names, c.optional)
 		}
-		if i != absent && role <= valueColumn && text[role] == "" {
-			return r, fmt.Errorf("it has no %s: a row is rater, subject, value and, if you like, time", headings[role][0])
+		for i, role := range order {
+			l.cell[role], l.width = i, i+1
 		}
+		return l, nil
 	}
-	r = trust.Rating{Rater: fromText(text[raterColumn]), Subject: fromText(text[subjectColumn]), Value: 1, Ref: fromText(text[refColumn])}
-	if text[valueColumn] != "" {
-		r.Value, err = ParseValue(text[valueColumn])
+	for role := range roles {
+		if l.cell[role] = c.numbered(role); !l.has(role) && c.given[role] != "" {
+			return l, fmt.Errorf("no header has the column %.40q: check --columns, or give the columns by number", c.given[role])
+		}
+		l.width = max(l.width, width, l.cell[role]+1)
 	}
-	if err == nil && text[timeColumn] != "" {
-		r.Time, err = ParseTime(text[timeColumn])
+	if _, given := c.given[valueColumn]; !l.has(raterColumn) || !l.has(subjectColumn) || !given && width > len(c.given) {
+		return l, fmt.Errorf("the file has no header, so --columns must give the %s by number, or value= for none", strings.Join(roleNames[:timeColumn], ", "))
 	}
-	if err != nil {
-		return r, err
-	}
-	return r.Clean()
+	return l, nil
 }

@@ -18,12 +18,14 @@ import (
 func FuzzRatings(f *testing.F) {
 	for _, text := range []string{
 		"ash,elm,5,1700000000.5\r\nelm,ash,-1,2023-11-14T22:13:20+01:00\n", "\xff\xfea\x00\t\x00b\x00\n\x00", "# edges\n1 2\n2 3\n",
+		`{"ratings": [{"i": 1, "j": "b", "v": "0,5", "date": "1/2/24 3:04 PM"}, ["a", "b", 1]]}`, "sep=;\nTitle\nfrom;to;v;time\na;b;1.250,5;31 Jan 2024\n",
+		gzipped(f, "a b\n"),
 		"To;From;Value;Ref\n\"=1+1\";'-x;1e30;\"a \"\"b\"\"\"\n",
 	} {
 		f.Add([]byte(text), false)
 	}
 	f.Fuzz(func(t *testing.T, data []byte, sum bool) {
-		options := Options{Sum: sum, Now: time.Unix(1_800_000_000, 0)}
+		options := Options{Sum: sum, SkipBad: sum, Now: time.Unix(1_800_000_000, 0)}
 		ratings, _, err := Read(bytes.NewReader(data), options)
 		if err != nil {
 			require.ErrorIs(t, err, fault.ErrInvalid)
@@ -48,7 +50,7 @@ func FuzzAnchors(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		params := trust.DefaultParams()
-		params.Anchors, _ = ReadAnchors(bytes.NewReader([]byte(text)))
+		params.Anchors, _, _ = ReadAnchors(bytes.NewReader([]byte(text)), Options{})
 		if anchor, err := ParseAnchor(text); err == nil {
 			params.Anchors = append(params.Anchors, anchor)
 		}
@@ -58,7 +60,7 @@ func FuzzAnchors(f *testing.F) {
 		}
 		var saved bytes.Buffer
 		require.NoError(t, WriteAnchors(&saved, params.Anchors))
-		again, err := ReadAnchors(&saved)
+		again, _, err := ReadAnchors(&saved, Options{})
 		require.NoError(t, err)
 		require.Equal(t, params.Anchors, again)
 	})

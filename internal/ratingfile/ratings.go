@@ -1,104 +1,124 @@
-// Package ratingfile reads files of ratings and of anchors. It gives the whole
-// file or an error with a line number, never a part.
 package ratingfile
 
 import (
 	"cmp"
 	"fmt"
 	"io"
+	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/trust"
 )
 
-// Options say how to read ratings.
-type Options struct {
-	// Sum adds up rows with the same rater, subject and ref. Otherwise the
-	// newest counts, and of equally new ones the last.
-	Sum bool
-	// Now is the time of rows that have none.
-	Now time.Time
-	// CheckRater, if set, can refuse a rater.
-	CheckRater func(name string) error
-}
-
-// Report counts what a file held.
-type Report struct {
-	Rows        int `json:"rows"`
-	Repeats     int `json:"repeats"`
-	SelfRatings int `json:"self_ratings"`
-	Negatives   int `json:"negatives"`
-}
-
-type row struct {
-	trust.Rating
-	line int
-}
-
 // Read returns one rating for each rater, subject and ref, in that order, and
 // drops ratings of oneself.
 func Read(r io.Reader, options Options) ([]trust.Rating, Report, error) {
-	reader := &reader{Options: options}
-	if err := eachRow(r, "\t;, ", reader.take); err != nil {
+	c := &collector{least: math.Inf(1), most: math.Inf(-1)}
+	var err error
+	if c.scanner, err = newScanner(ratingSchema, options, &Report{}); err == nil {
+		err = c.scan(r, c.add)
+	}
+	if err == nil && options.Neutral != nil && !c.valued && c.report.Rows > 0 {
+		err = fault.Invalid("the file has no values to take --neutral from: leave it out")
+	}
+	if err != nil {
 		return nil, Report{}, err
 	}
-	ratings, err := reader.merge()
-	return ratings, reader.report, err
+	c.giveHints()
+	ratings, err := c.merge()
+	return ratings, *c.report, err
 }
 
-type reader struct {
-	Options
-	layout *layout
-	rows   []row
-	report Report
+type collector struct {
+	*scanner
+	kept []numbered
+
+	least, most float64
+	latest      time.Time // of the times in the file
+	rounded     string    // a name that a spreadsheet seems to have rounded
 }
 
-func (r *reader) take(line int, cells []string) error {
-	if r.layout == nil {
-		l, err := layoutOf(cells)
-		if r.layout = &l; err != nil || l.header {
-			return err
-		}
+type numbered struct {
+	trust.Rating
+	line, serial int
+}
+
+var roundedID = regexp.MustCompile(`^\d[.,]\d+E\+\d\d$`)
+
+func (c *collector) add(r row) error {
+	rating := trust.Rating{Rater: r.rater, Subject: r.subject, Value: r.value, Time: r.time, Ref: r.ref}
+	if c.Neutral != nil {
+		rating.Value -= *c.Neutral
 	}
-	rating, err := r.layout.rating(cells)
+	if r.time.IsZero() {
+		rating.Time = c.Now
+	}
+	rating, err := rating.Clean()
+	if err == nil {
+		err = ledger.CheckTime(rating.Time, c.Now)
+	}
 	if err != nil {
 		return err
 	}
-	if rating.Time.IsZero() {
-		rating.Time = r.Now
-	}
-	r.report.Rows++
-	if rating.Value < 0 {
-		r.report.Negatives++
-	}
+	c.observe(r, rating)
 	if rating.Rater == rating.Subject {
-		r.report.SelfRatings++
+		c.report.SelfRatings++
 		return nil
 	}
-	r.rows = append(r.rows, row{rating, line})
-	if err = ledger.CheckTime(rating.Time, r.Now); err == nil && r.CheckRater != nil {
-		err = r.CheckRater(rating.Rater)
+	c.kept = append(c.kept, numbered{rating, r.line, r.serial})
+	if c.CheckRater != nil {
+		if err := c.CheckRater(rating.Rater); err != nil {
+			return stop{err}
+		}
 	}
-	return err
+	return nil
 }
 
-func compareSlots(a, b *row) int {
+func (c *collector) observe(r row, rating trust.Rating) {
+	if c.report.Rows++; rating.Value < 0 {
+		c.report.Negatives++
+	}
+	if c.least, c.most = min(c.least, r.value), max(c.most, r.value); r.time.After(c.latest) {
+		c.latest = r.time
+	}
+	for _, name := range [...]string{r.rater, r.subject} {
+		if n := len(name); n > 4 && name[n-3] == '+' && roundedID.MatchString(name) {
+			c.rounded = name
+		}
+	}
+}
+
+func (c *collector) giveHints() {
+	if c.valued && c.Neutral == nil && c.report.Rows > 0 && c.least >= 1 && c.most <= 5 {
+		c.report.note("Every value lies between 1 and 5. If these are stars, even one counts as praise, unless you give --neutral 3.")
+	}
+	if c.latest.Year() == 1970 {
+		c.report.note("All times are in 1970. If that column is no time, or the second half of a decimal, use --columns or --separator.")
+	}
+	if c.rounded != "" {
+		c.report.note("%q looks like a long ID that a spreadsheet has rounded, so that several may have become one. Save that column as text.", c.rounded)
+	}
+}
+
+func compareSlots(a, b *numbered) int {
 	if c := strings.Compare(a.Rater, b.Rater); c != 0 {
 		return c
 	}
 	return cmp.Or(strings.Compare(a.Subject, b.Subject), strings.Compare(a.Ref, b.Ref))
 }
 
-func (r *reader) merge() ([]trust.Rating, error) {
-	rows := r.rows
-	slices.SortFunc(rows, func(a, b row) int {
-		if c := compareSlots(&a, &b); c != 0 {
-			return c
+func (c *collector) merge() ([]trust.Rating, error) {
+	rows := c.kept
+	slices.SortFunc(rows, func(a, b numbered) int {
+		if order := compareSlots(&a, &b); order != 0 {
+			return order
 		}
-		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.line, b.line))
+		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.serial, b.serial))
 	})
 	ratings := make([]trust.Rating, 0, len(rows))
 	for ofRater := 0; len(rows) > 0; {
@@ -107,7 +127,7 @@ func (r *reader) merge() ([]trust.Rating, error) {
 			n++
 		}
 		newest := rows[n-1]
-		if r.Sum && n > 1 {
+		if c.Sum && n > 1 {
 			newest.Value = sum(rows[:n])
 			if _, err := newest.Clean(); err != nil {
 				return nil, atLine(newest.line, fmt.Errorf("summed with its repeats, %w", err))
@@ -120,14 +140,14 @@ func (r *reader) merge() ([]trust.Rating, error) {
 			return nil, atLine(newest.line, fmt.Errorf("rater %q passes the limit of %d ratings", newest.Rater, ledger.MaxPerRater))
 		}
 		ratings, rows = append(ratings, newest.Rating), rows[n:]
-		r.report.Repeats += n - 1
+		c.report.Repeats += n - 1
 	}
 	return ratings, nil
 }
 
 // sum adds in sorted order, so that the order of rows cannot change the rounding.
-func sum(rows []row) (total float64) {
-	slices.SortFunc(rows, func(a, b row) int { return cmp.Compare(a.Value, b.Value) })
+func sum(rows []numbered) (total float64) {
+	slices.SortFunc(rows, func(a, b numbered) int { return cmp.Compare(a.Value, b.Value) })
 	for _, r := range rows {
 		total += r.Value
 	}

@@ -30,31 +30,36 @@ func WriteRecords(w io.Writer, records [][]byte) error {
 	return out.Flush()
 }
 
-// HoldsRecords looks at the start of a file, in any encoding that a shell may have saved it in.
+// HoldsRecords looks at the start of a file, however it is packed or encoded.
 func HoldsRecords(r *bufio.Reader) bool {
-	start, _ := r.Peek(2 * (len(recordsMagic) + 2)) // a shorter file gives what it has
-	line, _ := newLines(bytes.NewReader(start)).next()
-	return bytes.HasPrefix(line, []byte(recordsMagic+" "))
+	start, _ := r.Peek(r.Size()) // a shorter file gives what it has
+	text, err := decode(bytes.NewReader(start), "", &Report{})
+	return err == nil && bytes.HasPrefix(peek(text), []byte(recordsMagic+" "))
 }
 
 // ReadRecords reads what WriteRecords has saved, and verifies it for a network.
 func ReadRecords(r io.Reader, network trust.NetworkID) (records []*trust.Record, _ error) {
-	text := newLines(r)
+	decoded, err := decode(r, "", &Report{})
+	if err != nil {
+		return nil, err
+	}
+	text := newLines(decoded)
 	line, err := text.next()
 	var format, count int
-	if _, bad := fmt.Sscanf(string(line), recordsHeader, &format, &count); err != nil || bad != nil {
+	if _, bad := fmt.Sscanf(line.text, recordsHeader, &format, &count); err != nil || bad != nil {
 		return nil, atLine(1, errors.New("this is not a file of signed records: make one with `powerring export --signed`"))
 	}
 	if format != recordsFormat {
 		return nil, fault.Invalid("the file has format %d and this build reads format %d: upgrade powerring", format, recordsFormat)
 	}
 	for line, err = text.next(); err == nil; line, err = text.next() {
-		if line = bytes.TrimSpace(line); len(line) == 0 {
+		encoded := bytes.TrimSpace([]byte(line.text))
+		if len(encoded) == 0 {
 			continue
 		}
-		record, err := decodeRecord(line, network)
+		record, err := decodeRecord(encoded, network)
 		if err != nil {
-			return nil, atLine(text.number, fmt.Errorf("%w: use an unchanged export of this network", err))
+			return nil, atLine(line.number, fmt.Errorf("%w: use an unchanged export of this network", err))
 		}
 		records = append(records, record)
 	}

@@ -1,8 +1,9 @@
 package ratingfile
 
 import (
-	"encoding/csv"
+	"bufio"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -12,20 +13,42 @@ import (
 
 // Write saves ratings as CSV, which Read gives back unchanged.
 func Write(w io.Writer, ratings []trust.Rating) error {
-	rows := [][]string{{"rater", "subject", "value", "time", "ref"}}
-	for _, r := range ratings {
-		rows = append(rows, []string{asText(r.Rater), asText(r.Subject), number(r.Value), r.Time.UTC().Format(time.RFC3339Nano), asText(r.Ref)})
-	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, "rater,subject,value,time,ref", ratings, func(r trust.Rating) []string {
+		return []string{asText(r.Rater), asText(r.Subject), number(r.Value), r.Time.UTC().Format(time.RFC3339Nano), asText(r.Ref)}
+	})
 }
 
 // WriteAnchors saves anchors as CSV, which ReadAnchors gives back unchanged.
 func WriteAnchors(w io.Writer, anchors []trust.Anchor) error {
-	rows := [][]string{{"name", "weight"}}
-	for _, a := range anchors {
-		rows = append(rows, []string{asText(a.Name), number(a.Weight)})
+	return writeRows(w, "name,weight", anchors, func(a trust.Anchor) []string { return []string{asText(a.Name), number(a.Weight)} })
+}
+
+// WriteRanking saves a ranking's entries as CSV, with every digit of their figures.
+func WriteRanking(w io.Writer, ranking trust.Ranking) error {
+	header := "rank,subject,score,trust,approval,power"
+	live := slices.ContainsFunc(ranking.Top, func(e trust.Entry) bool { return len(e.Addrs) > 0 })
+	if live {
+		header += ",addrs"
 	}
-	return csv.NewWriter(w).WriteAll(rows)
+	return writeRows(w, header, ranking.Top, func(e trust.Entry) []string {
+		cells := []string{strconv.Itoa(e.Rank), asText(e.Subject), number(e.Score), number(e.Trust), "", strconv.FormatBool(e.Power)}
+		if e.Approval != nil {
+			cells[4] = number(*e.Approval)
+		}
+		if live {
+			cells = append(cells, asText(strings.Join(e.Addrs, " ")))
+		}
+		return cells
+	})
+}
+
+func writeRows[T any](w io.Writer, header string, items []T, cells func(T) []string) error {
+	out := bufio.NewWriter(w)
+	_, _ = out.WriteString(header + "\n") // Flush reports any failure
+	for _, item := range items {
+		_, _ = out.WriteString(strings.Join(cells(item), ",") + "\n")
+	}
+	return out.Flush()
 }
 
 func number(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
@@ -34,17 +57,21 @@ func number(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
 // less the apostrophes before it.
 func formula(text string) bool { return strings.IndexAny(strings.TrimLeft(text, "'"), "=+-@") == 0 }
 
-// asText keeps a spreadsheet from evaluating a name.
+// asText makes a cell of a name. It quotes more than encoding/csv would: a spreadsheet
+// may cut at semicolons and evaluate the rest, and a reader take a mark for a comment.
 func asText(name string) string {
 	if formula(name) {
-		return "'" + name
+		name = "'" + name
+	}
+	if strings.ContainsAny(name, `",;#%`+byteOrderMark) {
+		name = `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
 	}
 	return name
 }
 
 func fromText(cell string) string {
-	if formula(cell) {
-		return strings.TrimPrefix(cell, "'")
+	if strings.HasPrefix(cell, "'") && formula(cell) {
+		return cell[1:]
 	}
 	return cell
 }
