@@ -1,10 +1,14 @@
 package trust
 
 import (
-	"slices"
+	"fmt"
+	"math"
 
-	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/ratingset"
+	"github.com/powerring/powerring/internal/solver"
 )
+
+const batchRows = 1024
 
 // Entry is one subject's standing.
 type Entry struct {
@@ -44,42 +48,28 @@ func Rank(ratings []Rating, params Params) (Ranking, error) {
 	if err != nil {
 		return Ranking{}, err
 	}
-	g, err := newGraph(ratings, params)
-	if err != nil {
-		return Ranking{}, err
+	var builder ratingset.Builder
+	rows := make([]ratingset.Row, 0, min(len(ratings), batchRows))
+	for i, r := range ratings {
+		if r, err = r.Clean(); err != nil {
+			return Ranking{}, fmt.Errorf("rating %d: %w", i+1, err)
+		}
+		if r.Rater != r.Subject {
+			rows = append(rows, ratingset.Row{Rater: r.Rater, Subject: r.Subject, Ref: r.Ref, Value: r.Value, Time: recency(r), Serial: uint32(i)})
+		}
+		if len(rows) == cap(rows) || i == len(ratings)-1 {
+			builder.Add(rows)
+			rows = rows[:0]
+		}
 	}
-	results := g.walk(g.firstSeeds(params.Anchors))
-	elected := elect(results, params.PowerNodes)
-	if len(elected) > 0 {
-		results = g.walk(g.powerSeeds(elected))
-	}
-	return describe(results, elected, g.ratings), nil
+	s := solver.Solve(builder.Build(false), params.Alpha, params.PowerNodes, params.Anchors)
+	top := solver.Top(s, s.Subjects, func(e solver.Entry) Entry { return Entry(e) })
+	return Ranking{Complete: true, Digest: s.Digest, Subjects: s.Subjects, Ratings: s.Ratings, Top: top}, nil
 }
 
-// elect returns the first seats results with a score above zero.
-func elect(ranked []arith.Result, seats int) []arith.Result {
-	n := 0
-	for n < min(seats, len(ranked)) && ranked[n].Score() > 0 {
-		n++
+func recency(r Rating) int64 {
+	if r.Time.IsZero() {
+		return math.MaxInt64
 	}
-	return slices.Clone(ranked[:n])
-}
-
-func describe(ranked, elected []arith.Result, ratings int) Ranking {
-	power := make(map[string]bool, len(elected))
-	for _, r := range elected {
-		power[r.Subject] = true
-	}
-	var total uint64
-	var digest arith.Sum
-	for _, r := range ranked {
-		total += r.Value
-		digest = digest.Plus(r.Hash())
-	}
-	top := make([]Entry, len(ranked))
-	for i, r := range ranked {
-		top[i] = Entry{Rank: i + 1, Subject: r.Subject, Power: power[r.Subject]}
-		top[i].Score, top[i].Trust, top[i].Approval = r.Figures(total)
-	}
-	return Ranking{Complete: true, Digest: digest.Digest(), Subjects: len(ranked), Ratings: ratings, Top: top}
+	return r.Time.UnixNano()
 }

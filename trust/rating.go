@@ -1,6 +1,7 @@
 package trust
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -63,6 +64,14 @@ func (r Rating) Clean() (Rating, error) {
 	return r, nil
 }
 
+// compareSlots is zero for ratings of which one replaces the other.
+func compareSlots(a, b *Rating) int {
+	if c := strings.Compare(a.Rater, b.Rater); c != 0 {
+		return c
+	}
+	return cmp.Or(strings.Compare(a.Subject, b.Subject), strings.Compare(a.Ref, b.Ref))
+}
+
 // CleanName returns a rater's or subject's name in canonical form: trimmed and
 // in Unicode NFC. A name is case-sensitive, not empty, at most 256 bytes long
 // and free of control characters.
@@ -74,7 +83,20 @@ func CleanName(name string) (string, error) {
 	return name, err
 }
 
+// plainWord is true of most names, and of none that needs changing.
+func plainWord(text string) bool {
+	for i := range len(text) {
+		if text[i] <= ' ' || text[i] > '~' {
+			return false
+		}
+	}
+	return len(text) <= maxNameBytes
+}
+
 func cleanText(text string) (string, error) {
+	if plainWord(text) {
+		return text, nil
+	}
 	if !utf8.ValidString(text) {
 		return "", fmt.Errorf("%.40q is not valid UTF-8: save the text as UTF-8", text)
 	}

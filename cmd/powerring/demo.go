@@ -69,7 +69,7 @@ subjects. Then kill some peers, a tree's root among them, and ask the trees agai
 		if err != nil {
 			return err
 		}
-		warnOfIdleAnchors(d.params, d.ratings)
+		warnOfIdleAnchors(d.params, namesIn(d.ratings))
 		return d.run(cmd.Context())
 	}
 	return cmd

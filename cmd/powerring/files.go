@@ -13,6 +13,7 @@ import (
 
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ratingfile"
+	"github.com/powerring/powerring/internal/ratingset"
 	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/internal/sample"
 	"github.com/powerring/powerring/peer"
@@ -48,13 +49,14 @@ func newFileFlags(flags *pflag.FlagSet) *fileFlags {
 	flags.StringVar(&f.options.Columns, "columns", "", "the `COLUMNS` to read, by heading or number, as in rater=buyer,subject=seller,value=3")
 	flags.StringVar(&f.options.Header, "header", "", "whether the first row is a header, `yes|no`, where the file leaves it open")
 	flags.StringVar(&f.options.Separator, "separator", "", "the `CHARACTER` between cells, or tab or space (default as found)")
+	flags.StringVar(&f.options.Quotes, "quotes", "", "whether quotes enclose cells, `yes|no`, where the file leaves it open")
 	flags.StringVar(&f.options.Dates, "dates", "", "the order in dates such as 01/02/2025: `dmy|mdy|ymd`")
 	flags.StringVar(&f.neutral, "neutral", "", "the `VALUE` that is neither praise nor complaint, such as 3 of five stars")
 	flags.BoolVar(&f.options.SkipBad, "skip-bad", false, "leave out and count the rows that cannot be read, instead of stopping")
 	return f
 }
 
-func (f *fileFlags) read(path string, checkRater func(string) error) (ratings []trust.Rating, err error) {
+func (f *fileFlags) read(path string, checkRater func(string) error) (ratings *ratingset.Set, err error) {
 	var report ratingfile.Report
 	err = readFile(path, func(r io.Reader) (err error) {
 		ratings, report, err = f.parse(r, checkRater)
@@ -66,7 +68,7 @@ func (f *fileFlags) read(path string, checkRater func(string) error) (ratings []
 	return ratings, err
 }
 
-func (f *fileFlags) parse(r io.Reader, checkRater func(string) error) ([]trust.Rating, ratingfile.Report, error) {
+func (f *fileFlags) parse(r io.Reader, checkRater func(string) error) (*ratingset.Set, ratingfile.Report, error) {
 	options, text := f.options, textOptions(f.flags)
 	options.Encoding, options.Decimal, options.Sum, options.Now, options.CheckRater = text.Encoding, text.Decimal, f.repeats == "sum", time.Now(), checkRater
 	if !options.Sum && f.repeats != "newest" {
@@ -101,7 +103,11 @@ func tellNotes(report ratingfile.Report) {
 // readOrSample gives ratings for a new network's founder to sign.
 func (f *fileFlags) readOrSample(args []string) (ratings []trust.Rating, err error) {
 	if len(args) > 0 {
-		return f.read(args[0], signableBy(peer.Status{Issuer: true}))
+		set, err := f.read(args[0], signableBy(peer.Status{Issuer: true}))
+		if err != nil {
+			return nil, err
+		}
+		return ratingfile.List(set), nil
 	}
 	ratings = sample.Demo().Ratings
 	note("Generated a marketplace of %s, with a few cheats among its traders.", render.Count(len(ratings), "rating"))

@@ -13,6 +13,7 @@ import (
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ratingfile"
+	"github.com/powerring/powerring/internal/ratingset"
 	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
@@ -32,7 +33,7 @@ func (a *app) importFile() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		var ratings []trust.Rating
+		var ratings *ratingset.Set
 		var report ratingfile.Report
 		var records []*trust.Record
 		var signed bool
@@ -57,7 +58,7 @@ func (a *app) importFile() *cobra.Command {
 			return a.submitRecords(ctx, client, records, *wait)
 		}
 		file.tell(report)
-		return a.submit(ctx, client, ratings, receipt{Report: &report}, *wait)
+		return a.submit(ctx, client, ratingfile.List(ratings), receipt{Report: &report}, *wait)
 	})
 	return cmd
 }

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"math"
+
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/solver"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -34,40 +36,18 @@ func (a *app) rank() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		warnOfIdleAnchors(params, ratings)
+		warnOfIdleAnchors(params, ratings.Names)
+		if *all {
+			*k = math.MaxInt
+		}
 		var ranking trust.Ranking
-		err = spin("Scoring", func() (err error) {
-			ranking, err = trust.Rank(ratings, params)
-			return err
+		_ = spin("Scoring", func() error { // which cannot fail
+			s := solver.Solve(ratings, params.Alpha, params.PowerNodes, params.Anchors)
+			top := solver.Top(s, *k, func(e solver.Entry) trust.Entry { return trust.Entry(e) })
+			ranking = trust.Ranking{Complete: true, Digest: s.Digest, Subjects: s.Subjects, Ratings: s.Ratings, Top: top}
+			return nil
 		})
-		if err != nil {
-			return err
-		}
-		if !*all {
-			ranking.Top = ranking.Top[:min(len(ranking.Top), *k)]
-		}
 		return show(a, ranking, a.printRanking)
 	}
 	return cmd
-}
-
-// warnOfIdleAnchors catches a misspelt anchor, which would keep all the trust.
-func warnOfIdleAnchors(params trust.Params, ratings []trust.Rating) {
-	if len(params.Anchors) == 0 {
-		return
-	}
-	idle := map[string]bool{}
-	for _, anchor := range params.Anchors {
-		idle[anchor.Name] = true
-	}
-	for _, r := range ratings {
-		delete(idle, r.Rater)
-		delete(idle, r.Subject)
-	}
-	for _, anchor := range params.Anchors {
-		if idle[anchor.Name] {
-			note("Warning: no rating names %s, such as %q. Names are case-sensitive.", render.Count(len(idle), "anchor"), anchor.Name)
-			return
-		}
-	}
 }

@@ -60,3 +60,22 @@ func (s *scoringFlags) read() (trust.Params, error) {
 	params, err := params.Clean()
 	return params, fault.Mark(fault.ErrInvalid, err)
 }
+
+// warnOfIdleAnchors catches a misspelt anchor, which would keep all the trust.
+func warnOfIdleAnchors(params trust.Params, sortedNames []string) {
+	idle := slices.DeleteFunc(slices.Clone(params.Anchors), func(anchor trust.Anchor) bool {
+		_, named := slices.BinarySearch(sortedNames, anchor.Name)
+		return named
+	})
+	if len(idle) > 0 {
+		note("Warning: no rating names %s, such as %q. Names are case-sensitive.", render.Count(len(idle), "anchor"), idle[0].Name)
+	}
+}
+
+func namesIn(ratings []trust.Rating) (sorted []string) {
+	for _, r := range ratings {
+		sorted = append(sorted, r.Rater, r.Subject)
+	}
+	slices.Sort(sorted)
+	return sorted
+}

@@ -44,7 +44,7 @@ and on one without. Unless flags name them, the anchors are the five best real t
 		if len(s.Ratings) == 0 {
 			return fault.Invalid("the file has no ratings, and so no traders to rate the fakes: name another, or none")
 		}
-		warnOfIdleAnchors(s.Params, s.Ratings)
+		warnOfIdleAnchors(s.Params, namesIn(s.Ratings))
 		prepareToSimulate()
 		note("Scoring %s on each of two simulated rings.", render.Count(len(s.Gifts), "case"))
 		result, err := s.Run()

@@ -16,7 +16,7 @@ import (
 func ReadAnchors(r io.Reader, options Options) (anchors []trust.Anchor, report Report, _ error) {
 	s, err := newScanner(anchorSchema, Options{Encoding: options.Encoding, Decimal: options.Decimal}, &report)
 	if sum := 0.0; err == nil {
-		err = s.scan(r, func(r row) error {
+		err = s.scan(r, func(r *row) error {
 			anchor, err := checked(trust.Anchor{Name: r.subject, Weight: r.value})
 			if strings.EqualFold(anchor.Name, "total") && len(anchors) > 1 && math.Abs(anchor.Weight-sum) < sum/1000 {
 				return errors.New("this row adds up the others, and is no anchor: remove it")

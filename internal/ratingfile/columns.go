@@ -129,6 +129,25 @@ func (c columns) matches(cells []string, role int) (found []int) {
 	return found
 }
 
+// rivals lists the rarer headings of a name that has a usual one, if the other name has a
+// rare one too: beside "reviewer" and "reviewee", "source" may mean something else.
+func (c columns) rivals(header []string, role, found int) (rivals []int) {
+	rare := func(role, cell int) bool {
+		_, headings, _ := strings.Cut(c.headings[role], "|")
+		return slices.Contains(strings.Fields(headings), fold(header[cell]))
+	}
+	if _, given := c.given[role]; given || role > subjectColumn || rare(role, found) {
+		return nil
+	}
+	other := subjectColumn - role
+	for cell := range header {
+		if rare(role, cell) && slices.ContainsFunc(c.matches(header, other), func(i int) bool { return rare(other, i) }) {
+			rivals = append(rivals, cell)
+		}
+	}
+	return rivals
+}
+
 // takenFrom reports whether the flag gives a column to another role.
 func (c columns) takenFrom(role, place int, heading string) bool {
 	for other, column := range c.given {
@@ -162,6 +181,9 @@ func (c columns) byHeader(header []string) (layout, error) {
 	l := layout{width: len(header), headed: true}
 	for role := range roles {
 		found := c.matches(header, role)
+		if len(found) == 1 {
+			found = append(found, c.rivals(header, role, found[0])...)
+		}
 		l.cell[role] = c.numbered(role)
 		switch {
 		case len(found) > 1:

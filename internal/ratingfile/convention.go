@@ -3,6 +3,7 @@ package ratingfile
 import (
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // errUndecided holds a row back until the whole file has been seen.
@@ -44,7 +45,7 @@ func pick[T comparable](c *convention, r readings[T], text string, line int) (no
 	case c.chosen != absent:
 		return r.value[c.chosen], nil
 	case r.valid[0] != r.valid[1]:
-		only := map[bool]int{true: 0, false: 1}[r.valid[0]]
+		only := slices.Index(r.valid[:], true)
 		if c.shown[only] == 0 {
 			c.shown[only] = line
 		}

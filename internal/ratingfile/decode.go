@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
 	"errors"
 	"io"
 	"io/fs"
@@ -144,8 +145,8 @@ func (g *guess) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err erro
 		if len(dst)-nDst < utf8.UTFMax {
 			return nDst, nSrc, transform.ErrShortDst
 		}
-		if rest[0] < utf8.RuneSelf {
-			dst[nDst], nDst, nSrc, g.run = rest[0], nDst+1, nSrc+1, 0
+		if n := copy(dst[nDst:], rest[:asciiPrefix(rest)]); n > 0 {
+			nDst, nSrc, g.run = nDst+n, nSrc+n, 0
 			continue
 		}
 		if !utf8.FullRune(rest) && !atEOF {
@@ -167,4 +168,15 @@ func (g *guess) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err erro
 	}
 	n, _, err := transform.Nop.Transform(dst[nDst:], src[nSrc:], atEOF)
 	return nDst + n, nSrc + n, err
+}
+
+// asciiPrefix returns how many bytes come before the first beyond ASCII.
+func asciiPrefix(data []byte) (n int) {
+	for n+8 <= len(data) && binary.LittleEndian.Uint64(data[n:])&0x8080808080808080 == 0 {
+		n += 8
+	}
+	for n < len(data) && data[n] < utf8.RuneSelf {
+		n++
+	}
+	return n
 }

@@ -19,7 +19,8 @@ const (
 	// separators are in order of precedence.
 	separators = "\t;,| "
 
-	headerYes, headerNo = 0, 1
+	// The choices of --header and --quotes.
+	yes, no = 0, 1
 )
 
 // dialect is how a text is laid out.
@@ -46,6 +47,9 @@ func separatorsOf(flag string) (string, error) {
 
 // commented returns a line less its leading marks, if it has any.
 func commented(text string) (rest string, marked bool) {
+	if text != "" && text[0] > '%' {
+		return text, false
+	}
 	text = strings.TrimLeft(text, " \t")
 	rest = strings.TrimLeft(text, "#%")
 	return rest, len(rest) < len(text)
@@ -83,7 +87,7 @@ func (s *sniffer) sniff() (d dialect, err error) {
 		return d, nil
 	}
 	width, first := s.usualWidth(d.separator), s.rows[0]
-	if header := s.headerInComment(d.separator, width); header != nil && len(s.given) == 0 && s.header != headerNo {
+	if header := s.headerInComment(d.separator, width); header != nil && len(s.given) == 0 && s.header != no {
 		d.layout, _ = s.byHeader(header)
 		d.header, d.firstLine = header, first.number
 		return d, nil
@@ -91,8 +95,12 @@ func (s *sniffer) sniff() (d dialect, err error) {
 	if d.layout, err = s.byPosition(width); err != nil {
 		return d, atLine(first.number, err)
 	}
-	if cells := cellsOf(first.text, d.separator); s.header == headerYes || s.header == absent && len(s.given) > 0 && headsValues(cells, d.layout) {
+	if cells := cellsOf(first.text, d.separator); s.header == yes || s.header == absent && len(s.given) > 0 && headsValues(cells, d.layout) {
 		d.header, d.firstLine = cells, first.number+1
+	}
+	if s.header == absent && d.header != nil && len(d.header) < width {
+		return d, atLine(first.number, errors.New("the header has fewer cells than the rows, which may start with row numbers or hold decimal commas: "+
+			"check which cells --columns reads, and add --header yes"))
 	}
 	return d, nil
 }
@@ -105,7 +113,7 @@ func isComment(text string) bool {
 
 // cellsOf gives nothing for a line that is not a whole row.
 func cellsOf(text string, separator byte) []string {
-	cells, _ := split(nil, text, separator)
+	cells, _ := split(nil, text, separator, true)
 	return cells
 }
 
@@ -126,7 +134,7 @@ func (s *sniffer) findHeader() (at int, separator byte) {
 			most = 0
 		}
 	}
-	for i := 0; i < min(len(s.rows), titleLines) && s.header != headerNo; i++ {
+	for i := 0; i < min(len(s.rows), titleLines) && s.header != no; i++ {
 		for _, candidate := range []byte(s.candidates) {
 			cells := cellsOf(s.rows[i].text, candidate)
 			if n := s.headed(cells); n > most && s.mayHead(cells, n, i, candidate) {

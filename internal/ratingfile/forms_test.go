@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -91,6 +92,10 @@ func TestEveryFormGivesTheCleanFilesDigest(t *testing.T) {
 		"wrapped JSON": `{"epoch": 1, "charter": {"anchors": [{"name": "x"}]}, "ratings": [` + list + `]}`,
 		"JSON numbers": strings.NewReplacer(`"7"`, "7", `"`+longID+`"`, longID, "ë", `\u00eb`).Replace(rows(`{"T": {"a": [1]}, "v": "$v", "j": "$s", "i": "$r", "date": $t}` + "\n")),
 		"JSON rows":    `[["to", "from", "score", "time"]` + rows(`, ["$s", "$r", $v, $t]`) + "]",
+		"pandas split": `{"columns": ["to", "from", "score", "time"], "index": [0], "data": [[]` + rows(`, ["$s", "$r", $v, $t]`) + "]}",
+		"MongoDB":      rows(`{"rater": {"$oid": "$r"}, "subject": "$s", "value": {"$numberDouble": "$v"}, "time": {"$date": {"$numberLong": "$t000"}}}` + "\n"),
+		"psql":         " rater | subject | value | time\n-------+---------+-------+-----\n" + rows(" $r | $s | $v | $t\n") + "(6 rows)\n",
+		"Markdown":     "| rater | subject | value | time |\n|---|---|--:|---|\n" + rows("| $r | $s | $v | $t |\n"),
 		"gzip":         gzipped(t, clean), "gzipped JSON": gzipped(t, "["+list+"]"), "gzip in parts": gzipped(t, clean[:30]) + gzipped(t, clean[30:]),
 
 		"i,j,v":             "i,j,v,time\n" + clean,
@@ -133,7 +138,7 @@ func TestEveryFormGivesTheCleanFilesDigest(t *testing.T) {
 	}
 	for _, layout := range []string{
 		time.RFC3339, time.DateOnly, time.DateTime, time.RFC1123, time.RFC1123Z, time.ANSIC, time.UnixDate, "2006-01-02 15:04:05 -0700 MST", "2006/1/2", "20060102",
-		"20060102150405", "20060102T150405Z", "02/01/2006", "1/2/2006 3:04 PM", "1/2/06", "02.01.2006 15:04", "02-01-2006", "2 Jan 2006", "02-Jan-06", "January 2, 2006",
+		"20060102150405", "200601021504", "20060102T150405Z", "02/01/2006", "1/2/2006 3:04 PM", "1/2/06", "02.01.2006 15:04", "02-01-2006", "2 Jan 2006", "02-Jan-06", "January 2, 2006",
 	} {
 		forms[layout] = inLayout(layout)
 	}
@@ -147,10 +152,12 @@ func TestEveryFormGivesTheCleanFilesDigest(t *testing.T) {
 	}, want)
 	expect := func(name, text string, options Options) {
 		options.Now = now
-		got, _, err := Read(iotest.OneByteReader(strings.NewReader(text)), options)
-		require.NoError(t, err, name)
-		require.Equal(t, want, got, name)
-		require.Equal(t, digest(t, want), digest(t, got), name)
+		for _, file := range []io.Reader{strings.NewReader(text), iotest.OneByteReader(strings.NewReader(text))} {
+			got, _, err := Read(file, options)
+			require.NoError(t, err, name)
+			require.Equal(t, want, List(got), name)
+			require.Equal(t, digest(t, want), digest(t, List(got)), name)
+		}
 	}
 	for name, text := range forms {
 		expect(name, text, Options{})
@@ -166,6 +173,8 @@ func TestEveryFormGivesTheCleanFilesDigest(t *testing.T) {
 		{"from,to,score,time\n" + rows("$s,$r,$v,$t\n"), Options{Columns: "rater=to,subject=from"}},
 		{rows("9,$s,$r,$t,$v,x\n"), Options{Columns: "-,subject,rater,time,value"}},
 		{rows(`{"a": "$r", "b": "$s", "c": $v, "time": $t}` + "\n"), Options{Columns: "rater=a,subject=b,value=c"}},
+		{"rater\tsubject\tvalue\ttime\tnote\n" + rows("$r\t$s\t$v\t$t\t\"so\n"), Options{Quotes: "no"}},
+		{"rater subject value time\n" + rows("\"1\" $r $s $v $t\n"), Options{Columns: "2,3,4,5", Header: "yes"}},
 		{"wer,wen,wie,wann\n" + clean, Options{Header: "yes"}},
 		{rows("$r:$s:$v:$t\n"), Options{Separator: ":"}},
 		{encoded(t, charmap.Macintosh, clean), Options{Encoding: "macintosh"}},

@@ -26,21 +26,19 @@ func FuzzRatings(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte, sum bool) {
 		options := Options{Sum: sum, SkipBad: sum, Now: time.Unix(1_800_000_000, 0)}
-		ratings, _, err := Read(bytes.NewReader(data), options)
+		set, _, err := Read(bytes.NewReader(data), options)
 		if err != nil {
 			require.ErrorIs(t, err, fault.ErrInvalid)
 			return
 		}
+		ratings := List(set)
 		_, err = trust.Rank(ratings, trust.DefaultParams())
 		require.NoError(t, err)
 		var saved bytes.Buffer
 		require.NoError(t, Write(&saved, ratings))
 		again, _, err := Read(&saved, options)
 		require.NoError(t, err)
-		for i := range ratings {
-			ratings[i].Time = ratings[i].Time.UTC()
-		}
-		require.Equal(t, ratings, again)
+		require.Equal(t, ratings, List(again))
 	})
 }
 

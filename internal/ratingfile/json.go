@@ -33,14 +33,18 @@ type jsonReader struct {
 	source  *lineCounter
 	line    int // of the decoder's text, less one
 
-	keys   []string // that layout is for
-	layout *layout
+	keys     []string // that layout is for
+	layout   *layout
+	sawNodes bool
 }
 
 func (s *scanner) scanJSON(text *bufio.Reader) error {
 	j := &jsonReader{scanner: s}
 	start, _ := text.Peek(bufferBytes) // see peek
-	_, first, _ := splitLines(bytes.TrimSpace(start), true)
+	first := bytes.TrimSpace(start)
+	if end := bytes.IndexAny(first, "\r\n"); end >= 0 {
+		first = first[:end]
+	}
 	wholeRow := bytes.HasSuffix(first, []byte("}")) && first[0] == '{' && !bytes.Contains(first, []byte("["))
 	if !json.Valid(first) && !wholeRow {
 		return j.readAll(text)
@@ -113,9 +117,13 @@ func (j *jsonReader) readValue(opening json.Token, top bool) error {
 		case top && isObject && token == json.Delim('[') && j.isListKey(keys, isList):
 			isList, err = true, j.readList()
 		case top && !isObject && !opens && !j.columnsFlag && j.line == 0: // a list of names
-			isList, err = true, j.judge(line, j.take(line, [roles]string{subjectColumn: textOfToken(token)}))
+			isList, err = true, j.judge(line, j.take(line, &rowText{subjectColumn: textOfToken(token)}))
+		case top && isObject && token == json.Delim('[') && j.headed(keys) < len(j.names):
+			cells, err = append(cells, nested), j.readBesideList(keys[len(keys)-1], isList)
 		case opens:
-			cells, err = append(cells, nested), j.skip()
+			var cell string
+			cell, err = j.unwrap()
+			cells = append(cells, cell)
 		default:
 			cells = append(cells, textOfToken(token))
 		}
@@ -149,23 +157,49 @@ func (j *jsonReader) readList() error {
 	return err
 }
 
-func (j *jsonReader) skip() error {
+// readBesideList reads an array that may describe the rows: pandas' headings or a graph's nodes.
+func (j *jsonReader) readBesideList(key string, late bool) error {
+	switch {
+	case key == "columns" && late:
+		return atLine(j.here(), errors.New(`"columns" comes after the rows: put it before them`))
+	case key == "columns":
+		j.header = yes
+		return j.readValue(json.Delim('['), false)
+	case key == "nodes" && !j.sawNodes:
+		j.sawNodes = true
+		j.report.note(`"nodes" was ignored. If the links hold places in that list, those became the names.`)
+	}
+	_, err := j.unwrap()
+	return err
+}
+
+// unwrap reads the rest of an array or object. It gives the value in one of MongoDB's
+// wrappers, such as {"$oid": "…"}, and for anything else nested.
+func (j *jsonReader) unwrap() (cell string, _ error) {
+	var scalars, wrappers int
 	for depth := 1; depth > 0; {
 		token, err := j.decoder.Token()
 		if err != nil {
-			return err
+			return "", err
 		}
 		switch token {
 		case json.Delim('{'), json.Delim('['):
 			if depth++; depth > maxDepth {
-				return atLine(j.here(), errors.New("the JSON is nested too deeply: give each rating as one flat object"))
+				return "", atLine(j.here(), errors.New("the JSON is nested too deeply: give each rating as one flat object"))
 			}
 		case json.Delim('}'), json.Delim(']'):
 			depth--
+		case "$oid", "$date", "$numberInt", "$numberLong", "$numberDouble", "$numberDecimal":
+			wrappers++
+		default:
+			cell, scalars = textOfToken(token), scalars+1
 		}
 		j.here() // what is skipped has no limit
 	}
-	return nil
+	if scalars != 1 || wrappers == 0 {
+		return nested, nil
+	}
+	return cell, nil
 }
 
 func textOfToken(token json.Token) string {
@@ -188,14 +222,15 @@ func (j *jsonReader) takeRow(line int, keys, cells []string) error {
 	for len(cells) > 0 && cells[len(cells)-1] == "" {
 		cells = cells[:len(cells)-1]
 	}
-	text, err := j.textOf(cells, *j.layout)
+	var text rowText
+	err = j.sortCells(&text, cells, j.layout)
 	if i := slices.Index(text[:], nested); err == nil && i >= 0 {
 		err = fmt.Errorf("its %s is an object or an array: give text or a number", roleNames[i])
 	}
 	if err != nil {
 		return err
 	}
-	return j.take(line, text)
+	return j.take(line, &text)
 }
 
 // fit finds the layout of a row. The first decides whether rows have values.
@@ -205,7 +240,7 @@ func (j *jsonReader) fit(keys, cells []string) (isHeader bool, err error) {
 		return false, nil
 	}
 	var l layout
-	switch isHeader = first && keys == nil && j.header != headerNo && j.headed(cells) >= len(j.names) && !slices.ContainsFunc(cells, isNumber); {
+	switch isHeader = first && keys == nil && j.isHeader(cells); {
 	case slices.Contains(keys, "records"):
 		return false, stop{errors.New("this is a signed export in JSON: export it without --json, and import that")}
 	case keys != nil:
@@ -229,6 +264,10 @@ func (j *jsonReader) fit(keys, cells []string) (isHeader bool, err error) {
 	}
 	j.keys, j.layout = keys, &l
 	return isHeader, nil
+}
+
+func (j *jsonReader) isHeader(cells []string) bool {
+	return j.header == yes || j.header == absent && j.headed(cells) >= len(j.names) && !slices.ContainsFunc(cells, isNumber)
 }
 
 // lineCounter tells the line of an offset, and holds each row to the limit of a line.

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 )
 
@@ -15,33 +16,38 @@ var errLongLine = errors.New("it is longer than the limit of 1 MiB: put each rat
 type line struct {
 	number int
 	text   string
+	// ascii may be false of a line that is.
+	ascii bool
 }
 
-// lines yields a file's lines, whatever ends them.
+// lines yields a file's lines, whatever ends them. They are parts of one string for
+// each block of the file.
 type lines struct {
 	scanner *bufio.Scanner
-	number  int
-	unread  []line
+	block   string
+	// These describe the block.
+	ascii, hasReturn bool
+
+	number int
+	unread []line
 }
 
 func newLines(text io.Reader) *lines {
 	l := &lines{scanner: bufio.NewScanner(text)}
 	l.scanner.Buffer(make([]byte, bufferBytes), maxLineBytes+len("\r\n"))
-	l.scanner.Split(splitLines)
+	l.scanner.Split(splitBlocks)
 	return l
 }
 
-func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	end := bytes.IndexAny(data, "\r\n")
-	switch {
-	case end < 0 && atEOF && len(data) > 0:
-		return len(data), data, nil
-	case end < 0, data[end] == '\r' && end+1 == len(data) && !atEOF:
-		return 0, nil, nil
-	case bytes.HasPrefix(data[end:], []byte("\r\n")):
-		return end + 2, data[:end], nil
+// splitBlocks gives all the whole lines, and never half of a CRLF.
+func splitBlocks(data []byte, atEOF bool) (advance int, block []byte, _ error) {
+	if advance = len(data); !atEOF {
+		advance = bytes.LastIndexAny(bytes.TrimSuffix(data, []byte("\r")), "\r\n") + 1
 	}
-	return end + 1, data[:end], nil
+	if advance == 0 {
+		return 0, nil, nil
+	}
+	return advance, data[:advance], nil
 }
 
 // next returns io.EOF after the last line.
@@ -51,20 +57,47 @@ func (l *lines) next() (line, error) {
 		l.unread = l.unread[1:]
 		return next, nil
 	}
-	l.number++
-	found := l.scanner.Scan()
-	switch err := l.scanner.Err(); {
-	case errors.Is(err, bufio.ErrTooLong) || found && len(l.scanner.Bytes()) > maxLineBytes:
+	if l.number++; l.block == "" {
+		if err := l.nextBlock(); err != nil {
+			return line{}, err
+		}
+	}
+	text := l.cutLine()
+	if len(text) > maxLineBytes {
 		return line{}, atLine(l.number, errLongLine)
-	case errors.Is(err, errEncoding):
-		return line{}, atLine(l.number, err)
-	case err != nil:
-		return line{}, err
-	case !found:
-		return line{}, io.EOF
 	}
 	// Files that were joined have a mark each, and DOS ended its own with Ctrl-Z.
-	return line{l.number, strings.TrimSuffix(strings.TrimPrefix(l.scanner.Text(), byteOrderMark), "\x1a")}, nil
+	return line{l.number, strings.TrimSuffix(strings.TrimPrefix(text, byteOrderMark), "\x1a"), l.ascii}, nil
+}
+
+func (l *lines) nextBlock() error {
+	found := l.scanner.Scan()
+	switch err := l.scanner.Err(); {
+	case errors.Is(err, bufio.ErrTooLong):
+		return atLine(l.number, errLongLine)
+	case errors.Is(err, errEncoding):
+		return atLine(l.number, err)
+	case err != nil:
+		return err
+	case !found:
+		return io.EOF
+	}
+	l.block = l.scanner.Text()
+	l.ascii, l.hasReturn = asciiPrefix(l.scanner.Bytes()) == len(l.block), strings.Contains(l.block, "\r")
+	return nil
+}
+
+func (l *lines) cutLine() (text string) {
+	if !l.hasReturn {
+		text, l.block, _ = strings.Cut(l.block, "\n")
+		return text
+	}
+	end := 0
+	for end < len(l.block) && l.block[end] != '\r' && l.block[end] != '\n' {
+		end++
+	}
+	text, l.block = l.block[:end], strings.TrimPrefix(strings.TrimPrefix(l.block[end:], "\r"), "\n")
+	return text
 }
 
 // sample looks ahead at up to so many lines that are not blank.
@@ -78,7 +111,7 @@ func (l *lines) sample(n int) (sample []line, _ error) {
 			return nil, err
 		}
 		// Blank lines need not be kept: no name can span them.
-		if strings.Trim(next.text, " \t,;|\"") != "" {
+		if strings.Trim(next.text, " \t,;|\"") != "" && !isDecoration(next.text) {
 			sample = append(sample, next)
 		}
 		if size += len(next.text); next.text != "" {
@@ -87,4 +120,11 @@ func (l *lines) sample(n int) (sample []line, _ error) {
 	}
 	l.unread = seen
 	return sample, nil
+}
+
+var decoration = regexp.MustCompile(`^([-+|: \t]*---[-+|: \t]*|\(\d+ rows?\))$`)
+
+// isDecoration knows the rules and row counts in what database shells print.
+func isDecoration(text string) bool {
+	return text != "" && strings.IndexByte("-+|:( ", text[0]) >= 0 && decoration.MatchString(text)
 }

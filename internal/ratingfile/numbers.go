@@ -31,6 +31,22 @@ func ParseValue(text string) (float64, error) {
 	return value, nil
 }
 
+// wholeNumber is a short cut for the usual value or time. A float holds any that it gives.
+func wholeNumber(text string) (n int64, ok bool) {
+	unsigned := strings.TrimPrefix(text, "-")
+	for i := range len(unsigned) {
+		digit := unsigned[i] - '0'
+		if digit > 9 {
+			return 0, false
+		}
+		n = 10*n + int64(digit)
+	}
+	if len(unsigned) < len(text) {
+		n = -n
+	}
+	return n, unsigned != "" && len(unsigned) <= 15
+}
+
 const digits, numerals = "0123456789", digits + "+-.eE"
 
 func onlyOf(text, set string) bool { return strings.Trim(text, set) == "" }

@@ -16,7 +16,7 @@ import (
 // Options say how to read a file. The strings are the flags of the same names,
 // and empty ones are worked out from the file.
 type Options struct {
-	Encoding, Separator, Header, Columns, Decimal, Dates string
+	Encoding, Separator, Quotes, Header, Columns, Decimal, Dates string
 	// SkipBad counts the rows that cannot be read, instead of stopping at the first.
 	SkipBad bool
 	// Neutral, if set, is subtracted from every value.

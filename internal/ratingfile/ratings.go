@@ -1,76 +1,79 @@
 package ratingfile
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"math"
-	"regexp"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/ledger"
+	"github.com/powerring/powerring/internal/ratingset"
 	"github.com/powerring/powerring/trust"
 )
 
-// Read returns one rating for each rater, subject and ref, in that order, and
-// drops ratings of oneself.
-func Read(r io.Reader, options Options) ([]trust.Rating, Report, error) {
-	c := &collector{least: math.Inf(1), most: math.Inf(-1)}
+// Read returns one rating for each rater, subject and ref, and drops ratings of oneself.
+func Read(r io.Reader, options Options) (*ratingset.Set, Report, error) {
+	c := &collector{feed: ratingset.NewFeed(), extremes: extremes{least: math.Inf(1), most: math.Inf(-1)}}
 	var err error
 	if c.scanner, err = newScanner(ratingSchema, options, &Report{}); err == nil {
 		err = c.scan(r, c.add)
 	}
+	builder := c.feed.Close()
 	if err == nil && options.Neutral != nil && !c.valued && c.report.Rows > 0 {
 		err = fault.Invalid("the file has no values to take --neutral from: leave it out")
 	}
 	if err != nil {
 		return nil, Report{}, err
 	}
-	c.giveHints()
-	ratings, err := c.merge()
-	return ratings, *c.report, err
+	set := builder.Build(c.Sum)
+	c.report.Repeats = set.Repeats
+	c.hintAtValues()
+	c.hintAtNames(set.Names)
+	return set, *c.report, c.checkMerged(set)
+}
+
+// List gives a set's ratings in the order of their raters, subjects and refs.
+func List(set *ratingset.Set) []trust.Rating {
+	ratings := make([]trust.Rating, 0, set.Len)
+	for rater := range set.Names {
+		for _, entry := range set.Of(rater) {
+			r := set.Row(rater, entry)
+			ratings = append(ratings, trust.Rating{Rater: r.Rater, Subject: r.Subject, Value: r.Value, Time: time.Unix(0, r.Time).UTC(), Ref: r.Ref})
+		}
+	}
+	return ratings
 }
 
 type collector struct {
 	*scanner
-	kept []numbered
-
-	least, most float64
-	latest      time.Time // of the times in the file
-	rounded     string    // a name that a spreadsheet seems to have rounded
+	feed *ratingset.Feed
+	extremes
 }
 
-type numbered struct {
-	trust.Rating
-	line, serial int
-}
-
-var roundedID = regexp.MustCompile(`^\d[.,]\d+E\+\d\d$`)
-
-func (c *collector) add(r row) error {
-	rating := trust.Rating{Rater: r.rater, Subject: r.subject, Value: r.value, Time: r.time, Ref: r.ref}
-	if c.Neutral != nil {
-		rating.Value -= *c.Neutral
-	}
-	if r.time.IsZero() {
-		rating.Time = c.Now
-	}
-	rating, err := rating.Clean()
-	if err == nil {
-		err = ledger.CheckTime(rating.Time, c.Now)
-	}
+func (c *collector) add(r *row) error {
+	rating, err := trust.Rating{Rater: r.rater, Subject: r.subject, Value: r.value - c.neutral(), Time: r.time, Ref: r.ref}.Clean()
 	if err != nil {
 		return err
 	}
-	c.observe(r, rating)
-	if rating.Rater == rating.Subject {
+	if r.time.IsZero() {
+		rating.Time = c.Now
+	} else if err := ledger.CheckTime(r.time, c.Now); err != nil {
+		return err
+	}
+	if r.serial > ratingset.MaxRows {
+		return stop{fmt.Errorf("the file passes the limit of %d rows: import it in parts", ratingset.MaxRows)}
+	}
+	if c.report.Rows++; rating.Value < 0 {
+		c.report.Negatives++
+	}
+	if c.observe(r); rating.Rater == rating.Subject {
 		c.report.SelfRatings++
 		return nil
 	}
-	c.kept = append(c.kept, numbered{rating, r.line, r.serial})
+	*c.feed.Next() = ratingset.Row{
+		Rater: rating.Rater, Subject: rating.Subject, Ref: rating.Ref, Value: rating.Value, Time: rating.Time.UnixNano(), Serial: uint32(r.serial), Line: uint32(r.line),
+	}
 	if c.CheckRater != nil {
 		if err := c.CheckRater(rating.Rater); err != nil {
 			return stop{err}
@@ -79,77 +82,25 @@ func (c *collector) add(r row) error {
 	return nil
 }
 
-func (c *collector) observe(r row, rating trust.Rating) {
-	if c.report.Rows++; rating.Value < 0 {
-		c.report.Negatives++
+func (c *collector) neutral() float64 {
+	if c.Neutral == nil {
+		return 0
 	}
-	if c.least, c.most = min(c.least, r.value), max(c.most, r.value); r.time.After(c.latest) {
-		c.latest = r.time
-	}
-	for _, name := range [...]string{r.rater, r.subject} {
-		if n := len(name); n > 4 && name[n-3] == '+' && roundedID.MatchString(name) {
-			c.rounded = name
-		}
-	}
+	return *c.Neutral
 }
 
-func (c *collector) giveHints() {
-	if c.valued && c.Neutral == nil && c.report.Rows > 0 && c.least >= 1 && c.most <= 5 {
-		c.report.note("Every value lies between 1 and 5. If these are stars, even one counts as praise, unless you give --neutral 3.")
-	}
-	if c.latest.Year() == 1970 {
-		c.report.note("All times are in 1970. If that column is no time, or the second half of a decimal, use --columns or --separator.")
-	}
-	if c.rounded != "" {
-		c.report.note("%q looks like a long ID that a spreadsheet has rounded, so that several may have become one. Save that column as text.", c.rounded)
-	}
-}
-
-func compareSlots(a, b *numbered) int {
-	if c := strings.Compare(a.Rater, b.Rater); c != 0 {
-		return c
-	}
-	return cmp.Or(strings.Compare(a.Subject, b.Subject), strings.Compare(a.Ref, b.Ref))
-}
-
-func (c *collector) merge() ([]trust.Rating, error) {
-	rows := c.kept
-	slices.SortFunc(rows, func(a, b numbered) int {
-		if order := compareSlots(&a, &b); order != 0 {
-			return order
+// checkMerged applies the limits that no single row shows.
+func (c *collector) checkMerged(set *ratingset.Set) error {
+	for rater, name := range set.Names {
+		entries := set.Of(rater)
+		if len(entries) > ledger.MaxPerRater {
+			return atLine(int(set.Row(rater, entries[ledger.MaxPerRater]).Line), fmt.Errorf("rater %q passes the limit of %d ratings", name, ledger.MaxPerRater))
 		}
-		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.serial, b.serial))
-	})
-	ratings := make([]trust.Rating, 0, len(rows))
-	for ofRater := 0; len(rows) > 0; {
-		n := 1
-		for n < len(rows) && compareSlots(&rows[0], &rows[n]) == 0 {
-			n++
-		}
-		newest := rows[n-1]
-		if c.Sum && n > 1 {
-			newest.Value = sum(rows[:n])
-			if _, err := newest.Clean(); err != nil {
-				return nil, atLine(newest.line, fmt.Errorf("summed with its repeats, %w", err))
+		for i := 0; c.Sum && i < len(entries); i++ {
+			if _, err := (trust.Rating{Rater: name, Subject: name, Value: entries[i].Value}).Clean(); err != nil {
+				return atLine(int(set.Row(rater, entries[i]).Line), fmt.Errorf("summed with its repeats, %w", err))
 			}
 		}
-		if ofRater++; len(ratings) > 0 && ratings[len(ratings)-1].Rater != newest.Rater {
-			ofRater = 1
-		}
-		if ofRater > ledger.MaxPerRater {
-			return nil, atLine(newest.line, fmt.Errorf("rater %q passes the limit of %d ratings", newest.Rater, ledger.MaxPerRater))
-		}
-		ratings, rows = append(ratings, newest.Rating), rows[n:]
-		c.report.Repeats += n - 1
 	}
-	return ratings, nil
-}
-
-// sum adds in sorted order, so that the order of rows cannot change the rounding.
-func sum(rows []numbered) (total float64) {
-	slices.SortFunc(rows, func(a, b numbered) int { return cmp.Compare(a.Value, b.Value) })
-	for _, r := range rows {
-		total += r.Value
-	}
-	return total
+	return nil
 }

@@ -19,7 +19,7 @@ func read(t *testing.T, text string, options Options) ([]trust.Rating, Report) {
 	options.Now = now
 	ratings, report, err := Read(strings.NewReader(text), options)
 	require.NoError(t, err, text)
-	return ratings, report
+	return List(ratings), report
 }
 
 // brief writes ratings as "rater>subject=value", with the day of any that has a time.
@@ -83,6 +83,18 @@ func TestWhatIsAssumedIsSaid(t *testing.T) {
 		{text: "from,to,value,when\na,b,7,2024\n", want: "a>b=7", note: "ignored: when"},
 		{text: "from,to,note\na,b,x\n", Options: Options{Columns: "value="}, want: "a>b=1", note: "ignored: note"},
 		{text: "1.23457E+17,b,7\n", want: "1.23457E+17>b=7", note: "rounded"},
+		{text: "a,\\N,7,NA\n", want: `a>\N=7`, note: "marks a missing one"},
+		{text: "10,20.0,7\n", want: "10>20.0=7", note: "saved as a decimal"},
+		{text: "10,1e+05,7\n", want: "10>1e+05=7", note: "saved as a decimal"},
+		{text: "'a','b',7\n", want: "'a'>'b'=7", note: "apostrophes"},
+		{text: "a;b;1.500\na;c;750\n", want: "a>b=1.5 | a>c=750", note: "--decimal comma"},
+		{text: "1 2 1082040961\n", want: "1>2=1.082040961e+09", note: "--columns rater,subject,time"},
+		{text: "1 2 1082040961\n", Options: Options{Columns: "rater,subject,time"}, want: "1>2=1@Apr15"},
+		{text: "% sym unweighted\n1 2\n", want: "1>2=1", note: "no direction"},
+		{text: "0,1,2\na,b,7\n", want: "0>1=2 | a>b=7", note: "--header yes"},
+		{text: "rater  subject\n-----  -------\na      b\n", want: "a>b=1"},
+		{text: `{"nodes": [{"name": "a"}], "links": [{"source": 0, "target": 1}]}`, want: "0>1=1", note: `"nodes" was ignored`},
+		{text: "i,j,v,note\na,b,7,\"x\nc,d,7,y\"\n", Options: Options{Quotes: "yes"}, want: "a>b=7", note: "ignored: note"},
 		{text: "i,j\nj,k\n", Options: Options{Header: "no"}, want: "i>j=1 | j>k=1"},
 		{text: "a,b,7\nc,d\n", Options: Options{SkipBad: true}, want: "a>b=7", note: "Skipped line 2"},
 	} {
@@ -134,21 +146,24 @@ func TestAnAmbiguousFileNamesTheFlagEvenWhenBadRowsAreSkipped(t *testing.T) {
 	for text, flag := range map[string]string{
 		"a,b,1,01/02/2024\n": "--dates dmy",
 		"a,b,1,01/02/2024\nb,c,1,13/01/2024\nc,d,1,01/13/2024\n": "--dates dmy",
-		"a,b,1,24-01-15\n":                     "--dates",
-		"a;b;1,234\n":                          "--decimal",
-		"a,\xc8\xe2\xe0\xed,1\n":               "--encoding",
-		"a,caf\xe9,1\nb,café,1\n":              "line 2: the file is neither",
-		"buyer,seller,given\n":                 "--columns",
-		"buyer,seller,stars\na,b,1\n":          "--columns",
-		"subject,value\nb,1\n":                 "--columns rater=",
-		"from,to,given\na,b,1\n":               "--columns value=",
-		"from,to,score,weight\na,b,1,2\n":      "--columns value=",
-		"1,a,b,5,1700000000\n":                 "--columns",
-		"buyer,seller\n1,2\n":                  "--header",
-		"source,sink\na,b\n":                   "--header",
-		"i,j\nj,k\n":                           "--header",
-		"Exported,today\nsource,target\na,b\n": "--header",
-		`{"who": "a", "whom": "b"}`:            "--columns",
+		"a,b,1,24-01-15\n":                             "--dates",
+		"a;b;1,234\n":                                  "--decimal",
+		"a,\xc8\xe2\xe0\xed,1\n":                       "--encoding",
+		"a,caf\xe9,1\nb,café,1\n":                      "line 2: the file is neither",
+		"buyer,seller,given\n":                         "--columns",
+		"buyer,seller,stars\na,b,1\n":                  "--columns",
+		"subject,value\nb,1\n":                         "--columns rater=",
+		"from,to,given\na,b,1\n":                       "--columns value=",
+		"from,to,score,weight\na,b,1,2\n":              "--columns value=",
+		"1,a,b,5,1700000000\n":                         "--columns",
+		"buyer,seller\n1,2\n":                          "--header",
+		"source,sink\na,b\n":                           "--header",
+		"i,j\nj,k\n":                                   "--header",
+		"Exported,today\nsource,target\na,b\n":         "--header",
+		"i,j,v,note\na,b,7,\"x\nc,d,7,y\"\n":           "--quotes",
+		"reviewer,reviewee,stars,source\na,b,1,web\n":  "--columns rater=",
+		"Report,Q1,2025\nrater,subject,value\na,b,1\n": "--header",
+		`{"who": "a", "whom": "b"}`:                    "--columns",
 	} {
 		_, _, err := Read(strings.NewReader(text), Options{Now: now, SkipBad: true})
 		require.ErrorContains(t, err, flag, text)
@@ -156,9 +171,14 @@ func TestAnAmbiguousFileNamesTheFlagEvenWhenBadRowsAreSkipped(t *testing.T) {
 	}
 }
 
+func TestColumnsByNumberDoNotHideARowThatIsLongerThanTheHeader(t *testing.T) {
+	_, _, err := Read(strings.NewReader("rater,subject,value\na,b,1,5\n"), Options{Columns: "rater,subject,value"})
+	require.ErrorContains(t, err, "fewer cells")
+}
+
 func TestBadFlagsAreNamed(t *testing.T) {
 	for flag, options := range map[string]Options{
-		"--encoding": {Encoding: "klingon"}, "--separator": {Separator: "::"}, "--header": {Header: "maybe"}, "--decimal": {Decimal: "dot"},
+		"--encoding": {Encoding: "klingon"}, "--separator": {Separator: "::"}, "--header": {Header: "maybe"}, "--quotes": {Quotes: "some"}, "--decimal": {Decimal: "dot"},
 		"--dates": {Dates: "ydm"}, "--columns": {Columns: "buyer=rater"}, "no header has": {Columns: "rater=buyer"}, "--neutral": {Neutral: new(3.0)},
 	} {
 		_, _, err := Read(strings.NewReader("a,b\n"), options)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -29,19 +30,22 @@ type row struct {
 type scanner struct {
 	Options
 	columns
-	header     int
-	separators string
-	decimals   convention
-	dates      dates
+	header, quotes int
+	separators     string
+	decimals       convention
+	dates          dates
 
-	visit  func(row) error
+	visit  func(*row) error
 	report *Report
 	valued bool
 	// lossy is set where a decoder replaces bad bytes, which would make different names one.
-	lossy     bool
-	rows      int
-	undecided []heldRow
-	firstBad  error
+	lossy bool
+	// ascii is set while the lines are known to be nothing else.
+	ascii, semicolons bool
+	current           row
+	rows              int
+	undecided         []heldRow
+	firstBad          error
 }
 
 type heldRow struct {
@@ -50,16 +54,17 @@ type heldRow struct {
 }
 
 func newScanner(s schema, options Options, report *Report) (*scanner, error) {
-	sc, errs := &scanner{Options: options, report: report}, make([]error, 5)
+	sc, errs := &scanner{Options: options, report: report}, make([]error, 6)
 	sc.columns, errs[0] = newColumns(s, options.Columns)
 	sc.header, errs[1] = choose("header", options.Header, "yes", "no")
 	sc.separators, errs[2] = separatorsOf(options.Separator)
 	sc.decimals, errs[3] = newDecimals(options.Decimal, report)
 	sc.dates, errs[4] = newDates(options.Dates, report)
+	sc.quotes, errs[5] = choose("quotes", options.Quotes, "yes", "no")
 	return sc, errors.Join(errs...)
 }
 
-func (s *scanner) scan(r io.Reader, visit func(row) error) error {
+func (s *scanner) scan(r io.Reader, visit func(*row) error) error {
 	s.visit, s.lossy = visit, s.Encoding != ""
 	text, err := decode(r, s.Encoding, s.report)
 	switch {
@@ -74,7 +79,8 @@ func (s *scanner) scan(r io.Reader, visit func(row) error) error {
 	}
 	s.decimals.closed, s.dates.closed = true, true
 	for i := 0; err == nil && i < len(s.undecided); i++ {
-		err = s.judge(s.undecided[i].line, s.parse(s.undecided[i]))
+		held := &s.undecided[i]
+		err = s.judge(held.line, s.parse(&held.row, held.value, held.time))
 	}
 	if err == nil && s.report.BadRows > 0 && s.report.Rows == 0 {
 		return fmt.Errorf("no row can be read, and the first is %w", s.firstBad)
@@ -108,65 +114,85 @@ func (s *scanner) judge(line int, err error) error {
 	return nil
 }
 
-// textOf sorts a row's cells by role.
-func (s *scanner) textOf(cells []string, l layout) (text [roles]string, _ error) {
+// rowText has a row's cells by role.
+type rowText [roles]string
+
+func (s *scanner) sortCells(text *rowText, cells []string, l *layout) error {
 	if len(cells) > l.width {
 		remedy := "quote a name or number that holds the separator"
 		if s.columnsFlag {
-			remedy += ", or say which cells to read with --columns"
+			remedy += ", or say which cells to read, as in --columns 2,3,4 --header yes"
 		}
-		return text, fmt.Errorf("it has %d cells, and a row of this file at most %d: %s", len(cells), l.width, remedy)
+		return fmt.Errorf("it has %d cells, and a row of this file at most %d: %s", len(cells), l.width, remedy)
 	}
-	for role, i := range l.cell {
-		if i != absent && i < len(cells) {
+	for role, i := range &l.cell {
+		if i == absent {
+			continue
+		}
+		if i < len(cells) && cells[i] != "" {
 			text[role] = cells[i]
-		}
-		if i != absent && text[role] == "" && (role < valueColumn || role == valueColumn && (s.columnsFlag || l.headed)) {
-			return text, fmt.Errorf("it has no %s: fill that in, or check the separator", roleNames[role])
+		} else if role < valueColumn || role == valueColumn && (s.columnsFlag || l.headed) {
+			return fmt.Errorf("it has no %s: fill that in, or check the separator and the columns", roleNames[role])
 		}
 	}
-	return text, nil
+	return nil
 }
 
-func (s *scanner) take(line int, text [roles]string) error {
-	for _, role := range []int{raterColumn, subjectColumn, refColumn} {
-		if strings.ContainsRune(text[role], utf8.RuneError) && (s.lossy || !utf8.ValidString(text[role])) {
-			return fmt.Errorf("%.40q has bytes that are not text: save the file as UTF-8, or name its encoding with --encoding", text[role])
+func (s *scanner) take(line int, text *rowText) error {
+	for i := 0; !s.ascii && i < len(nameRoles); i++ {
+		if name := text[nameRoles[i]]; strings.ContainsRune(name, utf8.RuneError) && (s.lossy || !utf8.ValidString(name)) {
+			return fmt.Errorf("%.40q has bytes that are not text: save the file as UTF-8, or name its encoding with --encoding", name)
 		}
 	}
 	s.rows++
-	r := row{rater: fromText(text[raterColumn]), subject: fromText(text[subjectColumn]), ref: fromText(text[refColumn]), value: 1, line: line, serial: s.rows}
-	return s.parse(heldRow{r, text[valueColumn], text[timeColumn]})
+	r := &s.current
+	r.rater, r.subject, r.ref = fromText(text[raterColumn]), fromText(text[subjectColumn]), fromText(text[refColumn])
+	r.value, r.time, r.line, r.serial = 1, time.Time{}, line, s.rows
+	return s.parse(r, text[valueColumn], text[timeColumn])
 }
 
-func (s *scanner) parse(h heldRow) error {
-	r := h.row
-	var errs [2]error
-	if h.value != "" {
-		var number readings[float64]
-		if number, errs[0] = readNumber(h.value); errs[0] == nil {
-			r.value, errs[0] = pick(&s.decimals, number, h.value, h.line)
-		}
+var nameRoles = [...]int{raterColumn, subjectColumn, refColumn}
+
+func (s *scanner) parse(r *row, value, when string) error {
+	var ofValue, ofTime error
+	if value != "" {
+		r.value, ofValue = s.number(value, r.line)
 	}
-	if !isBlankTime(h.time) {
-		var when readings[time.Time]
-		if when, errs[1] = s.dates.read(h.time); errs[1] == nil {
-			r.time, errs[1] = pick(&s.dates.convention, when, h.time, h.line)
-		}
+	if when != "" {
+		r.time, ofTime = s.time(when, r.line)
 	}
-	for _, err := range errs {
+	if ofValue == nil && ofTime == nil {
+		return s.visit(r)
+	}
+	for _, err := range []error{ofValue, ofTime} {
 		if err != nil && !errors.Is(err, errUndecided) {
 			return err
 		}
 	}
-	if errs != [2]error{} {
-		s.undecided = append(s.undecided, h)
-		return nil
-	}
-	return s.visit(r)
+	s.undecided = append(s.undecided, heldRow{*r, value, when})
+	return nil
 }
 
-// isBlankTime knows how databases write that there is none.
-func isBlankTime(text string) bool {
-	return text == "" || text == `\N` || strings.EqualFold(text, "null")
+func (s *scanner) number(text string, line int) (float64, error) {
+	if whole, ok := wholeNumber(text); ok {
+		return float64(whole), nil
+	}
+	number, err := readNumber(text)
+	if err != nil {
+		return 0, err
+	}
+	// Files with semicolons come from places where a point parts thousands.
+	number.plain = number.plain && !s.semicolons
+	return pick(&s.decimals, number, text, line)
+}
+
+func (s *scanner) time(text string, line int) (time.Time, error) {
+	if slices.Contains(missingMarks, text) || strings.EqualFold(text, "null") {
+		return time.Time{}, nil
+	}
+	when, err := s.dates.read(text)
+	if err != nil {
+		return time.Time{}, err
+	}
+	return pick(&s.dates.convention, when, text, line)
 }

@@ -11,20 +11,23 @@ const spaces = ' '
 const maxRowLines = 1000
 
 var (
-	errOpenQuote  = errors.New(`a quote is never closed: put the whole cell in quotes, and write a quote inside it as ""`)
-	errAfterQuote = errors.New(`text follows a closing quote: put the whole cell in quotes, and write a quote inside it as ""`)
+	errOpenQuote  = errors.New(`a quote is never closed: put the whole cell in quotes, and write a quote inside it as "", or use --quotes no`)
+	errAfterQuote = errors.New(`text follows a closing quote: put the whole cell in quotes, and write a quote inside it as "", or use --quotes no`)
 )
 
 // split appends a row's cells, trimmed and less the empty ones at its end. It differs
 // from encoding/csv in allowing spaces around a quoted cell, and quotes in a bare one.
-func split(cells []string, text string, separator byte) ([]string, error) {
+func split(cells []string, text string, separator byte, quotes bool) ([]string, error) {
+	if plain, ok := splitPlain(cells, text, separator); ok {
+		return plain, nil
+	}
 	padding, filled := " \t\u00a0", 0
 	if separator == '\t' {
 		padding = " \u00a0"
 	}
 	for more := true; more; {
 		var cell string
-		if text = strings.TrimLeft(text, padding); strings.HasPrefix(text, `"`) {
+		if text = strings.TrimLeft(text, padding); quotes && strings.HasPrefix(text, `"`) {
 			var closed bool
 			if cell, text, closed = unquote(text[1:]); !closed {
 				return nil, errOpenQuote
@@ -41,6 +44,19 @@ func split(cells []string, text string, separator byte) ([]string, error) {
 		}
 	}
 	return cells[:filled], nil
+}
+
+// splitPlain is a short cut for a row of bare ASCII cells, none empty or padded.
+func splitPlain(cells []string, text string, separator byte) (_ []string, ok bool) {
+	start := 0
+	for i := range len(text) {
+		if b := text[i]; b == separator && i > start {
+			cells, start = append(cells, text[start:i]), i+1
+		} else if b-'#' > '~'-'#' || b == separator {
+			return nil, false
+		}
+	}
+	return append(cells, text[start:]), start < len(text)
 }
 
 func cutCell(text string, separator byte) (cell, rest string, more bool) {
@@ -67,21 +83,18 @@ func unquote(text string) (cell, rest string, closed bool) {
 	}
 }
 
-// nextRow reads on while a quoted cell is open, as one in an ignored column may span lines.
-func (l *lines) nextRow(cells []string, first line, separator byte) ([]string, error) {
-	text := []byte(nil)
-	cells, err := split(cells[:0], first.text, separator)
-	for errors.Is(err, errOpenQuote) {
-		if text == nil {
-			text = []byte(first.text)
+// restOfRow reads on while a quoted cell is open, as one in an ignored column may span lines.
+func (l *lines) restOfRow(first line, separator byte) (cells []string, last line, err error) {
+	text := []byte(first.text)
+	for err = errOpenQuote; errors.Is(err, errOpenQuote); {
+		var failed error
+		last, failed = l.next()
+		if text = append(append(text, '\n'), last.text...); failed != nil || len(text) > maxLineBytes || last.number > first.number+maxRowLines {
+			return nil, last, stop{errOpenQuote}
 		}
-		next, failed := l.next()
-		if text = append(append(text, '\n'), next.text...); failed != nil || len(text) > maxLineBytes || next.number > first.number+maxRowLines {
-			return nil, errOpenQuote
-		}
-		if _, _, closes := unquote(next.text); closes {
-			cells, err = split(nil, string(text), separator)
+		if _, _, closes := unquote(last.text); closes {
+			cells, err = split(nil, string(text), separator, true)
 		}
 	}
-	return cells, err
+	return cells, last, err
 }

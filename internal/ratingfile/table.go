@@ -14,6 +14,7 @@ type table struct {
 	*scanner
 	dialect
 	firstRow *doubtfulRow // nil unless rows have nothing but names
+	cells    []string
 	comments int
 	// marked is the first line that starts like a comment and was read as a row.
 	marked int
@@ -35,26 +36,49 @@ func (s *scanner) scanTable(text *lines) error {
 	if !t.layout.has(valueColumn) && s.columnsFlag && s.header == absent && t.layout.width == len(s.names) {
 		t.firstRow = &doubtfulRow{cells: t.dialect.header, line: t.firstLine - 1, isHeader: t.dialect.header != nil}
 	}
-	var cells []string
+	s.semicolons = t.separator == ';'
+	if words := strings.Fields(sample[0].text); len(words) == 3 && words[0] == "%" && words[1] == "sym" {
+		s.report.note("The file says that its edges have no direction. Each was read as the first name's rating of the second.")
+	}
 	for {
 		next, err := text.next()
-		if errors.Is(err, io.EOF) {
-			return t.finish()
-		} else if err != nil {
-			return err
+		if err != nil {
+			return t.finish(err)
 		}
-		if next.number < t.firstLine || t.skipComment(next) {
+		if next.number < t.firstLine || t.skipComment(next) || isDecoration(next.text) {
 			continue
 		}
-		if cells, err = text.nextRow(cells, next, t.separator); errors.Is(err, errOpenQuote) {
-			err = stop{err}
-		} else if err == nil && len(cells) > 0 {
-			err = t.takeCells(next.number, cells)
-		}
-		if err := s.judge(next.number, err); err != nil {
+		if err := s.judge(next.number, t.takeRow(text, next)); err != nil {
 			return err
 		}
 	}
+}
+
+func (t *table) takeRow(text *lines, first line) (err error) {
+	t.ascii = first.ascii
+	if t.cells, err = split(t.cells[:0], first.text, t.separator, t.quotes != no); err != nil && errors.Is(err, errOpenQuote) {
+		var last line
+		t.ascii = false
+		t.cells, last, err = text.restOfRow(first, t.separator)
+		if t.quotes == absent && t.isBareRow(first) && t.isBareRow(last) {
+			return stop{fmt.Errorf("a quoted cell runs on to line %d, and both lines look like rows: use --quotes no if they are, or else --quotes yes", last.number)}
+		}
+	}
+	if err != nil || len(t.cells) == 0 {
+		return err
+	}
+	return t.takeCells(first.number, t.cells)
+}
+
+// isBareRow is true of a line that is a row if its quotes are text.
+func (t *table) isBareRow(l line) bool {
+	cells, _ := split(nil, l.text, t.separator, false) // only quotes fail
+	return t.isRow(cells)
+}
+
+func (t *table) isRow(cells []string) bool {
+	var text rowText
+	return t.sortCells(&text, cells, &t.layout) == nil && (text[valueColumn] == "" || isNumber(text[valueColumn]))
 }
 
 // skipComment takes a mark that does not stand alone, as in "#golang", for the
@@ -63,9 +87,7 @@ func (t *table) skipComment(l line) bool {
 	if _, marked := commented(l.text); !marked {
 		return false
 	}
-	cells := cellsOf(l.text, t.separator)
-	text, err := t.textOf(cells, t.layout)
-	whole := err == nil && (text[valueColumn] == "" || isNumber(text[valueColumn]))
+	whole := t.isRow(cellsOf(l.text, t.separator))
 	if whole && !isComment(l.text) {
 		t.marked = cmp.Or(t.marked, l.number)
 		return false
@@ -85,11 +107,13 @@ func (t *table) takeCells(number int, cells []string) error {
 	if last := t.layout.width - 1; t.separator == spaces && len(cells) > last+1 && t.layout.cell[timeColumn] == last && !isNumber(cells[last]) {
 		cells = append(cells[:last], strings.Join(cells[last:], " "))
 	}
-	if t.dialect.header == nil && t.rows+t.report.BadRows == 0 && headsValues(cells, t.layout) {
-		return t.unknownHeader(cells)
+	if t.dialect.header == nil && t.rows < titleLines {
+		if err := t.checkNoHeader(number, cells); err != nil {
+			return err
+		}
 	}
-	text, err := t.textOf(cells, t.layout)
-	if err != nil {
+	var text rowText
+	if err := t.sortCells(&text, cells, &t.layout); err != nil {
 		return err
 	}
 	if t.firstRow != nil {
@@ -97,7 +121,22 @@ func (t *table) takeCells(number int, cells []string) error {
 			return err
 		}
 	}
-	return t.take(number, text)
+	return t.take(number, &text)
+}
+
+// checkNoHeader looks at the first rows of a file that was taken to have none.
+func (t *table) checkNoHeader(number int, cells []string) error {
+	first := t.rows+t.report.BadRows == 0
+	switch {
+	case headsValues(cells, t.layout) && first:
+		return t.unknownHeader(cells)
+	case t.scanner.header != absent:
+	case headsValues(cells, t.layout) && t.headed(cells) > len(t.names):
+		return stop{fmt.Errorf("%.100q looks like a header, and the lines above it like ratings: remove those, or use --header no", cells)}
+	case first && len(cells) > 2 && slices.Equal(cells[:3], []string{"0", "1", "2"}):
+		t.report.note("Line %d, %.40q, was read as a rating. If it numbers the columns, use --header yes.", number, cells)
+	}
+	return nil
 }
 
 func (t *table) unknownHeader(cells []string) error {
@@ -112,7 +151,10 @@ func (t *table) unknownHeader(cells []string) error {
 	return err
 }
 
-func (t *table) finish() error {
+func (t *table) finish(end error) error {
+	if !errors.Is(end, io.EOF) {
+		return end
+	}
 	if t.marked > 0 {
 		t.report.note("Line %d starts with # or %%, and was read as a row. To make it a comment, put a space after the mark.", t.marked)
 	}

@@ -69,15 +69,18 @@ func (d *dates) read(text string) (r readings[time.Time], _ error) {
 		}
 	}
 	return readings[time.Time]{}, fmt.Errorf("time %.40q cannot be read: use Unix seconds or milliseconds, or a form like 2025-01-31 or 2025-01-31T12:00:00Z; "+
-		"a year of two digits between dashes needs --dates", text)
+		"a zone must be UTC or an offset, a year of two digits between dashes needs --dates, and --columns time= leaves times out", text)
 }
 
 func numericTime(text string) (time.Time, bool) {
-	// As Unix times these would be in 1970, or centuries ahead.
-	if layout := "20060102150405"; (len(text) == len(layout) || len(text) == len("20060102")) && text >= "19" && text < "21" && onlyOf(text, digits) {
+	// As Unix times these would be in the 1970s, or centuries ahead.
+	if layout := "20060102150405"; (len(text) == len(layout) || len(text) == len("200601021504") || len(text) == len("20060102")) && text >= "19" && text < "21" && onlyOf(text, digits) {
 		if t, err := time.Parse(layout[:len(text)], text); err == nil {
 			return t, true
 		}
+	}
+	if seconds, ok := wholeNumber(text); ok && seconds >= 0 && seconds < firstMilliseconds {
+		return time.Unix(seconds, 0), true
 	}
 	if !onlyOf(text, numerals+",") {
 		return time.Time{}, false

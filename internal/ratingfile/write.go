@@ -70,7 +70,7 @@ func asText(name string) string {
 }
 
 func fromText(cell string) string {
-	if strings.HasPrefix(cell, "'") && formula(cell) {
+	if cell != "" && cell[0] == '\'' && formula(cell) {
 		return cell[1:]
 	}
 	return cell

@@ -1,0 +1,154 @@
+package solver
+
+import (
+	"slices"
+
+	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/hugepage"
+	"github.com/powerring/powerring/internal/parallel"
+	"github.com/powerring/powerring/internal/ratingset"
+)
+
+// graph holds the counting ratings as weighted edges, grouped by subject. Its nodes
+// are in order of falling praise count, which keeps the most read values together in
+// the cache, and makes the length of each row as long as the last.
+type graph struct {
+	names         []string
+	praise, blame edges
+	ratings       int
+}
+
+// edges to node i are those from starts[i] up to starts[i+1].
+type edges struct {
+	starts  []uint32
+	raters  []uint32
+	weights []uint64
+}
+
+// into sums what the raters' values contribute to a node.
+func (e *edges) into(node int, values []value) (sum uint64) {
+	raters := e.raters[e.starts[node]:e.starts[node+1]]
+	weights := e.weights[e.starts[node]:][:len(raters)]
+	for i, rater := range raters {
+		sum += arith.Contribution(values[rater].integer(), weights[i])
+	}
+	return sum
+}
+
+// row is one rater's ratings, summed by subject.
+type row struct {
+	subjects []uint32
+	sums     []float64
+	weights  []uint64
+}
+
+// load returns how many ratings are not zero.
+func (r *row) load(entries []ratingset.Entry) (ratings int) {
+	r.subjects, r.sums = r.subjects[:0], r.sums[:0]
+	for _, e := range entries {
+		if e.Value == 0 {
+			continue
+		}
+		if ratings++; ratings == 1 || r.subjects[len(r.subjects)-1] != e.Subject {
+			r.subjects, r.sums = append(r.subjects, e.Subject), append(r.sums, 0)
+		}
+		r.sums[len(r.sums)-1] += e.Value
+	}
+	return ratings
+}
+
+// tally is what some raters' rows say of one name.
+type tally struct {
+	// edges counts those of praise and blame, and later points at the next free place for one.
+	edges   [2]uint32
+	subject bool
+}
+
+func kindOf(sum float64) int {
+	if sum < 0 {
+		return 1
+	}
+	return 0
+}
+
+// half is the raters that one core turns into edges.
+type half struct {
+	tallies []tally
+	ratings int
+}
+
+func newGraph(set *ratingset.Set, anchors []string, alpha float64) *graph {
+	var halves [2]half
+	eachRow := func(visit func(h *half, rater int, r *row)) {
+		parallel.Chunks(len(halves), 1, func(i, _ int) {
+			var r row
+			h := half{tallies: halves[i].tallies}
+			for rater := i * len(set.Names) / 2; rater < (i+1)*len(set.Names)/2; rater++ {
+				if n := r.load(set.Of(rater)); n > 0 {
+					h.ratings += n
+					visit(&h, rater, &r)
+				}
+			}
+			halves[i] = h
+		})
+	}
+	for i := range halves {
+		halves[i].tallies = hugepage.Make[tally](len(set.Names))
+	}
+	eachRow(func(h *half, rater int, r *row) {
+		h.tallies[rater].subject = true
+		for i, subject := range r.subjects {
+			h.tallies[subject].edges[kindOf(r.sums[i])]++
+		}
+	})
+	g := &graph{ratings: halves[0].ratings + halves[1].ratings}
+	nodeOf := g.layOut(set.Names, anchors, &halves)
+	kinds := [2]*edges{&g.praise, &g.blame}
+	eachRow(func(h *half, rater int, r *row) {
+		r.weights = arith.Weights(r.weights[:0], alpha, r.sums)
+		for i, subject := range r.subjects {
+			kind := kindOf(r.sums[i])
+			next := &h.tallies[subject].edges[kind]
+			kinds[kind].raters[*next], kinds[kind].weights[*next] = nodeOf[rater], r.weights[i]
+			*next++
+		}
+	})
+	return g
+}
+
+// layOut numbers the subjects, and gives each half its places among their edges.
+func (g *graph) layOut(names, anchors []string, halves *[2]half) (nodeOf []uint32) {
+	var unrated []string
+	for _, anchor := range anchors {
+		if i, found := slices.BinarySearch(names, anchor); found {
+			halves[0].tallies[i].subject = true
+		} else {
+			unrated = append(unrated, anchor)
+		}
+	}
+	order := make([]uint64, 0, len(names))
+	for i := range names {
+		if a, b := halves[0].tallies[i], halves[1].tallies[i]; a != (tally{}) || b != (tally{}) {
+			order = append(order, uint64(^(a.edges[0]+b.edges[0]))<<32|uint64(i))
+		}
+	}
+	slices.Sort(order)
+	nodeOf, g.names = make([]uint32, len(names)), make([]string, 0, len(order)+len(unrated))
+	for node, key := range order {
+		nodeOf[uint32(key)], g.names = uint32(node), append(g.names, names[uint32(key)])
+	}
+	g.names = append(g.names, unrated...)
+	for kind, e := range []*edges{&g.praise, &g.blame} {
+		var next uint32
+		e.starts = make([]uint32, len(g.names)+1)
+		for node := range g.names {
+			for i := 0; node < len(order) && i < len(halves); i++ {
+				count := &halves[i].tallies[uint32(order[node])].edges[kind]
+				*count, next = next, next+*count
+			}
+			e.starts[node+1] = next
+		}
+		e.raters, e.weights = hugepage.Make[uint32](int(next)), hugepage.Make[uint64](int(next))
+	}
+	return nodeOf
+}

@@ -1,0 +1,127 @@
+// Package solver scores a set of ratings on one machine, with all its cores.
+package solver
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/powerring/powerring/internal/arith"
+	"github.com/powerring/powerring/internal/parallel"
+	"github.com/powerring/powerring/internal/ratingset"
+)
+
+// resultsAtOnce is how many a core takes at a time.
+const resultsAtOnce = 1 << 13
+
+// anchor is trust.Anchor, which this package cannot import.
+type anchor interface {
+	~struct {
+		Name   string  `json:"name"`
+		Weight float64 `json:"weight"`
+	}
+}
+
+// Solution has every subject's figures.
+type Solution struct {
+	Digest            string
+	Subjects, Ratings int
+
+	results []arith.Result
+	power   map[string]bool
+	total   uint64
+}
+
+// Entry has the fields of trust.Entry, which this package cannot import.
+type Entry struct {
+	Rank         int
+	Subject      string
+	Score, Trust float64
+	Approval     *float64
+	Power        bool
+	Addrs        []string
+}
+
+// Solve elects the power nodes, and walks from them. The parameters must be clean.
+func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors []A) *Solution {
+	names, weights := make([]string, len(anchors)), make([]float64, len(anchors))
+	for i, a := range anchors {
+		fields := struct {
+			Name   string
+			Weight float64
+		}(a)
+		names[i], weights[i] = fields.Name, fields.Weight
+	}
+	g := newGraph(set, names, alpha)
+	seeds := slices.Repeat([]uint64{arith.EvenSeed(uint64(len(g.names)))}, len(g.names))
+	if len(anchors) > 0 {
+		seeds = g.seeds(names, arith.AnchorSeeds(weights))
+	}
+	s := &Solution{Subjects: len(g.names), Ratings: g.ratings, results: g.walk(seeds), power: map[string]bool{}}
+	if elected := slices.DeleteFunc(best(s.results, powerNodes), func(r arith.Result) bool { return r.Score() <= 0 }); len(elected) > 0 {
+		names = nil
+		for _, r := range elected {
+			s.power[r.Subject], names = true, append(names, r.Subject)
+		}
+		s.results = g.walk(g.seeds(names, arith.PowerSeeds(elected)))
+	}
+	s.addUp()
+	return s
+}
+
+func (g *graph) seeds(names []string, amounts []uint64) []uint64 {
+	byName := make(map[string]uint64, len(names))
+	for i, name := range names {
+		byName[name] = amounts[i]
+	}
+	seeds := make([]uint64, len(g.names))
+	for node, name := range g.names {
+		seeds[node] = byName[name]
+	}
+	return seeds
+}
+
+func (s *Solution) addUp() {
+	var digest arith.Sum
+	var mu sync.Mutex
+	parallel.Chunks(len(s.results), resultsAtOnce, func(from, to int) {
+		var part arith.Sum
+		var total uint64
+		for _, r := range s.results[from:to] {
+			part, total = part.Plus(r.Hash()), total+r.Value
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		digest, s.total = digest.Plus(part), s.total+total
+	})
+	s.Digest = digest.Digest()
+}
+
+// best returns the first k results in rank order, without sorting the others.
+func best(results []arith.Result, k int) (kept []arith.Result) {
+	k = min(k, len(results))
+	cut := func() {
+		slices.SortFunc(kept, arith.Compare)
+		kept = kept[:k]
+	}
+	for i := 0; k > 0 && i < len(results); i++ {
+		// From the first cut on, kept starts with the best k up to then.
+		if i < 2*k || arith.Compare(results[i], kept[k-1]) < 0 {
+			if kept = append(kept, results[i]); len(kept) == 2*k {
+				cut()
+			}
+		}
+	}
+	cut()
+	return kept
+}
+
+// Top lists up to k subjects, best first, each in the caller's own type.
+func Top[E any](s *Solution, k int, convert func(Entry) E) []E {
+	top := make([]E, min(k, s.Subjects))
+	for i, r := range best(s.results, k) {
+		entry := Entry{Rank: i + 1, Subject: r.Subject, Power: s.power[r.Subject]}
+		entry.Score, entry.Trust, entry.Approval = r.Figures(s.total)
+		top[i] = convert(entry)
+	}
+	return top
+}
