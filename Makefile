@@ -1,7 +1,7 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TOOLS := $(CURDIR)/bin/tools
 
-.PHONY: build demo test experiments bigring soak recovery netns-test endurance fuzz race lint proto clean
+.PHONY: build demo test bench experiments bigring soak recovery netns-test endurance fuzz race lint proto clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/powerring ./cmd/powerring
@@ -20,6 +20,11 @@ experiments: build
 RATINGS ?= $(wildcard ../shared/data/bitcoin-otc.csv)
 bigring: build
 	bin/powerring sim bigring $(RATINGS) --peers 256 --timeout 30m
+
+# Prints the table of docs/performance.md. It needs Linux and Debian's python3-igraph.
+# PARTS may name some of rank, import, epoch, writes and fresh.
+bench: build
+	go run ./internal/bench -ratings '$(RATINGS)' $(PARTS)
 
 soak: build
 	bin/powerring sim faults --seeds 1000
