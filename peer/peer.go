@@ -46,7 +46,7 @@ const (
 // Peer is a running member of a network.
 type Peer struct {
 	env     *p2p.Env
-	node    *node.Node    // touched only on env's loop
+	node    *node.Node    // touched only on env's loop, unless a method says otherwise
 	refused refusal.Tally // likewise
 	founded bool
 
@@ -62,6 +62,15 @@ func (p *Peer) ID() ID { return p.env.Self() }
 // Founded reports whether [New] founded a network, rather than joining one or
 // returning to one.
 func (p *Peer) Founded() bool { return p.founded }
+
+func (p *Peer) stopped() bool {
+	select {
+	case <-p.env.Done():
+		return true
+	default:
+		return false
+	}
+}
 
 // Close hands the peer's data to its new managers, leaves the ring and stops.
 // It gives the handover 20 seconds; the data also stays in the peer's folder.

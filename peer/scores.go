@@ -35,6 +35,9 @@ func (p *Peer) Top(ctx context.Context, query Query) (trust.Ranking, error) {
 	if err != nil {
 		return trust.Ranking{}, err
 	}
+	if ranking, ok := p.node.Epochs.TopAtOnce(q); ok && ctx.Err() == nil && !p.stopped() {
+		return ranking, nil
+	}
 	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(trust.Ranking, error)) {
 		p.node.Epochs.Top(q, timeout, func(r trust.Ranking) { done(r, nil) })
 	})

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"time"
+	"unique"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -33,8 +34,15 @@ type Record struct {
 	data   []byte
 	id     [32]byte
 	rater  string
-	signer peer.ID
+	origin unique.Handle[origin]
+	newest int64
 	count  int
+}
+
+// origin is stored once for all the records that share it.
+type origin struct {
+	network, key string
+	signer       peer.ID
 }
 
 // Sign packs ratings into as few records as hold them. Each rating needs a
@@ -115,7 +123,12 @@ func ParseRecord(data []byte) (*Record, error) {
 	if err != nil {
 		return nil, fmt.Errorf("malformed record: signer: %w", err)
 	}
-	return &Record{data: data, id: sha256.Sum256(signed.Body), rater: body.Rater, signer: signer, count: len(body.Ratings)}, nil
+	record := &Record{data: data, id: sha256.Sum256(signed.Body), rater: body.Rater, newest: math.MinInt64, count: len(body.Ratings)}
+	record.origin = unique.Make(origin{string(body.Network), string(body.Signer), signer})
+	for _, r := range body.Ratings {
+		record.newest = max(record.newest, r.Time)
+	}
+	return record, nil
 }
 
 func decodeRecord(data []byte) (*pb.SignedRecord, *pb.Record, error) {
@@ -160,26 +173,6 @@ func ratingsOf(body *pb.Record) []Rating {
 	return ratings
 }
 
-// Verify checks that the record's signer signed it, for this network. Whether
-// that signer may speak for the rater is for the network's charter to say.
-func (r *Record) Verify(network NetworkID) error {
-	signed, body, err := decodeRecord(r.data)
-	if err != nil {
-		return err
-	}
-	if !slices.Equal(body.Network, network[:]) {
-		return errors.New("the record was signed for another network")
-	}
-	key, err := crypto.UnmarshalPublicKey(body.Signer)
-	if err != nil {
-		return err
-	}
-	if ok, err := key.Verify(append([]byte(recordDomain), signed.Body...), signed.Signature); err != nil || !ok {
-		return errors.New("the record's signature is wrong")
-	}
-	return nil
-}
-
 // ID is the SHA-256 hash of what was signed.
 func (r *Record) ID() [32]byte { return r.id }
 
@@ -187,7 +180,10 @@ func (r *Record) ID() [32]byte { return r.id }
 func (r *Record) Rater() string { return r.rater }
 
 // Signer is the peer whose key the record names.
-func (r *Record) Signer() peer.ID { return r.signer }
+func (r *Record) Signer() peer.ID { return r.origin.Value().signer }
+
+// Newest is the latest time among the record's ratings.
+func (r *Record) Newest() time.Time { return time.Unix(0, r.newest) }
 
 // Len is the number of ratings in the record.
 func (r *Record) Len() int { return r.count }

@@ -124,6 +124,7 @@ func readInvite(given string) (invite string, err error) {
 
 func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Option) error {
 	outliveClosedPipes()
+	keepHeapLean()
 	ctx, stop := interruptible(ctx)
 	defer stop()
 	starting, cancel := a.within(ctx, queryTimeout)

@@ -53,7 +53,7 @@ func (s service) routes() []route {
 
 func (service) healthy(*http.Request) (health, error) { return health{true}, nil }
 
-// ready reads the local copy of the ranking, which only a running loop can give.
+// ready reads the local copy of the ranking, which a stopped or banned peer does not give.
 func (s service) ready(r *http.Request) (health, error) {
 	_, err := s.peer.Top(r.Context(), peer.Query{K: 1})
 	if err != nil {

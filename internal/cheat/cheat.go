@@ -29,6 +29,14 @@ func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeou
 	e.Env.Call(to, addrs, method, body, timeout, done)
 }
 
+// Send implements loop.Env.
+func (e *Env) Send(to peer.ID, addrs []string, method uint8, body []byte) {
+	if e.Request != nil {
+		body = e.Request(method, body)
+	}
+	e.Env.Send(to, addrs, method, body)
+}
+
 // Handle implements loop.Env.
 func (e *Env) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
 	e.Env.Handle(method, func(from peer.ID, request []byte, reply func([]byte)) {

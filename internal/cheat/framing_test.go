@@ -48,7 +48,8 @@ func TestAnAmountSentAfterTheProofIsNotPublished(t *testing.T) {
 	sent := false
 	m.World.Observe = func(message sim.Message) {
 		if flow, _ := wire.Decode[pb.Flow](message.Body); message.Method == wire.Flow && !message.Reply && message.From == liar.ID && message.To == victim.ID {
-			late, flow.Values[0] = flow, 1<<58
+			late = &pb.Flow{Epoch: flow.Epoch, Sender: flow.Sender, Link: flow.Link, Updates: []byte{0}}
+			inflate(late)
 		}
 		if !sent && message.Method == wire.Broadcast && !message.Reply {
 			broadcast, _ := wire.Decode[pb.Broadcast](message.Body)
@@ -71,7 +72,11 @@ func TestAContributionMustCarryItsSubjectsKey(t *testing.T) {
 		if method != wire.Flow {
 			return body
 		}
-		return cheat.Edit(body, func(flow *pb.Flow) { flow.Keys[0]++ })
+		return cheat.Edit(body, func(flow *pb.Flow) {
+			for i := range flow.Keys {
+				flow.Keys[i]++
+			}
+		})
 	}
 	require.NoError(t, m.founder.Submit(trust.Rating{Rater: "ash", Subject: "oak", Value: 1}))
 	m.World.Run(time.Second)
@@ -92,7 +97,7 @@ func TestInventedRatingsConvictNeitherTheirSubjectsOwnerNorANeighbour(t *testing
 		for i, to := range victims {
 			name, edge := nameAt(to, "invented"), border+uint64(2*i)
 			liar.Host.Call(to.ID, to.Host.Addrs(), wire.Flow, wire.Encode(&pb.Flow{
-				Epoch: step.Id.Nonce, Sender: uint64(liar.Node.Ring.Self().Position),
+				Epoch: step.Id.Nonce, Sender: uint64(liar.Node.Ring.Self().Position), Link: 2,
 				Keys: []uint64{uint64(chordadapter.KeyOf(name))}, Edges: []uint64{edge}, Values: []uint64{amount}, Names: []string{name},
 			}), time.Second, wire.Ignore)
 			body = cheat.Edit(body, func(r *pb.Report) {

@@ -1,6 +1,7 @@
 package cheat_test
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"testing"
@@ -52,7 +53,7 @@ func TestAFalsePositionIsIgnoredAndCounted(t *testing.T) {
 	for _, claimed := range []*pb.Member{own, neighbour} {
 		for method, message := range map[uint8]proto.Message{
 			wire.Stabilize: &pb.Stabilize{From: claimed}, wire.Link: &pb.Link{From: claimed}, wire.Admit: &pb.Admit{Joiner: claimed},
-			wire.Leave: claimed, wire.Offer: &pb.Offer{From: wire.Encode(claimed)}, wire.Recall: &pb.Recall{From: wire.Encode(claimed)},
+			wire.Leave: claimed, wire.Offer: &pb.Offer{From: wire.Encode(claimed)},
 		} {
 			before := victim.Node.Refused.Of(refusal.Positions).Times
 			require.Error(t, m.send(liar, victim, method, message))
@@ -213,11 +214,9 @@ func TestContributionsForOtherPeersRatersAreIgnoredAndCounted(t *testing.T) {
 		if message.Method != wire.Flow || message.Reply || message.To != victim.ID || message.From != ring[2].ID {
 			return
 		}
-		for _, change := range []func(*pb.Flow){
-			func(*pb.Flow) {}, func(f *pb.Flow) { f.Sender = position }, func(f *pb.Flow) { f.Sender, f.Copied = position, true },
-		} {
+		for _, change := range []func(*pb.Flow){func(*pb.Flow) {}, func(f *pb.Flow) { f.Sender = position }} {
 			liar.Host.Call(victim.ID, victim.Host.Addrs(), wire.Flow, cheat.Edit(message.Body, func(f *pb.Flow) {
-				f.Values[0] += 1 << 50
+				inflate(f)
 				change(f)
 			}), time.Second, wire.Ignore)
 		}
@@ -240,4 +239,34 @@ func TestAnHonestRingRefusesNothing(t *testing.T) {
 			}
 		}
 	}
+}
+
+// inflate raises the first amount in a message, if it has any.
+func inflate(flow *pb.Flow) {
+	if len(flow.Values) > 0 {
+		flow.Values[0] += 1 << 50
+	}
+	if gap, n := binary.Uvarint(flow.Updates); n > 0 {
+		flow.Updates = binary.AppendUvarint(binary.AppendUvarint(nil, gap), 1<<58)
+	}
+}
+
+func TestThePostOfficeCannotForgeAnAmount(t *testing.T) {
+	m := newMarket(t, 8)
+	ring := m.managersOf(epoch.AnnounceKey)
+	office, forgeries := ring[0], 0
+	m.gang.Of(office.ID).Request = func(method uint8, body []byte) []byte {
+		if method != wire.Parcel {
+			return body
+		}
+		return cheat.Edit(body, func(parcel *pb.Parcel) {
+			for i := 0; parcel.Delivery && i < len(parcel.Envelopes) && forgeries < 500; i++ {
+				parcel.Envelopes[i].Flow = cheat.Edit(parcel.Envelopes[i].Flow, inflate)
+				forgeries++
+			}
+		})
+	}
+	m.nextEpoch()
+	m.expectTruth()
+	expectCounted(t, ring[3], refusal.EpochMessages, office)
 }

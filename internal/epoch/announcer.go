@@ -13,6 +13,8 @@ import (
 const (
 	// maxPostponement is how long an epoch waits for a burst of writes to end.
 	maxPostponement = 2 * time.Second
+	// maxImportWait is the same for an import, whose every epoch would be overtaken.
+	maxImportWait = time.Minute
 	// pollsBeforeSurvey inexact polls in a row may mean that, after a merge,
 	// some peers are on a later epoch.
 	pollsBeforeSurvey = 4
@@ -37,6 +39,7 @@ type announcer struct {
 	// asked numbers the polls and surveys. Answers to those before current are void.
 	asked, current int
 	step           *pb.Step // nil while surveying
+	driven, polled time.Time
 	watch          stallWatch
 }
 
@@ -67,6 +70,10 @@ func (a *announcer) ask() {
 		a.retire()
 		return
 	}
+	if a.walkIsBusy() {
+		a.askAgain()
+		return
+	}
 	a.asked++
 	a.alarm.Within(askOverlap*a.ring.Patience() + a.ring.RoundTrip()*time.Duration(a.failures/pollsBeforeSurvey))
 	if a.step == nil {
@@ -74,6 +81,16 @@ func (a *announcer) ask() {
 	} else {
 		a.poll(a.asked)
 	}
+}
+
+// walkIsBusy spares most polls while the post shows that they would prove nothing.
+func (a *announcer) walkIsBusy() bool {
+	now := a.env.Now()
+	if a.step.GetPhase() != pb.Phase_PHASE_WALK || a.run == nil || now.Sub(a.polled) > askOverlap*a.ring.Patience() {
+		return false
+	}
+	w := a.run.walks[a.step.Walk]
+	return w != nil && now.Sub(w.post.delivered) < w.longestWait()
 }
 
 func (a *announcer) survey(number int) {
@@ -112,16 +129,16 @@ func (a *announcer) lookForLaterEpoch(number int) {
 }
 
 func (a *announcer) decide(s *pb.Survey, wokenSince bool) {
-	unfinished := compareIDs(s.Running.GetId(), s.NewestServed) > 0
+	unfinished, waited := compareIDs(s.Running.GetId(), s.NewestServed) > 0, a.env.Now().Sub(a.wanted)
 	switch {
 	case unfinished && a.mayResume(s.Running):
 		a.drive(s.Running)
 	case !unfinished && s.Stale == 0 && !wokenSince:
 		a.retire()
-	case !unfinished && (s.Stale == 0 || s.Writing > 0 && a.env.Now().Sub(a.wanted) < maxPostponement):
+	case !unfinished && (s.Stale == 0 || s.Writing > 0 && waited < maxPostponement || s.Importing > 0 && waited < maxImportWait):
 		a.pause()
 		a.step = nil
-		a.alarm.Within(writingWindow / 2)
+		a.alarm.Within(min(writingWindow/2+waited/16, time.Second))
 	default:
 		// Any peer can raise the survey's figure, and must not use up the numbers.
 		a.begin(max(min(s.Highest, a.lastNumber()-1), a.highest()) + 1)
@@ -149,11 +166,12 @@ func (a *announcer) begin(number uint64) {
 func (a *announcer) drive(step *pb.Step) {
 	a.pause()
 	step.Signature = a.sign(step)
-	a.step, a.unanswered, a.watch = step, 0, stallWatch{since: a.env.Now()}
+	a.step, a.driven, a.polled, a.unanswered, a.watch = step, a.env.Now(), time.Time{}, 0, stallWatch{since: a.env.Now()}
 	a.ask()
 }
 
 func (a *announcer) poll(number int) {
+	a.polled = a.env.Now()
 	poll := &pb.Poll{Step: a.step, Id: a.env.Random()}
 	askExactly(a.Engine, progressReducer, wire.Encode(poll), a.failures, func(p *pb.Progress, peers int, err error) {
 		if a.usable(number, err) && !a.judge(poll.Id, p, peers) && number == a.asked {
@@ -166,6 +184,8 @@ func (a *announcer) askAgain() {
 	pause := a.tickPeriod()
 	if a.step.GetPhase() == pb.Phase_PHASE_WALK {
 		pause *= 4
+	} else if a.step != nil {
+		pause = max(pause, min(a.env.Now().Sub(a.driven)/4, maxTick))
 	}
 	a.alarm.Within(pause)
 }

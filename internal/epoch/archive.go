@@ -57,6 +57,11 @@ func (e *Engine) expireArchives() {
 }
 
 func (e *Engine) matchCharter() {
+	if e.charter.IsBanned(e.env.Self()) {
+		e.readable.Store(nil)
+	} else {
+		e.readable.Store(e.served.summary)
+	}
 	if e.served.summary.Charter == e.charter.Stamp {
 		e.served.charter = e.charter
 	}

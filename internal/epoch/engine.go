@@ -19,6 +19,8 @@ package epoch
 
 import (
 	"cmp"
+	"sync/atomic"
+	"time"
 
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/core/crypto"
@@ -72,6 +74,10 @@ type Engine struct {
 	presence  presence
 	gossiping *loop.Alarm
 	watches   []*watch
+	imports   imports
+	// readable is the served summary for other goroutines, or nil while this peer is banned.
+	readable atomic.Pointer[pb.Summary]
+	calmTrip time.Duration
 	// How many of each are under way.
 	readings, explanations int
 }
@@ -97,6 +103,7 @@ func New(parts Parts, c *charter.Charter) (*Engine, error) {
 	wire.Handle(env, wire.Wake, e.announcer.handleWake)
 	wire.Handle(env, wire.Gossip, e.handleGossip)
 	wire.Handle(env, wire.Flow, e.handleFlow)
+	wire.Handle(env, wire.Parcel, e.handleParcel)
 	wire.Handle(env, wire.Recall, e.handleRecall)
 	wire.Handle(env, wire.Table, e.handleTable)
 	wire.Handle(env, wire.Best, e.handleBest)

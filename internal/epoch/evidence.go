@@ -32,8 +32,9 @@ type receipt struct {
 
 func (v *evidence) keep(proven *share) {
 	v.keys, v.seededBy, v.received = proven.keys, proven.seededBy, make([]receipt, len(proven.incoming))
-	for i, in := range proven.incoming {
-		v.received[i] = receipt{in.id, proven.subjects[in.subject].key, in.amount}
+	for i := range proven.incoming {
+		c := proven.contributionAt(i)
+		v.received[i] = receipt{c.edge, c.key, c.amount}
 	}
 }
 

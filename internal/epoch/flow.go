@@ -23,19 +23,21 @@ const (
 )
 
 func (e *Engine) handleFlow(from peer.ID, flow *pb.Flow, respond wire.Responder) {
-	if !wellFormed(flow) || len(flow.Keys) > flowContributions {
+	if n := len(flow.Keys); !wellFormed(flow) || n > flowContributions || len(flow.Names) != n {
 		respond.Refuse(errors.New("malformed contributions"))
 		return
 	}
-	respond.Send(nil)
-	w := e.walkOf(flow.Epoch, flow.Walk)
+	reply, w := &pb.FlowReply{}, e.walkOf(flow.Epoch, flow.Walk)
 	switch {
 	case w == nil:
 	case !w.senders.stands(from, chordadapter.Key(flow.Sender)):
 		e.refused.Count(refusal.Positions, from)
-	case !w.take(from, flow):
-		e.refused.Count(refusal.EpochMessages, from)
+	default:
+		if !w.take(from, flow, reply) {
+			e.refused.Count(refusal.EpochMessages, from)
+		}
 	}
+	respond.Send(reply)
 }
 
 func wellFormed(flow *pb.Flow) bool {
@@ -60,49 +62,54 @@ func (e *Engine) walkOf(epoch uint64, index uint32) *walk {
 	return nil
 }
 
-// take reports whether all the contributions were the sender's to send, and
-// ignores those that were not. If it is this peer's view of the ring that is
-// behind, a resend makes them good.
-func (w *walk) take(from peer.ID, flow *pb.Flow) (all bool) {
-	self, sender := w.run.ring.Self().Position, chordadapter.Key(flow.Sender)
-	if len(w.outbox.routes) == 0 {
-		w.outbox.reroute()
+// take reports whether all the contributions were the sender's to send, and ignores those
+// that were not. If it is this peer's view of the ring that is behind, a resend makes them good.
+func (w *walk) take(from peer.ID, flow *pb.Flow, reply *pb.FlowReply) (all bool) {
+	in := w.inletFor(from, flow)
+	if in == nil {
+		return true
 	}
-	allowed := w.senders.allowance(from, sender)
-	if flow.Copied {
-		allowed = w.copiesFrom(from)
+	all = w.update(in, flow.Updates)
+	if len(flow.Edges) > 0 && int(flow.FirstSlot) == len(in.targets) && w.slots < maxIncoming {
+		all = w.admit(in, flow, w.senders.allowance(from, chordadapter.Key(flow.Sender))) && all
 	}
-	all = true
-	for i := range flow.Keys {
-		switch c := contributionAt(flow, i); {
-		case !allowed(c), !flow.Copied && w.ownsRater(c.edge):
-			all = false
-		case c.name != "" && (chordadapter.KeyOf(c.name) != c.key || len(w.share.incoming)+len(w.standby.share.incoming) > maxIncoming):
-			all = false
-		// One that has overshot goes no farther, so that none can circle the ring.
-		case flow.Copied || w.share.keys.Contains(c.key) || c.key-sender <= self-sender:
-			w.hold(c)
-		default:
-			w.outbox.add(c)
-		}
-	}
-	w.wake()
+	w.hear(in)
+	reply.Slots, reply.Doubted = uint32(len(in.targets)), in.doubted
 	return all
+}
+
+// admit gives the edges that a message introduces their slots.
+func (w *walk) admit(in *inlet, flow *pb.Flow, allowed func(contribution) bool) (all bool) {
+	self, sender := w.run.ring.Self().Position, chordadapter.Key(flow.Sender)
+	all, in.targets, w.slots = true, slices.Grow(in.targets, len(flow.Keys)), w.slots+len(flow.Keys)
+	for i := range flow.Keys {
+		var t target
+		c := contributionAt(flow, i)
+		switch {
+		case !allowed(c), w.ownsRater(c.edge), !w.namesKey(c), len(w.share.incoming)+len(w.outbox.relayed) > maxIncoming:
+			all = false
+		case w.share.keys.Contains(c.key):
+			t = target{inShare, w.share.edge(c)}
+		// One that has overshot goes no farther, so that none can circle the ring.
+		case c.key-sender > self-sender:
+			t = target{inOutbox, w.outbox.relay(c)}
+		}
+		w.raise(t, c.amount)
+		in.targets, in.doubted = append(in.targets, t), in.doubted || t.place == nowhere
+	}
+	return all
+}
+
+func (w *walk) namesKey(c contribution) bool {
+	if i, known := w.share.byName[c.name]; known {
+		return w.share.subjects[i].key == c.key
+	}
+	return c.name != "" && chordadapter.KeyOf(c.name) == c.key
 }
 
 func (w *walk) ownsRater(id edgeID) bool {
 	first, last := id.origin()
 	return w.share.keys.Contains(first) && w.share.keys.Contains(last)
-}
-
-// copiesFrom allows the predecessor's standby copies, and what this peer has recalled.
-func (w *walk) copiesFrom(from peer.ID) func(contribution) bool {
-	return func(c contribution) bool {
-		if w.share.keys.Contains(c.key) {
-			return from == w.standby.recalled
-		}
-		return from == w.run.ring.Predecessor().ID || from == w.standby.recalled
-	}
 }
 
 // senders knows who may send which contributions.

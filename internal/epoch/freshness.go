@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/ledger"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/wire"
 )
@@ -22,6 +23,16 @@ type freshness struct {
 	*Engine
 	alarm  *loop.Alarm
 	waking bool
+
+	// The last comparison is kept, as every survey asks for it.
+	compared     comparison
+	comparedKeys chordadapter.Keys
+	differed     bool
+}
+
+type comparison struct {
+	table   *table
+	records ledger.Set
 }
 
 func (f *freshness) recheck() { f.alarm.Within(freshnessDelay) }
@@ -29,7 +40,11 @@ func (f *freshness) recheck() { f.alarm.Within(freshnessDelay) }
 // differs reports whether the managed records are not the served epoch's input.
 func (f *freshness) differs() bool {
 	keys := f.ring.Managed().Intersect(f.replicas.Full().Union(f.replicas.Lost()))
-	return !f.served.results.table.scored(f.replicas.Records(), keys)
+	now := comparison{f.served.results.table, f.replicas.Records()}
+	if now != f.compared || !keys.Equal(f.comparedKeys) {
+		f.compared, f.comparedKeys, f.differed = now, keys, !now.table.scored(now.records, keys)
+	}
+	return f.differed
 }
 
 func (f *freshness) stale() bool {

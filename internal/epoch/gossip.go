@@ -28,7 +28,13 @@ func (e *Engine) Gossip(done func()) {
 		}
 	}
 	var newer [2]*pb.Summary
-	answered := loop.Join(len(neighbours), func(error) {
+	var running [2]*pb.Step
+	asked := e.env.Now()
+	answered := loop.Join(len(neighbours), func(err error) {
+		if err == nil && len(neighbours) > 0 {
+			e.noteTrip(e.env.Now().Sub(asked))
+		}
+		e.joinRun(running)
 		heard, both := loop.Join(len(newer), func(error) { done() }), proto.Equal(newer[0], newer[1])
 		for _, summary := range newer {
 			e.hear(summary, both, func() { heard(nil) })
@@ -37,9 +43,19 @@ func (e *Engine) Gossip(done func()) {
 	request := wire.Encode(&pb.Gossip{Served: e.served.summary.Id, Table: e.served.summary.Table})
 	for i, m := range neighbours {
 		e.ring.Call(m, wire.Gossip, request, gossipTimeout, wire.Reply(func(reply *pb.GossipReply, err error) {
-			newer[i] = reply.GetNewer()
+			newer[i], running[i] = reply.GetNewer(), reply.GetRunning()
 			answered(err)
 		}))
+	}
+}
+
+// joinRun lets a new peer take up the running epoch on the word of both neighbours. If
+// it has also become the announcer, it can then carry that epoch on.
+func (e *Engine) joinRun(steps [2]*pb.Step) {
+	if e.run == nil && steps[0] != nil && proto.Equal(steps[0], steps[1]) && !e.outdated(steps[0]) {
+		if _, ok := e.signed(steps[0]); ok {
+			e.follow(steps[0])
+		}
 	}
 }
 
@@ -80,6 +96,9 @@ func (e *Engine) hear(summary *pb.Summary, fromBoth bool, done func()) {
 
 func (e *Engine) handleGossip(_ peer.ID, request *pb.Gossip, respond wire.Responder) {
 	reply := &pb.GossipReply{}
+	if e.run != nil {
+		reply.Running = e.run.step
+	}
 	switch order := e.compareServed(request.Served, request.Table); {
 	case order < 0:
 		reply.Newer = e.served.summary

@@ -73,9 +73,9 @@ func (h *hearing) judge(s *suspect, testimony *pb.Testimony) {
 		h.blameOwner(s, miscomputed+", and it does not show what it was sent")
 		return
 	}
-	sent := newShare(chordadapter.AllKeys())
+	sent := newShare(chordadapter.AllKeys(), 0)
 	sub := sent.subjectNamed(s.claimed.Subject, s.key)
-	sent.subjects[sub].seed = s.seed
+	sent.figures[sub].seed = s.seed
 	for i := range testimony.GetReceived().GetKeys() {
 		if c := contributionAt(testimony.Received, i); c.key == s.key {
 			c.name = s.claimed.Subject
@@ -84,7 +84,7 @@ func (h *hearing) judge(s *suspect, testimony *pb.Testimony) {
 	}
 	accused := h.accusations(s, sent)
 	own := slices.ContainsFunc(accused, func(a accusation) bool { return a.sender == h.owner && !a.shared })
-	if sent.subjects[sub].result() != s.claimed || len(accused) == 0 || own {
+	if sent.result(sub) != s.claimed || len(accused) == 0 || own {
 		h.blameOwner(s, miscomputed)
 		return
 	}
@@ -116,9 +116,9 @@ func (h *hearing) accusations(s *suspect, sent *share) (all []accusation) {
 			}
 		}
 	}
-	for _, in := range sent.incoming {
-		if due, rated := s.due[in.id]; !rated || in.amount != due {
-			accuse(in.id, in.amount > due)
+	for i, in := range sent.incoming {
+		if due, rated := s.due[sent.ids[i]]; !rated || in.amount != due {
+			accuse(sent.ids[i], in.amount > due)
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.due)) {

@@ -2,130 +2,127 @@ package epoch
 
 import (
 	"slices"
-	"time"
-
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/wire"
 )
 
-const (
-	// flowContributions keeps a message of the longest names inside a frame.
-	flowContributions = 8192
-	flowTimeout       = 10 * time.Second
-)
-
-// outbox holds contributions for other peers, one queue for each link. A link
-// sends nothing more until its last messages are acknowledged, and meanwhile
-// keeps only the highest amount of each edge: a slow link carries less.
+// outbox holds the highest contribution along each edge that leaves this peer, and
+// gives each edge to a link. A slow link thus carries less, and no queue grows.
 type outbox struct {
-	walk  *walk
-	links map[peer.ID]*link
+	walk *walk
+	// A cell is an index of edges and amounts.
+	edges   []outgoing
+	amounts []uint64
+	relayed map[edgeID]int32
+	updates []byte // of the message that is being made
 
-	routes    []*link            // nearest first
-	distances []chordadapter.Key // of each route
+	links     []*link            // nearest first
+	distances []chordadapter.Key // of each link
 	self      chordadapter.Key
 	reach     chordadapter.Key // up to here every peer is a successor
 }
 
-type link struct {
-	to       chordadapter.Member
-	queue    queue
-	underWay int
+type outgoing struct {
+	id      edgeID
+	key     chordadapter.Key
+	name    string
+	relayed bool
 }
 
-func newOutbox(w *walk) *outbox { return &outbox{walk: w, links: map[peer.ID]*link{}} }
+func newOutbox(w *walk) *outbox {
+	o := &outbox{walk: w, relayed: map[edgeID]int32{}}
+	o.reroute()
+	return o
+}
+
+func (o *outbox) reserve(edges int) {
+	o.edges, o.amounts = slices.Grow(o.edges, edges), slices.Grow(o.amounts, edges)
+}
+
+// add returns the cell of a new edge.
+func (o *outbox) add(e outgoing) int32 {
+	cell := int32(len(o.edges))
+	o.edges, o.amounts = append(o.edges, e), append(o.amounts, 0)
+	if l := o.linkFor(cell); l != nil {
+		l.cells = append(l.cells, cell)
+	}
+	return cell
+}
+
+// relay returns the cell of another peer's edge, which may have come by another way before.
+func (o *outbox) relay(c contribution) int32 {
+	cell, known := o.relayed[c.edge]
+	if !known {
+		cell = o.add(outgoing{c.edge, c.key, c.name, true})
+		o.relayed[c.edge] = cell
+	}
+	return cell
+}
+
+func (o *outbox) raise(cell int32, amount uint64) { o.amounts[cell] = max(o.amounts[cell], amount) }
+
+// linkFor gives the link to the edge's owner, if that is a successor, and else the one
+// that comes closest. In a ring that has become small, nobody takes what is relayed.
+func (o *outbox) linkFor(cell int32) *link {
+	e := &o.edges[cell]
+	i, _ := slices.BinarySearch(o.distances, e.key-o.self)
+	if i == len(o.links) || o.distances[i] > o.reach {
+		i--
+	}
+	if i < 0 || e.relayed && o.walk.senders.everyone != nil {
+		return nil
+	}
+	return o.links[i]
+}
 
 // reroute takes a fresh look at the ring's links.
 func (o *outbox) reroute() {
-	ring, old := o.walk.run.ring, o.routes
-	o.self, o.reach, o.routes, o.distances = ring.Self().Position, 0, nil, o.distances[:0]
+	ring := o.walk.run.ring
+	members, self, reach := ring.Links(), ring.Self().Position, chordadapter.Key(0)
 	if successors := ring.Successors(); len(successors) > 0 {
-		o.reach = successors[len(successors)-1].Position - o.self
+		reach = successors[len(successors)-1].Position - self
 	}
-	for _, m := range ring.Links() {
-		l := o.links[m.ID]
-		if l == nil {
-			l = &link{queue: queue{byEdge: map[edgeID]int32{}}}
-			o.links[m.ID] = l
-		}
-		l.to = m
-		o.routes, o.distances = append(o.routes, l), append(o.distances, m.Position-o.self)
-	}
-	if slices.Equal(old, o.routes) {
+	if reach == o.reach && slices.EqualFunc(o.links, members, (*link).leadsTo) {
 		return
 	}
-	for _, l := range old {
-		if !slices.Contains(o.routes, l) {
-			delete(o.links, l.to.ID)
-			o.addAll(l.queue.take())
+	old := o.links
+	o.self, o.reach, o.links, o.distances = self, reach, nil, nil
+	for _, m := range members {
+		l := newLink(o, m)
+		if i := slices.IndexFunc(old, func(l *link) bool { return l.leadsTo(m) }); i >= 0 {
+			l, l.to = old[i], m
+		}
+		o.links, o.distances = append(o.links, l), append(o.distances, m.Position-self)
+	}
+	o.reassign()
+}
+
+// reassign starts those links again whose edges have changed.
+func (o *outbox) reassign() {
+	cells := map[*link][]int32{}
+	for cell := range int32(len(o.edges)) {
+		l := o.linkFor(cell)
+		cells[l] = append(cells[l], cell)
+	}
+	for _, l := range o.links {
+		if !slices.Equal(l.cells, cells[l]) {
+			l.cells = cells[l]
+			l.restart()
 		}
 	}
 }
 
-// add queues a contribution for its owner, if that is a successor, and else for
-// the link that comes closest.
-func (o *outbox) add(c contribution) {
-	i, _ := slices.BinarySearch(o.distances, c.key-o.self)
-	if i == len(o.routes) || o.distances[i] > o.reach {
-		i--
+func (o *outbox) resend() {
+	if len(o.relayed) > 0 {
+		o.reassign() // the ring may have become small, or large
 	}
-	if i >= 0 {
-		o.routes[i].queue.add(c)
-	}
-}
-
-func (o *outbox) addAll(contributions []contribution) {
-	for _, c := range contributions {
-		o.add(c)
+	for _, l := range o.links {
+		l.resend()
 	}
 }
 
 func (o *outbox) flush() {
-	for _, l := range o.routes {
-		if l.underWay > 0 {
-			continue
-		}
-		for batch := range slices.Chunk(l.queue.take(), flowContributions) {
-			o.send(l, batch)
-		}
+	for _, l := range o.links {
+		l.flush()
 	}
-}
-
-func (o *outbox) send(l *link, batch []contribution) {
-	w := o.walk
-	l.underWay++
-	w.run.ring.Call(l.to, wire.Flow, wire.Encode(w.flow(batch)), flowTimeout, func(reply []byte, err error) {
-		l.underWay--
-		err = wire.Verdict(reply, err)
-		if err != nil && !w.stopped {
-			o.reroute()
-			o.addAll(batch)
-		}
-		if err != nil || len(l.queue.items) > 0 {
-			w.wake()
-		}
-	})
-}
-
-func (w *walk) flow(batch []contribution) *pb.Flow {
-	n := len(batch)
-	flow := &pb.Flow{
-		Epoch: w.run.step.Id.Nonce, Walk: w.index, Sender: uint64(w.run.ring.Self().Position),
-		Keys: make([]uint64, 0, n), Edges: make([]uint64, 0, n), Values: make([]uint64, 0, n),
-	}
-	for _, named := range []bool{true, false} {
-		for _, c := range batch {
-			if named != (c.name != "") {
-				continue
-			}
-			flow.Keys, flow.Edges, flow.Values = append(flow.Keys, uint64(c.key)), append(flow.Edges, uint64(c.edge)), append(flow.Values, c.amount)
-			if named {
-				flow.Names = append(flow.Names, c.name)
-			}
-		}
-	}
-	return flow
 }

@@ -55,13 +55,12 @@ func (r *run) walkProgress(poll uint64) *pb.Progress {
 	if s.rows == nil {
 		return &pb.Progress{Waiting: 1, Stuck: r.stuck(r.input.filler.Unobtainable())}
 	}
-	if len(s.queue) == 0 {
-		r.remember(poll, s)
+	if !s.atRest() {
+		return &pb.Progress{Waiting: 1}
 	}
-	return &pb.Progress{
-		Waiting: count(len(s.queue) > 0), Input: s.rows.input.Bytes(), Ratings: s.rows.ratings,
-		Implied: s.implied, Held: s.held, Subjects: uint64(len(s.subjects)),
-	}
+	r.remember(poll, s)
+	sums := s.checksums()
+	return &pb.Progress{Input: s.rows.input.Bytes(), Ratings: s.rows.ratings, Implied: sums.implied, Held: sums.held, Subjects: uint64(len(s.subjects))}
 }
 
 func (r *run) settleProgress() *pb.Progress {

@@ -31,17 +31,13 @@ func recompute(records ledger.Set, c *charter.Charter, nonce uint64) *recomputed
 }
 
 func (r *recomputed) solve(walk uint32) *table {
-	s := newShare(chordadapter.AllKeys())
-	drain := func() {
-		for len(s.queue) > 0 {
-			s.passNext(nil) // every subject is in this share
-		}
-	}
-	s.load(r.rows)
-	drain()
+	s := newShare(chordadapter.AllKeys(), r.rows.edges)
+	s.load(r.rows, nil) // every subject is in this share
 	even, named, _ := seeding(r.anchors, walk, uint64(len(s.subjects)), r.power)
 	s.sow(even, named)
-	drain()
+	for !s.atRest() {
+		s.sweep(nil)
+	}
 	return new(table).with(s.keys, s.entries())
 }
 
@@ -81,17 +77,16 @@ func (r *recomputed) eachDue(t *table, visit func(from *rater, e edge, amount ui
 }
 
 func (r *recomputed) suspectsIn(t *table, even uint64, named []seed) []*suspect {
-	due := newShare(chordadapter.AllKeys())
+	due := newShare(chordadapter.AllKeys(), r.rows.edges)
 	r.eachDue(t, func(from *rater, e edge, amount uint64) {
 		due.subjectNamed(from.name, from.key)
 		due.receive(contribution{e.id, e.key, e.subject, amount})
 	})
 	due.sow(even, named)
 	suspects := map[string]*suspect{}
-	for i := range due.subjects {
-		sub := &due.subjects[i]
-		if claimed, known := t.result(sub.name); !known || claimed != sub.result() {
-			suspects[sub.name] = &suspect{claimed, sub.key, sub.seed, map[edgeID]uint64{}}
+	for i, sub := range due.subjects {
+		if claimed, known := t.result(sub.name); !known || claimed != due.result(int32(i)) {
+			suspects[sub.name] = &suspect{claimed, sub.key, due.figures[i].seed, map[edgeID]uint64{}}
 		}
 	}
 	for e := range t.ranked(nil) {

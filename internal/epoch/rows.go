@@ -58,8 +58,9 @@ func buildRows(records ledger.Set, keys chordadapter.Keys, c *charter.Charter, n
 		r := rater{name: group[0].Signed.Rater(), key: group[0].Mark.Key, input: ledger.Digest(slices.Values(group))}
 		counting := ledger.Counting(group, c)
 		subjects, sums := sumBySubject(counting)
-		for _, subject := range subjects {
-			r.edges = append(r.edges, edge{subject: subject, key: chordadapter.KeyOf(subject)})
+		r.edges = make([]edge, len(subjects))
+		for i, subject := range subjects {
+			r.edges[i] = edge{subject: subject, key: chordadapter.KeyOf(subject)}
 		}
 		built.ratings += uint64(len(counting))
 		salt := sha256.Sum256(binary.BigEndian.AppendUint64(r.input.Bytes(), nonce))
@@ -79,6 +80,7 @@ func buildRows(records ledger.Set, keys chordadapter.Keys, c *charter.Charter, n
 
 // sumBySubject adds up one rater's ratings, which are in order.
 func sumBySubject(ratings []trust.Rating) (subjects []string, sums []float64) {
+	subjects, sums = make([]string, 0, len(ratings)), make([]float64, 0, len(ratings))
 	for _, rating := range ratings {
 		if len(subjects) == 0 || subjects[len(subjects)-1] != rating.Subject {
 			subjects, sums = append(subjects, rating.Subject), append(sums, 0)

@@ -35,9 +35,9 @@ type run struct {
 // proven the fixed point, the share's figures are final: one that has taken
 // more since was sent it by a cheat, and is not staged.
 type report struct {
-	poll  uint64
-	share *share
-	held  uint64
+	poll    uint64
+	share   *share
+	changes uint64
 }
 
 // outdated reports whether this peer has passed a step, or cannot take it.
@@ -124,7 +124,7 @@ func (r *run) loadRows() {
 }
 
 func (r *run) remember(poll uint64, s *share) {
-	r.reports = append(r.reports[max(len(r.reports)+1-rememberedPolls, 0):], report{poll, s, s.held})
+	r.reports = append(r.reports[max(len(r.reports)+1-rememberedPolls, 0):], report{poll, s, s.changes})
 }
 
 // settle stages the results of the step's table: the proven share's from here,
@@ -140,7 +140,7 @@ func (r *run) settle() {
 		r.staged = r.newResults(r.step.Table, &table{})
 		kept := &evidence{table: r.step.Table, owners: r.owners()}
 		r.evidence[r.step.Walk] = kept
-		if i := slices.IndexFunc(r.reports, func(p report) bool { return p.poll == r.step.Table && p.held == p.share.held }); i >= 0 {
+		if i := slices.IndexFunc(r.reports, func(p report) bool { return p.poll == r.step.Table && p.changes == p.share.changes }); i >= 0 {
 			proven := r.reports[i].share
 			kept.keep(proven)
 			r.staged.add(proven.keys, proven.entries(), r.staged.filler.Wake)

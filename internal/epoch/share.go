@@ -1,6 +1,8 @@
 package epoch
 
 import (
+	"strings"
+
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/arith"
 	"github.com/powerring/powerring/internal/pb"
@@ -11,45 +13,48 @@ import (
 //
 // Values only rise and never pass the least fixed point. So a late or repeated
 // contribution is harmless, and a share rebuilt from nothing catches up.
+//
+// What every round touches is kept apart from the rest, to stay in the cache.
 type share struct {
 	keys     chordadapter.Keys
 	rows     *rows    // nil until loaded
 	seededBy *pb.Step // nil until seeded
 	even     uint64
-	subjects []subject
-	byName   map[string]int32
-	incoming []incoming
-	byEdge   map[edgeID]int32
-	queue    []int32 // subjects with something to pass on
 
-	// implied sums checksum(edge, contribution) over the edges of this share's
-	// raters, and held over the edges to its subjects. When no share has anything
-	// queued and both add up to the same over the ring, every contribution has
-	// arrived: the walk is at its fixed point.
-	implied, held uint64
+	subjects []subject
+	figures  []figures // of each subject
+	byName   map[string]int32
+
+	incoming []incoming
+	ids      []edgeID // of each incoming edge
+	byEdge   map[edgeID]int32
+
+	raters []passing
+	// next is the rater at which the present sweep stands, and stirred is set if a
+	// value may have risen since that began.
+	next    int
+	stirred bool
+	// changes counts what has altered the share's checksums, which were made at summedAt.
+	changes, summedAt uint64
+	summed            checksums
 }
 
 type subject struct {
-	name             string
-	key              chordadapter.Key
-	seed             uint64
-	praise, distrust uint64
-
-	edges      []edge
-	passed     uint64 // the value that its contributions reflect
-	implied    uint64
-	introduced bool // its contributions have gone out with their subjects' names
-	queued     bool
+	name string
+	key  chordadapter.Key
 }
+
+type figures struct{ seed, praise, distrust uint64 }
+
+func (f *figures) value() uint64 { return arith.Value(f.seed, f.praise) }
 
 type incoming struct {
-	id      edgeID
-	subject int32
-	amount  uint64
+	amount    uint64
+	subject   int32
+	complaint bool
 }
 
-// contribution is what travels along an edge. The name introduces the edge;
-// without it only a peer that already knows the edge can take the amount.
+// contribution is what travels along an edge to the subject with a key and a name.
 type contribution struct {
 	edge   edgeID
 	key    chordadapter.Key
@@ -57,138 +62,81 @@ type contribution struct {
 	amount uint64
 }
 
-func checksum(id edgeID, amount uint64) uint64 { return arith.Mix(uint64(id) + arith.Mix(amount)) }
-
-func newShare(keys chordadapter.Keys) *share {
-	return &share{keys: keys, byName: map[string]int32{}, byEdge: map[edgeID]int32{}}
+// newShare makes room for about so many incoming edges.
+func newShare(keys chordadapter.Keys, edges int) *share {
+	return &share{
+		keys: keys, byName: map[string]int32{}, byEdge: make(map[edgeID]int32, edges),
+		incoming: make([]incoming, 0, edges), ids: make([]edgeID, 0, edges),
+	}
 }
 
-// contributions lists what the share holds for some keys.
-func (s *share) contributions(keys chordadapter.Keys) []contribution {
-	var held []contribution
-	for _, in := range s.incoming {
-		if to := &s.subjects[in.subject]; keys.Contains(to.key) {
-			held = append(held, contribution{in.id, to.key, to.name, in.amount})
-		}
-	}
-	return held
+func (s *share) contributionAt(edge int) contribution {
+	in := &s.incoming[edge]
+	return contribution{s.ids[edge], s.subjects[in.subject].key, s.subjects[in.subject].name, in.amount}
 }
 
 func (s *share) subjectNamed(name string, key chordadapter.Key) int32 {
 	i, ok := s.byName[name]
 	if !ok {
-		i = int32(len(s.subjects))
+		i, name = int32(len(s.subjects)), strings.Clone(name) // results outlive what it came in
 		s.byName[name] = i
-		s.subjects = append(s.subjects, subject{name: name, key: key, seed: s.even})
+		s.subjects, s.figures = append(s.subjects, subject{name, key}), append(s.figures, figures{seed: s.even})
 	}
 	return i
 }
 
-func (s *share) load(loaded *rows) {
-	s.rows = loaded
-	for _, r := range loaded.raters {
-		if len(r.edges) > 0 {
-			i := s.subjectNamed(r.name, r.key)
-			s.subjects[i].edges = r.edges
-			s.enqueue(i)
-		}
-	}
-}
-
 func (s *share) sow(even uint64, named []seed) {
-	s.even = even
-	for i := range s.subjects {
-		s.subjects[i].seed = even
+	s.even, s.stirred = even, true
+	for i := range s.figures {
+		s.figures[i].seed = even
 	}
 	for _, n := range named {
 		if s.keys.Contains(n.key) {
-			s.subjects[s.subjectNamed(n.name, n.key)].seed = n.amount
+			i := s.subjectNamed(n.name, n.key)
+			s.figures[i].seed = n.amount
 		}
 	}
-	for i := range s.subjects {
-		s.enqueue(int32(i))
-	}
 }
 
-// resend queues every contribution again, with names.
-func (s *share) resend() {
-	for i := range s.subjects {
-		s.subjects[i].introduced = false
-		s.enqueue(int32(i))
-	}
+func (s *share) result(subject int32) arith.Result {
+	f := &s.figures[subject]
+	return arith.Result{Subject: s.subjects[subject].name, Value: f.value(), Praise: f.praise, Distrust: f.distrust}
 }
 
-func (s *share) enqueue(i int32) {
-	if sub := &s.subjects[i]; !sub.queued && len(sub.edges) > 0 && (!sub.introduced || sub.value() != sub.passed) {
-		sub.queued = true
-		s.queue = append(s.queue, i)
-	}
-}
-
-func (sub *subject) value() uint64 { return arith.Value(sub.seed, sub.praise) }
-
-func (sub *subject) result() arith.Result {
-	return arith.Result{Subject: sub.name, Value: sub.value(), Praise: sub.praise, Distrust: sub.distrust}
-}
-
-func (s *share) receive(c contribution) {
+// edge returns the index of a contribution's edge, whose amount starts at 0.
+func (s *share) edge(c contribution) int32 {
 	i, known := s.byEdge[c.edge]
 	if !known {
-		if c.name == "" {
-			return // the next resend introduces it
-		}
 		i = int32(len(s.incoming))
-		s.byEdge[c.edge] = i
-		s.incoming = append(s.incoming, incoming{id: c.edge, subject: s.subjectNamed(c.name, c.key)})
-		s.held += checksum(c.edge, 0)
+		s.byEdge[c.edge], s.ids = i, append(s.ids, c.edge)
+		s.incoming = append(s.incoming, incoming{subject: s.subjectNamed(c.name, c.key), complaint: c.edge.complaint()})
+		s.changes++
 	}
-	in := &s.incoming[i]
-	if c.amount <= in.amount {
-		return
-	}
-	if to := &s.subjects[in.subject]; c.edge.complaint() {
-		to.distrust += c.amount - in.amount
-	} else {
-		to.praise += c.amount - in.amount
-		s.enqueue(in.subject)
-	}
-	s.held += checksum(c.edge, c.amount) - checksum(c.edge, in.amount)
-	in.amount = c.amount
+	return i
 }
 
-// passNext passes on the value of the first queued rater, and returns how many
-// edges that took. Contributions to other shares go to send.
-func (s *share) passNext(send func(contribution)) int {
-	sub := &s.subjects[s.queue[0]]
-	s.queue = s.queue[1:]
-	edges, value, introduce := sub.edges, sub.value(), !sub.introduced
-	var implied uint64
-	for _, e := range edges {
-		implied += checksum(e.id, arith.Contribution(value, e.weight))
+func (s *share) receive(c contribution) { s.raise(s.edge(c), c.amount) }
+
+func (s *share) raise(edge int32, amount uint64) {
+	in := &s.incoming[edge]
+	if amount <= in.amount {
+		return
 	}
-	s.implied += implied - sub.implied
-	sub.implied, sub.passed, sub.introduced, sub.queued = implied, value, true, false
-	// From here on sub may dangle: receiving can grow s.subjects.
-	for _, e := range edges {
-		c := contribution{edge: e.id, key: e.key, amount: arith.Contribution(value, e.weight)}
-		if introduce {
-			c.name = e.subject
-		}
-		if s.keys.Contains(e.key) {
-			s.receive(c)
-		} else {
-			send(c)
-		}
+	if to := &s.figures[in.subject]; in.complaint {
+		to.distrust += amount - in.amount
+	} else {
+		to.praise += amount - in.amount
+		s.stirred = true
 	}
-	return len(edges)
+	in.amount = amount
+	s.changes++
 }
 
 // entries copies out the share's results, and its raters' digests.
 func (s *share) entries() []entry {
 	entries := make([]entry, len(s.subjects))
-	for i := range s.subjects {
-		sub := &s.subjects[i]
-		entries[i] = entry{key: sub.key, ranked: true, Result: sub.result()}
+	for i, sub := range s.subjects {
+		entries[i] = entry{key: sub.key, ranked: true, Result: s.result(int32(i))}
 	}
 	for _, r := range s.rows.raters {
 		if i, ok := s.byName[r.name]; ok {

@@ -29,11 +29,12 @@ func (s survey) Local([]byte) ([]byte, error) {
 	recordsHere := e.replicas.Full().Union(chordadapter.KeysFrom(served.Lost))
 	answer := &pb.Survey{
 		Highest: e.highest(), OldestServed: served.Id, NewestServed: served.Id,
-		Stale:   count(e.freshness.stale()),
-		Behind:  count(e.freshness.differs()),
-		Copying: count(!e.served.results.table.held.Covers(managed) || !recordsHere.Covers(managed)),
-		Strays:  count(e.replicas.HasStrays()),
-		Writing: count(e.env.Now().Sub(e.replicas.LastWrite()) < writingWindow),
+		Stale:     count(e.freshness.stale()),
+		Behind:    count(e.freshness.differs()),
+		Copying:   count(!e.served.results.table.held.Covers(managed) || !recordsHere.Covers(managed)),
+		Strays:    count(e.replicas.HasStrays()),
+		Writing:   count(e.env.Now().Sub(e.replicas.LastWrite()) < writingWindow),
+		Importing: count(e.imports.underWay > 0 || e.env.Now().Before(e.imports.lingering)),
 	}
 	if e.run != nil {
 		answer.Running = e.run.step
@@ -67,6 +68,7 @@ func (survey) Merge(_, a, b []byte) ([]byte, error) {
 		x.Copying += y.Copying
 		x.Strays += y.Strays
 		x.Writing += y.Writing
+		x.Importing += y.Importing
 		return x
 	})
 }

@@ -3,6 +3,7 @@ package epoch
 import (
 	"cmp"
 	"iter"
+	"math"
 	"slices"
 	"sort"
 	"strings"
@@ -33,26 +34,57 @@ type table struct {
 // with returns a table that also holds the given keys. It runs off the loop.
 func (t *table) with(keys chordadapter.Keys, added []entry) *table {
 	keys = keys.Minus(t.held)
-	next := &table{held: t.held.Union(keys), entries: slices.Grow(slices.Clone(t.entries), len(added))}
-	for _, e := range added {
-		if !keys.Contains(e.key) {
-			continue
+	order := make([]sortKey, 0, len(added))
+	for i := range added {
+		if keys.Contains(added[i].key) {
+			order = append(order, sortKey{uint64(added[i].key), int32(i)})
 		}
+	}
+	sortByName(order, added)
+	next, old := &table{held: t.held.Union(keys), entries: make([]entry, 0, len(t.entries)+len(order))}, t.entries
+	for _, place := range order {
+		e := added[place.index]
 		if e.ranked {
 			e.hash = e.Hash()
 		}
+		for len(old) > 0 && old[0].key < e.key {
+			next.entries, old = append(next.entries, old[0]), old[1:]
+		}
 		next.entries = append(next.entries, e)
 	}
-	slices.SortFunc(next.entries, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(a.key, b.key), strings.Compare(a.Subject, b.Subject))
+	next.entries = append(next.entries, old...)
+	next.rank()
+	return next
+}
+
+// sortKey spares a sort from moving whole entries.
+type sortKey struct {
+	number uint64
+	index  int32
+}
+
+// sortByName sorts by number, and then by name.
+func sortByName(order []sortKey, entries []entry) {
+	slices.SortFunc(order, func(a, b sortKey) int {
+		if a.number != b.number {
+			return cmp.Compare(a.number, b.number)
+		}
+		return strings.Compare(entries[a.index].Subject, entries[b.index].Subject)
 	})
-	for i := range next.entries {
-		if next.entries[i].ranked {
-			next.ranks = append(next.ranks, int32(i))
+}
+
+func (t *table) rank() {
+	order := make([]sortKey, 0, len(t.entries))
+	for i := range t.entries {
+		if e := &t.entries[i]; e.ranked {
+			order = append(order, sortKey{uint64(math.MaxInt64 - e.Score()), int32(i)}) // wraps to the right order
 		}
 	}
-	slices.SortFunc(next.ranks, func(i, j int32) int { return arith.Compare(next.entries[i].Result, next.entries[j].Result) })
-	return next
+	sortByName(order, t.entries)
+	t.ranks = make([]int32, len(order))
+	for i, place := range order {
+		t.ranks[i] = place.index
+	}
 }
 
 // in yields the entries with the given keys, in order.

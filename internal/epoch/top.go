@@ -73,6 +73,19 @@ func entryOf(s *pb.Summary, result *pb.Result, rank int) trust.Entry {
 	return entry
 }
 
+// TopAtOnce answers, from any goroutine, a query that the served summary can. It spares
+// the common query the wait for a loop that is busy with an epoch.
+func (e *Engine) TopAtOnce(query Query) (_ trust.Ranking, ok bool) {
+	summary := e.readable.Load()
+	if summary == nil || query.Fresh || query.Live {
+		return trust.Ranking{}, false
+	}
+	if q := (topQuery{query: query, summary: summary, results: summary.Top}); q.wanted() > 0 {
+		return trust.Ranking{}, false
+	}
+	return query.answer(summary, summary.Top, true), true
+}
+
 // Top answers within the timeout, from one epoch, and partially if it must.
 func (e *Engine) Top(query Query, timeout time.Duration, done func(trust.Ranking)) {
 	q := &topQuery{Engine: e, query: query, deadline: e.env.Now().Add(timeout), done: done}

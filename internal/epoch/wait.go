@@ -29,6 +29,7 @@ func (e *Engine) Wait(timeout time.Duration, done func(error)) (cancel func()) {
 		e.env.After(0, func() { done(fmt.Errorf("this peer is at its limit of %d waits: try again later", maxWaits)) })
 		return func() {}
 	}
+	e.imports.lingering = time.Time{}
 	w := &wait{Engine: e, done: done, delay: freshnessDelay, cause: errInexact}
 	w.alarm = loop.NewAlarm(e.env, w.survey)
 	w.stopTimer = e.env.After(timeout, func() {

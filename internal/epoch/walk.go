@@ -11,14 +11,9 @@ import (
 )
 
 const (
-	// Contributions are recomputed and sent once a tick. Sending on every
-	// arrival would multiply messages at each hop.
-	minTick = 5 * time.Millisecond
-	maxTick = 200 * time.Millisecond
-	// sliceEdges is how much of a sweep runs before the loop gets a turn.
-	sliceEdges = 1 << 14
-	// Sending everything again repairs any loss, and refills a peer that takes
-	// keys over. A large share does so less often.
+	// Sweeps are repeated up to spareWork, which is cheap beside a round of messages.
+	spareWork = 1 << 13
+	// Sending every amount again repairs any loss. A large share does so less often.
 	minResendPeriod = 2 * time.Second
 	resendPerEdge   = 40 * time.Microsecond
 )
@@ -28,49 +23,50 @@ type walk struct {
 	run     *run
 	index   uint32
 	share   *share
-	standby standby
 	outbox  *outbox
+	inlets  map[peer.ID]*inlet
+	slots   int // of all inlets
+	senders senders
+	pace    pace
+	post    post
+	office  office
 	alarm   *loop.Alarm
 	resend  *loop.Alarm
-	// sweeping counts the queued raters that the present sweep has yet to pass.
-	sweeping int
-	stopped  bool
-	senders  senders
+	stopped bool
 }
 
 func newWalk(r *run, index uint32) *walk {
-	w := &walk{run: r, index: index, share: newShare(r.ring.Owned())}
+	w := &walk{run: r, index: index}
 	w.senders = senders{ring: r.ring, positions: map[peer.ID]chordadapter.Key{}, everyone: r.ring.Everyone()}
-	w.outbox, w.standby.share = newOutbox(w), newShare(r.ring.Managed())
+	w.office = office{walk: w, alarm: loop.NewAlarm(r.env, w.office.deliver)}
 	w.alarm = loop.NewAlarm(r.env, w.tick)
 	w.resend = loop.NewAlarm(r.env, func() {
-		w.share.resend()
-		w.copyToSuccessor()
+		w.outbox.resend()
 		w.wake()
 	})
+	w.start()
 	return w
 }
 
-// tickPeriod follows the round trip, which also grows when peers are loaded.
-func (e *Engine) tickPeriod() time.Duration { return min(max(e.ring.RoundTrip()/2, minTick), maxTick) }
-
-func (w *walk) wake() {
-	if !w.stopped {
-		w.alarm.Within(w.run.tickPeriod())
+func (w *walk) start() {
+	var edges int
+	if w.run.rows != nil {
+		edges = w.run.rows.edges
 	}
+	w.share, w.outbox, w.inlets, w.slots = newShare(w.run.ring.Owned(), edges), newOutbox(w), map[peer.ID]*inlet{}, 0
 }
 
 func (w *walk) stop() {
 	w.stopped = true
 	w.alarm.Stop()
 	w.resend.Stop()
+	w.office.alarm.Stop()
 }
 
 // active is false before this peer has heard that the walk has begun, and once
 // it is proven. Contributions are taken and forwarded all the same.
 func (w *walk) active() bool {
-	step := w.run.step
-	return step.Phase == pb.Phase_PHASE_WALK && step.Walk == w.index && w.share.rows != nil && w.run.polledRecently()
+	return w.run.step.Phase == pb.Phase_PHASE_WALK && w.run.step.Walk == w.index && w.share.rows != nil
 }
 
 // refit brings the share in line with the keys that this peer now owns.
@@ -79,15 +75,13 @@ func (w *walk) refit() {
 	if !r.ring.Owned().Equal(w.share.keys) {
 		w.repartition()
 	}
-	w.standby.share.keys, w.senders.everyone = r.ring.Managed(), r.ring.Everyone()
+	w.senders.everyone = r.ring.Everyone()
 	if r.step.Phase != pb.Phase_PHASE_WALK || r.step.Walk != w.index {
 		return
 	}
 	if w.share.rows == nil && r.rows != nil && r.rows.keys.Equal(w.share.keys) {
-		w.share.load(r.rows)
-		if !r.input.sealed.Covers(w.share.keys) {
-			w.recall()
-		}
+		w.outbox.reserve(r.rows.edges)
+		w.share.load(r.rows, w.outbox)
 	}
 	if w.share.seededBy == nil {
 		if even, named, known := seeding(r.anchors, w.index, r.step.Subjects, resultsFrom(r.step.Power)); known {
@@ -98,23 +92,43 @@ func (w *walk) refit() {
 	w.wake()
 }
 
+// repartition starts over with what is held for the keys that are still owned. The other
+// peers introduce their edges again, with the latest amounts, so no range starts from zero.
+func (w *walk) repartition() {
+	old := w.share
+	w.recallInlets()
+	w.start()
+	for i := range old.incoming {
+		if c := old.contributionAt(i); w.share.keys.Contains(c.key) {
+			w.share.receive(c)
+		}
+	}
+}
+
+func (w *walk) resendPeriod() time.Duration {
+	return max(minResendPeriod, time.Duration(len(w.outbox.edges))*resendPerEdge)
+}
+
 func (w *walk) tick() {
-	w.outbox.reroute()
-	if w.active() {
-		if w.sweeping == 0 {
-			w.sweeping = len(w.share.queue)
+	if !w.run.polledRecently() {
+		return
+	}
+	w.resend.Within(w.resendPeriod())
+	if s := w.share; w.active() && (s.next > 0 || w.sweepIsDue()) {
+		for work := 0; !s.atRest() && work < spareWork; {
+			work += s.sweep(w.outbox)
 		}
-		for budget := sliceEdges; w.sweeping > 0 && budget > 0; w.sweeping-- {
-			budget -= w.share.passNext(w.outbox.add)
-		}
-		w.resend.Within(max(minResendPeriod, time.Duration(w.share.rows.edges)*resendPerEdge))
-		if w.sweeping > 0 || len(w.share.queue) > 0 && w.share.keys.Whole() {
+		if s.next > 0 || !s.atRest() && s.keys.Whole() {
 			w.alarm.Within(0)
 			return
 		}
-		if len(w.share.queue) > 0 {
-			w.wake()
-		}
 	}
+	w.pace.flushes, w.pace.flushed = w.pace.flushes+1, w.run.env.Now()
+	w.outbox.reroute()
+	w.chooseOffice()
 	w.outbox.flush()
+	w.sendParcel()
+	if w.active() && !w.share.atRest() {
+		w.wake()
+	}
 }

@@ -60,6 +60,13 @@ func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeou
 	})
 }
 
+// Send implements loop.Env.
+func (e *Env) Send(to peer.ID, addrs []string, method uint8, body []byte) {
+	if !e.barred(to, method) {
+		e.Env.Send(to, addrs, method, body)
+	}
+}
+
 // Handle implements loop.Env.
 func (e *Env) Handle(method uint8, handler func(from peer.ID, body []byte, reply func([]byte))) {
 	e.Env.Handle(method, func(from peer.ID, body []byte, reply func([]byte)) {

@@ -91,6 +91,13 @@ func (r *row) winner(key slot) claim { return slices.MaxFunc(r.claims[key], clai
 // Counting returns the newest rating of each subject and ref among those of one
 // rater's records that the charter lets count, in that order, less any that are zero.
 func Counting(records []*Record, c *charter.Charter) []trust.Rating {
+	if len(records) == 1 && c.MaySign(records[0].Signed.Signer(), records[0].Signed.Rater()) == nil {
+		ratings := slices.DeleteFunc(records[0].Signed.Ratings(), func(r trust.Rating) bool { return r.Value == 0 })
+		for i := range ratings {
+			ratings[i].Time = ratings[i].Time.UTC()
+		}
+		return ratings
+	}
 	r := newRow()
 	for _, record := range records {
 		if c.MaySign(record.Signed.Signer(), record.Signed.Rater()) == nil {

@@ -100,18 +100,10 @@ func (w *writer) keepCopies(changes []*change, spare state, cause error) {
 
 func (w *writer) apply(c *change) {
 	for i, record := range c.add {
-		ratings, row := record.Signed.Ratings(), w.rowOf(record)
-		if w.draft.records.Get(record.Mark) == nil {
-			if err := c.admit(record, row.sizeWith(ratings), row, w.draft.bytes); err != nil {
-				if c.err = err; c.copied {
-					continue // with other raters' records
-				}
+		if err := w.add(c, i, record); err != nil {
+			if c.err = err; !c.copied { // a copy goes on with other raters' records
 				return
 			}
-		}
-		w.insert(record, ratings, row)
-		if !c.copied {
-			c.outranked = appendOutranked(c.outranked, i, ratings, row)
 		}
 	}
 	for record := range c.remove.In(c.unclaim) {
@@ -122,6 +114,35 @@ func (w *writer) apply(c *change) {
 		w.draft.full = full
 		w.ops = append(w.ops, SetFull(full))
 	}
+}
+
+// add takes the record at a place in a change.
+func (w *writer) add(c *change, place int, record *Record) error {
+	if w.isFirst(record) { // and so replaces nothing, which spares an import its decoding
+		err := c.admit(record, record.Signed.Len(), &row{}, w.draft.bytes)
+		if err == nil {
+			w.put(record)
+		}
+		return err
+	}
+	ratings, row := record.Signed.Ratings(), w.rowOf(record)
+	if w.draft.records.Get(record.Mark) == nil {
+		if err := c.admit(record, row.sizeWith(ratings), row, w.draft.bytes); err != nil {
+			return err
+		}
+		w.insert(record, ratings, row)
+	}
+	if !c.copied {
+		c.outranked = appendOutranked(c.outranked, place, ratings, row)
+	}
+	return nil
+}
+
+func (w *writer) isFirst(record *Record) bool {
+	for range w.draft.records.Between(First(record.Mark.Key), Last(record.Mark.Key)) {
+		return false
+	}
+	return !w.rows.Contains(record.Signed.Rater())
 }
 
 func (w *writer) rowOf(record *Record) *row {
@@ -140,19 +161,20 @@ func (w *writer) rowOf(record *Record) *row {
 }
 
 func (w *writer) insert(record *Record, ratings []trust.Rating, r *row) {
-	if w.draft.records.Get(record.Mark) != nil {
-		return
-	}
 	dropped := r.add(record, ratings)
 	if slices.Contains(dropped, record) {
 		return // it replaced nothing either
 	}
-	w.draft.records.tree.ReplaceOrInsert(record)
-	w.draft.bytes += record.size()
-	w.ops = append(w.ops, w.putOp(record))
+	w.put(record)
 	for _, replaced := range dropped {
 		w.delete(replaced)
 	}
+}
+
+func (w *writer) put(record *Record) {
+	w.draft.records.tree.ReplaceOrInsert(record)
+	w.draft.bytes += record.size()
+	w.ops = append(w.ops, w.putOp(record))
 }
 
 func (w *writer) delete(record *Record) {

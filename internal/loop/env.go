@@ -37,6 +37,8 @@ type Env interface {
 	// Call sends a request and calls done exactly once, within the timeout.
 	// Requests may be lost, repeated or reordered. Addrs are hints for dialling.
 	Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error))
+	// Send is Call for a request that needs no reply. Nothing tells of its loss.
+	Send(to peer.ID, addrs []string, method uint8, body []byte)
 	// Handle sets the handler of a method. It may reply later, at most once.
 	Handle(method uint8, handler func(from peer.ID, body []byte, reply func([]byte)))
 	// Work runs job off the loop and then done on it. The job must not touch

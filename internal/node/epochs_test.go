@@ -3,6 +3,7 @@ package node_test
 import (
 	"context"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -15,13 +16,13 @@ import (
 
 func TestAnEpochOutlivesItsAnnouncerOrAManager(t *testing.T) {
 	for name, victim := range map[string]int{"announcer": 0, "manager": 5} {
-		for _, flows := range []int{1, 3000, 12_000} {
+		for _, flows := range []int{100, 600, 1500} {
 			t.Run(fmt.Sprintf("%s after %d messages", name, flows), func(t *testing.T) {
 				net, ratings := rated(t, 1, 10)
 				ring := managersOf(net, epoch.AnnounceKey)
 				before := ring[2].Node.Epochs.Served().Epoch
 				net.World.Observe = func(m sim.Message) {
-					if m.Method == wire.Flow {
+					if m.Method == wire.Flow || m.Method == wire.Parcel {
 						flows--
 					}
 				}
@@ -94,4 +95,23 @@ func TestACancelledWaitStopsSurveying(t *testing.T) {
 		require.False(t, m.Method == wire.Collect && !m.Reply && m.From == net.Peers[2].ID, "it surveyed again")
 	}
 	net.World.Run(time.Minute)
+}
+
+func TestAJoinerThatBecomesTheAnnouncerCarriesTheEpochOn(t *testing.T) {
+	net, ratings := rated(t, 1, 10)
+	net.World.Delay = 50 * time.Millisecond
+	ring := managersOf(net, epoch.AnnounceKey)
+	before := ring[2].Node.Epochs.Served().Epoch
+	require.NoError(t, ring[2].Submit(ownRating(ring[2], "elm")))
+	net.World.Run(5 * time.Second)
+	ring[0].Destroy()
+	ring[1].Destroy() // which leaves the widest gap here
+	require.NoError(t, net.Settle(time.Minute))
+	for i := 0; i < 3 && !slices.Contains(net.Peers[10:], managersOf(net, epoch.AnnounceKey)[0]); i++ {
+		require.NoError(t, net.Grow(1))
+	}
+	require.True(t, slices.Contains(net.Peers[10:], managersOf(net, epoch.AnnounceKey)[0]), "a joiner should announce now")
+	require.Equal(t, before, ring[2].Node.Epochs.Served().Epoch, "the epoch should be under way")
+	expectAgreement(t, net, append(ratings, ownRating(ring[2], "elm")))
+	require.Equal(t, before+1, ring[2].Node.Epochs.Served().Epoch, "it should go on, not start again")
 }

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -17,9 +18,15 @@ func (n *Node) SubmitRecords(records []*trust.Record, timeout time.Duration, don
 	c, now := n.charter, n.env.Now()
 	var counting, skipped []*trust.Record
 	var failure error
+	var ratings int
+	for _, record := range records {
+		ratings += record.Len()
+	}
+	ended := n.Epochs.Submitting(ratings)
 	n.env.Work(func() {
+		forged := trust.VerifyAll(c.Network, records)
 		for i, record := range records {
-			switch err := replica.CheckSubmitted(record, c, now); {
+			switch err := cmp.Or(forged[i], replica.CheckSubmitted(record, c, now)); {
 			case err == nil:
 				counting = append(counting, record)
 			case errors.Is(err, fault.ErrNotAllowed) && c.MayHaveSigned(record.Signer(), record.Rater()) == nil:
@@ -31,9 +38,13 @@ func (n *Node) SubmitRecords(records []*trust.Record, timeout time.Duration, don
 		}
 	}, func() {
 		if failure != nil {
+			ended()
 			done(nil, failure)
 			return
 		}
-		n.Replicas.Submit(counting, now.Add(timeout).Sub(n.env.Now()), func(_ []trust.Rating, err error) { done(skipped, err) })
+		n.Replicas.Submit(counting, now.Add(timeout).Sub(n.env.Now()), func(_ []trust.Rating, err error) {
+			ended()
+			done(skipped, err)
+		})
 	})
 }

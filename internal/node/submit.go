@@ -17,7 +17,12 @@ const maxRestamps = 3
 // is this peer's. One with no time is stamped now, or just after the rating that
 // it replaces if that is later. Nothing is submitted if any rating is invalid.
 func (n *Node) Submit(ratings []trust.Rating, timeout time.Duration, done func(error)) {
-	s := &submitting{node: n, charter: n.charter, now: n.env.Now(), deadline: n.env.Now().Add(timeout), stamped: map[slot]bool{}, done: done}
+	ended := n.Epochs.Submitting(len(ratings))
+	s := &submitting{node: n, charter: n.charter, now: n.env.Now(), deadline: n.env.Now().Add(timeout), stamped: map[slot]bool{}}
+	s.done = func(err error) {
+		ended()
+		done(err)
+	}
 	s.signAndSend(func() ([]trust.Rating, error) { return s.prepare(ratings) })
 }
 

@@ -67,6 +67,19 @@ func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeou
 	}
 }
 
+// Send implements loop.Env. Its frames have the call number 0.
+func (e *Env) Send(to peer.ID, addrs []string, method uint8, body []byte) {
+	switch {
+	case len(body) > loop.MaxBody:
+	case to == e.Self():
+		e.Post(func() { e.dispatch(to, method, body, func([]byte) {}) })
+	default:
+		l := e.laneTo(to, addrs, laneOf(method))
+		l.used = time.Now()
+		l.out.send(&pb.Frame{Method: uint32(method), Body: body}, l.used.Add(writeTimeout))
+	}
+}
+
 func (e *Env) laneTo(id peer.ID, addrs []string, index int) *lane {
 	r := e.remotes[id]
 	if r == nil {

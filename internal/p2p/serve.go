@@ -40,7 +40,7 @@ func (e *Env) serve(stream network.Stream) {
 			id, method, size := frame.Call, uint8(min(frame.Method, math.MaxUint8)), int64(len(frame.Body))
 			reply := func(body []byte) {
 				// A reply that is too large, or finds no room, is a lost one.
-				if len(body) <= loop.MaxBody {
+				if id != 0 && len(body) <= loop.MaxBody {
 					out.send(&pb.Frame{Call: id, Body: body}, time.Now().Add(writeTimeout))
 				}
 			}

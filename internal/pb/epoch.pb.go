@@ -577,11 +577,12 @@ type Survey struct {
 	Running       *Step                  `protobuf:"bytes,2,opt,name=running,proto3" json:"running,omitempty"`
 	OldestServed  *EpochID               `protobuf:"bytes,3,opt,name=oldest_served,json=oldestServed,proto3" json:"oldest_served,omitempty"`
 	NewestServed  *EpochID               `protobuf:"bytes,4,opt,name=newest_served,json=newestServed,proto3" json:"newest_served,omitempty"`
-	Stale         uint64                 `protobuf:"varint,5,opt,name=stale,proto3" json:"stale,omitempty"`     // peers that want a new epoch
-	Behind        uint64                 `protobuf:"varint,6,opt,name=behind,proto3" json:"behind,omitempty"`   // peers whose records differ from the served epoch's input
-	Copying       uint64                 `protobuf:"varint,7,opt,name=copying,proto3" json:"copying,omitempty"` // peers that lack records or results which they manage
-	Strays        uint64                 `protobuf:"varint,8,opt,name=strays,proto3" json:"strays,omitempty"`   // peers with records still to hand over
-	Writing       uint64                 `protobuf:"varint,9,opt,name=writing,proto3" json:"writing,omitempty"` // peers whose records changed a moment ago
+	Stale         uint64                 `protobuf:"varint,5,opt,name=stale,proto3" json:"stale,omitempty"`          // peers that want a new epoch
+	Behind        uint64                 `protobuf:"varint,6,opt,name=behind,proto3" json:"behind,omitempty"`        // peers whose records differ from the served epoch's input
+	Copying       uint64                 `protobuf:"varint,7,opt,name=copying,proto3" json:"copying,omitempty"`      // peers that lack records or results which they manage
+	Strays        uint64                 `protobuf:"varint,8,opt,name=strays,proto3" json:"strays,omitempty"`        // peers with records still to hand over
+	Writing       uint64                 `protobuf:"varint,9,opt,name=writing,proto3" json:"writing,omitempty"`      // peers whose records changed a moment ago
+	Importing     uint64                 `protobuf:"varint,10,opt,name=importing,proto3" json:"importing,omitempty"` // peers that are submitting ratings in bulk
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -675,6 +676,13 @@ func (x *Survey) GetStrays() uint64 {
 func (x *Survey) GetWriting() uint64 {
 	if x != nil {
 		return x.Writing
+	}
+	return 0
+}
+
+func (x *Survey) GetImporting() uint64 {
+	if x != nil {
+		return x.Importing
 	}
 	return 0
 }
@@ -883,6 +891,7 @@ func (x *Gossip) GetTable() uint64 {
 type GossipReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Newer         *Summary               `protobuf:"bytes,1,opt,name=newer,proto3" json:"newer,omitempty"`
+	Running       *Step                  `protobuf:"bytes,2,opt,name=running,proto3" json:"running,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -924,7 +933,15 @@ func (x *GossipReply) GetNewer() *Summary {
 	return nil
 }
 
-// Flow carries contributions; the first three lists run in parallel.
+func (x *GossipReply) GetRunning() *Step {
+	if x != nil {
+		return x.Running
+	}
+	return nil
+}
+
+// Flow carries contributions. Keys, edges, values and names run in parallel, and introduce
+// edges, which take a link's next slots. Updates raise those in earlier slots.
 type Flow struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Epoch         uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
@@ -932,9 +949,12 @@ type Flow struct {
 	Keys          []uint64               `protobuf:"fixed64,3,rep,packed,name=keys,proto3" json:"keys,omitempty"`
 	Edges         []uint64               `protobuf:"fixed64,4,rep,packed,name=edges,proto3" json:"edges,omitempty"`
 	Values        []uint64               `protobuf:"varint,5,rep,packed,name=values,proto3" json:"values,omitempty"`
-	Names         []string               `protobuf:"bytes,6,rep,name=names,proto3" json:"names,omitempty"`     // the subjects of the first contributions
+	Names         []string               `protobuf:"bytes,6,rep,name=names,proto3" json:"names,omitempty"`     // of the subjects
 	Sender        uint64                 `protobuf:"fixed64,7,opt,name=sender,proto3" json:"sender,omitempty"` // its position
-	Copied        bool                   `protobuf:"varint,8,opt,name=copied,proto3" json:"copied,omitempty"`  // held by a neighbour, and not to be forwarded
+	Link          uint64                 `protobuf:"fixed64,9,opt,name=link,proto3" json:"link,omitempty"`
+	FirstSlot     uint32                 `protobuf:"varint,10,opt,name=first_slot,json=firstSlot,proto3" json:"first_slot,omitempty"`
+	Updates       []byte                 `protobuf:"bytes,11,opt,name=updates,proto3" json:"updates,omitempty"` // pairs of varints: how many slots to skip, and the next one's amount
+	Secret        []byte                 `protobuf:"bytes,12,opt,name=secret,proto3" json:"secret,omitempty"`   // in a link's first message, for the seals of its envelopes
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1018,27 +1038,228 @@ func (x *Flow) GetSender() uint64 {
 	return 0
 }
 
-func (x *Flow) GetCopied() bool {
+func (x *Flow) GetLink() uint64 {
 	if x != nil {
-		return x.Copied
+		return x.Link
+	}
+	return 0
+}
+
+func (x *Flow) GetFirstSlot() uint32 {
+	if x != nil {
+		return x.FirstSlot
+	}
+	return 0
+}
+
+func (x *Flow) GetUpdates() []byte {
+	if x != nil {
+		return x.Updates
+	}
+	return nil
+}
+
+func (x *Flow) GetSecret() []byte {
+	if x != nil {
+		return x.Secret
+	}
+	return nil
+}
+
+// Parcel goes to the peer that sorts a small ring's flows, or is a delivery from it.
+type Parcel struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Epoch         uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Walk          uint32                 `protobuf:"varint,2,opt,name=walk,proto3" json:"walk,omitempty"`
+	Envelopes     []*Envelope            `protobuf:"bytes,3,rep,name=envelopes,proto3" json:"envelopes,omitempty"`
+	Delivery      bool                   `protobuf:"varint,4,opt,name=delivery,proto3" json:"delivery,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Parcel) Reset() {
+	*x = Parcel{}
+	mi := &file_epoch_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Parcel) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Parcel) ProtoMessage() {}
+
+func (x *Parcel) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Parcel.ProtoReflect.Descriptor instead.
+func (*Parcel) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Parcel) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Parcel) GetWalk() uint32 {
+	if x != nil {
+		return x.Walk
+	}
+	return 0
+}
+
+func (x *Parcel) GetEnvelopes() []*Envelope {
+	if x != nil {
+		return x.Envelopes
+	}
+	return nil
+}
+
+func (x *Parcel) GetDelivery() bool {
+	if x != nil {
+		return x.Delivery
 	}
 	return false
 }
 
-// Recall asks a successor for the contributions that it holds to some keys.
+type Envelope struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peer          []byte                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"` // whom it is for or, in a delivery, from
+	Flow          []byte                 `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
+	Seal          []byte                 `protobuf:"bytes,3,opt,name=seal,proto3" json:"seal,omitempty"` // an HMAC of the flow
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Envelope) Reset() {
+	*x = Envelope{}
+	mi := &file_epoch_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Envelope) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Envelope) ProtoMessage() {}
+
+func (x *Envelope) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Envelope.ProtoReflect.Descriptor instead.
+func (*Envelope) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Envelope) GetPeer() []byte {
+	if x != nil {
+		return x.Peer
+	}
+	return nil
+}
+
+func (x *Envelope) GetFlow() []byte {
+	if x != nil {
+		return x.Flow
+	}
+	return nil
+}
+
+func (x *Envelope) GetSeal() []byte {
+	if x != nil {
+		return x.Seal
+	}
+	return nil
+}
+
+type FlowReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Slots         uint32                 `protobuf:"varint,1,opt,name=slots,proto3" json:"slots,omitempty"`     // that the callee has of the link
+	Doubted       bool                   `protobuf:"varint,2,opt,name=doubted,proto3" json:"doubted,omitempty"` // it had no place for some of them
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FlowReply) Reset() {
+	*x = FlowReply{}
+	mi := &file_epoch_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FlowReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FlowReply) ProtoMessage() {}
+
+func (x *FlowReply) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FlowReply.ProtoReflect.Descriptor instead.
+func (*FlowReply) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *FlowReply) GetSlots() uint32 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+func (x *FlowReply) GetDoubted() bool {
+	if x != nil {
+		return x.Doubted
+	}
+	return false
+}
+
+// Recall tells a link's sender that the receiver has forgotten its slots.
 type Recall struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Epoch         uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	Walk          uint32                 `protobuf:"varint,2,opt,name=walk,proto3" json:"walk,omitempty"`
-	Keys          []uint64               `protobuf:"fixed64,3,rep,packed,name=keys,proto3" json:"keys,omitempty"`
-	From          []byte                 `protobuf:"bytes,4,opt,name=from,proto3" json:"from,omitempty"` // an encoded Member
+	Link          uint64                 `protobuf:"fixed64,5,opt,name=link,proto3" json:"link,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Recall) Reset() {
 	*x = Recall{}
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1050,7 +1271,7 @@ func (x *Recall) String() string {
 func (*Recall) ProtoMessage() {}
 
 func (x *Recall) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1063,7 +1284,7 @@ func (x *Recall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recall.ProtoReflect.Descriptor instead.
 func (*Recall) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{11}
+	return file_epoch_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Recall) GetEpoch() uint64 {
@@ -1080,18 +1301,11 @@ func (x *Recall) GetWalk() uint32 {
 	return 0
 }
 
-func (x *Recall) GetKeys() []uint64 {
+func (x *Recall) GetLink() uint64 {
 	if x != nil {
-		return x.Keys
+		return x.Link
 	}
-	return nil
-}
-
-func (x *Recall) GetFrom() []byte {
-	if x != nil {
-		return x.From
-	}
-	return nil
+	return 0
 }
 
 // TableRow is what an epoch knows of one name.
@@ -1106,7 +1320,7 @@ type TableRow struct {
 
 func (x *TableRow) Reset() {
 	*x = TableRow{}
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1118,7 +1332,7 @@ func (x *TableRow) String() string {
 func (*TableRow) ProtoMessage() {}
 
 func (x *TableRow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1131,7 +1345,7 @@ func (x *TableRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableRow.ProtoReflect.Descriptor instead.
 func (*TableRow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{12}
+	return file_epoch_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *TableRow) GetResult() *Result {
@@ -1165,7 +1379,7 @@ type TableQuery struct {
 
 func (x *TableQuery) Reset() {
 	*x = TableQuery{}
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1177,7 +1391,7 @@ func (x *TableQuery) String() string {
 func (*TableQuery) ProtoMessage() {}
 
 func (x *TableQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1190,7 +1404,7 @@ func (x *TableQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableQuery.ProtoReflect.Descriptor instead.
 func (*TableQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{13}
+	return file_epoch_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *TableQuery) GetTable() uint64 {
@@ -1217,7 +1431,7 @@ type TablePage struct {
 
 func (x *TablePage) Reset() {
 	*x = TablePage{}
-	mi := &file_epoch_proto_msgTypes[14]
+	mi := &file_epoch_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1229,7 +1443,7 @@ func (x *TablePage) String() string {
 func (*TablePage) ProtoMessage() {}
 
 func (x *TablePage) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[14]
+	mi := &file_epoch_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1242,7 +1456,7 @@ func (x *TablePage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TablePage.ProtoReflect.Descriptor instead.
 func (*TablePage) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{14}
+	return file_epoch_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *TablePage) GetCovered() []uint64 {
@@ -1274,7 +1488,7 @@ type BestQuery struct {
 
 func (x *BestQuery) Reset() {
 	*x = BestQuery{}
-	mi := &file_epoch_proto_msgTypes[15]
+	mi := &file_epoch_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1286,7 +1500,7 @@ func (x *BestQuery) String() string {
 func (*BestQuery) ProtoMessage() {}
 
 func (x *BestQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[15]
+	mi := &file_epoch_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1299,7 +1513,7 @@ func (x *BestQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BestQuery.ProtoReflect.Descriptor instead.
 func (*BestQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{15}
+	return file_epoch_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *BestQuery) GetTable() uint64 {
@@ -1356,7 +1570,7 @@ type ExplainQuery struct {
 
 func (x *ExplainQuery) Reset() {
 	*x = ExplainQuery{}
-	mi := &file_epoch_proto_msgTypes[16]
+	mi := &file_epoch_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1368,7 +1582,7 @@ func (x *ExplainQuery) String() string {
 func (*ExplainQuery) ProtoMessage() {}
 
 func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[16]
+	mi := &file_epoch_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1381,7 +1595,7 @@ func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainQuery.ProtoReflect.Descriptor instead.
 func (*ExplainQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{16}
+	return file_epoch_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ExplainQuery) GetTable() uint64 {
@@ -1416,7 +1630,7 @@ type Influence struct {
 
 func (x *Influence) Reset() {
 	*x = Influence{}
-	mi := &file_epoch_proto_msgTypes[17]
+	mi := &file_epoch_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1428,7 +1642,7 @@ func (x *Influence) String() string {
 func (*Influence) ProtoMessage() {}
 
 func (x *Influence) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[17]
+	mi := &file_epoch_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1441,7 +1655,7 @@ func (x *Influence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Influence.ProtoReflect.Descriptor instead.
 func (*Influence) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{17}
+	return file_epoch_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Influence) GetRater() string {
@@ -1478,7 +1692,7 @@ type Influences struct {
 
 func (x *Influences) Reset() {
 	*x = Influences{}
-	mi := &file_epoch_proto_msgTypes[18]
+	mi := &file_epoch_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1490,7 +1704,7 @@ func (x *Influences) String() string {
 func (*Influences) ProtoMessage() {}
 
 func (x *Influences) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[18]
+	mi := &file_epoch_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1503,7 +1717,7 @@ func (x *Influences) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Influences.ProtoReflect.Descriptor instead.
 func (*Influences) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{18}
+	return file_epoch_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Influences) GetCovered() []uint64 {
@@ -1552,7 +1766,7 @@ type Inquiry struct {
 
 func (x *Inquiry) Reset() {
 	*x = Inquiry{}
-	mi := &file_epoch_proto_msgTypes[19]
+	mi := &file_epoch_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1564,7 +1778,7 @@ func (x *Inquiry) String() string {
 func (*Inquiry) ProtoMessage() {}
 
 func (x *Inquiry) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[19]
+	mi := &file_epoch_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1577,7 +1791,7 @@ func (x *Inquiry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inquiry.ProtoReflect.Descriptor instead.
 func (*Inquiry) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{19}
+	return file_epoch_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Inquiry) GetTable() uint64 {
@@ -1606,7 +1820,7 @@ type Testimony struct {
 
 func (x *Testimony) Reset() {
 	*x = Testimony{}
-	mi := &file_epoch_proto_msgTypes[20]
+	mi := &file_epoch_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1618,7 +1832,7 @@ func (x *Testimony) String() string {
 func (*Testimony) ProtoMessage() {}
 
 func (x *Testimony) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[20]
+	mi := &file_epoch_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1631,7 +1845,7 @@ func (x *Testimony) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Testimony.ProtoReflect.Descriptor instead.
 func (*Testimony) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{20}
+	return file_epoch_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Testimony) GetOwners() []*Owner {
@@ -1672,7 +1886,7 @@ type Owner struct {
 
 func (x *Owner) Reset() {
 	*x = Owner{}
-	mi := &file_epoch_proto_msgTypes[21]
+	mi := &file_epoch_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1684,7 +1898,7 @@ func (x *Owner) String() string {
 func (*Owner) ProtoMessage() {}
 
 func (x *Owner) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[21]
+	mi := &file_epoch_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1697,7 +1911,7 @@ func (x *Owner) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Owner.ProtoReflect.Descriptor instead.
 func (*Owner) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{21}
+	return file_epoch_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Owner) GetId() []byte {
@@ -1725,7 +1939,7 @@ type Served struct {
 
 func (x *Served) Reset() {
 	*x = Served{}
-	mi := &file_epoch_proto_msgTypes[22]
+	mi := &file_epoch_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1737,7 +1951,7 @@ func (x *Served) String() string {
 func (*Served) ProtoMessage() {}
 
 func (x *Served) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[22]
+	mi := &file_epoch_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1750,7 +1964,7 @@ func (x *Served) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Served.ProtoReflect.Descriptor instead.
 func (*Served) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{22}
+	return file_epoch_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Served) GetSummary() *Summary {
@@ -1814,7 +2028,7 @@ const file_epoch_proto_rawDesc = "" +
 	"\bsubjects\x18\t \x01(\x04R\bsubjects\x12\x18\n" +
 	"\aratings\x18\n" +
 	" \x01(\x04R\aratings\x12\x14\n" +
-	"\x05total\x18\v \x01(\x04R\x05total\"\xc2\x02\n" +
+	"\x05total\x18\v \x01(\x04R\x05total\"\xe0\x02\n" +
 	"\x06Survey\x12\x18\n" +
 	"\ahighest\x18\x01 \x01(\x04R\ahighest\x12,\n" +
 	"\arunning\x18\x02 \x01(\v2\x12.powerring.v1.StepR\arunning\x12:\n" +
@@ -1824,7 +2038,9 @@ const file_epoch_proto_rawDesc = "" +
 	"\x06behind\x18\x06 \x01(\x04R\x06behind\x12\x18\n" +
 	"\acopying\x18\a \x01(\x04R\acopying\x12\x16\n" +
 	"\x06strays\x18\b \x01(\x04R\x06strays\x12\x18\n" +
-	"\awriting\x18\t \x01(\x04R\awriting\"\x95\x03\n" +
+	"\awriting\x18\t \x01(\x04R\awriting\x12\x1c\n" +
+	"\timporting\x18\n" +
+	" \x01(\x04R\timporting\"\x95\x03\n" +
 	"\aSummary\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\x12\x18\n" +
@@ -1843,9 +2059,10 @@ const file_epoch_proto_rawDesc = "" +
 	"\tsignature\x18\x0e \x01(\v2\x17.powerring.v1.SignatureR\tsignature\"M\n" +
 	"\x06Gossip\x12-\n" +
 	"\x06served\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x06served\x12\x14\n" +
-	"\x05table\x18\x02 \x01(\x06R\x05table\":\n" +
+	"\x05table\x18\x02 \x01(\x06R\x05table\"h\n" +
 	"\vGossipReply\x12+\n" +
-	"\x05newer\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\x05newer\"\xb8\x01\n" +
+	"\x05newer\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\x05newer\x12,\n" +
+	"\arunning\x18\x02 \x01(\v2\x12.powerring.v1.StepR\arunning\"\x8b\x02\n" +
 	"\x04Flow\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
 	"\x04walk\x18\x02 \x01(\rR\x04walk\x12\x12\n" +
@@ -1853,13 +2070,29 @@ const file_epoch_proto_rawDesc = "" +
 	"\x05edges\x18\x04 \x03(\x06R\x05edges\x12\x16\n" +
 	"\x06values\x18\x05 \x03(\x04R\x06values\x12\x14\n" +
 	"\x05names\x18\x06 \x03(\tR\x05names\x12\x16\n" +
-	"\x06sender\x18\a \x01(\x06R\x06sender\x12\x16\n" +
-	"\x06copied\x18\b \x01(\bR\x06copied\"Z\n" +
+	"\x06sender\x18\a \x01(\x06R\x06sender\x12\x12\n" +
+	"\x04link\x18\t \x01(\x06R\x04link\x12\x1d\n" +
+	"\n" +
+	"first_slot\x18\n" +
+	" \x01(\rR\tfirstSlot\x12\x18\n" +
+	"\aupdates\x18\v \x01(\fR\aupdates\x12\x16\n" +
+	"\x06secret\x18\f \x01(\fR\x06secretJ\x04\b\b\x10\t\"\x84\x01\n" +
+	"\x06Parcel\x12\x14\n" +
+	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
+	"\x04walk\x18\x02 \x01(\rR\x04walk\x124\n" +
+	"\tenvelopes\x18\x03 \x03(\v2\x16.powerring.v1.EnvelopeR\tenvelopes\x12\x1a\n" +
+	"\bdelivery\x18\x04 \x01(\bR\bdelivery\"F\n" +
+	"\bEnvelope\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\fR\x04peer\x12\x12\n" +
+	"\x04flow\x18\x02 \x01(\fR\x04flow\x12\x12\n" +
+	"\x04seal\x18\x03 \x01(\fR\x04seal\";\n" +
+	"\tFlowReply\x12\x14\n" +
+	"\x05slots\x18\x01 \x01(\rR\x05slots\x12\x18\n" +
+	"\adoubted\x18\x02 \x01(\bR\adoubted\"R\n" +
 	"\x06Recall\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
 	"\x04walk\x18\x02 \x01(\rR\x04walk\x12\x12\n" +
-	"\x04keys\x18\x03 \x03(\x06R\x04keys\x12\x12\n" +
-	"\x04from\x18\x04 \x01(\fR\x04from\"f\n" +
+	"\x04link\x18\x05 \x01(\x06R\x04linkJ\x04\b\x03\x10\x04J\x04\b\x04\x10\x05\"f\n" +
 	"\bTableRow\x12,\n" +
 	"\x06result\x18\x01 \x01(\v2\x14.powerring.v1.ResultR\x06result\x12\x16\n" +
 	"\x06ranked\x18\x02 \x01(\bR\x06ranked\x12\x14\n" +
@@ -1927,7 +2160,7 @@ func file_epoch_proto_rawDescGZIP() []byte {
 }
 
 var file_epoch_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_epoch_proto_goTypes = []any{
 	(Phase)(0),           // 0: powerring.v1.Phase
 	(*EpochID)(nil),      // 1: powerring.v1.EpochID
@@ -1941,18 +2174,21 @@ var file_epoch_proto_goTypes = []any{
 	(*Gossip)(nil),       // 9: powerring.v1.Gossip
 	(*GossipReply)(nil),  // 10: powerring.v1.GossipReply
 	(*Flow)(nil),         // 11: powerring.v1.Flow
-	(*Recall)(nil),       // 12: powerring.v1.Recall
-	(*TableRow)(nil),     // 13: powerring.v1.TableRow
-	(*TableQuery)(nil),   // 14: powerring.v1.TableQuery
-	(*TablePage)(nil),    // 15: powerring.v1.TablePage
-	(*BestQuery)(nil),    // 16: powerring.v1.BestQuery
-	(*ExplainQuery)(nil), // 17: powerring.v1.ExplainQuery
-	(*Influence)(nil),    // 18: powerring.v1.Influence
-	(*Influences)(nil),   // 19: powerring.v1.Influences
-	(*Inquiry)(nil),      // 20: powerring.v1.Inquiry
-	(*Testimony)(nil),    // 21: powerring.v1.Testimony
-	(*Owner)(nil),        // 22: powerring.v1.Owner
-	(*Served)(nil),       // 23: powerring.v1.Served
+	(*Parcel)(nil),       // 12: powerring.v1.Parcel
+	(*Envelope)(nil),     // 13: powerring.v1.Envelope
+	(*FlowReply)(nil),    // 14: powerring.v1.FlowReply
+	(*Recall)(nil),       // 15: powerring.v1.Recall
+	(*TableRow)(nil),     // 16: powerring.v1.TableRow
+	(*TableQuery)(nil),   // 17: powerring.v1.TableQuery
+	(*TablePage)(nil),    // 18: powerring.v1.TablePage
+	(*BestQuery)(nil),    // 19: powerring.v1.BestQuery
+	(*ExplainQuery)(nil), // 20: powerring.v1.ExplainQuery
+	(*Influence)(nil),    // 21: powerring.v1.Influence
+	(*Influences)(nil),   // 22: powerring.v1.Influences
+	(*Inquiry)(nil),      // 23: powerring.v1.Inquiry
+	(*Testimony)(nil),    // 24: powerring.v1.Testimony
+	(*Owner)(nil),        // 25: powerring.v1.Owner
+	(*Served)(nil),       // 26: powerring.v1.Served
 }
 var file_epoch_proto_depIdxs = []int32{
 	1,  // 0: powerring.v1.Step.id:type_name -> powerring.v1.EpochID
@@ -1968,21 +2204,23 @@ var file_epoch_proto_depIdxs = []int32{
 	3,  // 10: powerring.v1.Summary.signature:type_name -> powerring.v1.Signature
 	1,  // 11: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
 	8,  // 12: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
-	2,  // 13: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
-	13, // 14: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
-	2,  // 15: powerring.v1.BestQuery.after:type_name -> powerring.v1.Result
-	2,  // 16: powerring.v1.BestQuery.last:type_name -> powerring.v1.Result
-	18, // 17: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
-	22, // 18: powerring.v1.Testimony.owners:type_name -> powerring.v1.Owner
-	11, // 19: powerring.v1.Testimony.received:type_name -> powerring.v1.Flow
-	4,  // 20: powerring.v1.Testimony.seeded_by:type_name -> powerring.v1.Step
-	8,  // 21: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
-	15, // 22: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	4,  // 13: powerring.v1.GossipReply.running:type_name -> powerring.v1.Step
+	13, // 14: powerring.v1.Parcel.envelopes:type_name -> powerring.v1.Envelope
+	2,  // 15: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
+	16, // 16: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
+	2,  // 17: powerring.v1.BestQuery.after:type_name -> powerring.v1.Result
+	2,  // 18: powerring.v1.BestQuery.last:type_name -> powerring.v1.Result
+	21, // 19: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
+	25, // 20: powerring.v1.Testimony.owners:type_name -> powerring.v1.Owner
+	11, // 21: powerring.v1.Testimony.received:type_name -> powerring.v1.Flow
+	4,  // 22: powerring.v1.Testimony.seeded_by:type_name -> powerring.v1.Step
+	8,  // 23: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
+	18, // 24: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_epoch_proto_init() }
@@ -1996,7 +2234,7 @@ func file_epoch_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_epoch_proto_rawDesc), len(file_epoch_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   23,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

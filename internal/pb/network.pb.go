@@ -24,7 +24,7 @@ const (
 // Frame is one call or reply on a kept stream.
 type Frame struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Call          uint64                 `protobuf:"varint,1,opt,name=call,proto3" json:"call,omitempty"`
+	Call          uint64                 `protobuf:"varint,1,opt,name=call,proto3" json:"call,omitempty"` // 0 asks for no reply
 	Method        uint32                 `protobuf:"varint,2,opt,name=method,proto3" json:"method,omitempty"`
 	Body          []byte                 `protobuf:"bytes,3,opt,name=body,proto3" json:"body,omitempty"`
 	unknownFields protoimpl.UnknownFields

@@ -2,6 +2,7 @@ package replica
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -18,15 +19,10 @@ import (
 // ErrBadRecord marks a transfer that held a record which fails its checks.
 var ErrBadRecord = errors.New("a bad record")
 
-// CheckSubmitted is what a manager demands of a new record.
+// CheckSubmitted is what a manager demands of a new record, beside its signature.
 func CheckSubmitted(record *trust.Record, c *charter.Charter, now time.Time) error {
-	if err := record.Verify(c.Network); err != nil {
+	if err := ledger.CheckTime(record.Newest(), now); err != nil {
 		return err
-	}
-	for _, rating := range record.Ratings() {
-		if err := ledger.CheckTime(rating.Time, now); err != nil {
-			return err
-		}
 	}
 	return c.MaySign(record.Signer(), record.Rater())
 }
@@ -34,21 +30,15 @@ func CheckSubmitted(record *trust.Record, c *charter.Charter, now time.Time) err
 // checkCopied leaves out what may have changed since the record was submitted,
 // or differ between managers: they must all come to hold the same.
 func checkCopied(record *trust.Record, c *charter.Charter) error {
-	if err := record.Verify(c.Network); err != nil {
-		return err
-	}
 	return c.MayHaveSigned(record.Signer(), record.Rater())
 }
 
 // verify parses records off the loop, and checks each one that is not known.
 func (m *Manager) verify(from peer.ID, encoded [][]byte, known ledger.Set, check func(*trust.Record) error, done func([]*ledger.Record, error)) {
-	records := make([]*ledger.Record, len(encoded))
+	var records []*ledger.Record
 	var failure error
-	m.env.Work(func() {
-		for i := 0; i < len(encoded) && failure == nil; i++ {
-			records[i], failure = verifyOne(encoded[i], known, check)
-		}
-	}, func() {
+	network := m.charter.Network
+	m.env.Work(func() { records, failure = verified(encoded, known, network, check) }, func() {
 		if failure != nil {
 			m.refused.Count(refusal.Ratings, from)
 		}
@@ -56,17 +46,25 @@ func (m *Manager) verify(from peer.ID, encoded [][]byte, known ledger.Set, check
 	})
 }
 
-func verifyOne(data []byte, known ledger.Set, check func(*trust.Record) error) (*ledger.Record, error) {
-	signed, err := trust.ParseRecord(data)
-	if err != nil {
-		return nil, err
+func verified(encoded [][]byte, known ledger.Set, network trust.NetworkID, check func(*trust.Record) error) ([]*ledger.Record, error) {
+	records := make([]*ledger.Record, len(encoded))
+	var unknown []*trust.Record
+	for i, data := range encoded {
+		signed, err := trust.ParseRecord(data)
+		if err != nil {
+			return nil, err
+		}
+		records[i] = ledger.Place(signed)
+		if stored := known.Get(records[i].Mark); stored != nil && bytes.Equal(stored.Signed.Bytes(), data) {
+			records[i] = stored
+		} else {
+			unknown = append(unknown, signed)
+		}
 	}
-	record := ledger.Place(signed)
-	if stored := known.Get(record.Mark); stored != nil && bytes.Equal(stored.Signed.Bytes(), data) {
-		return stored, nil
+	for i, forged := range trust.VerifyAll(network, unknown) {
+		if err := cmp.Or(forged, check(unknown[i])); err != nil {
+			return nil, fmt.Errorf("a record of %q: %w", unknown[i].Rater(), err)
+		}
 	}
-	if err := check(signed); err != nil {
-		return nil, fmt.Errorf("a record of %q: %w", signed.Rater(), err)
-	}
-	return record, nil
+	return records, nil
 }

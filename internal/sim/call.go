@@ -14,8 +14,8 @@ type call struct {
 	caller, callee *Host
 	method         uint8
 	body           []byte
-	deadline       *event // cancelled once done has been called
-	done           func([]byte, error)
+	deadline       *event              // cancelled once done has been called
+	done           func([]byte, error) // nil if no reply is wanted
 }
 
 // Call implements loop.Env.
@@ -30,6 +30,14 @@ func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeo
 		w.schedule(h, 2*w.latency(), func() { c.finish(nil, loop.ErrUnreachable) })
 	default:
 		w.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, c.arrive)
+	}
+}
+
+// Send implements loop.Env.
+func (h *Host) Send(to peer.ID, addrs []string, method uint8, body []byte) {
+	c := &call{caller: h, callee: h.world.hosts[to], method: method, body: body}
+	if len(body) <= loop.MaxBody && (c.callee == nil || !c.callee.refusing && h.canReach(c.callee, addrs)) {
+		h.world.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, c.arrive)
 	}
 }
 
@@ -51,7 +59,7 @@ func (c *call) arrive() {
 }
 
 func (c *call) reply(body []byte) {
-	if len(body) > loop.MaxBody {
+	if c.done == nil || len(body) > loop.MaxBody {
 		return // as on a real stream, the caller never gets it
 	}
 	m := Message{From: c.callee.id, To: c.caller.id, Method: c.method, Reply: true, Body: body}

@@ -37,6 +37,7 @@ const (
 	Best
 	Explain
 	Inquire
+	Parcel
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.
