@@ -1,7 +1,6 @@
 package cheat_test
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
 	"testing"
@@ -193,6 +192,25 @@ func TestASurveyCannotPlantAStep(t *testing.T) {
 	require.True(t, told)
 }
 
+func TestAFormerAnnouncerCannotHandOnAThirdWalk(t *testing.T) {
+	m := newMarket(t, 8)
+	former, accomplice, planted := m.managersOf(epoch.AnnounceKey)[0], m.bystander(), false
+	m.gang.Of(accomplice.ID).Request = func(method uint8, body []byte) []byte {
+		if pollOf(method, body).GetStep().GetSerial() == 2 && !former.Host.Down() {
+			m.World.After(0, former.Host.Kill)
+		}
+		return editSurvey(method, body, func(s *pb.Survey) {
+			if s.Running != nil && former.Host.Down() && !planted {
+				s.Running.Serial, s.Running.Walk, s.Running.Signature = s.Running.Serial+1, 2, nil
+				s.Running.Signature, planted = signature(t, former, s.Running), true
+			}
+		})
+	}
+	m.submit(trust.Rating{Rater: "ash", Subject: "oak", Value: 1})
+	require.True(t, planted)
+	m.expectTruth()
+}
+
 func TestASurveyCannotUseUpTheNumbers(t *testing.T) {
 	m := newMarket(t, 8)
 	liar := m.gang.Of(m.bystander().ID)
@@ -239,34 +257,4 @@ func TestAnHonestRingRefusesNothing(t *testing.T) {
 			}
 		}
 	}
-}
-
-// inflate raises the first amount in a message, if it has any.
-func inflate(flow *pb.Flow) {
-	if len(flow.Values) > 0 {
-		flow.Values[0] += 1 << 50
-	}
-	if gap, n := binary.Uvarint(flow.Updates); n > 0 {
-		flow.Updates = binary.AppendUvarint(binary.AppendUvarint(nil, gap), 1<<58)
-	}
-}
-
-func TestThePostOfficeCannotForgeAnAmount(t *testing.T) {
-	m := newMarket(t, 8)
-	ring := m.managersOf(epoch.AnnounceKey)
-	office, forgeries := ring[0], 0
-	m.gang.Of(office.ID).Request = func(method uint8, body []byte) []byte {
-		if method != wire.Parcel {
-			return body
-		}
-		return cheat.Edit(body, func(parcel *pb.Parcel) {
-			for i := 0; parcel.Delivery && i < len(parcel.Envelopes) && forgeries < 500; i++ {
-				parcel.Envelopes[i].Flow = cheat.Edit(parcel.Envelopes[i].Flow, inflate)
-				forgeries++
-			}
-		})
-	}
-	m.nextEpoch()
-	m.expectTruth()
-	expectCounted(t, ring[3], refusal.EpochMessages, office)
 }

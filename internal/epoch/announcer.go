@@ -147,7 +147,7 @@ func (a *announcer) decide(s *pb.Survey, wokenSince bool) {
 
 // mayResume reports whether a step that a survey found is one to carry on from.
 func (a *announcer) mayResume(step *pb.Step) bool {
-	if step.Charter != a.charter.Stamp || !a.plausible(step.Id) {
+	if step.Charter != a.charter.Stamp || step.Walk >= walks || !a.plausible(step.Id) {
 		return false
 	}
 	// Only the peer that began an epoch may fix its input, so that it has just one.

@@ -32,6 +32,8 @@ func (e *Engine) handleFlow(from peer.ID, flow *pb.Flow, respond wire.Responder)
 	case w == nil:
 	case !w.senders.stands(from, chordadapter.Key(flow.Sender)):
 		e.refused.Count(refusal.Positions, from)
+	case w.senders.everyone != nil && !w.senders.lists(from):
+		e.refused.Count(refusal.EpochMessages, from)
 	default:
 		if !w.take(from, flow, reply) {
 			e.refused.Count(refusal.EpochMessages, from)
@@ -70,11 +72,14 @@ func (w *walk) take(from peer.ID, flow *pb.Flow, reply *pb.FlowReply) (all bool)
 		return true
 	}
 	all = w.update(in, flow.Updates)
-	if len(flow.Edges) > 0 && int(flow.FirstSlot) == len(in.targets) && w.slots < maxIncoming {
+	if len(flow.Edges) > 0 && int(flow.FirstSlot) == len(in.targets) {
 		all = w.admit(in, flow, w.senders.allowance(from, chordadapter.Key(flow.Sender))) && all
 	}
 	w.hear(in)
 	reply.Slots, reply.Doubted = uint32(len(in.targets)), in.doubted
+	if w.slots > maxIncoming {
+		w.forgetFirst(func(in *inlet) int { return -len(in.targets) })
+	}
 	return all
 }
 
@@ -86,6 +91,10 @@ func (w *walk) admit(in *inlet, flow *pb.Flow, allowed func(contribution) bool) 
 		var t target
 		c := contributionAt(flow, i)
 		switch {
+		// A relay still has this peer's own edges from before it took their subjects over.
+		case w.senders.everyone == nil && w.ownsRater(c.edge):
+			in.targets = append(in.targets, t)
+			continue
 		case !allowed(c), w.ownsRater(c.edge), !w.namesKey(c), len(w.share.incoming)+len(w.outbox.relayed) > maxIncoming:
 			all = false
 		case w.share.keys.Contains(c.key):
@@ -128,6 +137,10 @@ func (s *senders) stands(id peer.ID, at chordadapter.Key) bool {
 		s.positions[id] = at
 	}
 	return ok
+}
+
+func (s *senders) lists(id peer.ID) bool {
+	return slices.ContainsFunc(s.everyone, func(m chordadapter.Member) bool { return m.ID == id })
 }
 
 // allowance lets a peer send for the raters that it owns and, where contributions

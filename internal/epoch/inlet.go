@@ -1,6 +1,7 @@
 package epoch
 
 import (
+	"cmp"
 	"hash"
 	"maps"
 	"slices"
@@ -50,19 +51,31 @@ func (w *walk) raise(t target, amount uint64) {
 
 // inletFor returns nil for a link whose beginning this peer has not seen, or has forgotten.
 func (w *walk) inletFor(from peer.ID, flow *pb.Flow) *inlet {
-	in := w.inlets[from]
-	switch {
-	case in != nil && in.id == flow.Link:
+	if in := w.inlets[from]; in != nil && in.id == flow.Link {
 		return in
-	case flow.FirstSlot > 0 || len(flow.Edges) == 0 || in == nil && len(w.inlets) >= maxSenders:
-		return nil
-	case in == nil:
-		in = &inlet{}
-		w.inlets[from] = in
 	}
-	w.slots -= len(in.targets)
-	in.id, in.seal, in.targets, in.doubted = flow.Link, newSeal(flow.Secret), in.targets[:0], false
-	return in
+	if flow.FirstSlot > 0 || len(flow.Edges) == 0 {
+		return nil
+	}
+	if w.forget(from); len(w.inlets) >= maxSenders {
+		w.forgetFirst(func(in *inlet) int { return in.heard })
+	}
+	w.inlets[from] = &inlet{id: flow.Link, seal: newSeal(flow.Secret)}
+	return w.inlets[from]
+}
+
+func (w *walk) forget(from peer.ID) {
+	if in := w.inlets[from]; in != nil {
+		w.slots -= len(in.targets)
+		delete(w.inlets, from)
+	}
+}
+
+// forgetFirst makes room, so that a sender which fills a limit shuts no other out.
+func (w *walk) forgetFirst(order func(*inlet) int) {
+	w.forget(slices.MinFunc(slices.Collect(maps.Keys(w.inlets)), func(a, b peer.ID) int {
+		return cmp.Or(cmp.Compare(order(w.inlets[a]), order(w.inlets[b])), cmp.Compare(a, b))
+	}))
 }
 
 // update reports whether the updates were well formed, and for known slots.

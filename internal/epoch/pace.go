@@ -67,7 +67,7 @@ func (w *walk) sweepIsDue() bool {
 // longestWait is short between distant peers, whose time goes to the network and not to messages.
 func (w *walk) longestWait() time.Duration {
 	round := time.Duration(len(w.outbox.edges)) * waitPerEdge
-	if w.run.calmTrip < nearTrip {
+	if w.run.step.Near {
 		round += time.Duration(len(w.outbox.links)) * waitPerLink
 	}
 	return max(w.run.tickPeriod(), round)

@@ -4,7 +4,6 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"hash"
-	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -37,7 +36,7 @@ type post struct {
 func (w *walk) chooseOffice() {
 	r, everyone := w.run, w.senders.everyone
 	w.post.office = chordadapter.Member{}
-	for i := 0; len(everyone) >= postPeers && i < len(everyone) && r.calmTrip < nearTrip; i++ {
+	for i := 0; len(everyone) >= postPeers && i < len(everyone) && r.step.Near; i++ {
 		before := everyone[(i+len(everyone)-1)%len(everyone)]
 		if chordadapter.Arc(before.Position, everyone[i].Position).Contains(AnnounceKey) && !r.ring.Late(everyone[i]) {
 			w.post.office = everyone[i]
@@ -77,11 +76,11 @@ func (e *Engine) handleParcel(from peer.ID, parcel *pb.Parcel, respond wire.Resp
 	respond.Send(nil)
 	w := e.walkOf(parcel.Epoch, parcel.Walk)
 	switch {
-	case w == nil || !slices.ContainsFunc(w.senders.everyone, func(m chordadapter.Member) bool { return m.ID == from }):
+	case w == nil || !w.senders.lists(from):
 	case !parcel.Delivery:
 		w.office.collect(from, parcel.Envelopes)
 	case !w.open(parcel.Envelopes):
-		e.refused.Count(refusal.EpochMessages, from)
+		e.refused.Count(refusal.EpochMessages, "") // by the office, or by whom it names
 	}
 }
 

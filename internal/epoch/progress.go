@@ -47,6 +47,7 @@ func (r *run) sealProgress() *pb.Progress {
 		Input:  ledger.Digest(r.input.Records.In(owned)).Bytes(),
 		Copies: ledger.Digest(r.input.Records.In(managed)).Bytes(),
 		Lost:   owned.Minus(r.input.Full).Bounds(),
+		Far:    count(r.calmTrip >= nearTrip),
 	}
 }
 
@@ -90,7 +91,7 @@ func (progress) Merge(_, a, b []byte) ([]byte, error) {
 	return mergeMessages(a, b, func(x, y *pb.Progress) *pb.Progress {
 		add := func(a, b []byte) []byte { return arith.SumOf(a).Plus(arith.SumOf(b)).Bytes() }
 		return &pb.Progress{
-			Waiting: x.Waiting + y.Waiting, Stuck: x.Stuck + y.Stuck,
+			Waiting: x.Waiting + y.Waiting, Stuck: x.Stuck + y.Stuck, Far: x.Far + y.Far,
 			Input: add(x.Input, y.Input), Output: add(x.Output, y.Output), Copies: add(x.Copies, y.Copies),
 			Lost:    chordadapter.KeysFrom(x.Lost).Union(chordadapter.KeysFrom(y.Lost)).Bounds(),
 			Implied: x.Implied + y.Implied, Held: x.Held + y.Held,

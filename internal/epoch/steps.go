@@ -53,7 +53,9 @@ func (a *announcer) judge(poll uint64, p *pb.Progress, peers int) (ended bool) {
 	case phase != pb.Phase_PHASE_SEAL && !bytes.Equal(p.Input, a.step.Input):
 		a.fallBack("a range was sealed twice")
 	case phase == pb.Phase_PHASE_SEAL && agree(p.Input):
-		a.next(func(s *pb.Step) { s.Phase, s.Input, s.Lost = pb.Phase_PHASE_WALK, p.Input, p.Lost })
+		// One distant peer makes three that have a distant neighbour. Fewer have only been busy.
+		near := p.Far < uint64(min(peers, 3))
+		a.next(func(s *pb.Step) { s.Phase, s.Input, s.Lost, s.Near = pb.Phase_PHASE_WALK, p.Input, p.Lost, near })
 	case phase == pb.Phase_PHASE_WALK && p.Implied == p.Held:
 		a.proven(poll, p)
 	case phase == pb.Phase_PHASE_SETTLE && agree(p.Output):

@@ -268,6 +268,7 @@ type Step struct {
 	Table         uint64                 `protobuf:"fixed64,11,opt,name=table,proto3" json:"table,omitempty"`       // the poll that proved the fixed point
 	Election      uint64                 `protobuf:"fixed64,12,opt,name=election,proto3" json:"election,omitempty"` // the table that elected the power nodes
 	Signature     *Signature             `protobuf:"bytes,13,opt,name=signature,proto3" json:"signature,omitempty"`
+	Near          bool                   `protobuf:"varint,14,opt,name=near,proto3" json:"near,omitempty"` // all peers are within one machine or one room
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -393,6 +394,13 @@ func (x *Step) GetSignature() *Signature {
 	return nil
 }
 
+func (x *Step) GetNear() bool {
+	if x != nil {
+		return x.Near
+	}
+	return false
+}
+
 type Poll struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Step          *Step                  `protobuf:"bytes,1,opt,name=step,proto3" json:"step,omitempty"`
@@ -459,6 +467,7 @@ type Progress struct {
 	Subjects      uint64                 `protobuf:"varint,9,opt,name=subjects,proto3" json:"subjects,omitempty"`
 	Ratings       uint64                 `protobuf:"varint,10,opt,name=ratings,proto3" json:"ratings,omitempty"`
 	Total         uint64                 `protobuf:"varint,11,opt,name=total,proto3" json:"total,omitempty"`
+	Far           uint64                 `protobuf:"varint,12,opt,name=far,proto3" json:"far,omitempty"` // peers that have a distant neighbour
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -566,6 +575,13 @@ func (x *Progress) GetRatings() uint64 {
 func (x *Progress) GetTotal() uint64 {
 	if x != nil {
 		return x.Total
+	}
+	return 0
+}
+
+func (x *Progress) GetFar() uint64 {
+	if x != nil {
+		return x.Far
 	}
 	return 0
 }
@@ -1997,7 +2013,7 @@ const file_epoch_proto_rawDesc = "" +
 	"\x05addrs\x18\x05 \x03(\tR\x05addrs\"3\n" +
 	"\tSignature\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"\x93\x03\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\xa7\x03\n" +
 	"\x04Step\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x16\n" +
 	"\x06serial\x18\x02 \x01(\rR\x06serial\x12)\n" +
@@ -2012,10 +2028,11 @@ const file_epoch_proto_rawDesc = "" +
 	" \x03(\v2\x14.powerring.v1.ResultR\x05power\x12\x14\n" +
 	"\x05table\x18\v \x01(\x06R\x05table\x12\x1a\n" +
 	"\belection\x18\f \x01(\x06R\belection\x125\n" +
-	"\tsignature\x18\r \x01(\v2\x17.powerring.v1.SignatureR\tsignature\">\n" +
+	"\tsignature\x18\r \x01(\v2\x17.powerring.v1.SignatureR\tsignature\x12\x12\n" +
+	"\x04near\x18\x0e \x01(\bR\x04near\">\n" +
 	"\x04Poll\x12&\n" +
 	"\x04step\x18\x01 \x01(\v2\x12.powerring.v1.StepR\x04step\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x06R\x02id\"\x8e\x02\n" +
+	"\x02id\x18\x02 \x01(\x06R\x02id\"\xa0\x02\n" +
 	"\bProgress\x12\x18\n" +
 	"\awaiting\x18\x01 \x01(\x04R\awaiting\x12\x14\n" +
 	"\x05stuck\x18\x02 \x01(\x04R\x05stuck\x12\x14\n" +
@@ -2028,7 +2045,8 @@ const file_epoch_proto_rawDesc = "" +
 	"\bsubjects\x18\t \x01(\x04R\bsubjects\x12\x18\n" +
 	"\aratings\x18\n" +
 	" \x01(\x04R\aratings\x12\x14\n" +
-	"\x05total\x18\v \x01(\x04R\x05total\"\xe0\x02\n" +
+	"\x05total\x18\v \x01(\x04R\x05total\x12\x10\n" +
+	"\x03far\x18\f \x01(\x04R\x03far\"\xe0\x02\n" +
 	"\x06Survey\x12\x18\n" +
 	"\ahighest\x18\x01 \x01(\x04R\ahighest\x12,\n" +
 	"\arunning\x18\x02 \x01(\v2\x12.powerring.v1.StepR\arunning\x12:\n" +
