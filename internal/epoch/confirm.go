@@ -58,7 +58,7 @@ type confirming struct {
 
 func (e *Engine) confirmedPage(p page, treeTimeout, timeout time.Duration, done func([]*pb.Result, bool)) {
 	c := &confirming{Engine: e, page: p, deadline: e.env.Now().Add(timeout), done: done}
-	size, _ := e.ring.Size()
+	size, counted := e.ring.Size()
 	small, ranker, check := size <= canvassedRing, e.ranker, c.check
 	if p.live {
 		ranker, check = e.liveRanker, c.checkLive
@@ -66,6 +66,12 @@ func (e *Engine) confirmedPage(p page, treeTimeout, timeout time.Duration, done 
 	// Calling every live peer leaves the trees nothing to add.
 	if e.served.refuted[theTrees] || p.treesFailed || small && p.live {
 		c.askEveryone()
+		return
+	}
+	// The announced entries are what the trees nominated for this epoch. Asking them again
+	// would take four times the messages of the canvass, which tells once the ring relays.
+	if announced := c.announced(); small && !counted && len(announced) == p.k {
+		c.check(announced, true, small)
 		return
 	}
 	query := p.query()

@@ -76,7 +76,7 @@ func (e *Env) Send(to peer.ID, addrs []string, method uint8, body []byte) {
 	default:
 		l := e.laneTo(to, addrs, laneOf(method))
 		l.used = time.Now()
-		l.out.send(&pb.Frame{Method: uint32(method), Body: body}, l.used.Add(writeTimeout))
+		l.out.send(&pb.Frame{Method: uint32(method), Body: body}, l.index, l.used.Add(writeTimeout))
 	}
 }
 
@@ -94,7 +94,7 @@ func (e *Env) laneTo(id peer.ID, addrs []string, index int) *lane {
 
 func (l *lane) send(c *call, frame *pb.Frame, timeout time.Duration) {
 	l.used = time.Now()
-	if !l.out.send(frame, l.used.Add(timeout)) {
+	if !l.out.send(frame, l.index, l.used.Add(timeout)) {
 		l.env.Post(func() { c.finish(nil, fmt.Errorf("%w: too much is waiting to be sent to it", loop.ErrUnreachable)) })
 		return
 	}

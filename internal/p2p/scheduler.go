@@ -3,6 +3,7 @@ package p2p
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 )
@@ -11,11 +12,17 @@ import (
 // which slows the sender down.
 const inboxFrames = 64
 
+// maxHold is how long a busy loop may keep frames back.
+const maxHold = time.Millisecond
+
 // scheduler runs everything that touches protocol state on one goroutine.
 type scheduler struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	inboxes [lanes]chan func()
+	// held are the senders that have been given frames since heldSince.
+	held      []*sender
+	heldSince time.Time
 
 	mu sync.Mutex
 	// posted needs no bound of its own: each entry ends a timer, job or call
@@ -37,9 +44,12 @@ func newScheduler() *scheduler {
 
 func (s *scheduler) run() {
 	for s.ctx.Err() == nil {
+		if len(s.inboxes[bulkLane])+len(s.inboxes[urgentLane]) == 0 {
+			s.release()
+		}
 		select {
 		case f := <-s.inboxes[urgentLane]:
-			f()
+			s.turn(f)
 		case f := <-s.inboxes[bulkLane]:
 			s.runAfterUrgent(f)
 		case <-s.wake:
@@ -61,7 +71,23 @@ func (s *scheduler) runAfterUrgent(f func()) {
 	for range len(s.inboxes[urgentLane]) {
 		(<-s.inboxes[urgentLane])()
 	}
-	f()
+	s.turn(f)
+}
+
+func (s *scheduler) turn(f func()) {
+	if len(s.held) == 0 {
+		s.heldSince = time.Now()
+	}
+	if f(); len(s.held) > 0 && time.Since(s.heldSince) > maxHold {
+		s.release()
+	}
+}
+
+func (s *scheduler) release() {
+	for _, held := range s.held {
+		held.release()
+	}
+	s.held = slices.Delete(s.held, 0, len(s.held))
 }
 
 // Post runs f on the loop, unless that has stopped. Any goroutine may call it.

@@ -31,6 +31,7 @@ type sender struct {
 	queue    []queued
 	bytes    int
 	flushing bool
+	held     bool // among the scheduler's
 }
 
 type queued struct {
@@ -45,8 +46,9 @@ func (s *sender) attach(stream network.Stream) {
 	s.startFlushing()
 }
 
-// send reports whether there was room for the frame.
-func (s *sender) send(frame *pb.Frame, expiry time.Time) bool {
+// send reports whether there was room for the frame. It is called on the loop. A frame that
+// is not urgent waits for the loop to pause, so that others can share its write.
+func (s *sender) send(frame *pb.Frame, lane int, expiry time.Time) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	size := len(frame.Body) + frameOverhead
@@ -54,8 +56,19 @@ func (s *sender) send(frame *pb.Frame, expiry time.Time) bool {
 		return false
 	}
 	s.queue, s.bytes = append(s.queue, queued{frame, expiry}), s.bytes+size
-	s.startFlushing()
+	if lane == urgentLane {
+		s.startFlushing()
+	} else if !s.held {
+		s.held, s.scheduler.held = true, append(s.scheduler.held, s)
+	}
 	return true
+}
+
+func (s *sender) release() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.held = false
+	s.startFlushing()
 }
 
 func (s *sender) startFlushing() {

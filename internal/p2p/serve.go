@@ -41,7 +41,7 @@ func (e *Env) serve(stream network.Stream) {
 			reply := func(body []byte) {
 				// A reply that is too large, or finds no room, is a lost one.
 				if id != 0 && len(body) <= loop.MaxBody {
-					out.send(&pb.Frame{Call: id, Body: body}, time.Now().Add(writeTimeout))
+					out.send(&pb.Frame{Call: id, Body: body}, laneOf(method), time.Now().Add(writeTimeout))
 				}
 			}
 			if waiting.Acquire(e.ctx, size) == nil {
