@@ -56,8 +56,8 @@ func (w *walk) wake() {
 func (w *walk) sweepIsDue() bool {
 	r := w.run
 	size, _ := r.ring.Size()
-	hops := time.Duration(bits.Len(uint(size)) / 2)
-	if w.share.atRest() || w.senders.everyone == nil && r.env.Now().Sub(w.pace.swept) < hops*r.tickPeriod() {
+	hops := bits.Len(uint(size)) / 2
+	if w.share.atRest() || w.senders.everyone == nil && r.env.Now().Sub(w.pace.swept) < time.Duration(hops)*r.tickPeriod() {
 		return false
 	}
 	w.pace.swept = r.env.Now()
