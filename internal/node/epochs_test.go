@@ -12,6 +12,7 @@ import (
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/trust"
 )
 
 func TestAnEpochOutlivesItsAnnouncerOrAManager(t *testing.T) {
@@ -114,4 +115,32 @@ func TestAJoinerThatBecomesTheAnnouncerCarriesTheEpochOn(t *testing.T) {
 	require.Equal(t, before, ring[2].Node.Epochs.Served().Epoch, "the epoch should be under way")
 	expectAgreement(t, net, append(ratings, ownRating(ring[2], "elm")))
 	require.Equal(t, before+1, ring[2].Node.Epochs.Served().Epoch, "it should go on, not start again")
+}
+
+func TestAnImportInPartsCostsOneEpoch(t *testing.T) {
+	net, ratings := rated(t, 5, 3)
+	founder := net.Peers[0]
+	before := founder.Node.Epochs.Served().Epoch
+	for part := range 8 {
+		for i := range 5000 {
+			ratings = append(ratings, trust.Rating{Rater: fmt.Sprint("part-", part), Subject: fmt.Sprint(i), Value: 1})
+		}
+		require.NoError(t, founder.Submit(ratings[len(ratings)-5000:]...))
+		net.World.Run(400 * time.Millisecond)
+	}
+	expectAgreement(t, net, ratings)
+	require.Equal(t, before+1, founder.Node.Epochs.Served().Epoch)
+}
+
+func TestNearPeersSendAFewMessagesARound(t *testing.T) {
+	messages := map[time.Duration]int{}
+	for _, delay := range []time.Duration{time.Millisecond, 5 * time.Millisecond} {
+		net, ratings := rated(t, 6, 16)
+		net.World.Delay = delay
+		net.World.Run(30 * time.Second)
+		net.World.Observe = func(sim.Message) { messages[delay]++ }
+		require.NoError(t, net.Peers[1].Submit(ownRating(net.Peers[1], "elm")))
+		expectAgreement(t, net, append(ratings, ownRating(net.Peers[1], "elm")))
+	}
+	require.Less(t, 2*messages[time.Millisecond], messages[5*time.Millisecond])
 }
