@@ -73,9 +73,13 @@ func (w *walk) longestWait() time.Duration {
 	return max(w.run.tickPeriod(), round)
 }
 
-// noteTrip keeps the least recent round trip to the neighbours: that without load.
+// noteTrip keeps the least of the latest round trips to the neighbours: that without load.
+// It rises only between epochs, or their load would choose the way that causes more.
 func (e *Engine) noteTrip(trip time.Duration) {
-	if e.calmTrip += e.calmTrip / 2; e.calmTrip == 0 || trip < e.calmTrip {
+	if e.run == nil {
+		e.calmTrip += e.calmTrip / 2
+	}
+	if e.calmTrip == 0 || trip < e.calmTrip {
 		e.calmTrip = trip
 	}
 }
