@@ -96,12 +96,6 @@ func (r *Ring) member(m *pb.Member) (Member, error) {
 	}, nil
 }
 
-// DecodeSender is DecodeMember for the member that a peer gave as itself.
-func (r *Ring) DecodeSender(from peer.ID, data []byte) (Member, error) {
-	message, _ := wire.Decode[pb.Member](data) // nil, which is malformed, if it fails
-	return r.sender(from, message)
-}
-
 // MayStand reports whether a peer's key gives it a position.
 func (r *Ring) MayStand(id peer.ID, at Key) bool {
 	for slot := range uint32(slots) {

@@ -57,7 +57,7 @@ func (r *Ring) seekThrough(contact Contact) {
 			r.memory.confirm(contact.ID)
 			return
 		}
-		log.Debugw("found another ring", "self", r.self.ID, "through", contact.ID)
+		log.Infow("found another ring", "self", r.self.ID, "through", contact.ID)
 		r.stabilizer.consider(responder)
 		before := responder
 		if len(found.predecessors) > 0 {

@@ -80,6 +80,15 @@ func (r route) parents(ring *chordadapter.Ring) []chordadapter.Member {
 	return append(candidates[:min(len(candidates), maxStandIns)], r.root)
 }
 
+// Parent returns the peer to which this one now reports in the balanced tree of a root.
+// The root itself has none.
+func (t *Trees) Parent(root chordadapter.Member) (parent chordadapter.Member, ok bool) {
+	if root.ID == t.ring.Self().ID {
+		return chordadapter.Member{}, false
+	}
+	return route{root: root}.parents(t.ring)[0], true
+}
+
 // children lists the live peers whose parent this one is.
 func (r route) children(ring *chordadapter.Ring) []chordadapter.Member {
 	var children []chordadapter.Member

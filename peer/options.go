@@ -1,6 +1,8 @@
 package peer
 
 import (
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
 
 	"github.com/powerring/powerring/internal/charter"
@@ -15,14 +17,17 @@ type Option func(*config) error
 type config struct {
 	folder folder.Folder
 	invite *charter.Invite
-	listen []multiaddr.Multiaddr
+	// host and key are the caller's, or else nil until New has made them.
+	host             host.Host
+	key              crypto.PrivKey
+	listen, announce []multiaddr.Multiaddr
 	// founding changes the default settings of a new network.
 	founding []func(*charter.Settings)
 }
 
 // Dir keeps the peer's key and data in a folder, which is made if need be. A peer
-// that has run there before rejoins its network. Without Dir the peer has a new
-// identity and keeps everything in memory.
+// that has run there before rejoins its network. Without Dir the peer keeps
+// everything in memory and, unless it has a [Host], takes a new identity.
 func Dir(path string) Option {
 	return func(c *config) error {
 		if c.folder = folder.Folder(path); path == "" {
@@ -40,30 +45,6 @@ func Join(invite string) Option {
 		c.invite = &parsed
 		return err
 	}
-}
-
-// Listen sets the peer's TCP or QUIC multiaddresses, such as
-// "/ip4/0.0.0.0/tcp/4710". The default is a port on 127.0.0.1. A peer that
-// listens on loopback only also dials loopback only.
-func Listen(addrs ...string) Option {
-	return func(c *config) error {
-		for _, text := range addrs {
-			addr, err := multiaddr.NewMultiaddr(text)
-			if err != nil || !listenable(addr) {
-				return fault.Invalid("%q is not an address to listen on: write it like /ip4/0.0.0.0/tcp/4710 or /ip6/::/udp/4710/quic-v1", text)
-			}
-			c.listen = append(c.listen, addr)
-		}
-		return nil
-	}
-}
-
-func listenable(addr multiaddr.Multiaddr) bool {
-	if len(addr) < 2 || addr[0].Code() != multiaddr.P_IP4 && addr[0].Code() != multiaddr.P_IP6 {
-		return false
-	}
-	return len(addr) == 2 && addr[1].Code() == multiaddr.P_TCP ||
-		len(addr) == 3 && addr[1].Code() == multiaddr.P_UDP && addr[2].Code() == multiaddr.P_QUIC_V1
 }
 
 // Scoring sets how a new network scores. Like [Trees], [Replicas], [Open] and

@@ -14,6 +14,7 @@ import (
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/p2p"
 	"github.com/powerring/powerring/internal/refusal"
+	"github.com/powerring/powerring/internal/scorecache"
 )
 
 var log = logging.Logger("powerring/peer")
@@ -49,6 +50,7 @@ type Peer struct {
 	node    *node.Node    // touched only on env's loop, unless a method says otherwise
 	refused refusal.Tally // likewise
 	founded bool
+	cache   *scorecache.Cache
 
 	closers  []func() error // in the order of opening
 	leaving  sync.Once
@@ -74,6 +76,7 @@ func (p *Peer) stopped() bool {
 
 // Close hands the peer's data to its new managers, leaves the ring and stops.
 // It gives the handover 20 seconds; the data also stays in the peer's folder.
+// A borrowed [Host] stays open.
 func (p *Peer) Close() error {
 	p.leaving.Do(func() {
 		err := awaitError(context.Background(), p, leaveTimeout, p.node.Leave)

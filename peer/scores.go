@@ -43,9 +43,9 @@ func (p *Peer) Top(ctx context.Context, query Query) (trust.Ranking, error) {
 	})
 }
 
-// Watch yields the answer to a query now and whenever it changes. A reader that
-// falls behind gets only the latest. The last pair that it yields has the error
-// that ended it: the context's, or [ErrClosed].
+// Watch subscribes to epochs: it yields the answer to a query now, at each new
+// epoch, and whenever else it changes. A reader that falls behind gets only the
+// latest. The last pair has the error that ended it: the context's, or [ErrClosed].
 func (p *Peer) Watch(ctx context.Context, query Query) iter.Seq2[trust.Ranking, error] {
 	return func(yield func(trust.Ranking, error) bool) {
 		latest := make(chan trust.Ranking, 1)

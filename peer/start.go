@@ -9,13 +9,13 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
-	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
 
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/p2p"
+	"github.com/powerring/powerring/internal/scorecache"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/internal/tap"
 )
@@ -36,7 +36,7 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 	}
 	// The network is founded last, so that a port in use leaves the folder free
 	// to found or join another.
-	for _, step := range []func() error{s.openDisk, s.openHost, s.enrol, s.startLoop} {
+	for _, step := range []func() error{s.check, s.openDisk, s.openHost, s.enrol, s.startLoop} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, s.Abort())
 		}
@@ -44,7 +44,7 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 	if err := s.join(ctx); err != nil {
 		return nil, errors.Join(err, s.Abort())
 	}
-	s.founded = s.membership.Founded
+	s.founded, s.cache = s.membership.Founded, scorecache.New(scoreSource{s.Peer})
 	s.tap.Joined(s.node, s.env.Post)
 	return s.Peer, nil
 }
@@ -53,16 +53,16 @@ type starting struct {
 	*Peer
 	config
 	tap        *tap.Tap
-	key        crypto.PrivKey
 	disk       store.Disk
-	host       host.Host
 	membership node.Membership
 }
 
 func (s *starting) openDisk() (err error) {
 	if s.folder == "" {
 		s.disk = &store.Memory{}
-		s.key, _, err = crypto.GenerateEd25519Key(rand.Reader)
+		if s.key == nil {
+			s.key, _, err = crypto.GenerateEd25519Key(rand.Reader)
+		}
 		return err
 	}
 	unlock, err := s.folder.Lock()
@@ -70,8 +70,10 @@ func (s *starting) openDisk() (err error) {
 		return err
 	}
 	s.closers = append(s.closers, unlock)
-	if s.key, _, err = s.folder.Key(); err != nil {
-		return err
+	if s.key == nil {
+		if s.key, _, err = s.folder.Key(); err != nil {
+			return err
+		}
 	}
 	bolt, err := store.OpenBolt(s.folder.Store())
 	if err == nil {
@@ -81,6 +83,9 @@ func (s *starting) openDisk() (err error) {
 }
 
 func (s *starting) openHost() error {
+	if s.host != nil {
+		return nil
+	}
 	if len(s.listen) > 0 {
 		return s.listenOn(s.listen...)
 	}
@@ -106,7 +111,7 @@ func loopback(port int) multiaddr.Multiaddr {
 }
 
 func (s *starting) listenOn(addrs ...multiaddr.Multiaddr) (err error) {
-	if s.host, err = p2p.NewHost(s.key, addrs, s.tap.Counter()); err == nil {
+	if s.host, err = p2p.NewHost(s.key, addrs, s.announce, s.tap.Counter()); err == nil {
 		s.closers = append(s.closers, s.host.Close)
 	}
 	return err

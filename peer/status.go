@@ -32,6 +32,14 @@ type Status struct {
 	Digest   string `json:"digest"`
 	Subjects int    `json:"subjects"`
 	Ratings  int    `json:"ratings"`
+	// Coverage is the share of the ring whose ratings that epoch had, which is 1 if it is complete.
+	Coverage float64 `json:"coverage"`
+	// Published is when it was finished, by its announcer's clock, and Seconds how long it
+	// took. Both are zero for epoch 0.
+	Published time.Time `json:"published,omitzero"`
+	Seconds   float64   `json:"seconds"`
+	// Running is the next epoch, or nil while none is under way.
+	Running *Progress `json:"running"`
 
 	// Records counts the signed records that this peer stores as a manager.
 	Records int `json:"records"`
@@ -44,6 +52,15 @@ type Status struct {
 	Connections int        `json:"connections"`
 	Streams     int        `json:"streams"`
 	Ring        RingStatus `json:"ring"`
+}
+
+// Progress describes an unfinished epoch.
+type Progress struct {
+	Epoch uint64 `json:"epoch"`
+	// Stage is "sealing", "electing", "scoring" or "publishing", in that order.
+	Stage string `json:"stage"`
+	// Seconds is for how long this peer has been taking part.
+	Seconds float64 `json:"seconds"`
 }
 
 // Refusals counts one kind of refusal.
@@ -84,6 +101,11 @@ func (p *Peer) status(peers int) Status {
 		s.Refused[string(kind)] = Refusals{count.Times, count.Last}
 	}
 	s.Connections, s.Streams = p.env.Usage()
+	published, took := p.node.Epochs.Published()
+	s.Coverage, s.Published, s.Seconds = p.node.Epochs.Coverage(), published, took.Seconds()
+	if r, ok := p.node.Epochs.Running(); ok {
+		s.Running = &Progress{r.Epoch, r.Stage, r.Elapsed.Seconds()}
+	}
 	if !s.Ready { // what it last knew of the ring no longer holds
 		s.Peers, s.Ring.Predecessor = 0, s.ID
 		return s

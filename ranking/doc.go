@@ -1,6 +1,6 @@
 // Package ranking finds the best-scored subjects of a ring: a top-k reducer,
-// queries over several independently rooted trees, and the election of power
-// nodes.
+// and queries over several independently rooted trees. A network's power nodes
+// are the first answers to such a query.
 //
 // Each subject's score is whole at its managers, so cutting to k at every level
 // of a tree is exact. Lists merge by subject, so every replica can contribute,

@@ -2,7 +2,6 @@ package ranking
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
@@ -112,12 +111,3 @@ func (l topList) with(result dat.Result, k int) topList {
 }
 
 func (l topList) answer() Answer { return Answer{Best: l.best, Complete: l.covered.Whole()} }
-
-// Elect finds the power nodes of a table: its first subjects, up to the number
-// of seats, whose scores are above zero.
-func (r *Ranker) Elect(table uint64, seats int, timeout time.Duration, done func(Answer)) {
-	r.Top(Query{Table: table, K: seats}, timeout, func(answer Answer) {
-		answer.Best = slices.DeleteFunc(answer.Best, func(c Candidate) bool { return c.Score <= 0 })
-		done(answer)
-	})
-}

@@ -94,11 +94,3 @@ func TestTopIsPartialWithoutAllManagersOfARange(t *testing.T) {
 	rest := slices.DeleteFunc(slices.Clone(r.ranked), func(c ranking.Candidate) bool { return lost.Contains(chordadapter.KeyOf(c.Subject)) })
 	require.Equal(t, ranking.Answer{Best: rest}, r.top(ranking.Query{K: 500}))
 }
-
-func TestElectSeatsOnlyScoresAboveZero(t *testing.T) {
-	r := newScoredRing(t)
-	var elected ranking.Answer
-	r.rankers[r.Live()[7].ID].Elect(0, 200, time.Second, func(a ranking.Answer) { elected = a })
-	r.World.Run(time.Second)
-	require.Equal(t, r.ranked[:slices.IndexFunc(r.ranked, func(c ranking.Candidate) bool { return c.Score == 0 })], elected.Best)
-}

@@ -1,7 +1,13 @@
 // Package testnet runs many peers in one process, for tests and demonstrations.
 //
-// [Start] runs real peers that talk over libp2p on loopback. [Simulate] runs the
-// same protocol code on a virtual clock, where a seed replays exactly.
+// [New] gives a test real peers that talk over libp2p on loopback:
+//
+//	net := testnet.New(t, 3)
+//	err := net.Peers[1].Rate(t.Context(), "bob", 5)
+//
+// [Start] does the same for a program. [Simulate] runs the same protocol code on a
+// virtual clock, where a seed replays exactly, and [SimulateRing] runs only the ring,
+// for code that is built on packages chordadapter and dat.
 package testnet
 
 import (
@@ -11,6 +17,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"testing"
 
 	"golang.org/x/sync/errgroup"
 
@@ -30,7 +37,7 @@ type Net struct {
 	Peers []*peer.Peer
 }
 
-// Option is a setting for [Start].
+// Option is a setting for [New] and [Start].
 type Option func(*config)
 
 type config struct {
@@ -44,6 +51,22 @@ func Dir(root string) Option { return func(c *config) { c.root = root } }
 // Founder gives options, such as [peer.Scoring], to the first peer.
 func Founder(options ...peer.Option) Option {
 	return func(c *config) { c.founder = append(c.founder, options...) }
+}
+
+// New is [Start] for a test, which it fails if the network does not start. The
+// peers stop when the test ends.
+func New(t testing.TB, peers int, options ...Option) *Net {
+	t.Helper()
+	n, err := Start(t.Context(), peers, options...)
+	if err != nil {
+		t.Fatalf("starting %d peers: %v", peers, err)
+	}
+	t.Cleanup(func() {
+		if err := n.Close(); err != nil {
+			t.Errorf("stopping the peers: %v", err)
+		}
+	})
+	return n
 }
 
 // Start founds a network of the given size and waits until its ring is whole.

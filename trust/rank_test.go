@@ -82,18 +82,3 @@ func TestDigestIsStable(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, "cc8891ad6e7a6a3d604c253d845d69165f6bb51e8b64c9b6ac1019c0b2a92560", ranking.Digest)
 }
-
-func ExampleRank() {
-	ranking, _ := trust.Rank([]trust.Rating{
-		{Rater: "alice", Subject: "bob", Value: 5},
-		{Rater: "bob", Subject: "alice", Value: 4},
-		{Rater: "bob", Subject: "mallory", Value: -4},
-	}, trust.DefaultParams())
-	for _, e := range ranking.Top {
-		fmt.Printf("%s %.3f\n", e.Subject, e.Score)
-	}
-	// Output:
-	// alice 0.500
-	// bob 0.500
-	// mallory -0.212
-}

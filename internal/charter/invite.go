@@ -8,6 +8,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/fault"
@@ -51,6 +52,18 @@ func (i Invite) Encode() string {
 	}
 	data := wire.Encode(message)
 	return InvitePrefix + inviteEncoding.EncodeToString(binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data)))
+}
+
+// LoopbackOnly reports whether none of the invite's addresses leads to another machine.
+func (i Invite) LoopbackOnly() bool {
+	for _, seed := range i.Seeds {
+		for _, text := range seed.Addrs {
+			if addr, err := multiaddr.NewMultiaddr(text); err == nil && !manet.IsIPLoopback(addr) {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // ParseInvite reads an invite. It ignores white space, which mail adds.

@@ -18,8 +18,8 @@ const (
 // run is this peer's part in an unfinished epoch.
 type run struct {
 	*Engine
-	step   *pb.Step
-	polled time.Time
+	step          *pb.Step
+	began, polled time.Time
 
 	input    *input
 	rows     *rows // of the owned keys, as they were when it was built
@@ -53,7 +53,7 @@ func (e *Engine) follow(step *pb.Step) {
 	}
 	if e.run == nil || compareIDs(step.Id, e.run.step.Id) > 0 {
 		e.endRun()
-		e.run = &run{Engine: e, step: step}
+		e.run = &run{Engine: e, step: step, began: e.env.Now()}
 		e.run.input = newInput(e.run)
 	}
 	e.run.step, e.run.polled = step, e.env.Now()

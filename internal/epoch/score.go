@@ -17,6 +17,29 @@ func (e *Engine) Score(subject string, timeout time.Duration, done func(trust.Ra
 	e.find(subject, timeout, func(f finding, err error) { done(f.ranking(subject, err)) })
 }
 
+// Version changes whenever the served epoch does. Any goroutine may call it.
+func (e *Engine) Version() uint64 { return e.readable.Load().GetTable() }
+
+// ScoreAtOnce gives, to any goroutine, a score that the served summary tells.
+func (e *Engine) ScoreAtOnce(subject string) (score float64, ok bool) {
+	summary := e.readable.Load()
+	if summary == nil {
+		return 0, false
+	}
+	f, ok := findInSummary(summary, subject)
+	if f.result == nil {
+		return 0, ok && len(summary.Lost) == 0
+	}
+	return entryOf(summary, f.result, f.rank).Score, true
+}
+
+func findInSummary(summary *pb.Summary, subject string) (_ finding, ok bool) {
+	if i := slices.IndexFunc(summary.Top, func(r *pb.Result) bool { return r.Subject == subject }); i >= 0 {
+		return finding{summary, summary.Top[i], i + 1}, true
+	}
+	return finding{summary: summary}, uint64(len(summary.Top)) == summary.Subjects
+}
+
 func (f finding) ranking(subject string, err error) (trust.Ranking, error) {
 	if err == nil && f.result == nil {
 		err = notFound(subject, f.summary)
@@ -62,20 +85,15 @@ func (q *scoreQuery) left() time.Duration { return q.deadline.Sub(q.env.Now()) }
 
 func (q *scoreQuery) begin() {
 	q.summary = q.served.summary
-	top := q.summary.Top
-	if i := slices.IndexFunc(top, func(r *pb.Result) bool { return r.Subject == q.subject }); i >= 0 {
-		q.found(top[i], i+1)
-		return
-	}
-	if uint64(len(top)) == q.summary.Subjects {
-		q.found(nil, 0)
+	if f, ok := findInSummary(q.summary, q.subject); ok {
+		q.done(f, nil)
 		return
 	}
 	q.lookUp(q.summary.Table, chordadapter.Span(q.key, q.key), q.left(), func(results []*pb.Result, complete bool) {
 		if i := slices.IndexFunc(results, func(r *pb.Result) bool { return r.Subject == q.subject }); i >= 0 {
-			q.found(results[i], 0)
+			q.found(results[i])
 		} else if complete {
-			q.found(nil, 0)
+			q.found(nil)
 		} else {
 			q.retry()
 		}
@@ -90,6 +108,6 @@ func (q *scoreQuery) retry() {
 	q.done(finding{}, fault.Timeout("the managers of %q did not answer in time, or do not agree: try again when the ring has settled, or run `powerring audit`", q.subject))
 }
 
-func (q *scoreQuery) found(result *pb.Result, rank int) {
-	q.done(finding{q.summary, result, rank}, nil)
+func (q *scoreQuery) found(result *pb.Result) {
+	q.done(finding{summary: q.summary, result: result}, nil)
 }

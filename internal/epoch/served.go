@@ -55,6 +55,15 @@ func (e *Engine) saveServed() {
 // Lost returns the keys whose ratings the served epoch lacks.
 func (e *Engine) Lost() chordadapter.Keys { return chordadapter.KeysFrom(e.served.summary.Lost) }
 
+// Coverage is the share of all keys whose ratings the served epoch has.
+func (e *Engine) Coverage() float64 {
+	share := 1.0
+	for first, last := range e.Lost().Spans() {
+		share = math.Nextafter(share-float64(last-first)/(1<<64), 0) // below 1 for any loss
+	}
+	return max(share, 0)
+}
+
 // Flush calls done once the served epoch has been written to disk.
 func (e *Engine) Flush(done func()) { e.served.saver.Flush(done) }
 
@@ -78,7 +87,7 @@ func (e *Engine) adopt(summary *pb.Summary) {
 	if summary.Id == nil || e.compareServed(summary.Id, summary.Table) <= 0 {
 		return
 	}
-	log.Debugw("serving", "self", e.env.Self(), "epoch", summary.Id.Number, "subjects", summary.Subjects)
+	log.Infow("serving a new epoch", "self", e.env.Self(), "epoch", summary.Id.Number, "subjects", summary.Subjects)
 	s, found := &e.served, e.resultsByID(summary.Table)
 	t := new(table)
 	if found != nil {

@@ -79,7 +79,7 @@ func (a *announcer) next(change func(*pb.Step)) {
 // fallBack goes back as little as it can: lost results are proven again from
 // the walk, and only lost or disputed input costs the epoch.
 func (a *announcer) fallBack(reason string) {
-	log.Debugw("falling back", "epoch", a.step.Id.Number, "phase", a.step.Phase, "reason", reason)
+	log.Infow("an epoch falls back a step", "epoch", a.step.Id.Number, "phase", a.step.Phase, "reason", reason)
 	if a.step.Phase == pb.Phase_PHASE_SETTLE {
 		a.next(func(s *pb.Step) { s.Phase = pb.Phase_PHASE_WALK })
 		return
@@ -131,7 +131,10 @@ func (a *announcer) publish(p *pb.Progress, top []*pb.Result) {
 	s := a.step
 	summary := &pb.Summary{
 		Id: s.Id, Table: s.Table, Election: s.Election, Charter: s.Charter, Input: s.Input, Output: p.Output, Lost: s.Lost,
-		Subjects: s.Subjects, Ratings: s.Ratings, Total: p.Total, Top: top,
+		Subjects: s.Subjects, Ratings: s.Ratings, Total: p.Total, Top: top, PublishedMs: a.env.Now().UnixMilli(),
+	}
+	if a.run != nil {
+		summary.DurationMs = uint64(max(a.env.Now().Sub(a.run.began).Milliseconds(), 0))
 	}
 	for _, power := range s.Power {
 		summary.Power, summary.Seats = append(summary.Power, power.Subject), append(summary.Seats, resultFrom(power).Score())

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/charter"
@@ -28,10 +29,14 @@ type Membership struct {
 // new one with the given settings. An invite to the network on disk only adds
 // addresses to try.
 func Enrol(disk store.Disk, key crypto.PrivKey, invite *charter.Invite, settings charter.Settings, random io.Reader) (Membership, error) {
+	self, keyErr := peer.IDFromPrivateKey(key)
+	owner, ownerErr := disk.Get(store.Meta, store.KeyOwner)
 	stored, err := disk.Get(store.Meta, store.KeyInvite)
-	switch {
+	switch err := errors.Join(keyErr, ownerErr, err); {
 	case err != nil:
 		return Membership{}, err
+	case owner != nil && peer.ID(owner) != self:
+		return Membership{}, fault.Invalid("the folder holds the data of peer %s, but the key is that of %s: start with the same key as before, or in a new folder", peer.ID(owner), self)
 	case stored != nil:
 		return resume(disk, string(stored), invite)
 	case invite != nil && len(invite.Seeds) == 0:
@@ -78,9 +83,13 @@ func found(disk store.Disk, key crypto.PrivKey, settings charter.Settings, rando
 		m.Invite.Secret = [32]byte{}
 	}
 	// No rating exists yet, so the founder has them all.
-	return m, disk.Commit(append(m.ops(), ledger.SetFull(chordadapter.AllKeys())))
+	return m, disk.Commit(append(m.ops(c.Founder), ledger.SetFull(chordadapter.AllKeys())))
 }
 
-func (m Membership) ops() []store.Op {
-	return []store.Op{store.SetMeta(store.KeyInvite, []byte(m.Invite.Encode())), store.SetMeta(store.KeyCharter, m.Charter.Signed)}
+func (m Membership) ops(owner peer.ID) []store.Op {
+	return []store.Op{
+		store.SetMeta(store.KeyOwner, []byte(owner)),
+		store.SetMeta(store.KeyInvite, []byte(m.Invite.Encode())),
+		store.SetMeta(store.KeyCharter, m.Charter.Signed),
+	}
 }

@@ -81,7 +81,7 @@ func (s *starting) saveCharter(c *charter.Charter, err error) {
 		return
 	}
 	s.Membership.Charter = c
-	s.Env.Work(func() { err = s.Disk.Commit(s.Membership.ops()) }, func() {
+	s.Env.Work(func() { err = s.Disk.Commit(s.Membership.ops(s.Env.Self())) }, func() {
 		if err != nil {
 			s.done(nil, err)
 			return
@@ -133,6 +133,7 @@ func assemble(config Config) (*Node, error) {
 	}
 	n.Trees = dat.New(env, n.Ring)
 	n.Trees.Register(CountReducer, Counter{})
+	n.Trees.Register(chartReducer, charting{n})
 	if n.Replicas, err = replica.New(env, n.Ring, c, disk, n.Refused); err != nil {
 		return nil, err
 	}
@@ -142,7 +143,11 @@ func assemble(config Config) (*Node, error) {
 	}
 	wire.Handle(env, wire.Charter, n.handleCharter)
 	wire.Handle(env, wire.News, n.keeper.handleNews)
-	n.Ring.OnChange(func() { n.keeper.alarm.Within(0) })
+	n.Ring.OnChange(func() {
+		n.keeper.alarm.Within(0)
+		size, counted := n.Ring.Size()
+		log.Infow("the neighbours have changed", "members", size, "counted", counted)
+	})
 	return n, nil
 }
 

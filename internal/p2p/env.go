@@ -54,11 +54,23 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 	return e, nil
 }
 
-// Close stops the loop and waits for its goroutines. It leaves the host open.
+// Serving reports whether a loop is running on a host, which can have only one.
+func Serving(h host.Host) bool { return slices.Contains(h.Mux().Protocols(), rpcProtocol) }
+
+// Close stops the loop and waits for its goroutines. It leaves the host open, with
+// its connections and the streams of other protocols.
 func (e *Env) Close() error {
 	e.host.RemoveStreamHandler(rpcProtocol)
 	e.close()
-	return e.kademlia.close()
+	err := e.kademlia.close()
+	for _, conn := range e.host.Network().Conns() {
+		for _, stream := range conn.GetStreams() {
+			if stream.Protocol() == kademliaProtocol { // the library leaves them open
+				reset(stream)
+			}
+		}
+	}
+	return err
 }
 
 // Self implements loop.Env.

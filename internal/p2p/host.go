@@ -18,11 +18,16 @@ import (
 // ErrListen marks an address on which a host could not listen.
 var ErrListen = errors.New("cannot listen")
 
+// Loopback reports whether none of the addresses leads off this machine.
+func Loopback(addrs []multiaddr.Multiaddr) bool {
+	return !slices.ContainsFunc(addrs, func(addr multiaddr.Multiaddr) bool { return !manet.IsIPLoopback(addr) })
+}
+
 // NewHost returns a host that listens on all the addresses and nowhere else, with
 // no relay, port mapping or NAT service. While they are all loopback addresses
-// it also dials nothing else. It adds the bytes that it sends by TCP to the
-// counter, if one is given.
-func NewHost(key crypto.PrivKey, listen []multiaddr.Multiaddr, sent *atomic.Int64) (host.Host, error) {
+// it also dials nothing else. It gives others the announced addresses instead, if
+// there are any, and adds the bytes that it sends by TCP to the counter, if one is given.
+func NewHost(key crypto.PrivKey, listen, announce []multiaddr.Multiaddr, sent *atomic.Int64) (host.Host, error) {
 	resources, err := newResourceManager()
 	if err != nil {
 		return nil, err
@@ -36,7 +41,10 @@ func NewHost(key crypto.PrivKey, listen []multiaddr.Multiaddr, sent *atomic.Int6
 		// With port reuse, two peers would share a port without an error.
 		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
 	}
-	local := !slices.ContainsFunc(listen, func(addr multiaddr.Multiaddr) bool { return !manet.IsIPLoopback(addr) })
+	if len(announce) > 0 {
+		options = append(options, libp2p.AddrsFactory(func([]multiaddr.Multiaddr) []multiaddr.Multiaddr { return slices.Clone(announce) }))
+	}
+	local := Loopback(listen)
 	if local {
 		options = append(options, libp2p.ConnectionGater(&loopbackGater{}), libp2p.MultiaddrResolver(noResolver{}))
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	dht "github.com/libp2p/go-libp2p-kad-dht"
+	"github.com/libp2p/go-libp2p/core/connmgr"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/libp2p/go-libp2p/core/protocol"
@@ -17,7 +18,8 @@ import (
 )
 
 const (
-	kademliaPrefix protocol.ID = "/powerring"
+	kademliaPrefix   protocol.ID = "/powerring"
+	kademliaProtocol             = kademliaPrefix + "/kad/1.0.0"
 	// bucketSize is below the default of 20, at which a lookup connects to most
 	// of a small network. It must exceed 11: the library refills a table of ten
 	// or fewer whenever a peer leaves it, and with a full bucket each refill
@@ -45,8 +47,14 @@ type kademlia struct {
 	seeking int
 }
 
+// untaggedHost keeps Kademlia from tagging peers. On a borrowed host its tags would
+// outlast it, and undo those of the owner's DHT, which have the same name.
+type untaggedHost struct{ provingHost }
+
+func (untaggedHost) ConnManager() connmgr.ConnManager { return connmgr.NullConnMgr{} }
+
 func newKademlia(s *scheduler, h provingHost) (*kademlia, error) {
-	table, err := dht.New(h, dht.ProtocolPrefix(kademliaPrefix), dht.Mode(dht.ModeServer),
+	table, err := dht.New(untaggedHost{h}, dht.ProtocolPrefix(kademliaPrefix), dht.Mode(dht.ModeServer),
 		dht.BucketSize(bucketSize), dht.DisableProviders(), dht.DisableValues(), dht.DisableAutoRefresh())
 	if err != nil {
 		return nil, fmt.Errorf("starting Kademlia: %w", err)
@@ -93,7 +101,7 @@ func (k *kademlia) seek(id peer.ID) {
 }
 
 func (k *kademlia) close() error {
-	k.host.RemoveStreamHandler(kademliaPrefix + "/kad/1.0.0")
+	k.host.RemoveStreamHandler(kademliaProtocol)
 	return k.dht.Close()
 }
 

@@ -23,6 +23,7 @@ type scheduler struct {
 	// held are the senders that have been given frames since heldSince.
 	held      []*sender
 	heldSince time.Time
+	traffic   Traffic
 
 	mu sync.Mutex
 	// posted needs no bound of its own: each entry ends a timer, job or call

@@ -53,6 +53,7 @@ func (s *sender) send(frame *pb.Frame, lane int, expiry time.Time) bool {
 	defer s.mu.Unlock()
 	size := len(frame.Body) + frameOverhead
 	if s.bytes+size > maxQueuedBytes {
+		s.scheduler.traffic.Overflowed.Add(1)
 		return false
 	}
 	s.queue, s.bytes = append(s.queue, queued{frame, expiry}), s.bytes+size
@@ -92,7 +93,9 @@ func (s *sender) flush() {
 		}
 		if err != nil {
 			reset(s.stream)
+			continue
 		}
+		s.scheduler.traffic.Sent.add(len(frames), len(data))
 	}
 }
 
@@ -107,6 +110,8 @@ func (s *sender) take() (frames []*pb.Frame) {
 		s.bytes -= len(next.frame.Body) + frameOverhead
 		if now.Before(next.expiry) {
 			frames, size = append(frames, next.frame), size+len(next.frame.Body)
+		} else {
+			s.scheduler.traffic.Expired.Add(1)
 		}
 	}
 	s.flushing = len(frames) > 0

@@ -13,6 +13,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-msgio"
 	"golang.org/x/sync/semaphore"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
@@ -87,7 +89,10 @@ func (e *Env) readFrames(ctx context.Context, stream network.Stream, each func(*
 	other, tag := stream.Conn().RemotePeer(), "powerring/"+stream.ID()
 	e.host.ConnManager().Protect(other, tag)
 	defer e.host.ConnManager().Unprotect(other, tag)
-	return eachFrame(stream, each)
+	return eachFrame(stream, func(frame *pb.Frame) {
+		e.traffic.Received.add(1, protowire.SizeBytes(proto.Size(frame)))
+		each(frame)
+	})
 }
 
 func eachFrame(r io.Reader, each func(*pb.Frame)) error {

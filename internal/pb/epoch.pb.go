@@ -720,6 +720,8 @@ type Summary struct {
 	Seats         []int64                `protobuf:"zigzag64,12,rep,packed,name=seats,proto3" json:"seats,omitempty"` // the power nodes' election scores
 	Election      uint64                 `protobuf:"fixed64,13,opt,name=election,proto3" json:"election,omitempty"`
 	Signature     *Signature             `protobuf:"bytes,14,opt,name=signature,proto3" json:"signature,omitempty"`
+	PublishedMs   int64                  `protobuf:"varint,15,opt,name=published_ms,json=publishedMs,proto3" json:"published_ms,omitempty"` // since 1970, by the announcer's clock
+	DurationMs    uint64                 `protobuf:"varint,16,opt,name=duration_ms,json=durationMs,proto3" json:"duration_ms,omitempty"`    // for how long the announcer took part
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -850,6 +852,20 @@ func (x *Summary) GetSignature() *Signature {
 		return x.Signature
 	}
 	return nil
+}
+
+func (x *Summary) GetPublishedMs() int64 {
+	if x != nil {
+		return x.PublishedMs
+	}
+	return 0
+}
+
+func (x *Summary) GetDurationMs() uint64 {
+	if x != nil {
+		return x.DurationMs
+	}
+	return 0
 }
 
 type Gossip struct {
@@ -2058,7 +2074,7 @@ const file_epoch_proto_rawDesc = "" +
 	"\x06strays\x18\b \x01(\x04R\x06strays\x12\x18\n" +
 	"\awriting\x18\t \x01(\x04R\awriting\x12\x1c\n" +
 	"\timporting\x18\n" +
-	" \x01(\x04R\timporting\"\x95\x03\n" +
+	" \x01(\x04R\timporting\"\xd9\x03\n" +
 	"\aSummary\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\x12\x18\n" +
@@ -2074,7 +2090,10 @@ const file_epoch_proto_rawDesc = "" +
 	"\x05power\x18\v \x03(\tR\x05power\x12\x14\n" +
 	"\x05seats\x18\f \x03(\x12R\x05seats\x12\x1a\n" +
 	"\belection\x18\r \x01(\x06R\belection\x125\n" +
-	"\tsignature\x18\x0e \x01(\v2\x17.powerring.v1.SignatureR\tsignature\"M\n" +
+	"\tsignature\x18\x0e \x01(\v2\x17.powerring.v1.SignatureR\tsignature\x12!\n" +
+	"\fpublished_ms\x18\x0f \x01(\x03R\vpublishedMs\x12\x1f\n" +
+	"\vduration_ms\x18\x10 \x01(\x04R\n" +
+	"durationMs\"M\n" +
 	"\x06Gossip\x12-\n" +
 	"\x06served\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x06served\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\"h\n" +

@@ -551,6 +551,103 @@ func (x *TopList) GetCovered() []uint64 {
 	return nil
 }
 
+// Chart lists members. As a query's argument it lists the roots, with no parents.
+type Chart struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Members       []*Charted             `protobuf:"bytes,1,rep,name=members,proto3" json:"members,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Chart) Reset() {
+	*x = Chart{}
+	mi := &file_tree_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Chart) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Chart) ProtoMessage() {}
+
+func (x *Chart) ProtoReflect() protoreflect.Message {
+	mi := &file_tree_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Chart.ProtoReflect.Descriptor instead.
+func (*Chart) Descriptor() ([]byte, []int) {
+	return file_tree_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Chart) GetMembers() []*Charted {
+	if x != nil {
+		return x.Members
+	}
+	return nil
+}
+
+type Charted struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Member        []byte                 `protobuf:"bytes,1,opt,name=member,proto3" json:"member,omitempty"`   // an encoded Member, with no addresses
+	Parents       [][]byte               `protobuf:"bytes,2,rep,name=parents,proto3" json:"parents,omitempty"` // a peer ID for each root, empty at the root itself
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Charted) Reset() {
+	*x = Charted{}
+	mi := &file_tree_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Charted) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Charted) ProtoMessage() {}
+
+func (x *Charted) ProtoReflect() protoreflect.Message {
+	mi := &file_tree_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Charted.ProtoReflect.Descriptor instead.
+func (*Charted) Descriptor() ([]byte, []int) {
+	return file_tree_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Charted) GetMember() []byte {
+	if x != nil {
+		return x.Member
+	}
+	return nil
+}
+
+func (x *Charted) GetParents() [][]byte {
+	if x != nil {
+		return x.Parents
+	}
+	return nil
+}
+
 var File_tree_proto protoreflect.FileDescriptor
 
 const file_tree_proto_rawDesc = "" +
@@ -598,7 +695,12 @@ const file_tree_proto_rawDesc = "" +
 	"\x05after\x18\x03 \x01(\v2\x17.powerring.v1.CandidateR\x05after\"P\n" +
 	"\aTopList\x12+\n" +
 	"\x04best\x18\x01 \x03(\v2\x17.powerring.v1.CandidateR\x04best\x12\x18\n" +
-	"\acovered\x18\x02 \x03(\x06R\acoveredB0Z.github.com/powerring/powerring/internal/pbb\x06proto3"
+	"\acovered\x18\x02 \x03(\x06R\acovered\"8\n" +
+	"\x05Chart\x12/\n" +
+	"\amembers\x18\x01 \x03(\v2\x15.powerring.v1.ChartedR\amembers\";\n" +
+	"\aCharted\x12\x16\n" +
+	"\x06member\x18\x01 \x01(\fR\x06member\x12\x18\n" +
+	"\aparents\x18\x02 \x03(\fR\aparentsB0Z.github.com/powerring/powerring/internal/pbb\x06proto3"
 
 var (
 	file_tree_proto_rawDescOnce sync.Once
@@ -612,7 +714,7 @@ func file_tree_proto_rawDescGZIP() []byte {
 	return file_tree_proto_rawDescData
 }
 
-var file_tree_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_tree_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_tree_proto_goTypes = []any{
 	(*Round)(nil),        // 0: powerring.v1.Round
 	(*Cover)(nil),        // 1: powerring.v1.Cover
@@ -622,6 +724,8 @@ var file_tree_proto_goTypes = []any{
 	(*Candidate)(nil),    // 5: powerring.v1.Candidate
 	(*TopQuery)(nil),     // 6: powerring.v1.TopQuery
 	(*TopList)(nil),      // 7: powerring.v1.TopList
+	(*Chart)(nil),        // 8: powerring.v1.Chart
+	(*Charted)(nil),      // 9: powerring.v1.Charted
 }
 var file_tree_proto_depIdxs = []int32{
 	0, // 0: powerring.v1.Report.round:type_name -> powerring.v1.Round
@@ -630,11 +734,12 @@ var file_tree_proto_depIdxs = []int32{
 	1, // 3: powerring.v1.CollectReply.cover:type_name -> powerring.v1.Cover
 	5, // 4: powerring.v1.TopQuery.after:type_name -> powerring.v1.Candidate
 	5, // 5: powerring.v1.TopList.best:type_name -> powerring.v1.Candidate
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	9, // 6: powerring.v1.Chart.members:type_name -> powerring.v1.Charted
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_tree_proto_init() }
@@ -648,7 +753,7 @@ func file_tree_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tree_proto_rawDesc), len(file_tree_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -32,6 +32,12 @@ func Status(w io.Writer, s peer.Status) error {
 		role += " (not in the ring)"
 	}
 	epoch := fmt.Sprintf("%d: %s, %s", s.Epoch, Count(s.Subjects, "subject"), Count(s.Ratings, "rating"))
+	if !s.Published.IsZero() {
+		epoch += fmt.Sprintf(", computed in %.3g s, %s", s.Seconds, humanize.Time(s.Published))
+	}
+	if s.Running != nil {
+		epoch += fmt.Sprintf("; %d is %s", s.Running.Epoch, s.Running.Stage)
+	}
 	if !s.Complete {
 		epoch += " (PARTIAL: all managers of some ratings are down; start them again, or accept the loss with `network set --accept-loss`)"
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/wire"
 )
 
@@ -126,8 +127,12 @@ func (h *handover) offer(keys chordadapter.Keys, managers []chordadapter.Member)
 
 func (m *Manager) handleOffer(from peer.ID, offer *pb.Offer, respond wire.Responder) {
 	keys := chordadapter.KeysFrom(offer.Keys)
-	sender, err := m.ring.DecodeSender(from, offer.From)
-	if err != nil || !m.ring.Managed().Covers(keys) {
+	sender, err := m.ring.DecodeMember(offer.From)
+	impostor := err != nil || sender.ID != from
+	if impostor {
+		m.refused.Count(refusal.Positions, from)
+	}
+	if impostor || from == m.env.Self() || !m.ring.Managed().Covers(keys) {
 		respond.Refuse(errNotManager)
 		return
 	}

@@ -19,6 +19,7 @@ var buckets = []Bucket{Meta, Managed, Submitted}
 
 // The keys of Meta.
 const (
+	KeyOwner   = "owner"
 	KeyInvite  = "invite"
 	KeyCharter = "charter"
 	KeyRing    = "ring"

@@ -1,0 +1,103 @@
+package peer_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+
+	"github.com/libp2p/go-libp2p"
+
+	"github.com/powerring/powerring/peer"
+	"github.com/powerring/powerring/trust"
+)
+
+// check stands for a program's own handling of errors.
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func Example() {
+	ctx := context.Background()
+	p, err := peer.New(ctx) // founds a network, in memory and on loopback
+	check(err)
+	defer func() { check(p.Close()) }()
+
+	check(p.Rate(ctx, "bob", 5))
+	check(p.Wait(ctx))
+	top, err := p.Top(ctx, peer.Query{K: 1})
+	check(err)
+	bob, err := p.Score(ctx, "bob")
+	check(err)
+	fmt.Println(top.Top[0].Subject, "is first, with approval", *bob.Approval)
+	// Output: bob is first, with approval 1
+}
+
+func ExampleJoin() {
+	ctx := context.Background()
+	founder, err := peer.New(ctx)
+	check(err)
+	invite, err := founder.Invite(ctx)
+	check(err)
+	member, err := peer.New(ctx, peer.Join(invite))
+	check(err)
+
+	// Only the founder may sign for accounts, until it names other issuers.
+	check(founder.Submit(ctx, trust.Rating{Rater: "alice", Subject: "bob", Value: 5}))
+	check(member.Wait(ctx))
+	status, err := member.Status(ctx)
+	check(err)
+	fmt.Println(status.Peers, "peers rank", status.Subjects, "subjects")
+	check(member.Close())
+	check(founder.Close())
+	// Output: 2 peers rank 2 subjects
+}
+
+func ExampleHost() {
+	host, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
+	check(err)
+	p, err := peer.New(context.Background(), peer.Host(host))
+	check(err)
+	fmt.Println("one identity:", p.ID() == host.ID())
+	check(p.Close()) // the host goes on
+	check(host.Close())
+	// Output: one identity: true
+}
+
+func ExamplePeer_Watch() {
+	ctx := context.Background()
+	p, err := peer.New(ctx)
+	check(err)
+	defer func() { check(p.Close()) }()
+
+	for ranking, err := range p.Watch(ctx, peer.Query{K: 3}) {
+		check(err)
+		fmt.Println("epoch", ranking.Epoch, "ranks", ranking.Subjects)
+		if ranking.Epoch > 0 {
+			break
+		}
+		check(p.Rate(ctx, "bob", 5))
+	}
+	// Output:
+	// epoch 0 ranks 0
+	// epoch 1 ranks 2
+}
+
+func ExamplePeer_CachedScore() {
+	ctx := context.Background()
+	p, err := peer.New(ctx)
+	check(err)
+	defer func() { check(p.Close()) }()
+	var spammer peer.ID
+	check(spammer.UnmarshalText([]byte("12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA")))
+
+	score := p.CachedScore // as gossipsub's AppSpecificScore
+	fmt.Printf("%.2f\n", score(spammer))
+	check(p.Rate(ctx, spammer.String(), -1))
+	check(p.Wait(ctx))
+	fmt.Printf("%.2f\n", score(spammer))
+	// Output:
+	// 0.00
+	// -0.61
+}

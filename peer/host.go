@@ -1,0 +1,91 @@
+package peer
+
+import (
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/p2p"
+)
+
+// The options that say how other peers reach this one.
+
+// Host runs the peer on the caller's libp2p host, under that host's identity,
+// instead of on one of its own. The host must listen where all other peers can
+// dial it, and can carry one peer at a time. Close the peer first: the host then
+// works as before. Its key is never written to a [Dir], so give the host the same
+// key at each start.
+func Host(h host.Host) Option {
+	return func(c *config) error {
+		if h == nil {
+			return fault.Invalid("the host is nil: leave the option out for the peer to make its own")
+		}
+		c.host, c.key = h, h.Peerstore().PrivKey(h.ID())
+		return nil
+	}
+}
+
+// Listen sets the TCP or QUIC multiaddresses of the peer's own host, such as
+// "/ip4/0.0.0.0/tcp/4710". The default is a port on 127.0.0.1. A peer that
+// listens on loopback only also dials loopback only.
+func Listen(addrs ...string) Option {
+	return func(c *config) error {
+		for _, text := range addrs {
+			addr, err := multiaddr.NewMultiaddr(text)
+			if err != nil || !startsWith(addr, multiaddr.P_IP4, multiaddr.P_IP6) {
+				return fault.Invalid("%q is not an address to listen on: write it like /ip4/0.0.0.0/tcp/4710 or /ip6/::/udp/4710/quic-v1", text)
+			}
+			c.listen = append(c.listen, addr)
+		}
+		return nil
+	}
+}
+
+// Announce sets the addresses that other peers are given, in place of those that
+// the peer listens on. Behind NAT that is the router's, with a forwarded port:
+// "/ip4/203.0.113.7/tcp/4710", or "/dns4/peer.example.org/tcp/4710".
+func Announce(addrs ...string) Option {
+	return func(c *config) error {
+		for _, text := range addrs {
+			addr, err := multiaddr.NewMultiaddr(text)
+			if err != nil || !startsWith(addr, multiaddr.P_IP4, multiaddr.P_IP6, multiaddr.P_DNS, multiaddr.P_DNS4, multiaddr.P_DNS6) ||
+				manet.IsIPUnspecified(addr) || addr[1].Value() == "0" {
+				return fault.Invalid("%q is not an address that others can dial: write it like /ip4/203.0.113.7/tcp/4710 or /dns4/peer.example.org/tcp/4710", text)
+			}
+			c.announce = append(c.announce, addr)
+		}
+		return nil
+	}
+}
+
+// startsWith reports whether an address is a machine, named in one of the given
+// ways, and then a TCP or QUIC port.
+func startsWith(addr multiaddr.Multiaddr, codes ...int) bool {
+	if len(addr) < 2 || !slices.Contains(codes, addr[0].Code()) {
+		return false
+	}
+	return len(addr) == 2 && addr[1].Code() == multiaddr.P_TCP ||
+		len(addr) == 3 && addr[1].Code() == multiaddr.P_UDP && addr[2].Code() == multiaddr.P_QUIC_V1
+}
+
+// check refuses options that cannot work together.
+func (c *config) check() error {
+	switch {
+	case c.host == nil && p2p.Loopback(c.listen) && !p2p.Loopback(c.announce):
+		return fault.Invalid("the peer announces %v but listens on loopback only, where nothing from outside arrives: also listen on /ip4/0.0.0.0/tcp/PORT", c.announce)
+	case c.host == nil:
+		return nil
+	case len(c.listen)+len(c.announce) > 0:
+		return fault.Invalid("a borrowed host has its own addresses: leave out Listen and Announce, and give libp2p.New its ListenAddrs and AddrsFactory")
+	case c.key == nil:
+		return fault.Invalid("the host's peerstore lacks its private key, which signs the ratings: add it with AddPrivKey")
+	case len(c.host.Addrs()) == 0:
+		return fault.Invalid("the host has no address, and every peer must be able to dial it: have it listen, and do not close it before the peer")
+	case p2p.Serving(c.host):
+		return fault.Invalid("the host already carries a powerring peer: close that first, or use another host")
+	}
+	return nil
+}

@@ -1,0 +1,95 @@
+package peer
+
+import (
+	"context"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+const scrapeTimeout = 5 * time.Second
+
+// Metrics returns the peer's powerring_ metrics, to register with Prometheus. A
+// scrape sends no message, so it works while the ring does not.
+func (p *Peer) Metrics() prometheus.Collector { return collector{p} }
+
+type collector struct{ *Peer }
+
+// Describe names nothing, since some metrics appear only with the first epoch.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
+	defer cancel()
+	status, err := await(ctx, c.Peer, scrapeTimeout, func(_ time.Duration, done func(Status, error)) {
+		members, _ := c.node.Ring.Size()
+		done(c.status(members), nil)
+	})
+	s := scrape(out)
+	s.gauge("ready", "1 while the peer is a member of a ring and answers.", oneIf(status.Ready))
+	c.collectTraffic(s)
+	if err == nil {
+		s.peer(status)
+		s.epoch(status)
+	}
+}
+
+func (c collector) collectTraffic(s scrape) {
+	t := c.env.Traffic()
+	s.counters("traffic_bytes_total", "Bytes of frames exchanged with other peers, before encryption.", "direction",
+		map[string]uint64{"sent": t.Sent.Bytes.Load(), "received": t.Received.Bytes.Load()})
+	s.counters("traffic_frames_total", "Requests and replies exchanged with other peers.", "direction",
+		map[string]uint64{"sent": t.Sent.Frames.Load(), "received": t.Received.Frames.Load()})
+	s.counters("queue_drops_total", "Frames that were never sent, as their queue was full or their time ran out in it.", "reason",
+		map[string]uint64{"full": t.Overflowed.Load(), "expired": t.Expired.Load()})
+}
+
+type scrape chan<- prometheus.Metric
+
+func (s scrape) peer(status Status) {
+	s.gauge("members", "Peers of the ring: counted up to 33, and estimated from the neighbours beyond.", float64(status.Peers))
+	s.gauge("connections", "Open libp2p connections.", float64(status.Connections))
+	s.gauge("streams", "Open libp2p streams.", float64(status.Streams))
+	s.gauge("stored_records", "Signed records that the peer stores as a manager.", float64(status.Records))
+	s.gauge("stored_bytes", "The size of those records.", float64(status.Bytes))
+	s.gauge("quota_bytes", "The limit on their size.", float64(status.Quota))
+	refused := map[string]uint64{}
+	for kind, r := range status.Refused {
+		refused[kind] = r.Count
+	}
+	s.counters("refusals_total", "What the peer has refused or ignored.", "kind", refused)
+}
+
+func (s scrape) epoch(status Status) {
+	s.gauge("epoch", "The number of the served epoch.", float64(status.Epoch))
+	s.gauge("epoch_subjects", "Subjects that it ranks.", float64(status.Subjects))
+	s.gauge("epoch_ratings", "Ratings that count in it.", float64(status.Ratings))
+	s.gauge("epoch_coverage_ratio", "The share of the ring whose ratings it had.", status.Coverage)
+	if !status.Published.IsZero() {
+		s.gauge("epoch_age_seconds", "Time since it was published. An idle network publishes none.", max(time.Since(status.Published).Seconds(), 0))
+		s.gauge("epoch_duration_seconds", "How long it took to compute.", status.Seconds)
+	}
+	running := 0.0
+	if status.Running != nil {
+		running = status.Running.Seconds
+	}
+	s.gauge("epoch_running_seconds", "For how long the next epoch has been running, or 0.", running)
+}
+
+func (s scrape) gauge(name, help string, value float64) {
+	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("powerring_"+name, help, nil, nil), prometheus.GaugeValue, value)
+}
+
+func (s scrape) counters(name, help, label string, counts map[string]uint64) {
+	description := prometheus.NewDesc("powerring_"+name, help, []string{label}, nil)
+	for value, count := range counts {
+		s <- prometheus.MustNewConstMetric(description, prometheus.CounterValue, float64(count), value)
+	}
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
