@@ -1,5 +1,10 @@
 version: "2"
 
+run:
+  build-tags:
+    - browser
+    - dist
+
 linters:
   default: standard
   enable:

@@ -38,6 +38,8 @@ type demoOutcome struct {
 	RankingError float64       `json:"ranking_error"`
 	// Dirs are the folders of the peers that --keep leaves running.
 	Dirs []string `json:"dirs,omitempty"`
+	// Link opens the web page of the first of them.
+	Link string `json:"url,omitempty"`
 }
 
 func (a *app) demo() *cobra.Command {
@@ -117,13 +119,16 @@ func (d *demoRun) stage(ctx context.Context, interrupted <-chan struct{}) (err e
 	defer func() { err = errors.Join(err, net.Close()) }()
 	outcome, err := d.play(ctx, net)
 	if err == nil && d.keep {
-		outcome.Dirs, err = net.Serve()
+		if outcome.Dirs, err = net.Serve(); err == nil {
+			outcome.Link = net.Link()
+		}
 	}
 	if err == nil && d.json {
 		err = render.JSON(os.Stdout, outcome)
 	}
 	if err == nil && d.keep {
-		note("\n%s left running until Ctrl-C. In another terminal, try:\n  powerring top --dir %s", render.Count(len(outcome.Dirs), "peer"), outcome.Dirs[0])
+		note("\n%s left running until Ctrl-C. Open their web page:\n  %s\nor, in another terminal, try:\n  powerring top --dir %s",
+			render.Count(len(outcome.Dirs), "peer"), outcome.Link, outcome.Dirs[0])
 		<-interrupted
 	}
 	return unlessPartial(outcome.After.Complete, err)

@@ -9,6 +9,7 @@ import (
 
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/gologshim"
+	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
@@ -25,6 +26,7 @@ var errPartial = errors.New("the answer is partial: the peers that hold some rat
 func main() {
 	gologshim.SetDefaultHandler(logging.SlogHandler())
 	setLogLevel("warn")
+	cobra.EnableCommandSorting = false
 	if err := execute(os.Args[1:]); err != nil {
 		for line := range strings.Lines("powerring: " + err.Error()) {
 			note("%s", render.Text(strings.TrimSuffix(line, "\n")))

@@ -22,6 +22,8 @@ func (a *app) network() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "network show|set",
 		Short: "Show or change the network's charter",
+		Example: `  powerring network show
+  powerring network set --anchor alice`,
 		RunE: func(*cobra.Command, []string) error {
 			return fault.Invalid("use `powerring network show` or `powerring network set`")
 		},
@@ -61,7 +63,7 @@ func (a *app) networkSet() *cobra.Command {
 		Long: `Sign a new version of the charter, which the peers pass on and the next epoch follows. What no
 flag names stays as it is: --anchor and --anchors add to the anchors, or change their weights.`,
 		Example: `  powerring network set --anchor alice --anchor bob=2 --wait
-  powerring network set --ban 12D3KooW…`,
+  powerring network set --ban "$(powerring id --dir second)"`,
 		Args: arguments(),
 	}
 	flags, wait := newAmendmentFlags(cmd.Flags()), waitFlag(cmd)

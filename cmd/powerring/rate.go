@@ -23,7 +23,7 @@ func (a *app) rate() *cobra.Command {
 withdraws. It replaces the same rater's earlier rating of the subject, unless their refs differ.`,
 		Example: `  powerring rate bob 5 --wait
   powerring rate bob -10 --as alice --ref order-1042`,
-		Args: arguments("SUBJECT", "VALUE"), Annotations: map[string]string{takesNumbers: "yes"},
+		Args: arguments("SUBJECT", "VALUE"), Annotations: map[string]string{takesNumbers: "yes"}, ValidArgsFunction: a.completeSubject,
 	}
 	as := cmd.Flags().String("as", "", "on an issuer, rate as this `NAME` instead of as the peer")
 	ref := cmd.Flags().String("ref", "", "what is rated, such as one trade; ratings with different refs add up")

@@ -43,6 +43,19 @@ type app struct {
 
 func execute(args []string) error {
 	a := &app{}
+	root := a.root()
+	if cmd, _, err := root.Find(args); err == nil && cmd.Annotations[takesNumbers] != "" {
+		args = shieldNegatives(args)
+	}
+	root.SetArgs(args)
+	cmd, err := root.ExecuteC()
+	if err != nil && !a.running {
+		return fault.Invalid("%s\nsee `%s --help`", strings.TrimSpace(err.Error()), cmd.CommandPath())
+	}
+	return err
+}
+
+func (a *app) root() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "powerring",
 		Short: "A peer-to-peer reputation system: run a peer, submit ratings, ask whom to trust",
@@ -57,18 +70,13 @@ func execute(args []string) error {
 	flags.StringVar(&a.dir, "dir", "", "the peer's `folder` (default $POWERRING_DIR, or else ~/.local/state/powerring)")
 	flags.BoolVar(&a.json, "json", false, "print JSON instead of a table")
 	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for long jobs and --wait)")
-	root.AddCommand(a.demo(), a.run(), a.invite(), a.id(), a.status(), a.rate(), a.importFile(), a.top(), a.score(), a.rank(),
-		a.export(), a.audit(), a.network(), a.sim())
-
-	if cmd, _, err := root.Find(args); err == nil && cmd.Annotations[takesNumbers] != "" {
-		args = shieldNegatives(args)
-	}
-	root.SetArgs(args)
-	cmd, err := root.ExecuteC()
-	if err != nil && !a.running {
-		return fault.Invalid("%s\nsee `%s --help`", strings.TrimSpace(err.Error()), cmd.CommandPath())
-	}
-	return err
+	group(root, "Run a peer", a.run(), a.invite(), a.id(), a.status(), a.web(), a.network())
+	group(root, "Rate and ask", a.rate(), a.importFile(), a.top(), a.score(), a.export(), a.audit())
+	group(root, "With no peer running", a.demo(), a.rank(), a.sim())
+	a.addVersion(root)
+	addHelp(root)
+	addCompletion(root)
+	return root
 }
 
 func (a *app) accept(cmd *cobra.Command, _ []string) error {

@@ -27,8 +27,9 @@ const (
 type runFlags struct {
 	flags            *pflag.FlagSet
 	scoring          *scoringFlags
-	join, api        string
-	listen, apiHosts []string
+	join             string
+	api              api.Config
+	listen, announce []string
 	open             bool
 	quota            size
 	trees, replicas  int
@@ -48,9 +49,11 @@ An old folder rejoins its network.`,
 	f, defaults := &runFlags{flags: cmd.Flags(), scoring: newScoringFlags(cmd.Flags())}, charter.DefaultSettings()
 	f.flags.StringVar(&f.join, "join", "", "a member's `INVITE`, or a file that holds it (default $POWERRING_JOIN)")
 	f.flags.StringArrayVar(&f.listen, "listen", nil, "a `MULTIADDR` for other peers to reach; repeatable (default /ip4/127.0.0.1/tcp/4710, or a free port)")
-	f.flags.StringVar(&f.api, "api", "", "the `HOST:PORT` of the HTTP API (default 127.0.0.1:4711, or a free port)")
+	f.flags.StringArrayVar(&f.announce, "announce", nil, "a `MULTIADDR` that other peers are given instead, as behind NAT; repeatable")
+	f.flags.BoolVar(&f.api.OpenMetrics, "open-metrics", false, "let /metrics be read without the token")
+	f.flags.StringVar(&f.api.Address, "api", "", "the `HOST:PORT` of the HTTP API (default 127.0.0.1:4711, or a free port)")
 	f.flags.IntVar(&f.trees, "trees", defaults.Trees, treesHelp)
-	f.flags.StringArrayVar(&f.apiHosts, "api-host", nil, "another `NAME` under which the API is reached, as through a proxy; repeatable")
+	f.flags.StringArrayVar(&f.api.Hosts, "api-host", nil, "another `NAME` under which the API is reached, as through a proxy; repeatable")
 	f.flags.BoolVar(&f.open, "open", false, "found a network that has no secret, which needs anchors")
 	f.quota = size(defaults.Quota)
 	f.flags.Var(&f.quota, "quota", quotaHelp)
@@ -64,7 +67,7 @@ An old folder rejoins its network.`,
 		if err != nil {
 			return err
 		}
-		server, err := api.Listen(dir, f.api, f.apiHosts...)
+		server, err := api.Listen(dir, f.api)
 		if err != nil {
 			return cmp.Or(dir.CheckFree(), err)
 		}
@@ -74,7 +77,7 @@ An old folder rejoins its network.`,
 }
 
 func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
-	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...)}
+	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...), peer.Announce(f.announce...)}
 	// An empty --join is a failed $(powerring invite), not a wish to found.
 	if invite := cmp.Or(f.join, os.Getenv("POWERRING_JOIN")); invite != "" || f.flags.Changed("join") {
 		invite, err := readInvite(invite)
@@ -156,5 +159,16 @@ func (a *app) announce(ctx context.Context, p *peer.Peer, server *api.Server) er
 		note("Founded a new network. To join an existing one instead, start in a new folder with --join.")
 	}
 	note("Running, with the API at %s. `powerring invite` lets others join; Ctrl-C leaves.", server.URL())
+	if logsToJournal() {
+		note("`powerring web` prints the link to its web page.")
+	} else {
+		note("Its web page: %s", server.Link())
+	}
 	return err
+}
+
+// logsToJournal is true under systemd, whose log others can read.
+func logsToJournal() bool {
+	info, err := os.Stderr.Stat()
+	return err == nil && info.Mode()&os.ModeSocket != 0 && os.Getenv("JOURNAL_STREAM") != ""
 }

@@ -17,7 +17,7 @@ func (a *app) score() *cobra.Command {
 		Short: "Show one subject's score",
 		Example: `  powerring score bob
   powerring score bob --explain`,
-		Args: arguments("SUBJECT"), Annotations: map[string]string{takesNumbers: "yes"},
+		Args: arguments("SUBJECT"), Annotations: map[string]string{takesNumbers: "yes"}, ValidArgsFunction: a.completeSubject,
 	}
 	explain := cmd.Flags().Bool("explain", false, "add the raters who raise and lower the score most")
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {

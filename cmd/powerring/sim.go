@@ -19,6 +19,8 @@ func (a *app) sim() *cobra.Command {
 		Use:   "sim EXPERIMENT",
 		Short: "Run an experiment on the simulator",
 		Long:  "Run an experiment: the peers' own protocol code on a virtual clock. A seed replays exactly.",
+		Example: `  powerring sim ranking --peers 512
+  powerring sim faults --seeds 10`,
 		RunE: func(_ *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				return fault.Invalid("name an experiment: `powerring sim --help` lists them")

@@ -33,6 +33,11 @@ func (c *Client) Invite(ctx context.Context) (Invite, error) {
 	return call[Invite](ctx, c, request{method: http.MethodGet, path: "/v1/invite"})
 }
 
+// Link returns the address of the web page.
+func (c *Client) Link(ctx context.Context) (Link, error) {
+	return call[Link](ctx, c, request{method: http.MethodGet, path: "/v1/web"})
+}
+
 // Wait returns once the scores include all acknowledged ratings.
 func (c *Client) Wait(ctx context.Context) (peer.Status, error) {
 	return call[peer.Status](ctx, c, request{method: http.MethodPost, path: "/v1/wait"})

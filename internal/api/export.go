@@ -42,7 +42,7 @@ type RecordsReceipt struct {
 	Skipped   int `json:"skipped"`
 }
 
-func (s service) export(r *http.Request) (Export, error) {
+func (s *service) export(r *http.Request) (Export, error) {
 	var signed bool
 	err := readFlag(r.URL.Query(), "signed", &signed)
 	if err == nil {
@@ -64,7 +64,7 @@ func (s service) export(r *http.Request) (Export, error) {
 	return body, err
 }
 
-func (s service) submitRecords(r *http.Request) (RecordsReceipt, error) {
+func (s *service) submitRecords(r *http.Request) (RecordsReceipt, error) {
 	var body recordsBody
 	if err := decodeBody(r.Body, &body, `{"records": ["BASE64", …]}`); err != nil {
 		return RecordsReceipt{}, err

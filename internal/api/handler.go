@@ -2,7 +2,6 @@ package api
 
 import (
 	"context"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -21,20 +20,20 @@ const maxTimeout = 24 * time.Hour
 // route is one method on one path.
 type route struct {
 	method, path string
-	public       bool
+	access       access
 	// params are the query parameters that it takes, beside timeout.
 	params []string
 	serve  func(http.ResponseWriter, *http.Request) error
 }
 
-func newHandler(s service, token string, own site) http.Handler {
+func newHandler(s *service, own site) http.Handler {
 	mux, byPath := http.NewServeMux(), map[string][]route{}
 	for _, r := range s.routes() {
 		byPath[r.path] = append(byPath[r.path], r)
 	}
 	for path, routes := range byPath {
 		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
-			if err := dispatch(routes, token, w, r); err != nil {
+			if err := s.dispatch(routes, w, r); err != nil {
 				writeError(w, err)
 			}
 		})
@@ -52,25 +51,19 @@ func newHandler(s service, token string, own site) http.Handler {
 }
 
 // dispatch picks among the routes of one path.
-func dispatch(routes []route, token string, w http.ResponseWriter, r *http.Request) error {
+func (s *service) dispatch(routes []route, w http.ResponseWriter, r *http.Request) error {
 	var methods []string
 	for _, rt := range routes {
-		if !rt.public && !bears(r, token) {
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			return errUnauthorized
-		}
 		if r.Method == rt.method || r.Method == http.MethodHead && rt.method == http.MethodGet {
+			if err := s.admit(rt.access, w, r); err != nil {
+				return err
+			}
 			return rt.serveInTime(w, r)
 		}
 		methods = append(methods, rt.method)
 	}
 	w.Header().Set("Allow", strings.Join(methods, ", "))
 	return fmt.Errorf("%w: use %s", errMethod, strings.Join(methods, " or "))
-}
-
-func bears(r *http.Request, token string) bool {
-	scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare([]byte(strings.TrimSpace(given)), []byte(token)) == 1
 }
 
 func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
@@ -113,16 +106,16 @@ func writeError(w http.ResponseWriter, err error) {
 }
 
 func writeJSON[T any](w http.ResponseWriter, status int, body T) {
-	setHeaders(w, "application/json")
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(readTimeout)) // a broken connection fails the write
-	w.WriteHeader(status)
+	begin(w, status, "application/json")
 	if err := json.NewEncoder(w).Encode(body); err != nil {
 		log.Debugw("could not send an answer", "err", err)
 	}
 }
 
-func setHeaders(w http.ResponseWriter, contentType string) {
+func begin(w http.ResponseWriter, status int, contentType string) {
 	w.Header().Set("Content-Type", contentType)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(readTimeout)) // a broken connection fails the write
+	w.WriteHeader(status)
 }

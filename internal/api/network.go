@@ -15,9 +15,9 @@ import (
 
 const amendmentExample = `{"alpha": 0.2, "anchors": [{"name": "alice", "weight": 1}], "quota": 1073741824, "ban": ["PEER ID"]}`
 
-func (s service) charter(r *http.Request) (peer.Charter, error) { return s.peer.Charter(r.Context()) }
+func (s *service) charter(r *http.Request) (peer.Charter, error) { return s.peer.Charter(r.Context()) }
 
-func (s service) amend(r *http.Request) (c peer.Charter, _ error) {
+func (s *service) amend(r *http.Request) (c peer.Charter, _ error) {
 	var amendment peer.Amendment
 	var wait bool
 	err := errors.Join(decodeBody(r.Body, &amendment, amendmentExample), readFlag(r.URL.Query(), "wait", &wait))
@@ -30,14 +30,14 @@ func (s service) amend(r *http.Request) (c peer.Charter, _ error) {
 	return c, err
 }
 
-func (s service) audit(r *http.Request) (trust.Audit, error) {
+func (s *service) audit(r *http.Request) (trust.Audit, error) {
 	if err := s.waitIfAsked(r); err != nil {
 		return trust.Audit{}, err
 	}
 	return s.peer.Audit(r.Context())
 }
 
-func (s service) waitIfAsked(r *http.Request) error {
+func (s *service) waitIfAsked(r *http.Request) error {
 	var wait bool
 	if err := readFlag(r.URL.Query(), "wait", &wait); err != nil || !wait {
 		return err

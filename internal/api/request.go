@@ -19,6 +19,8 @@ const (
 	// replyMargin is the most time kept back for the peer's answer to travel.
 	replyMargin  = 100 * time.Millisecond
 	startingPoll = 50 * time.Millisecond
+	// startingGrace lets a script call a peer that it has only just put in the background.
+	startingGrace = time.Second
 )
 
 var (
@@ -41,21 +43,23 @@ func call[T any](ctx context.Context, c *Client, r request) (value T, _ error) {
 
 // exchange waits for a peer that is still starting.
 func (c *Client) exchange(ctx context.Context, r request, read func(*json.Decoder) error) error {
-	for {
+	for began := time.Now(); ; {
 		err := c.exchangeOnce(ctx, r, read)
 		if !errors.Is(err, errNoPeer) && !errors.Is(err, errUnauthorized) {
 			return err
 		}
 		// A peer that was killed leaves its URL behind, and another may have the port now.
-		if c.folder.CheckFree() == nil {
-			return fmt.Errorf("%w in %s: start one with `powerring run --dir %[2]s`, or name another folder with --dir", errNoPeer, c.folder)
-		}
+		absent := c.folder.CheckFree() == nil
 		select {
 		case <-time.After(startingPoll):
 		case <-ctx.Done():
-			if errors.Is(err, errUnauthorized) {
-				return err
-			}
+		}
+		switch ended := ctx.Err() != nil; {
+		case absent && (ended || time.Since(began) > startingGrace):
+			return fmt.Errorf("%w in %s: start one with `powerring run --dir %[2]s`, or name another folder with --dir", errNoPeer, c.folder)
+		case ended && errors.Is(err, errUnauthorized):
+			return err
+		case ended:
 			return fault.Timeout("the peer in %s is starting or stopping, and did not answer in time: try again", c.folder)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strconv"
 
+	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/peer"
@@ -16,6 +17,8 @@ import (
 // Invite is the answer of GET /v1/invite.
 type Invite struct {
 	Invite string `json:"invite"`
+	// LoopbackOnly is true if the invite is of no use on another machine.
+	LoopbackOnly bool `json:"loopback_only"`
 }
 
 // Receipt is the answer of POST /v1/ratings.
@@ -23,53 +26,64 @@ type Receipt struct {
 	Submitted int `json:"submitted"`
 }
 
-type health struct {
-	OK bool `json:"ok"`
-}
-
 type service struct {
-	peer *peer.Peer
 	// closing ends when the server does, and the streams with it.
 	closing context.Context
+	// pageKey is in the link to the web page. It is new at each start, as links end up in logs.
+	pageKey     string
+	url         string
+	openMetrics bool
+
+	// started is closed once the fields below are set.
+	started chan struct{}
+	peer    *peer.Peer
+	token   string
+	scraper http.Handler
 }
 
-func (s service) routes() []route {
+func (s *service) routes() []route {
+	const get, post = http.MethodGet, http.MethodPost
+	scrapers := tokenHolders
+	if s.openMetrics {
+		scrapers = anyone
+	}
 	return []route{
-		{method: http.MethodGet, path: "/healthz", public: true, serve: answer(s.healthy)},
-		{method: http.MethodGet, path: "/readyz", public: true, serve: answer(s.ready)},
-		{method: http.MethodGet, path: "/v1/status", serve: answer(s.status)},
-		{method: http.MethodGet, path: "/v1/invite", serve: answer(s.invite)},
-		{method: http.MethodGet, path: "/v1/top", params: []string{"k", "all", "power", "fresh", "live", "wait", "watch"}, serve: s.top},
-		{method: http.MethodGet, path: "/v1/scores/{subject...}", params: []string{"explain"}, serve: answer(s.score)},
-		{method: http.MethodPost, path: "/v1/ratings", params: []string{"wait"}, serve: answer(s.submit)},
-		{method: http.MethodPost, path: "/v1/wait", serve: answer(s.wait)},
-		{method: http.MethodGet, path: "/v1/network", serve: answer(s.charter)},
+		{method: get, path: "/{$}", access: anyone, serve: servePage},
+		{method: get, path: "/assets/{file}", access: anyone, serve: servePage},
+		{method: get, path: "/openapi.yaml", access: anyone, serve: serveDescription},
+		{method: get, path: "/healthz", access: anyone, serve: answer(s.healthy)},
+		{method: get, path: "/readyz", access: anyone, serve: answer(s.ready)},
+		{method: get, path: "/metrics", access: scrapers, serve: s.metrics},
+		{method: get, path: "/v1/status", access: pageUsers, serve: answer(s.status)},
+		{method: get, path: "/v1/ring", access: pageUsers, serve: answer(s.ring)},
+		{method: get, path: "/v1/invite", serve: answer(s.invite)},
+		{method: get, path: "/v1/web", serve: answer(s.link)},
+		{method: get, path: "/v1/top", access: pageUsers, params: []string{"k", "all", "power", "fresh", "live", "wait", "watch"}, serve: s.top},
+		{method: get, path: "/v1/scores/{subject...}", access: pageUsers, params: []string{"explain"}, serve: answer(s.score)},
+		{method: post, path: "/v1/ratings", access: pageUsers, params: []string{"wait"}, serve: answer(s.submit)},
+		{method: post, path: "/v1/wait", serve: answer(s.wait)},
+		{method: get, path: "/v1/network", serve: answer(s.charter)},
 		{method: http.MethodPatch, path: "/v1/network", params: []string{"wait"}, serve: answer(s.amend)},
-		{method: http.MethodGet, path: "/v1/audit", params: []string{"wait"}, serve: answer(s.audit)},
-		{method: http.MethodGet, path: "/v1/export", params: []string{"signed", "wait"}, serve: answer(s.export)},
-		{method: http.MethodPost, path: "/v1/records", serve: answer(s.submitRecords)},
+		{method: get, path: "/v1/audit", params: []string{"wait"}, serve: answer(s.audit)},
+		{method: get, path: "/v1/export", params: []string{"signed", "wait"}, serve: answer(s.export)},
+		{method: post, path: "/v1/records", serve: answer(s.submitRecords)},
 	}
 }
 
-func (service) healthy(*http.Request) (health, error) { return health{true}, nil }
+func (s *service) ring(r *http.Request) (peer.Ring, error) { return s.peer.Ring(r.Context()) }
 
-// ready reads the local copy of the ranking, which a stopped or banned peer does not give.
-func (s service) ready(r *http.Request) (health, error) {
-	_, err := s.peer.Top(r.Context(), peer.Query{K: 1})
+func (s *service) status(r *http.Request) (peer.Status, error) { return s.peer.Status(r.Context()) }
+
+func (s *service) invite(r *http.Request) (Invite, error) {
+	line, err := s.peer.Invite(r.Context())
 	if err != nil {
-		err = fault.Mark(peer.ErrClosed, errors.New(err.Error())) // of no other kind
+		return Invite{}, err
 	}
-	return health{true}, err
+	invite, err := charter.ParseInvite(line)
+	return Invite{line, invite.LoopbackOnly()}, err
 }
 
-func (s service) status(r *http.Request) (peer.Status, error) { return s.peer.Status(r.Context()) }
-
-func (s service) invite(r *http.Request) (Invite, error) {
-	invite, err := s.peer.Invite(r.Context())
-	return Invite{invite}, err
-}
-
-func (s service) top(w http.ResponseWriter, r *http.Request) error {
+func (s *service) top(w http.ResponseWriter, r *http.Request) error {
 	var query peer.Query
 	var wait, watch bool
 	params := r.URL.Query()
@@ -87,7 +101,7 @@ func (s service) top(w http.ResponseWriter, r *http.Request) error {
 	return answer(func(r *http.Request) (trust.Ranking, error) { return s.peer.Top(r.Context(), query) })(w, r)
 }
 
-func (s service) score(r *http.Request) (peer.Standing, error) {
+func (s *service) score(r *http.Request) (peer.Standing, error) {
 	var explain bool
 	if err := readFlag(r.URL.Query(), "explain", &explain); err != nil {
 		return peer.Standing{}, err
@@ -98,7 +112,7 @@ func (s service) score(r *http.Request) (peer.Standing, error) {
 	return s.peer.Score(r.Context(), r.PathValue("subject"))
 }
 
-func (s service) submit(r *http.Request) (Receipt, error) {
+func (s *service) submit(r *http.Request) (Receipt, error) {
 	var wait bool
 	ratings, err := decodeRatings(r.Body)
 	if err = errors.Join(err, readFlag(r.URL.Query(), "wait", &wait)); err == nil {
@@ -110,7 +124,7 @@ func (s service) submit(r *http.Request) (Receipt, error) {
 	return Receipt{len(ratings)}, err
 }
 
-func (s service) wait(r *http.Request) (peer.Status, error) {
+func (s *service) wait(r *http.Request) (peer.Status, error) {
 	if err := s.peer.Wait(r.Context()); err != nil {
 		return peer.Status{}, err
 	}

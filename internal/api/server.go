@@ -3,6 +3,7 @@ package api
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -30,32 +31,70 @@ const (
 	drainTimeout = time.Second
 )
 
-// Server serves one peer. It listens before the peer starts, so that a port in
-// use is refused before anything has joined a ring.
-type Server struct {
-	folder   folder.Folder
-	listener net.Listener
-	remember bool
-	names    []string
-	http     *http.Server // nil until Serve
+// Config says where a server listens, and for whom.
+type Config struct {
+	// Address is HOST:PORT. Without one the server takes the folder's loopback port, or a free one.
+	Address string
+	// Hosts are other names that requests may give, as a proxy's do.
+	Hosts []string
+	// OpenMetrics lets /metrics be read without the token.
+	OpenMetrics bool
 }
 
-// Listen binds HOST:PORT or, given none, the folder's loopback port or a free one.
-// Requests may name that host, or one of the others, as a proxy's do.
-func Listen(dir folder.Folder, address string, otherHosts ...string) (*Server, error) {
-	s := &Server{folder: dir, remember: address == ""}
-	for _, host := range append([]string{address}, otherHosts...) {
-		if name := (&url.URL{Host: host}).Hostname(); name != "" {
-			s.names = append(s.names, name)
+// Server serves one peer. It listens before the peer starts, so that a port in use
+// is refused before anything has joined a ring, and health checks get an answer
+// meanwhile. Other requests wait for the peer.
+type Server struct {
+	folder  folder.Folder
+	service *service
+	http    *http.Server
+	// remember is the port, if the folder should keep it.
+	remember string
+}
+
+// Listen starts a server that has no peer yet.
+func Listen(dir folder.Folder, config Config) (*Server, error) {
+	listener, err := bind(dir, config.Address)
+	if err != nil {
+		return nil, err
+	}
+	host, port, _ := net.SplitHostPort(listener.Addr().String()) // a TCP address has both
+	own := site{loopback: net.ParseIP(host).IsLoopback()}
+	for _, named := range append([]string{config.Address}, config.Hosts...) {
+		if name := (&url.URL{Host: named}).Hostname(); name != "" {
+			own.names = append(own.names, name)
 		}
 	}
-	listen := func(address string) (err error) {
-		s.listener, err = new(net.ListenConfig).Listen(context.Background(), "tcp", address)
-		return err
+	if !own.loopback {
+		log.Warnw("the API is plain HTTP and open to other machines: whoever can watch the network can read its token", "addr", listener.Addr())
 	}
-	if s.remember {
-		if listen(fmt.Sprintf("127.0.0.1:%d", dir.Port(portService, usualPort))) == nil {
-			return s, nil
+	if net.ParseIP(host).IsUnspecified() {
+		host = "127.0.0.1"
+	}
+	closing, endStreams := context.WithCancel(context.Background())
+	s := &Server{folder: dir, service: &service{
+		closing: closing, pageKey: rand.Text(), url: "http://" + net.JoinHostPort(host, port), openMetrics: config.OpenMetrics, started: make(chan struct{}),
+	}}
+	if config.Address == "" {
+		s.remember = port
+	}
+	s.http = &http.Server{Handler: newHandler(s.service, own), ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
+	s.http.RegisterOnShutdown(endStreams)
+	go func() {
+		if err := s.http.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+			log.Errorw("the API has stopped", "err", err)
+		}
+	}()
+	return s, nil
+}
+
+func bind(dir folder.Folder, address string) (net.Listener, error) {
+	listen := func(address string) (net.Listener, error) {
+		return new(net.ListenConfig).Listen(context.Background(), "tcp", address)
+	}
+	if address == "" {
+		if listener, err := listen(fmt.Sprintf("127.0.0.1:%d", dir.Port(portService, usualPort))); err == nil {
+			return listener, nil
 		}
 		address = "127.0.0.1:0"
 	}
@@ -66,63 +105,42 @@ func Listen(dir folder.Folder, address string, otherHosts ...string) (*Server, e
 	if host == "" {
 		address = "127.0.0.1:" + port
 	}
-	if err := listen(address); err != nil {
+	listener, err := listen(address)
+	if err != nil {
 		return nil, fmt.Errorf("the API cannot listen on %s: choose another address or port with --api, or stop what is using it (%w)", address, err)
 	}
-	return s, nil
+	return listener, nil
 }
 
 // URL is where a client on this machine finds the API.
-func (s *Server) URL() string {
-	host, port := s.address()
-	if net.ParseIP(host).IsUnspecified() {
-		host = "127.0.0.1"
-	}
-	return "http://" + net.JoinHostPort(host, port)
-}
+func (s *Server) URL() string { return s.service.url }
 
-func (s *Server) address() (host, port string) {
-	host, port, _ = net.SplitHostPort(s.listener.Addr().String()) // a TCP address has both
-	return host, port
-}
+// Link opens the web page, signed in.
+func (s *Server) Link() string { return s.service.pageLink() }
 
 // Serve starts answering for a peer, and tells the folder where.
 func (s *Server) Serve(p *peer.Peer) error {
-	host, port := s.address()
-	if s.remember {
-		if err := s.folder.RememberPort(portService, port); err != nil {
+	if s.remember != "" {
+		if err := s.folder.RememberPort(portService, s.remember); err != nil {
 			return err
 		}
 	}
-	own := site{names: s.names, loopback: net.ParseIP(host).IsLoopback()}
-	if !own.loopback {
-		log.Warnw("the API is plain HTTP and open to other machines: whoever can watch the network can read its token", "addr", s.listener.Addr())
-	}
 	token, err := s.folder.Announce(s.URL())
-	if err != nil {
-		return err
+	if err == nil {
+		s.service.start(p, token)
 	}
-	closing, endStreams := context.WithCancel(context.Background())
-	s.http = &http.Server{Handler: newHandler(service{p, closing}, token, own), ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
-	s.http.RegisterOnShutdown(endStreams)
-	go func() {
-		if err := s.http.Serve(netutil.LimitListener(s.listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
-			log.Errorw("the API has stopped", "err", err)
-		}
-	}()
-	return nil
+	return err
 }
 
 // Close stops listening.
-func (s *Server) Close() error {
-	if s.http == nil {
-		return s.listener.Close()
+func (s *Server) Close() (err error) {
+	if s.service.hasStarted() {
+		err = s.folder.Withdraw()
 	}
-	withdrawn := s.folder.Withdraw()
 	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
 	if s.http.Shutdown(ctx) == nil {
-		return withdrawn
+		return err
 	}
-	return errors.Join(withdrawn, s.http.Close())
+	return errors.Join(err, s.http.Close())
 }

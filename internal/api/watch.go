@@ -20,7 +20,7 @@ type streamLine struct {
 
 // watch sends a ranking a line until the client goes, its timeout passes or the
 // server closes.
-func (s service) watch(w http.ResponseWriter, r *http.Request, query peer.Query) error {
+func (s *service) watch(w http.ResponseWriter, r *http.Request, query peer.Query) error {
 	ctx, cancel := context.WithCancel(r.Context())
 	defer cancel()
 	defer context.AfterFunc(s.closing, cancel)()
@@ -34,7 +34,7 @@ func (s service) watch(w http.ResponseWriter, r *http.Request, query peer.Query)
 		}
 		if !begun {
 			begun = true
-			setHeaders(w, "application/x-ndjson")
+			begin(w, http.StatusOK, "application/x-ndjson")
 		}
 		sent := control.SetWriteDeadline(time.Now().Add(readTimeout))
 		if err == nil {

@@ -114,7 +114,7 @@ func (d *Demo) Serve() (dirs []string, _ error) {
 			continue
 		}
 		dir := filepath.Join(d.root, fmt.Sprint(i))
-		server, err := api.Listen(folder.Folder(dir), "127.0.0.1:0")
+		server, err := api.Listen(folder.Folder(dir), api.Config{Address: "127.0.0.1:0"})
 		if err != nil {
 			return nil, err
 		}
@@ -125,6 +125,9 @@ func (d *Demo) Serve() (dirs []string, _ error) {
 	}
 	return dirs, nil
 }
+
+// Link opens the web page of the first peer that is served.
+func (d *Demo) Link() string { return d.servers[0].Link() }
 
 // RankingError is the share of the true entries that an answer misses.
 func RankingError(truth, answer []trust.Entry) float64 {

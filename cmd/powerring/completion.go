@@ -1,0 +1,86 @@
+package main
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/peer"
+)
+
+const (
+	completionTimeout = time.Second
+	// completedSubjects are those that a peer can list without asking others.
+	completedSubjects = 100
+)
+
+var completionExamples = map[string]string{
+	"bash":       "  source <(powerring completion bash)",
+	"zsh":        "  source <(powerring completion zsh)",
+	"fish":       "  powerring completion fish | source",
+	"powershell": "  powerring completion powershell | Out-String | Invoke-Expression",
+}
+
+func addCompletion(root *cobra.Command) {
+	describeValues(root)
+	root.InitDefaultCompletionCmd()
+	completion, _, _ := root.Find([]string{"completion"}) // it has just been added
+	completion.Short, completion.Example, completion.Args = "Print a shell's completion script", completionExamples["bash"], cobra.ArbitraryArgs
+	completion.RunE = func(*cobra.Command, []string) error {
+		return fault.Invalid("name one of the shells bash, zsh, fish and powershell, as in `powerring completion bash`")
+	}
+	for _, shell := range completion.Commands() {
+		shell.Example = completionExamples[shell.Name()]
+	}
+}
+
+// describeValues reads what to complete from the help: a FILE, a folder, or `one|of|these`.
+func describeValues(cmd *cobra.Command) {
+	if cmd.ValidArgsFunction == nil && !strings.Contains(cmd.Use, "FILE") {
+		cmd.ValidArgsFunction = cobra.NoFileCompletions
+	}
+	cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
+		complete := cobra.NoFileCompletions
+		switch name, _ := pflag.UnquoteUsage(flag); {
+		case name == "FILE" || name == "INVITE":
+			return
+		case name == "folder":
+			complete = cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs)
+		case strings.Contains(name, "|"):
+			complete = cobra.FixedCompletions(strings.Split(name, "|"), cobra.ShellCompDirectiveNoFileComp)
+		}
+		_ = cmd.RegisterFlagCompletionFunc(flag.Name, complete) // the flag exists, and is visited once
+	})
+	for _, sub := range cmd.Commands() {
+		describeValues(sub)
+	}
+}
+
+// completeSubject offers the best subjects of a peer that is running.
+func (a *app) completeSubject(_ *cobra.Command, args []string, typed string) (names []cobra.Completion, _ cobra.ShellCompDirective) {
+	dir, err := a.folder()
+	if err != nil || len(args) > 0 || dir.CheckFree() == nil {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), completionTimeout)
+	defer cancel()
+	best, _ := api.NewClient(dir).Top(ctx, peer.Query{K: completedSubjects}) // a failure leaves nothing to offer
+	for _, entry := range best.Top {
+		if strings.HasPrefix(entry.Subject, typed) && plainWord(entry.Subject) {
+			names = append(names, entry.Subject)
+		}
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp | cobra.ShellCompDirectiveKeepOrder
+}
+
+// plainWord keeps out names that a shell could take for code: completion scripts
+// expand what they are offered, and anyone who rates chooses the names.
+func plainWord(name string) bool {
+	return render.Text(name) == name && !strings.ContainsAny(name, " `$\\\"'(){}[]<>|&;*?!#~=%^:") && !strings.HasPrefix(name, "-")
+}

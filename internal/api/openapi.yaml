@@ -1,0 +1,528 @@
+openapi: 3.0.3
+info:
+  title: powerring
+  version: "1"
+  description: |
+    The HTTP API of one powerring peer. The files `api` and `token` in the peer's folder hold its
+    base URL and bearer token. Later releases add routes and fields, and remove none.
+servers:
+  - url: /
+security:
+  - token: []
+
+paths:
+  /:
+    get:
+      operationId: page
+      summary: The web page
+      security: []
+      responses:
+        "200": {description: The page. It holds no data., content: {text/html: {}}}
+  /assets/{file}:
+    get:
+      operationId: asset
+      summary: A script, style or image of the web page
+      security: []
+      parameters:
+        - {name: file, in: path, required: true, schema: {type: string}, example: main.js}
+      responses:
+        "200": {description: The file., content: {text/javascript: {}, text/css: {}, image/svg+xml: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /openapi.yaml:
+    get:
+      operationId: description
+      summary: This description
+      security: []
+      responses:
+        "200": {description: The description., content: {application/yaml: {}}}
+  /healthz:
+    get:
+      operationId: health
+      summary: Whether the process serves
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Health"}
+  /readyz:
+    get:
+      operationId: readiness
+      summary: Whether the peer answers queries
+      description: The status is 503 while the peer is joining, stopping or banned.
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Health"}
+        default: {$ref: "#/components/responses/Error"}
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Prometheus metrics
+      description: A peer that runs with `--open-metrics` asks for no token.
+      responses:
+        "200": {description: Prometheus text., content: {text/plain: {}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/status:
+    get:
+      operationId: status
+      summary: The peer, its ring and its epoch
+      security: [{token: []}, {pageKey: []}]
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200": {$ref: "#/components/responses/Status"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/ring:
+    get:
+      operationId: ring
+      summary: Every member, and its parent in each of the ranking's trees
+      security: [{token: []}, {pageKey: []}]
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: The members that answered.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Ring"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/invite:
+    get:
+      operationId: invite
+      summary: The line with which others join
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: The invite. It holds a private network's secret.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [invite, loopback_only]
+                properties:
+                  invite: {type: string}
+                  loopback_only: {type: boolean, description: True if it is of no use on another machine.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/web:
+    get:
+      operationId: link
+      summary: A link that opens the web page, signed in
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: The link, which lasts until the peer restarts.
+          content: {application/json: {schema: {type: object, required: [url], properties: {url: {type: string}}}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/top:
+    get:
+      operationId: top
+      summary: The best subjects
+      security: [{token: []}, {pageKey: []}]
+      parameters:
+        - {name: k, in: query, description: How many to list., schema: {type: integer, minimum: 1, maximum: 10000, default: 16}}
+        - {name: all, in: query, description: List every subject., schema: {type: boolean}}
+        - {name: power, in: query, description: List exactly the power nodes., schema: {type: boolean}}
+        - {name: fresh, in: query, description: Ask the trees instead of this peer's copy., schema: {type: boolean}}
+        - {name: live, in: query, description: Rank only the peers that are up., schema: {type: boolean}}
+        - $ref: "#/components/parameters/wait"
+        - $ref: "#/components/parameters/watch"
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: A ranking, which may be partial. With `watch`, one a line whenever it changes.
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Ranking"}}
+            application/x-ndjson: {schema: {$ref: "#/components/schemas/Ranking"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/scores/{subject}:
+    get:
+      operationId: score
+      summary: One subject's standing
+      description: The status is 404 for a subject that has no score.
+      security: [{token: []}, {pageKey: []}]
+      parameters:
+        - {name: subject, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}, example: bob}
+        - {name: explain, in: query, description: Add the raters who raise and lower it most., schema: {type: boolean}}
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: The standing.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Standing"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/ratings:
+    post:
+      operationId: rate
+      summary: Sign and store ratings
+      description: If any rating is invalid, none is stored. After any other error it is safe to send all again.
+      security: [{token: []}, {pageKey: []}]
+      parameters:
+        - $ref: "#/components/parameters/wait"
+        - $ref: "#/components/parameters/timeout"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [ratings]
+              properties:
+                ratings: {type: array, items: {$ref: "#/components/schemas/Rating"}}
+            example: {ratings: [{rater: alice, subject: bob, value: 5, time: "2025-01-31T12:00:00Z", ref: order-1042}]}
+      responses:
+        "200":
+          description: A majority of each rater's managers have the ratings on disk.
+          content: {application/json: {schema: {type: object, required: [submitted], properties: {submitted: {type: integer}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/wait:
+    post:
+      operationId: wait
+      summary: Wait until the scores include all acknowledged ratings
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200": {$ref: "#/components/responses/Status"}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/network:
+    get:
+      operationId: charter
+      summary: The network's charter
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200": {$ref: "#/components/responses/Charter"}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: amend
+      summary: Change the charter, on the founder
+      parameters:
+        - $ref: "#/components/parameters/wait"
+        - $ref: "#/components/parameters/timeout"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Amendment"}
+            example: {alpha: 0.2, anchors: [{name: alice, weight: 1}]}
+      responses:
+        "200": {$ref: "#/components/responses/Charter"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/audit:
+    get:
+      operationId: audit
+      summary: Verify every signature, recompute the epoch and compare
+      parameters:
+        - $ref: "#/components/parameters/wait"
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: The findings. Check `ok`.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Audit"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/export:
+    get:
+      operationId: export
+      summary: The input of the served epoch
+      parameters:
+        - {name: signed, in: query, description: Give the signed records instead of the ratings., schema: {type: boolean}}
+        - $ref: "#/components/parameters/wait"
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: Either `ratings` or `records`.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Export"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/records:
+    post:
+      operationId: submitRecords
+      summary: Store records that are already signed for this network
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, properties: {records: {$ref: "#/components/schemas/Records"}}}
+            example: {records: []}
+      responses:
+        "200":
+          description: What was stored.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [submitted, records, skipped]
+                properties:
+                  submitted: {type: integer, description: The ratings in the stored records.}
+                  records: {type: integer}
+                  skipped: {type: integer, description: Records of banned peers and removed issuers.}
+        default: {$ref: "#/components/responses/Error"}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: The file `token` in the peer's folder.}
+    pageKey: {type: http, scheme: bearer, description: What follows `#token=` in the link to the web page.}
+
+  parameters:
+    timeout:
+      name: timeout
+      in: query
+      description: How long the peer may take. The default is 30s for queries, and 10m for all else.
+      schema: {type: string}
+      example: 20s
+    wait:
+      name: wait
+      in: query
+      description: Also wait until the scores include all acknowledged ratings.
+      schema: {type: boolean}
+    watch:
+      name: watch
+      in: query
+      description: Stream an answer a line until the client or the timeout ends it. If the peer stops, the last line is an Error.
+      schema: {type: boolean}
+
+  responses:
+    Error:
+      description: |
+        400 bad input; 401 no or a wrong token; 403 not allowed; 404 not found; 405 wrong method;
+        413 a body over 16 MiB; 500 anything else; 503 starting or stopping; 504 the timeout passed;
+        507 past the storage quota or one rater's limit.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Health:
+      description: All is well.
+      content: {application/json: {schema: {type: object, required: [ok], properties: {ok: {type: boolean}}}}}
+    Status:
+      description: The peer's status.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+    Charter:
+      description: The newest charter that the peer has.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Charter"}}}
+
+  schemas:
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string, description: The cause and the remedy.}
+    Name: {type: string, description: "A peer ID or any other text: at most 256 bytes, with no control characters."}
+    PeerID: {type: string, description: A libp2p peer ID.}
+    PeerIDs: {type: array, items: {$ref: "#/components/schemas/PeerID"}}
+    Position: {type: string, pattern: "^[0-9a-f]{16}$", description: A point on the ring.}
+    Multiaddrs: {type: array, nullable: true, items: {type: string}}
+    Records: {type: array, items: {type: string, format: byte}}
+    Anchors:
+      type: array
+      items:
+        type: object
+        required: [name, weight]
+        properties:
+          name: {$ref: "#/components/schemas/Name"}
+          weight: {type: number}
+
+    Rating:
+      type: object
+      required: [subject, value]
+      properties:
+        rater: {type: string, description: "By default this peer. Only an issuer may name another."}
+        subject: {$ref: "#/components/schemas/Name"}
+        value: {type: number, minimum: -1.0e+30, maximum: 1.0e+30, description: "Above 0 is praise, below 0 a complaint, and 0 withdraws."}
+        time:
+          description: RFC 3339, or seconds since 1970. By default now.
+          oneOf: [{type: string}, {type: number}]
+        ref: {type: string, description: What is rated. Ratings with different refs add up.}
+    Entry:
+      type: object
+      required: [subject, score, trust, approval, power]
+      properties: &entry
+        rank: {type: integer, description: From 1. Absent from a standing below the first 100.}
+        subject: {$ref: "#/components/schemas/Name"}
+        score: {type: number, description: "Trust, less the distrust that complaints carry."}
+        trust: {type: number, description: Sums to 1 over all subjects.}
+        approval: {type: number, nullable: true, description: Praise as a share of praise and distrust.}
+        power: {type: boolean, description: Whether it is a power node.}
+        addrs: {$ref: "#/components/schemas/Multiaddrs"}
+    Ranking:
+      type: object
+      required: [epoch, complete, digest, subjects, ratings, top]
+      properties:
+        epoch: {type: integer, format: int64}
+        complete: {type: boolean, description: False if some ratings or scores were out of reach.}
+        digest: {type: string, description: A hash of every subject's exact figures.}
+        subjects: {type: integer}
+        ratings: {type: integer}
+        top: {type: array, items: {$ref: "#/components/schemas/Entry"}}
+    Standing:
+      type: object
+      required: [subject, score, trust, approval, power, epoch, complete]
+      properties:
+        <<: *entry
+        epoch: {type: integer, format: int64}
+        complete: {type: boolean}
+        explanation:
+          type: object
+          description: The seed, the raters' amounts and the rest add up to the score.
+          required: [seed, raters, rest, other_raters]
+          properties:
+            seed: {type: number}
+            raters:
+              type: array
+              items:
+                type: object
+                required: [rater, rating, amount]
+                properties:
+                  rater: {$ref: "#/components/schemas/Name"}
+                  rating: {type: number}
+                  amount: {type: number}
+            rest: {type: number}
+            other_raters: {type: integer}
+
+    Status:
+      type: object
+      required: [peer_id, addrs, ready, network, founder, issuer, banned, anchors, peers, epoch, complete, digest, subjects, ratings,
+        coverage, seconds, running, records, bytes, quota, refused, connections, streams, ring]
+      properties:
+        peer_id: {$ref: "#/components/schemas/PeerID"}
+        addrs: {$ref: "#/components/schemas/Multiaddrs"}
+        ready: {type: boolean, description: True while the peer is a member of a ring.}
+        network: {type: string}
+        founder: {$ref: "#/components/schemas/PeerID"}
+        issuer: {type: boolean}
+        banned: {type: boolean}
+        anchors: {type: integer}
+        peers: {type: integer, description: The ring's members.}
+        epoch: {type: integer, format: int64, description: The served epoch. The next seven fields describe it.}
+        complete: {type: boolean}
+        digest: {type: string}
+        subjects: {type: integer}
+        ratings: {type: integer}
+        coverage: {type: number, description: The share of the ring whose ratings it had.}
+        published: {type: string, format: date-time}
+        seconds: {type: number, description: How long it took.}
+        running:
+          type: object
+          nullable: true
+          description: The next epoch, while one is under way.
+          required: [epoch, stage, seconds]
+          properties:
+            epoch: {type: integer, format: int64}
+            stage: {type: string, enum: [sealing, electing, scoring, publishing]}
+            seconds: {type: number}
+        records: {type: integer, description: Signed records that the peer stores.}
+        bytes: {type: integer, format: int64}
+        quota: {type: integer, format: int64}
+        refused:
+          type: object
+          description: What the peer has refused since it started, by kind.
+          additionalProperties:
+            type: object
+            required: [count]
+            properties:
+              count: {type: integer, format: int64}
+              last: {$ref: "#/components/schemas/PeerID"}
+        connections: {type: integer}
+        streams: {type: integer}
+        ring:
+          type: object
+          required: [position, predecessor, successors]
+          properties:
+            position: {$ref: "#/components/schemas/Position"}
+            predecessor: {$ref: "#/components/schemas/PeerID"}
+            successors: {$ref: "#/components/schemas/PeerIDs"}
+    Ring:
+      type: object
+      required: [members, trees, peers, complete]
+      properties:
+        members:
+          type: array
+          maxItems: 1024
+          items:
+            type: object
+            required: [peer_id, position]
+            properties:
+              peer_id: {$ref: "#/components/schemas/PeerID"}
+              position: {$ref: "#/components/schemas/Position"}
+        trees:
+          type: array
+          items:
+            type: object
+            required: [key, root, edges]
+            properties:
+              key: {$ref: "#/components/schemas/Position"}
+              root: {$ref: "#/components/schemas/PeerID"}
+              edges:
+                type: array
+                items:
+                  type: object
+                  required: [child, parent]
+                  properties:
+                    child: {$ref: "#/components/schemas/PeerID"}
+                    parent: {$ref: "#/components/schemas/PeerID"}
+        peers: {type: integer, description: "Those that answered, listed or not."}
+        complete: {type: boolean, description: True if every member is listed.}
+
+    Charter:
+      type: object
+      required: [network, version, founder, open, alpha, power_nodes, anchors, trees, replicas, quota, issuers, banned]
+      properties:
+        network: {type: string}
+        version: {type: integer}
+        founder: {$ref: "#/components/schemas/PeerID"}
+        open: {type: boolean}
+        alpha: {type: number}
+        power_nodes: {type: integer}
+        anchors: {$ref: "#/components/schemas/Anchors"}
+        trees: {type: integer}
+        replicas: {type: integer}
+        quota: {type: integer, format: int64}
+        issuers: {$ref: "#/components/schemas/PeerIDs"}
+        banned: {$ref: "#/components/schemas/PeerIDs"}
+    Amendment:
+      type: object
+      description: What it leaves out stays as it is.
+      properties:
+        alpha: {type: number, minimum: 0.01, maximum: 0.99}
+        power_nodes: {type: integer, minimum: 0, maximum: 1000}
+        trees: {type: integer, minimum: 1, maximum: 8}
+        quota: {type: integer, format: int64, description: In bytes.}
+        anchors: {$ref: "#/components/schemas/Anchors"}
+        remove_anchors: {type: array, items: {$ref: "#/components/schemas/Name"}}
+        clear_anchors: {type: boolean}
+        issuers: {$ref: "#/components/schemas/PeerIDs"}
+        remove_issuers: {$ref: "#/components/schemas/PeerIDs"}
+        ban: {$ref: "#/components/schemas/PeerIDs"}
+        unban: {$ref: "#/components/schemas/PeerIDs"}
+        accept_loss: {type: boolean}
+    Audit:
+      type: object
+      required: [ok, epoch, complete, digest, recomputed, records, ratings, subjects, wrong_subjects, mismatches, at_fault]
+      properties:
+        ok: {type: boolean}
+        epoch: {type: integer, format: int64}
+        complete: {type: boolean}
+        digest: {type: string, description: As published.}
+        recomputed: {type: string}
+        records: {type: integer}
+        ratings: {type: integer}
+        subjects: {type: integer}
+        wrong_subjects: {type: integer}
+        mismatches:
+          type: array
+          items:
+            type: object
+            required: [subject, manager, certain, cause]
+            properties:
+              subject: {type: string}
+              manager: {type: string}
+              certain: {type: boolean}
+              witness: {type: string}
+              cause: {type: string}
+        at_fault: {$ref: "#/components/schemas/PeerIDs"}
+    Export:
+      type: object
+      required: [epoch, complete, digest, charter]
+      properties:
+        epoch: {type: integer, format: int64}
+        complete: {type: boolean}
+        digest: {type: string}
+        charter: {$ref: "#/components/schemas/Charter"}
+        ratings: {type: array, items: {$ref: "#/components/schemas/Rating"}}
+        records: {$ref: "#/components/schemas/Records"}

@@ -1,0 +1,66 @@
+// The parts of the API's answers that the page reads. openapi.yaml describes them.
+
+interface Status {
+  peer_id: string;
+  issuer: boolean;
+  banned: boolean;
+  peers: number;
+  epoch: number;
+  complete: boolean;
+  coverage: number;
+  digest: string;
+  subjects: number;
+  ratings: number;
+  published?: string;
+  seconds: number;
+  running: { epoch: number; stage: string; seconds: number } | null;
+}
+
+interface Entry {
+  rank?: number;
+  subject: string;
+  score: number;
+  trust: number;
+  approval: number | null;
+  power: boolean;
+}
+
+interface Ranking {
+  complete: boolean;
+  subjects: number;
+  top: Entry[];
+}
+
+interface Standing extends Entry {
+  epoch: number;
+  complete: boolean;
+  explanation: {
+    seed: number;
+    raters: { rater: string; rating: number; amount: number }[];
+    rest: number;
+    other_raters: number;
+  };
+}
+
+interface Member {
+  peer_id: string;
+  position: string;
+}
+
+interface Tree {
+  root: string;
+  edges: { child: string; parent: string }[];
+}
+
+interface Ring {
+  members: Member[];
+  trees: Tree[];
+  peers: number;
+  complete: boolean;
+}
+
+/** A member that the page has seen, and what has become of it. */
+interface Sighting extends Member {
+  state: "live" | "silent" | "gone";
+  since: number;
+}
