@@ -1,7 +1,8 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+TYPESCRIPT := typescript@5.9.3
 TOOLS := $(CURDIR)/bin/tools
 
-.PHONY: build demo test bench experiments bigring soak recovery netns-test endurance fuzz race lint proto clean
+.PHONY: build demo test browser-test dist dist-test bench experiments bigring soak recovery netns-test endurance fuzz race lint lint-web proto clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/powerring ./cmd/powerring
@@ -11,6 +12,20 @@ demo: build
 
 test:
 	go test ./...
+	go test -C examples ./...
+
+# Needs Chromium or Chrome. It leaves pictures of the web page in bin/screenshots.
+browser-test:
+	go test -tags browser ./cmd/powerring -count 1 -v -run ThePage -screenshots $(CURDIR)/bin/screenshots
+
+# PLATFORMS may name some, such as linux/arm64.
+dist:
+	rm -rf bin/dist
+	go run ./internal/dist bin/dist $(PLATFORMS)
+
+# Runs the demo, outside the checkout, from the Linux archive and from a go install of the last commit.
+dist-test:
+	go test -tags dist ./internal/dist -count 1 -v -timeout 30m
 
 # Rewrites the figures in docs/experiments.md and README.md. It resumes if interrupted.
 experiments: build
@@ -55,6 +70,11 @@ race:
 lint:
 	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)
 	$(TOOLS)/golangci-lint run ./...
+	cd examples && $(TOOLS)/golangci-lint run ./...
+
+# Type-checks the web page's scripts. Needs npm.
+lint-web:
+	npx --yes --package $(TYPESCRIPT) tsc --project internal/web
 
 # Needs protoc (Debian: protobuf-compiler).
 proto:
