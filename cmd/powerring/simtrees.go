@@ -23,6 +23,7 @@ func (a *app) simLoad() *cobra.Command {
 		Short: "Count the messages of a round: centralised, on a basic tree and on a balanced one",
 		Long: `Count the messages that each peer receives in one round of aggregation. The imbalance is the
 busiest peer's count over the mean of the peers that receive any.`,
+		Example: "  powerring sim load --peers 512",
 	}, experiment.MeasureLoad, render.Load)
 }
 

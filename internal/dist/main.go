@@ -56,7 +56,7 @@ func build(platform string) (name string, archive []byte, err error) {
 		return "", nil, err
 	}
 	defer func() { _ = os.RemoveAll(stage) }() // it is a temporary folder
-	compile := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-o", stage+string(filepath.Separator), "./cmd/powerring")
+	compile := exec.Command("go", "build", "-trimpath", "-buildvcs=auto", "-ldflags=-s -w", "-o", stage+string(filepath.Separator), "./cmd/powerring")
 	compile.Env, compile.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+processor), os.Stderr
 	if err := compile.Run(); err != nil {
 		return "", nil, err
