@@ -2,6 +2,7 @@ package chordadapter
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -85,14 +86,17 @@ func (b *broadcaster) receive(message *pb.Broadcast) {
 		return
 	}
 	b.served.Add(message.Id, limit)
-	b.split(message, limit)
+	for child, childLimit := range b.ring.Split(limit) {
+		b.delegate(message, child, childLimit, 0)
+	}
 	if handler := b.handlers[message.Topic]; handler != nil && !repeat {
 		handler(message.Payload)
 	}
 }
 
-func (b *broadcaster) split(message *pb.Broadcast, limit Key) {
-	r := b.ring
+// Split shares out the members between this one and a limit, as [Ring.Broadcast] does. It
+// yields each link that is to pass a message on, with the limit of that one's own share.
+func (r *Ring) Split(limit Key) iter.Seq2[Member, Key] {
 	// Every successor up to the first that is not late is tried, since no
 	// other peer would cover them. A late finger is left to the one before.
 	var children []Member
@@ -107,12 +111,16 @@ func (b *broadcaster) split(message *pb.Broadcast, limit Key) {
 		}
 	}
 	children = slices.DeleteFunc(r.clockwise(children), func(m Member) bool { return !m.Position.between(r.self.Position, limit) })
-	for i, child := range children {
-		childLimit := limit
-		if i+1 < len(children) {
-			childLimit = children[i+1].Position
+	return func(yield func(Member, Key) bool) {
+		for i, child := range children {
+			childLimit := limit
+			if i+1 < len(children) {
+				childLimit = children[i+1].Position
+			}
+			if !yield(child, childLimit) {
+				return
+			}
 		}
-		b.delegate(message, child, childLimit, 0)
 	}
 }
 

@@ -45,11 +45,12 @@ type round struct {
 	reducer Reducer
 	route   route
 
-	awaited  []chordadapter.Member
-	received map[reportID]bool
-	value    []byte // merged and not yet sent on
-	cover    cover
-	sent     uint32
+	computing bool // its own value is still awaited
+	awaited   []chordadapter.Member
+	received  map[reportID]bool
+	value     []byte // merged and not yet sent on
+	cover     cover
+	sent      uint32
 	// parents are those not yet given up on. With one report under way at a
 	// time, a peer makes at most one copy for each of them in a round.
 	parents []chordadapter.Member
@@ -105,16 +106,30 @@ func (r *round) atRoot() bool { return r.route.root.ID == r.trees.ring.Self().ID
 
 func (r *round) start() {
 	ring := r.trees.ring
-	if value, err := r.reducer.Local(r.request.Arg); err == nil {
-		r.value, r.cover = value, coverOf(ring.Self().Position, ring.Predecessor().Position)
+	own, starting := coverOf(ring.Self().Position, ring.Predecessor().Position), true
+	contribute := func(value []byte, err error) {
+		if r.computing = false; err == nil && !r.closed {
+			_ = r.add(value, own) // a peer whose value does not merge is missed by the root's count
+		}
+		if !starting {
+			r.advance()
+			r.trees.rounds.weigh(r)
+		}
 	}
+	if starter, ok := r.reducer.(Starter); ok {
+		r.computing = true
+		starter.Start(r.request.Arg, contribute)
+	} else {
+		contribute(r.reducer.Local(r.request.Arg))
+	}
+	starting = false
 	r.after(r.timeout(), r.close)
 	if r.atRoot() {
 		r.advance()
 		return
 	}
 	r.parents = r.route.parents(ring)
-	if r.awaited = r.route.children(ring); len(r.awaited) > 0 {
+	if r.awaited = r.route.children(ring); len(r.awaited) > 0 || r.computing {
 		// The request has to reach the leaves, and their reports to come back.
 		size, _ := ring.Size()
 		hold := ring.Patience() + time.Duration(bits.Len(uint(size)))*ring.RoundTrip()
@@ -127,7 +142,7 @@ func (r *round) stopWaiting() {
 	for _, child := range r.awaited {
 		r.trees.ring.Check(child)
 	}
-	r.awaited = nil
+	r.awaited, r.computing = nil, false
 	r.advance()
 }
 
@@ -145,20 +160,23 @@ func (r *round) take(from peer.ID, report *pb.Report) error {
 	if r.received[id] || r.closed {
 		return nil
 	}
-	if added := coverFrom(report.Cover); added.peers > 0 {
-		value := report.Value
-		if r.cover.peers > 0 {
-			var err error
-			if value, err = r.reducer.Merge(r.request.Arg, r.value, value); err != nil {
-				return err
-			}
-		}
-		r.value, r.cover = value, r.cover.plus(added)
+	if err := r.add(report.Value, coverFrom(report.Cover)); err != nil {
+		return err
 	}
 	r.received[id] = true
 	r.awaited = slices.DeleteFunc(r.awaited, func(m chordadapter.Member) bool { return m.ID == from })
 	r.advance()
 	return nil
+}
+
+func (r *round) add(value []byte, added cover) (err error) {
+	if added.peers > 0 && r.cover.peers > 0 {
+		value, err = r.reducer.Merge(r.request.Arg, r.value, value)
+	}
+	if added.peers > 0 && err == nil {
+		r.value, r.cover = value, r.cover.plus(added)
+	}
+	return err
 }
 
 func (r *round) advance() {
@@ -168,7 +186,7 @@ func (r *round) advance() {
 		if r.cover.exact() || ok && r.cover.peers > 0 && finisher.Finished(r.request.Arg, r.value) {
 			r.close()
 		}
-	case len(r.awaited) == 0 && !r.sending && !r.closed && (r.sent == 0 || r.cover.peers > 0):
+	case len(r.awaited) == 0 && !r.computing && !r.sending && !r.closed && (r.sent == 0 || r.cover.peers > 0):
 		report := &pb.Report{Round: r.request, Sequence: r.sent, Cover: r.cover.message(), Value: r.value}
 		r.value, r.cover = nil, cover{}
 		r.sent, r.sending = r.sent+1, true

@@ -36,6 +36,13 @@ type Finisher interface {
 	Finished(arg, value []byte) bool
 }
 
+// Starter is a Reducer whose local value takes time. The trees call Start in place of
+// Local, and it calls done once, on the event loop, sooner or later.
+type Starter interface {
+	Reducer
+	Start(arg []byte, done func(value []byte, err error))
+}
+
 // Query names a tree and what to compute on it.
 type Query struct {
 	// Key is the rendezvous key. Its successor is the root.

@@ -40,6 +40,8 @@ type watch struct {
 	current  *pb.Round
 	healthy  bool
 	renewing bool
+	// asked numbers the rounds, so that a slow one's result cannot follow a later one's.
+	asked, answered int
 }
 
 func (w *watch) tick() {
@@ -71,12 +73,16 @@ func (w *watch) renew() {
 }
 
 func (w *watch) collect(announce bool) {
-	t, id := w.trees, w.current.Id
+	w.asked++
+	t, id, number := w.trees, w.current.Id, w.asked
 	t.collect(w.root, &pb.Collect{Round: w.current, Announce: announce}, w.period+2*t.ring.Patience(), func(result Result, err error) {
 		if !result.Exact && id == w.current.Id {
 			w.healthy = false
 		}
-		w.each(result, err)
+		if number > w.answered {
+			w.answered = number
+			w.each(result, err)
+		}
 	})
 }
 

@@ -15,7 +15,7 @@ import (
 // announced. A finding is no error: see the result's OK. All the network's records
 // are in this peer's memory meanwhile.
 func (p *Peer) Audit(ctx context.Context) (trust.Audit, error) {
-	return awaitOrCancel(ctx, p, p.node.Epochs.Audit)
+	return awaitOrCancel(ctx, p, writeTimeout, p.node.Epochs.Audit)
 }
 
 // Export is the input of one epoch.
@@ -34,7 +34,7 @@ type Export struct {
 // Export fetches the records that the latest epoch scored, and verifies their
 // signatures. Call [Peer.Wait] first to include all that have been acknowledged.
 func (p *Peer) Export(ctx context.Context) (Export, error) {
-	x, err := awaitOrCancel(ctx, p, p.node.Epochs.Export)
+	x, err := awaitOrCancel(ctx, p, writeTimeout, p.node.Epochs.Export)
 	if err != nil {
 		return Export{}, err
 	}

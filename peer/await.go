@@ -51,8 +51,17 @@ func awaitError(ctx context.Context, p *Peer, timeout time.Duration, start func(
 }
 
 // awaitOrCancel is for a long activity, which must not outlive the call.
-func awaitOrCancel[T any](ctx context.Context, p *Peer, start func(time.Duration, func(T, error)) (cancel func())) (T, error) {
+func awaitOrCancel[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(T, error)) (cancel func())) (T, error) {
 	cancel := func() {} // touched only on the loop
 	defer p.env.Post(func() { cancel() })
-	return awaitAsMember(ctx, p, writeTimeout, func(timeout time.Duration, done func(T, error)) { cancel = start(timeout, done) })
+	return awaitAsMember(ctx, p, timeout, func(timeout time.Duration, done func(T, error)) { cancel = start(timeout, done) })
+}
+
+// onLoop runs f there, and fails only if the peer has stopped.
+func (p *Peer) onLoop(f func()) error {
+	_, err := await(context.Background(), p, 0, func(_ time.Duration, done func(struct{}, error)) {
+		f()
+		done(struct{}{}, nil)
+	})
+	return err
 }

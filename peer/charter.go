@@ -2,7 +2,6 @@ package peer
 
 import (
 	"context"
-	"encoding/hex"
 	"time"
 
 	"github.com/powerring/powerring/internal/charter"
@@ -11,10 +10,9 @@ import (
 
 // Charter is what a network's founder has laid down.
 type Charter struct {
-	// Network is the network's ID, in hex.
-	Network string `json:"network"`
-	Version int    `json:"version"`
-	Founder ID     `json:"founder"`
+	Network trust.NetworkID `json:"network"`
+	Version int             `json:"version"`
+	Founder ID              `json:"founder"`
 	// Open is true for a network that has no secret.
 	Open       bool           `json:"open"`
 	Alpha      float64        `json:"alpha"`
@@ -35,7 +33,7 @@ func (c Charter) Params() trust.Params {
 
 func describeCharter(c *charter.Charter) Charter {
 	return Charter{
-		Network: hex.EncodeToString(c.Network[:]), Version: int(c.Version), Founder: c.Founder, Open: c.Open,
+		Network: c.Network, Version: int(c.Version), Founder: c.Founder, Open: c.Open,
 		Alpha: c.Params.Alpha, PowerNodes: c.Params.PowerNodes, Anchors: append([]trust.Anchor{}, c.Params.Anchors...),
 		Trees: c.Trees, Replicas: c.Replicas, Quota: c.Quota, Issuers: append([]ID{}, c.Issuers...), Banned: append([]ID{}, c.Banned...),
 	}

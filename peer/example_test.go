@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"strings"
 
 	"github.com/libp2p/go-libp2p"
 
 	"github.com/powerring/powerring/peer"
+	"github.com/powerring/powerring/testnet"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -100,4 +102,66 @@ func ExamplePeer_CachedScore() {
 	// Output:
 	// 0.00
 	// -0.61
+}
+
+func ExamplePeer_Aggregate() {
+	ctx := context.Background()
+	net, err := testnet.Start(ctx, 3)
+	check(err)
+	defer func() { check(net.Close()) }()
+
+	for i, gigabytes := range []float64{120, 500, 40} {
+		check(net.Peers[i].Publish(ctx, "free", gigabytes))
+	}
+	for _, function := range []string{"sum", "median"} {
+		a, err := net.Peers[0].Aggregate(ctx, peer.Aggregation{Function: function, Name: "free"})
+		check(err)
+		fmt.Println(function, *a.Value, "of", a.Peers, a.Complete)
+	}
+	// Output:
+	// sum 660 of 3 true
+	// median 120 of 3 true
+}
+
+// firstWord finds, of the peers' words, the first in the alphabet that has a given prefix.
+type firstWord string
+
+func (w firstWord) Local(_ context.Context, prefix []byte) ([]byte, error) {
+	if !strings.HasPrefix(string(w), string(prefix)) {
+		return nil, nil
+	}
+	return []byte(w), nil
+}
+
+func (firstWord) Merge(_, a, b []byte) ([]byte, error) { return []byte(min(string(a), string(b))), nil }
+
+func ExamplePeer_Reduce() {
+	ctx := context.Background()
+	net, err := testnet.Start(ctx, 3)
+	check(err)
+	defer func() { check(net.Close()) }()
+
+	for i, word := range []firstWord{"birch", "ash", "beech"} {
+		check(net.Peers[i].Register("first", word))
+	}
+	r, err := net.Peers[0].Reduce(ctx, peer.Reduction{Reducer: "first", Arg: []byte("b")})
+	check(err)
+	fmt.Println(string(r.Value), "of", r.Peers, r.Complete)
+	// Output: beech of 2 true
+}
+
+func ExamplePeer_Broadcast() {
+	ctx := context.Background()
+	net, err := testnet.Start(ctx, 4)
+	check(err)
+	defer func() { check(net.Close()) }()
+
+	check(net.Peers[2].Handle("who has", func(_ context.Context, m peer.Message) ([]byte, error) {
+		return fmt.Appendf(nil, "I have %s", m.Data), nil
+	}))
+	// It widens until one peer has answered.
+	d, err := net.Peers[0].Broadcast(ctx, peer.Broadcast{Topic: "who has", Data: []byte("the map"), Enough: 1})
+	check(err)
+	fmt.Println(string(d.Replies[0].Data), d.Replies[0].From == net.Peers[2].ID())
+	// Output: I have the map true
 }

@@ -16,7 +16,7 @@ import (
 // Host runs the peer on the caller's libp2p host, under that host's identity,
 // instead of on one of its own. The host must listen where all other peers can
 // dial it, and can carry one peer at a time. Close the peer first: the host then
-// works as before. Its key is never written to a [Dir], so give the host the same
+// works as before, whereas closing the host stops the peer as [Peer.Abort] would. Its key is never written to a [Dir], so give the host the same
 // key at each start.
 func Host(h host.Host) Option {
 	return func(c *config) error {

@@ -2,6 +2,7 @@ package peer_test
 
 import (
 	"crypto/rand"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -86,6 +87,14 @@ func TestABorrowedHostIsLeftAsItWas(t *testing.T) {
 	require.NoError(t, again.Wait(t.Context()))
 	_, err = again.Score(t.Context(), "bob")
 	require.NoError(t, err)
+}
+
+func TestAPeerStopsWithItsHost(t *testing.T) {
+	h := newHost(t, crypto.Ed25519)
+	p, _ := start(t, peer.Host(h))
+	require.NoError(t, h.Close())
+	require.Eventually(t, func() bool { return errors.Is(p.Rate(t.Context(), "bob", 1), peer.ErrClosed) }, patience, poll)
+	require.NoError(t, p.Close())
 }
 
 func TestOptionsThatCannotWorkAreRefused(t *testing.T) {

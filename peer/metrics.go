@@ -67,7 +67,7 @@ func (s scrape) epoch(status Status) {
 	s.gauge("epoch_coverage_ratio", "The share of the ring whose ratings it had.", status.Coverage)
 	if !status.Published.IsZero() {
 		s.gauge("epoch_age_seconds", "Time since it was published. An idle network publishes none.", max(time.Since(status.Published).Seconds(), 0))
-		s.gauge("epoch_duration_seconds", "How long it took to compute.", status.Seconds)
+		s.gauge("epoch_duration_seconds", "How long it took to compute.", status.EpochSeconds)
 	}
 	running := 0.0
 	if status.Running != nil {

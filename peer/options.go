@@ -47,7 +47,7 @@ func Join(invite string) Option {
 	}
 }
 
-// Scoring sets how a new network scores. Like [Trees], [Replicas], [Open] and
+// Scoring sets how a new network scores. Like [Trees], [Replicas], [OpenNetwork] and
 // [Quota] it is the founder's choice. For a network that exists it can only repeat
 // what was chosen, and it is ignored once [Peer.Amend] has changed the charter.
 func Scoring(params trust.Params) Option {
@@ -62,9 +62,9 @@ func Trees(n int) Option { return founding(func(s *charter.Settings) { s.Trees =
 // in a new network. The default is 3.
 func Replicas(n int) Option { return founding(func(s *charter.Settings) { s.Replicas = n }) }
 
-// Open founds a network that has no secret: whoever knows its ID and a member's
+// OpenNetwork founds a network that has no secret: whoever knows its ID and a member's
 // address can join. It must have anchors.
-func Open() Option { return founding(func(s *charter.Settings) { s.Open = true }) }
+func OpenNetwork() Option { return founding(func(s *charter.Settings) { s.Open = true }) }
 
 // Quota sets how many bytes of signed records each peer of a new network stores.
 // The default is 1 GiB.

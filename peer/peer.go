@@ -30,10 +30,12 @@ var (
 	// ErrNotAllowed marks a rating that this peer may not sign, a change to the
 	// charter by another than the founder, and any call on a banned peer that needs the ring.
 	ErrNotAllowed = fault.ErrNotAllowed
-	// ErrNotFound marks a subject that has no score.
+	// ErrNotFound marks a subject that has no score, a root that is no member and a topic that has no handler.
 	ErrNotFound = fault.ErrNotFound
-	// ErrFull marks ratings that would pass the storage quota, or one rater's limit.
+	// ErrFull marks ratings that would pass the storage quota, or one rater's limit, and an attribute too many.
 	ErrFull = fault.ErrFull
+	// ErrBusy marks what goes past a limit on its rate, or on how many may be under way.
+	ErrBusy = fault.ErrBusy
 	// ErrClosed is returned once the peer has stopped.
 	ErrClosed = errors.New("the peer has stopped")
 )
@@ -46,11 +48,12 @@ const (
 
 // Peer is a running member of a network.
 type Peer struct {
-	env     *p2p.Env
-	node    *node.Node    // touched only on env's loop, unless a method says otherwise
-	refused refusal.Tally // likewise
-	founded bool
-	cache   *scorecache.Cache
+	env         *p2p.Env
+	node        *node.Node    // touched only on env's loop, unless a method says otherwise
+	refused     refusal.Tally // likewise
+	subscribers []*subscriber // likewise
+	founded     bool
+	cache       *scorecache.Cache
 
 	closers  []func() error // in the order of opening
 	leaving  sync.Once

@@ -10,6 +10,7 @@ import (
 
 // Rate submits this peer's rating of a subject, replacing its earlier one.
 // A positive value is praise, a negative one a complaint, and zero withdraws.
+// To rate a peer, give the String of its [ID].
 func (p *Peer) Rate(ctx context.Context, subject string, value float64) error {
 	return p.Submit(ctx, trust.Rating{Subject: subject, Value: value})
 }
@@ -38,7 +39,7 @@ func (p *Peer) SubmitRecords(ctx context.Context, records ...*trust.Record) (ski
 // Wait returns once every peer serves scores that include all ratings that any
 // peer had acknowledged before the call. If they already do, it returns at once.
 func (p *Peer) Wait(ctx context.Context) error {
-	_, err := awaitOrCancel(ctx, p, func(timeout time.Duration, done func(struct{}, error)) func() {
+	_, err := awaitOrCancel(ctx, p, writeTimeout, func(timeout time.Duration, done func(struct{}, error)) func() {
 		return p.node.Epochs.Wait(timeout, func(err error) { done(struct{}{}, err) })
 	})
 	return err

@@ -16,9 +16,9 @@ import (
 type Query struct {
 	// K is how many entries to list, at most 10,000.
 	K int
-	// All lists every subject instead.
+	// All lists every subject, whatever K is.
 	All bool
-	// Power lists exactly the elected power nodes instead.
+	// Power lists exactly the elected power nodes, whatever K and All are.
 	Power bool
 	// Fresh asks the trees even for the first 100 entries, of which every peer
 	// has a copy. What they say is confirmed with the entries' managers.
@@ -47,43 +47,15 @@ func (p *Peer) Top(ctx context.Context, query Query) (trust.Ranking, error) {
 // epoch, and whenever else it changes. A reader that falls behind gets only the
 // latest. The last pair has the error that ended it: the context's, or [ErrClosed].
 func (p *Peer) Watch(ctx context.Context, query Query) iter.Seq2[trust.Ranking, error] {
-	return func(yield func(trust.Ranking, error) bool) {
-		latest := make(chan trust.Ranking, 1)
-		stop, err := p.startWatch(query, latest)
-		if err == nil {
-			defer p.env.Post(stop)
+	return follow(ctx, p, func(each func(trust.Ranking, error)) (func(), error) {
+		q, err := epoch.Query(query).Clean()
+		if err != nil {
+			return nil, err
 		}
-		for err == nil {
-			select {
-			case ranking := <-latest:
-				if !yield(ranking, nil) {
-					return
-				}
-			case <-ctx.Done():
-				err = ctx.Err()
-			case <-p.env.Done():
-				err = ErrClosed
-			}
-		}
-		yield(trust.Ranking{}, err)
-	}
-}
-
-// startWatch takes no context, so that a watch that has begun is always stopped.
-func (p *Peer) startWatch(query Query, latest chan trust.Ranking) (stop func(), _ error) {
-	q, err := epoch.Query(query).Clean()
-	if err != nil {
-		return nil, err
-	}
-	return awaitAsMember(context.Background(), p, 0, func(_ time.Duration, done func(func(), error)) {
-		done(p.node.Epochs.Watch(q, func(ranking trust.Ranking) {
-			select {
-			case <-latest:
-			default:
-			}
+		return p.node.Epochs.Watch(q, func(ranking trust.Ranking) {
 			ranking.Top = slices.Clone(ranking.Top) // the watch keeps its own to compare with
-			latest <- ranking
-		}))
+			each(ranking, nil)
+		})
 	})
 }
 

@@ -45,6 +45,7 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 		return nil, errors.Join(err, s.Abort())
 	}
 	s.founded, s.cache = s.membership.Founded, scorecache.New(scoreSource{s.Peer})
+	s.env.Post(s.feedEvents)
 	s.tap.Joined(s.node, s.env.Post)
 	return s.Peer, nil
 }

@@ -2,10 +2,10 @@ package peer
 
 import (
 	"context"
-	"encoding/hex"
 	"time"
 
 	"github.com/powerring/powerring/internal/refusal"
+	"github.com/powerring/powerring/trust"
 )
 
 // Status describes a peer and what it knows of its network.
@@ -13,10 +13,9 @@ type Status struct {
 	ID    ID       `json:"peer_id"`
 	Addrs []string `json:"addrs"`
 	// Ready is true while the peer is a member of a ring.
-	Ready bool `json:"ready"`
-	// Network is the network's ID, in hex.
-	Network string `json:"network"`
-	Founder ID     `json:"founder"`
+	Ready   bool            `json:"ready"`
+	Network trust.NetworkID `json:"network"`
+	Founder ID              `json:"founder"`
 	// Issuer is true if this peer may sign for raters that are not peers.
 	Issuer bool `json:"issuer"`
 	// Banned is true while the charter bans this peer.
@@ -34,10 +33,10 @@ type Status struct {
 	Ratings  int    `json:"ratings"`
 	// Coverage is the share of the ring whose ratings that epoch had, which is 1 if it is complete.
 	Coverage float64 `json:"coverage"`
-	// Published is when it was finished, by its announcer's clock, and Seconds how long it
+	// Published is when it was finished, by its announcer's clock, and EpochSeconds how long it
 	// took. Both are zero for epoch 0.
-	Published time.Time `json:"published,omitzero"`
-	Seconds   float64   `json:"seconds"`
+	Published    time.Time `json:"published,omitzero"`
+	EpochSeconds float64   `json:"epoch_seconds"`
 	// Running is the next epoch, or nil while none is under way.
 	Running *Progress `json:"running"`
 
@@ -47,7 +46,7 @@ type Status struct {
 	Bytes int64 `json:"bytes"`
 	Quota int64 `json:"quota"`
 	// Refused counts, by kind, what the peer has refused or ignored since it started.
-	Refused map[string]Refusals `json:"refused"`
+	Refused map[string]RefusalCount `json:"refused"`
 	// Connections and Streams count those that the peer has open.
 	Connections int        `json:"connections"`
 	Streams     int        `json:"streams"`
@@ -63,8 +62,8 @@ type Progress struct {
 	Seconds float64 `json:"seconds"`
 }
 
-// Refusals counts one kind of refusal.
-type Refusals struct {
+// RefusalCount counts one kind of refusal.
+type RefusalCount struct {
 	Count uint64 `json:"count"`
 	// Last is the latest sender, if one is known.
 	Last ID `json:"last,omitempty"`
@@ -90,19 +89,19 @@ func (p *Peer) status(peers int) Status {
 	ring, charter, served := p.node.Ring, p.node.Charter(), p.node.Epochs.Served()
 	s := Status{
 		ID: p.ID(), Addrs: p.env.Addrs(), Ready: ring.Joined(), Peers: peers,
-		Network: hex.EncodeToString(charter.Network[:]), Founder: charter.Founder, Issuer: charter.IsIssuer(p.ID()),
+		Network: charter.Network, Founder: charter.Founder, Issuer: charter.IsIssuer(p.ID()),
 		Epoch: served.Epoch, Complete: served.Complete, Digest: served.Digest, Subjects: served.Subjects, Ratings: served.Ratings,
-		Banned: charter.IsBanned(p.ID()), Anchors: len(charter.Params.Anchors), Refused: map[string]Refusals{},
+		Banned: charter.IsBanned(p.ID()), Anchors: len(charter.Params.Anchors), Refused: map[string]RefusalCount{},
 		Records: p.node.Replicas.Records().Len(), Bytes: p.node.Replicas.Bytes(), Quota: charter.Quota,
 		Ring: RingStatus{Position: ring.Self().Position.String(), Predecessor: ring.Predecessor().ID, Successors: []ID{}},
 	}
 	for _, kind := range refusal.Kinds() {
 		count := p.refused.Of(kind)
-		s.Refused[string(kind)] = Refusals{count.Times, count.Last}
+		s.Refused[string(kind)] = RefusalCount{count.Times, count.Last}
 	}
 	s.Connections, s.Streams = p.env.Usage()
 	published, took := p.node.Epochs.Published()
-	s.Coverage, s.Published, s.Seconds = p.node.Epochs.Coverage(), published, took.Seconds()
+	s.Coverage, s.Published, s.EpochSeconds = p.node.Epochs.Coverage(), published, took.Seconds()
 	if r, ok := p.node.Epochs.Running(); ok {
 		s.Running = &Progress{r.Epoch, r.Stage, r.Elapsed.Seconds()}
 	}

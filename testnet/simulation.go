@@ -8,8 +8,8 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-// SimPeer is a simulated peer. Its methods are those of [peer.Peer], but instead
-// of waiting they advance the network's virtual clock, by ten minutes at most.
+// SimPeer is a simulated peer. It has a few of the methods of [peer.Peer], which instead
+// of waiting advance the network's virtual clock, by ten minutes at most.
 // All peers of a network must be used from one goroutine.
 type SimPeer struct{ peer *simnet.Peer }
 

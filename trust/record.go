@@ -25,9 +25,6 @@ const (
 	maxRecordBytes   = 600 << 10
 )
 
-// NetworkID identifies a network. A record signed for one is void in any other.
-type NetworkID [32]byte
-
 // Record is one or more ratings by one rater under one signature. It is
 // immutable, and always well formed; only [Record.Verify] checks the signature.
 type Record struct {

@@ -3,7 +3,6 @@ package main
 import (
 	"bufio"
 	"context"
-	"encoding/hex"
 	"fmt"
 	"io"
 
@@ -40,7 +39,7 @@ func (a *app) importFile() *cobra.Command {
 		err = readFile(args[0], func(r io.Reader) (err error) {
 			buffered := bufio.NewReader(r)
 			if signed = ratingfile.HoldsRecords(buffered); signed {
-				records, err = ratingfile.ReadRecords(buffered, networkOf(status))
+				records, err = ratingfile.ReadRecords(buffered, status.Network)
 			} else {
 				ratings, report, err = file.parse(buffered, signableBy(status))
 			}
@@ -76,12 +75,6 @@ func (a *app) submitRecords(ctx context.Context, client *api.Client, records []*
 		note("Warning: skipped %s of banned peers or removed issuers.", render.Count(stored.Skipped, "record"))
 	}
 	return a.confirm(ctx, client, receipt{Submitted: stored.Submitted, RecordsReceipt: &stored}, wait)
-}
-
-func networkOf(status peer.Status) (id trust.NetworkID) {
-	decoded, _ := hex.DecodeString(status.Network) // the peer has encoded it
-	copy(id[:], decoded)
-	return id
 }
 
 func signableBy(status peer.Status) func(rater string) error {

@@ -103,7 +103,7 @@ func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
 		options = append(options, peer.Quota(int64(f.quota)))
 	}
 	if f.open {
-		options = append(options, peer.Open())
+		options = append(options, peer.OpenNetwork())
 	}
 	return options, nil
 }

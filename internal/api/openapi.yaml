@@ -378,7 +378,7 @@ components:
     Status:
       type: object
       required: [peer_id, addrs, ready, network, founder, issuer, banned, anchors, peers, epoch, complete, digest, subjects, ratings,
-        coverage, seconds, running, records, bytes, quota, refused, connections, streams, ring]
+        coverage, epoch_seconds, running, records, bytes, quota, refused, connections, streams, ring]
       properties:
         peer_id: {$ref: "#/components/schemas/PeerID"}
         addrs: {$ref: "#/components/schemas/Multiaddrs"}
@@ -396,7 +396,7 @@ components:
         ratings: {type: integer}
         coverage: {type: number, description: The share of the ring whose ratings it had.}
         published: {type: string, format: date-time}
-        seconds: {type: number, description: How long it took.}
+        epoch_seconds: {type: number, description: How long it took.}
         running:
           type: object
           nullable: true

@@ -55,6 +55,9 @@ type Parts struct {
 
 // Engine is one peer's part in computing and serving scores.
 type Engine struct {
+	// OnServe, if set, is told of each new epoch.
+	OnServe func()
+
 	env        loop.Env
 	ring       *chordadapter.Ring
 	trees      *dat.Trees

@@ -88,7 +88,7 @@ func count(condition bool) uint64 {
 }
 
 func (progress) Merge(_, a, b []byte) ([]byte, error) {
-	return mergeMessages(a, b, func(x, y *pb.Progress) *pb.Progress {
+	return wire.Merge(a, b, func(x, y *pb.Progress) *pb.Progress {
 		add := func(a, b []byte) []byte { return arith.SumOf(a).Plus(arith.SumOf(b)).Bytes() }
 		return &pb.Progress{
 			Waiting: x.Waiting + y.Waiting, Stuck: x.Stuck + y.Stuck, Far: x.Far + y.Far,
@@ -98,16 +98,4 @@ func (progress) Merge(_, a, b []byte) ([]byte, error) {
 			Subjects: x.Subjects + y.Subjects, Ratings: x.Ratings + y.Ratings, Total: x.Total + y.Total,
 		}
 	})
-}
-
-func mergeMessages[T any, P wire.Message[T]](a, b []byte, merge func(x, y P) P) ([]byte, error) {
-	x, err := wire.Decode[T, P](a)
-	if err != nil {
-		return nil, err
-	}
-	y, err := wire.Decode[T, P](b)
-	if err != nil {
-		return nil, err
-	}
-	return wire.Encode(merge(x, y)), nil
 }

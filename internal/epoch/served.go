@@ -94,7 +94,10 @@ func (e *Engine) adopt(summary *pb.Summary) {
 		t = found.table
 	}
 	s.results.filler.Stop()
-	e.serve(summary, t)
+	sameEpoch := compareIDs(summary.Id, s.summary.Id) == 0
+	if e.serve(summary, t); e.OnServe != nil && !sameEpoch {
+		e.OnServe()
+	}
 	if e.run != nil && compareIDs(e.run.step.Id, summary.Id) <= 0 {
 		e.endRun()
 	}

@@ -2,11 +2,11 @@ package epoch
 
 import (
 	"errors"
-	"math/bits"
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/aggregate"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/wire"
 )
@@ -52,7 +52,7 @@ func (e *Engine) highest() uint64 {
 }
 
 func (survey) Merge(_, a, b []byte) ([]byte, error) {
-	return mergeMessages(a, b, func(x, y *pb.Survey) *pb.Survey {
+	return wire.Merge(a, b, func(x, y *pb.Survey) *pb.Survey {
 		if compareSteps(y.Running, x.Running) > 0 {
 			x.Running = y.Running
 		}
@@ -73,12 +73,8 @@ func (survey) Merge(_, a, b []byte) ([]byte, error) {
 	})
 }
 
-// askTimeout is how long to give a tree. A dead peer makes the root wait it out,
-// so it starts short; it grows with failures in case peers are merely slow.
 func (e *Engine) askTimeout(failures int) time.Duration {
-	size, _ := e.ring.Size()
-	base := 4*e.ring.Patience() + time.Duration(bits.Len(uint(size)))*e.ring.RoundTrip()
-	return min(base+base*time.Duration(failures)/4, maxAskTimeout)
+	return aggregate.TreeTimeout(e.ring, failures)
 }
 
 // askExactly aggregates over the announcer's tree, and fails unless every

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/ranking"
@@ -25,7 +26,7 @@ const (
 // called. Live peers are followed in the trees' continuous mode.
 func (e *Engine) Watch(query Query, each func(trust.Ranking)) (stop func(), err error) {
 	if len(e.watches) >= maxWatches {
-		return nil, fmt.Errorf("this peer is at its limit of %d watches: end one first", maxWatches)
+		return nil, fault.Mark(fault.ErrBusy, fmt.Errorf("this peer is at its limit of %d watches: end one first", maxWatches))
 	}
 	w := &watch{Engine: e, query: query, each: each, stopRounds: func() {}}
 	w.alarm = loop.NewAlarm(e.env, w.ask)

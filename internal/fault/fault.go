@@ -14,6 +14,7 @@ var (
 	ErrNotAllowed = errors.New("not allowed")
 	ErrFull       = errors.New("no room")
 	ErrNotFound   = errors.New("not found")
+	ErrBusy       = errors.New("too much at once")
 )
 
 type kinded struct {

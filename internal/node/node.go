@@ -13,13 +13,17 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/aggregate"
+	"github.com/powerring/powerring/internal/attribute"
 	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/courier"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/guard"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/replica"
+	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/internal/wire"
 )
@@ -45,6 +49,12 @@ type Node struct {
 	Replicas *replica.Manager
 	Epochs   *epoch.Engine
 	Refused  *refusal.Tally
+
+	// These serve applications.
+	Services   *service.Registry
+	Aggregator *aggregate.Aggregator
+	Attributes *attribute.Attributes
+	Courier    *courier.Courier
 
 	env       loop.Env
 	disk      store.Disk
@@ -141,6 +151,12 @@ func assemble(config Config) (*Node, error) {
 	if n.Epochs, err = epoch.New(parts, c); err != nil {
 		return nil, err
 	}
+	n.Services = service.New(env)
+	n.Aggregator = aggregate.New(env, n.Ring, n.Trees, n.Services)
+	if n.Attributes, err = attribute.New(env, disk, n.Services, n.Aggregator); err != nil {
+		return nil, err
+	}
+	n.Courier = courier.New(courier.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.keeper.IsBanned, Refused: n.Refused})
 	wire.Handle(env, wire.Charter, n.handleCharter)
 	wire.Handle(env, wire.News, n.keeper.handleNews)
 	n.Ring.OnChange(func() {

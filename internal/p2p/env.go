@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/powerring/powerring/internal/loop"
@@ -28,6 +29,7 @@ type Env struct {
 	*scheduler
 	host     provingHost
 	kademlia *kademlia
+	notifiee network.Notifiee
 
 	handlers map[uint8]func(peer.ID, []byte, func([]byte))
 	remotes  map[peer.ID]*remote
@@ -51,7 +53,18 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 	}
 	e.Post(e.closeIdleLanes)
 	e.host.SetStreamHandler(rpcProtocol, e.serve)
+	e.notifiee = &network.NotifyBundle{ListenCloseF: func(network.Network, multiaddr.Multiaddr) { e.spawn(e.stopIfDeaf) }}
+	h.Network().Notify(e.notifiee)
 	return e, nil
+}
+
+// stopIfDeaf ends the loop of a host that its owner has closed. The peer would otherwise
+// take itself for the whole ring, and acknowledge what nobody else will ever get.
+func (e *Env) stopIfDeaf() {
+	if len(e.host.Network().ListenAddresses()) == 0 {
+		log.Warn("the host has been closed, or listens no more, so the peer stops: close the peer first")
+		e.stop()
+	}
 }
 
 // Serving reports whether a loop is running on a host, which can have only one.
@@ -61,6 +74,7 @@ func Serving(h host.Host) bool { return slices.Contains(h.Mux().Protocols(), rpc
 // its connections and the streams of other protocols.
 func (e *Env) Close() error {
 	e.host.RemoveStreamHandler(rpcProtocol)
+	e.host.Network().StopNotify(e.notifiee)
 	e.close()
 	err := e.kademlia.close()
 	for _, conn := range e.host.Network().Conns() {

@@ -112,6 +112,9 @@ func (s *scheduler) deliver(lane int, f func()) {
 	}
 }
 
+// Context ends once the loop is stopping.
+func (s *scheduler) Context() context.Context { return s.ctx }
+
 // Done is closed once the loop is stopping.
 func (s *scheduler) Done() <-chan struct{} { return s.ctx.Done() }
 

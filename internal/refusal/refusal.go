@@ -23,6 +23,8 @@ const (
 	Entries Kind = "entries"
 	// Charters were outdated, or not the founder's.
 	Charters Kind = "charters"
+	// Broadcasts were forged, altered, outdated or a banned peer's.
+	Broadcasts Kind = "broadcasts"
 	// Floods passed a sender's limit, or the storage quota.
 	Floods Kind = "floods"
 	// Frames were oversized or malformed.
@@ -33,7 +35,7 @@ const (
 
 // Kinds lists them all.
 func Kinds() []Kind {
-	return []Kind{Ratings, Positions, EpochMessages, Entries, Charters, Floods, Frames, Banned}
+	return []Kind{Ratings, Positions, EpochMessages, Entries, Charters, Broadcasts, Floods, Frames, Banned}
 }
 
 // Count is how often one kind has been refused.

@@ -16,7 +16,7 @@ const shownAnchors = 20
 // Charter prints a network's charter.
 func Charter(w io.Writer, c peer.Charter) error {
 	rows := [][]string{
-		{"network", c.Network},
+		{"network", c.Network.String()},
 		{"version", fmt.Sprint(c.Version)},
 		{"founder", c.Founder.String()},
 		{"access", map[bool]string{false: "private", true: "open"}[c.Open]},

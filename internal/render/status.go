@@ -33,7 +33,7 @@ func Status(w io.Writer, s peer.Status) error {
 	}
 	epoch := fmt.Sprintf("%d: %s, %s", s.Epoch, Count(s.Subjects, "subject"), Count(s.Ratings, "rating"))
 	if !s.Published.IsZero() {
-		epoch += fmt.Sprintf(", computed in %.3g s, %s", s.Seconds, humanize.Time(s.Published))
+		epoch += fmt.Sprintf(", computed in %.3g s, %s", s.EpochSeconds, humanize.Time(s.Published))
 	}
 	if s.Running != nil {
 		epoch += fmt.Sprintf("; %d is %s", s.Running.Epoch, s.Running.Stage)
@@ -45,7 +45,7 @@ func Status(w io.Writer, s peer.Status) error {
 		{"peer", s.ID.String()},
 		{"role", role},
 		{"addresses", strings.Join(s.Addrs, " ")},
-		{"network", s.Network},
+		{"network", s.Network.String()},
 		{"ring", Count(s.Peers, "peer")},
 		{"epoch", epoch},
 		{"stored here", fmt.Sprintf("%s, %s of %s", Count(s.Records, "signed record"), humanize.IBytes(uint64(s.Bytes)), humanize.IBytes(uint64(s.Quota)))},

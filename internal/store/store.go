@@ -19,12 +19,13 @@ var buckets = []Bucket{Meta, Managed, Submitted}
 
 // The keys of Meta.
 const (
-	KeyOwner   = "owner"
-	KeyInvite  = "invite"
-	KeyCharter = "charter"
-	KeyRing    = "ring"
-	KeyFull    = "full"
-	KeyServed  = "served"
+	KeyOwner      = "owner"
+	KeyInvite     = "invite"
+	KeyCharter    = "charter"
+	KeyRing       = "ring"
+	KeyFull       = "full"
+	KeyServed     = "served"
+	KeyAttributes = "attributes"
 )
 
 // Op sets or deletes one key.

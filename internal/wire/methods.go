@@ -38,6 +38,8 @@ const (
 	Explain
 	Inquire
 	Parcel
+	Spread
+	Letter
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.

@@ -60,6 +60,19 @@ func Decode[T any, P Message[T]](data []byte) (P, error) {
 	return m, nil
 }
 
+// Merge adapts a typed merge to the bytes that a reducer is given.
+func Merge[T any, P Message[T]](a, b []byte, merge func(x, y P) P) ([]byte, error) {
+	x, err := Decode[T, P](a)
+	if err != nil {
+		return nil, err
+	}
+	y, err := Decode[T, P](b)
+	if err != nil {
+		return nil, err
+	}
+	return Encode(merge(x, y)), nil
+}
+
 // Verdict returns the error of a call, or else the refusal in its reply, or nil.
 func Verdict(reply []byte, err error) error {
 	switch {

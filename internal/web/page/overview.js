@@ -23,7 +23,7 @@ export function showOverview(status) {
 }
 
 /** @param {Status} status */
-function describe({ running, epoch, published, seconds, complete, coverage }) {
+function describe({ running, epoch, published, epoch_seconds: seconds, complete, coverage }) {
   if (running) return `Epoch ${number(running.epoch)} is ${running.stage}, after ${duration(running.seconds)}.`;
   if (!published) return epoch === 0 ? "The first epoch starts with the first rating." : `Epoch ${number(epoch)} is the latest.`;
   const age = Math.floor((Date.now() - Date.parse(published)) / 1000);

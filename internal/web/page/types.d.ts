@@ -12,7 +12,8 @@ interface Status {
   subjects: number;
   ratings: number;
   published?: string;
-  seconds: number;
+  epoch_seconds: number;
+  anchors: number;
   running: { epoch: number; stage: string; seconds: number } | null;
 }
 

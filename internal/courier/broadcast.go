@@ -1,0 +1,110 @@
+package courier
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/service"
+)
+
+// Broadcast is a message, and how far it is to go.
+type Broadcast struct {
+	Topic string
+	Data  []byte
+	// Reducer, if set, gives and merges the replies in place of the topic's handler.
+	Reducer string
+	// Fraction is the share of the ring, clockwise from the sender. 0 is all.
+	Fraction float64
+	// Enough, if set, is the number of replies at which to stop widening.
+	Enough int
+}
+
+func (c *Courier) clean(b Broadcast) (_ Broadcast, err error) {
+	b.Topic, err = CleanTopic(b.Topic)
+	switch {
+	case !(b.Fraction >= 0 && b.Fraction <= 1):
+		err = fault.Invalid("the fraction is %v: use up to 1, such as 0.25 for a quarter of the ring", b.Fraction)
+	case b.Enough < 0:
+		err = fault.Invalid("enough is %d: use a number of replies, or 0 to ask all at once", b.Enough)
+	case b.Reducer != "" && !c.Services.HasReducer(b.Reducer):
+		err = fault.Invalid("this peer has no reducer %q: register it here too, to merge the last replies", b.Reducer)
+	case !c.Ring.Joined():
+		err = errNotMember
+	}
+	if b.Fraction == 0 {
+		b.Fraction = 1
+	}
+	return b, errors.Join(err, service.CheckData("broadcast", b.Data))
+}
+
+// Broadcast delivers a message once to each peer of its scope, this one included, and
+// gives their replies within the timeout.
+func (c *Courier) Broadcast(b Broadcast, timeout time.Duration, done func(service.Outcome, error)) {
+	b, err := c.clean(b)
+	var wait time.Duration
+	if ok := false; err == nil {
+		if wait, ok = c.pace.take(c.Env.Now(), costOf(b.Data), burst, min(maxPacing, timeout/2)); !ok {
+			err = fault.Mark(fault.ErrBusy, fmt.Errorf("%w: try again in %s", errFlood, wait.Round(leastCost)))
+		}
+	}
+	if err != nil {
+		c.Env.After(0, func() { done(service.Outcome{}, err) })
+		return
+	}
+	w := &widening{Courier: c, b: b, deadline: c.Env.Now().Add(min(timeout, service.MaxTimeout)), harvest: &pb.Harvest{}, done: done}
+	c.Env.After(wait, w.begin)
+}
+
+// widening sends one broadcast to stretch after stretch of the ring, each as long as all
+// before it. So no peer gets it twice, and about twice as many get it as must at most.
+type widening struct {
+	*Courier
+	b        Broadcast
+	signed   *pb.Spread
+	notice   Notice
+	deadline time.Time
+	covered  float64
+	harvest  *pb.Harvest
+	done     func(service.Outcome, error)
+}
+
+func (w *widening) begin() {
+	var err error
+	if w.signed, w.notice, err = w.sign(w.b); err != nil {
+		w.done(service.Outcome{}, err)
+		return
+	}
+	_, _ = w.senders.admit(w.notice, w.Env.Now()) // so that a replay is not delivered here; the pace keeps it within the limit
+	w.covered = w.b.Fraction
+	if size, _ := w.Ring.Size(); w.b.Enough > 0 {
+		w.covered = min(w.covered, float64(w.b.Enough)/float64(size))
+	}
+	w.next().from(w.limit(), false)
+}
+
+func (w *widening) next() *spread {
+	return w.newSpread(w.signed, w.notice, w.deadline.Sub(w.Env.Now()), w.widen)
+}
+
+// limit is the first key beyond what is covered. For the whole ring that is the sender's own.
+func (w *widening) limit() chordadapter.Key {
+	if w.covered >= 1 {
+		return w.Ring.Self().Position
+	}
+	return w.Ring.Self().Position + max(chordadapter.Key(w.covered*(1<<64)), 1)
+}
+
+func (w *widening) widen(h *pb.Harvest) {
+	w.harvest = w.Services.Merge(w.b.Reducer, w.b.Data, w.harvest, h)
+	if w.covered >= w.b.Fraction || w.harvest.Answered >= uint64(w.b.Enough) || !w.Env.Now().Before(w.deadline) {
+		w.done(w.Services.Conclude(w.b.Reducer, w.b.Data, w.harvest), nil)
+		return
+	}
+	start, s := w.limit(), w.next()
+	w.covered, s.pending = min(2*w.covered, w.b.Fraction), 1
+	s.takeOver(start-1, w.limit(), 0)
+}

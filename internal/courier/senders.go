@@ -1,0 +1,78 @@
+package courier
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+const (
+	// A sender may broadcast ten times, or 1 MiB, a second, after a burst of five seconds' worth.
+	leastCost      = 100 * time.Millisecond
+	bytesPerSecond = 1 << 20
+	burst          = 5 * time.Second
+	// maxPacing is for how long a broadcast waits for its turn before it is refused.
+	maxPacing = 2 * time.Second
+	// Receivers allow more, since a pause on the way bunches broadcasts up.
+	receiversRate, receiversBurst = 2, 4 * burst
+
+	maxSenders = 8192
+	// rememberedStamps outlast, at the full rate, the longest that a broadcast can be under way.
+	rememberedStamps = 1024
+)
+
+var errFlood = errors.New("the sender is past its limit of 10 broadcasts or 1 MiB a second")
+
+// allowance is a token bucket, kept as the time at which it is full again.
+type allowance struct{ full time.Time }
+
+func costOf(data []byte) time.Duration {
+	return max(leastCost, time.Duration(len(data))*time.Second/bytesPerSecond)
+}
+
+// take returns how long to wait before spending, and spends nothing if that is more than allowed.
+func (a *allowance) take(now time.Time, cost, burst, allowed time.Duration) (wait time.Duration, ok bool) {
+	debt := max(a.full.Sub(now), 0) + cost
+	if wait = max(debt-burst, 0); wait <= allowed {
+		a.full = now.Add(debt)
+	}
+	return wait, wait <= allowed
+}
+
+// senders remembers what has been delivered. Each has a window of its own, so that one's
+// flood cannot make a peer forget another's broadcasts.
+type senders struct {
+	byID *simplelru.LRU[peer.ID, *sender]
+}
+
+type sender struct {
+	allowance
+	stamps []int64 // rising; once there are rememberedStamps, any earlier one counts as delivered
+}
+
+func newSenders() senders {
+	byID, _ := simplelru.NewLRU[peer.ID, *sender](maxSenders, nil) // fails only for a size below 1
+	return senders{byID}
+}
+
+// admit reports whether a notice has been admitted before.
+func (all senders) admit(n Notice, now time.Time) (repeat bool, _ error) {
+	s, known := all.byID.Get(n.From)
+	if !known {
+		s = &sender{}
+		all.byID.Add(n.From, s)
+	}
+	place, repeat := slices.BinarySearch(s.stamps, n.Time.UnixNano())
+	if repeat || place == 0 && len(s.stamps) == rememberedStamps {
+		return true, nil
+	}
+	if _, ok := s.take(now, costOf(n.Data)/receiversRate, receiversBurst, 0); !ok {
+		return false, errFlood
+	}
+	s.stamps = slices.Insert(s.stamps, place, n.Time.UnixNano())
+	s.stamps = slices.Delete(s.stamps, 0, max(len(s.stamps)-rememberedStamps, 0))
+	return false, nil
+}

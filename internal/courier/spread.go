@@ -1,0 +1,167 @@
+package courier
+
+import (
+	"errors"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
+	"github.com/powerring/powerring/internal/service"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+const (
+	maxDetours        = 16
+	maxSpreading      = 4096
+	maxSpreadingBytes = 64 << 20
+	// Each hop keeps a share of the time for its own reply.
+	hopShare, maxHopMargin = 16, 500 * time.Millisecond
+)
+
+var (
+	errNotMember = wire.Refusal("this peer is not a member of the ring at the moment")
+	errOverdue   = errors.New("some peers did not answer in time")
+)
+
+func (c *Courier) handleSpread(relay peer.ID, signed *pb.Spread, respond wire.Responder) {
+	notice, err := c.verify(signed)
+	var repeat bool
+	switch {
+	case err != nil:
+		c.Refused.Count(refusal.Broadcasts, relay)
+	case !c.Ring.Joined():
+		err = errNotMember
+	case c.spreading >= maxSpreading || c.spreadingBytes > maxSpreadingBytes:
+		err = wire.ErrBusy
+	default:
+		if repeat, err = c.senders.admit(notice, c.Env.Now()); err != nil {
+			c.Refused.Count(refusal.Floods, notice.From)
+		}
+	}
+	if err != nil {
+		respond.Refuse(err)
+		return
+	}
+	timeout := service.Duration(signed.TimeoutMs)
+	s := c.newSpread(signed, notice, timeout, func(h *pb.Harvest) { respond.Send(h) })
+	s.from(chordadapter.Key(signed.Limit), repeat)
+}
+
+// spread is one peer's part in a broadcast: a stretch of the ring, which it shares out.
+// The shares do not overlap and only one reply counts for each, so no peer is counted twice.
+type spread struct {
+	*Courier
+	signed    *pb.Spread
+	notice    Notice
+	deadline  time.Time
+	stopTimer func()
+	pending   int
+	harvest   *pb.Harvest
+	done      func(*pb.Harvest) // nil once called
+}
+
+func (c *Courier) newSpread(signed *pb.Spread, notice Notice, timeout time.Duration, done func(*pb.Harvest)) *spread {
+	s := &spread{Courier: c, signed: signed, notice: notice, deadline: c.Env.Now().Add(timeout), harvest: &pb.Harvest{}, done: done}
+	c.spreading, c.spreadingBytes = c.spreading+1, c.spreadingBytes+len(signed.Notice)
+	s.stopTimer = c.Env.After(timeout, func() {
+		s.add(service.Failed(0, c.Env.Self(), errOverdue))
+		s.finish()
+	})
+	return s
+}
+
+func (s *spread) left() time.Duration { return s.deadline.Sub(s.Env.Now()) }
+
+// from covers this peer and all that follow it, up to the limit.
+func (s *spread) from(limit chordadapter.Key, repeat bool) {
+	s.pending++
+	for child, childLimit := range s.Ring.Split(limit) {
+		s.pending++
+		s.delegate(child, childLimit, 0)
+	}
+	// It has been reached, whether or not its answer comes in time.
+	s.harvest.Reached++
+	s.deliver(repeat, func(own *pb.Harvest) {
+		s.take(&pb.Harvest{Answers: own.Answers, Answered: own.Answered, Unregistered: own.Unregistered, Failure: own.Failure})
+	})
+}
+
+func (s *spread) deliver(repeat bool, done func(*pb.Harvest)) {
+	n := s.notice
+	id := service.CallID{Method: wire.Spread, From: n.From, Nonce: uint64(n.Time.UnixNano())}
+	if repeat {
+		s.Services.Recall(id, done)
+		return
+	}
+	if s.OnNotice != nil {
+		s.OnNotice(n)
+	}
+	if n.Reducer != "" {
+		s.Services.Contribute(id, service.Request{From: n.From, Name: n.Reducer, Data: n.Data, Timeout: s.left()}, done)
+	} else {
+		s.Services.Deliver(id, service.Request{From: n.From, Name: n.Topic, Data: n.Data, Timeout: s.left()}, done)
+	}
+}
+
+func (s *spread) delegate(child chordadapter.Member, limit chordadapter.Key, detours int) {
+	left := s.left()
+	request := &pb.Spread{
+		Notice: s.signed.Notice, Key: s.signed.Key, Signature: s.signed.Signature,
+		Limit: uint64(limit), TimeoutMs: service.Millis(left - min(left/hopShare, maxHopMargin)),
+	}
+	s.Ring.Call(child, wire.Spread, wire.Encode(request), left, wire.Reply(func(h *pb.Harvest, err error) {
+		if err == nil {
+			s.take(h)
+			return
+		}
+		// A peer that is dead or has left is no member, but one that says no has been missed.
+		if wire.Refused(err) && !errors.Is(err, errNotMember) {
+			s.add(service.Failed(0, child.ID, err))
+		}
+		s.takeOver(child.Position, limit, detours+1)
+	}))
+}
+
+// takeOver gives the stretch between two keys to its first live peer.
+func (s *spread) takeOver(after, limit chordadapter.Key, detours int) {
+	if s.done == nil {
+		return
+	}
+	s.Ring.Lookup(after+1, s.left(), func(at chordadapter.Location, err error) {
+		switch first := at.Responder; {
+		case err == nil && first.Position-after-1 >= limit-after-1:
+			s.take(&pb.Harvest{})
+		case detours > maxDetours:
+			s.take(service.Failed(0, s.Env.Self(), errOverdue))
+		case err != nil:
+			s.Env.After(s.Ring.Patience(), func() { s.takeOver(after, limit, detours+1) })
+		default:
+			s.delegate(first, limit, detours)
+		}
+	})
+}
+
+func (s *spread) add(h *pb.Harvest) {
+	if s.done != nil {
+		s.harvest = s.Services.Merge(s.notice.Reducer, s.notice.Data, s.harvest, h)
+	}
+}
+
+func (s *spread) take(h *pb.Harvest) {
+	s.add(h)
+	if s.pending--; s.pending == 0 {
+		s.finish()
+	}
+}
+
+func (s *spread) finish() {
+	if done := s.done; done != nil {
+		s.done = nil
+		s.stopTimer()
+		s.spreading, s.spreadingBytes = s.spreading-1, s.spreadingBytes-len(s.signed.Notice)
+		done(s.harvest)
+	}
+}
