@@ -62,7 +62,7 @@ func (p *ping) miss(pause time.Duration) {
 	r, h := p.ring, p.health
 	p.markLate()
 	if h.misses++; h.misses == r.config.Misses {
-		log.Infow("a peer is gone", "self", r.self.ID, "peer", h.member.ID)
+		log.Warnw("a neighbour has stopped answering, and the ring is closing the gap", "self", r.self.ID, "peer", h.member.ID)
 	}
 	if h.misses >= r.config.Misses && p.peers[h.member.ID] == h {
 		r.evict(h.member)

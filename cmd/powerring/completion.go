@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -62,20 +64,32 @@ func describeValues(cmd *cobra.Command) {
 	}
 }
 
-// completeSubject offers the best subjects of a peer that is running.
-func (a *app) completeSubject(_ *cobra.Command, args []string, typed string) (names []cobra.Completion, _ cobra.ShellCompDirective) {
+func (a *app) completeSubject(_ *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	return a.completeFromPeer(args, typed, func(ctx context.Context, client *api.Client) (names []string) {
+		best, _ := client.Top(ctx, peer.Query{K: completedSubjects}) // a failure leaves nothing to offer
+		for _, entry := range best.Top {
+			names = append(names, entry.Subject)
+		}
+		return names
+	})
+}
+
+func (a *app) completeAttribute(_ *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	return a.completeFromPeer(args, typed, func(ctx context.Context, client *api.Client) []string {
+		own, _ := client.Attributes(ctx) // likewise
+		return slices.Sorted(maps.Keys(own.Values))
+	})
+}
+
+// completeFromPeer completes a first argument, if a peer is running.
+func (a *app) completeFromPeer(args []string, typed string, list func(context.Context, *api.Client) []string) ([]cobra.Completion, cobra.ShellCompDirective) {
 	dir, err := a.folder()
 	if err != nil || len(args) > 0 || dir.CheckFree() == nil {
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), completionTimeout)
 	defer cancel()
-	best, _ := api.NewClient(dir).Top(ctx, peer.Query{K: completedSubjects}) // a failure leaves nothing to offer
-	for _, entry := range best.Top {
-		if strings.HasPrefix(entry.Subject, typed) && plainWord(entry.Subject) {
-			names = append(names, entry.Subject)
-		}
-	}
+	names := slices.DeleteFunc(list(ctx, api.NewClient(dir)), func(name string) bool { return !strings.HasPrefix(name, typed) || !plainWord(name) })
 	return names, cobra.ShellCompDirectiveNoFileComp | cobra.ShellCompDirectiveKeepOrder
 }
 

@@ -59,6 +59,9 @@ subjects. Then kill some peers, a tree's root among them, and ask the trees agai
 	flags.BoolVar(&d.keep, "keep", false, "leave the other peers running until interrupted")
 	scoring, file := newScoringFlags(flags), newFileFlags(flags)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if flags.Changed("dir") {
+			note("Warning: the demo's peers live in a temporary folder, so --dir has no effect.")
+		}
 		if !flags.Changed("kill") {
 			d.kill = min(usualKills, demo.SafeToKill(d.peers))
 		}

@@ -101,13 +101,36 @@ func TestThePageRatesExplainsAndSeesAPeerDie(t *testing.T) {
 	b.expectNothingAmiss(base)
 }
 
+func TestThePageChartsAWatchedAggregate(t *testing.T) {
+	ring := startRing(t, 3, "--host-metrics")
+	b, base := openPage(t, ring[0])
+	b.awaitText("#aggregate-note", "The avg of “cpu” over 1 peer.")
+	b.tabTo("#aggregate-function")
+	b.press("s" + kb.Tab + "<b>free</b>" + kb.Enter)
+	b.awaitText("#aggregate-note", "No peer that is up publishes “<b>free</b>”")
+	for i, step := range [][2]string{{"1200", "1,200"}, {"300.5", "1,500.5"}, {"-2000", "-499.5"}} {
+		ring[i].do("publish", "<b>free</b>", step[0]).ok(t)
+		b.awaitText("#aggregate-value", step[1])
+	}
+	ring[2].stop(os.Kill)
+	b.awaitText("#aggregate-note", "over 2 peers.")
+	eventually(t, "the line has each step", func() bool {
+		return strings.Count(b.each("#chart .line", "e.getAttribute('d')")[0], "L") >= 6
+	})
+	require.Equal(t, []string{"1,500.5"}, b.texts("#aggregate-value"))
+	require.Contains(t, b.each("#chart", "e.ariaLabel")[0], "between -499.5 and 1,500.5")
+	b.look("aggregate", desktop, "light")
+	b.look("aggregate-phone", phone, "dark")
+	b.expectNothingAmiss(base)
+}
+
 func TestThePageShowsNamesAsText(t *testing.T) {
 	p := startRing(t, 1)[0]
 	b, base := openPage(t, p)
 	const markup = `<img src=x onerror="throw 1"><b>bold</b>`
-	for _, name := range []string{markup, "..", "a/b?c#d%", "evil\u202etxt.exe", strings.Repeat("W", 256)} {
+	for _, name := range []string{markup, "..", "a/b?c#d%", "evil\u202etxt.exe", "bob\u200d", "👩\u200d🚀", strings.Repeat("W", 256)} {
 		p.do("rate", name, "1", "--wait").ok(t)
-		shown := strings.ReplaceAll(name, "\u202e", `\u202e`)
+		shown := strings.NewReplacer("\u202e", `\u202e`, "b\u200d", `b\u200d`).Replace(name)
 		b.awaitText("#entries", shown)
 		evaluate[bool](b, "[...document.querySelectorAll('#entries button')].find(e => e.textContent === %q).focus() ?? true", shown)
 		b.press(kb.Enter)
@@ -129,6 +152,10 @@ func TestThePageShowsNamesAsText(t *testing.T) {
 func TestThePageTellsOfAStoppedPeerAndSignsInAgain(t *testing.T) {
 	p := startRing(t, 1)[0]
 	b, base := openPage(t, p)
+	p.signal(syscall.SIGSTOP)
+	b.awaitText("#trouble", "does not answer")
+	p.signal(syscall.SIGCONT)
+	eventually(t, "the warning goes", func() bool { return len(b.texts("#trouble")) == 0 })
 	p.stop(syscall.SIGTERM)
 	b.awaitText("#trouble", "does not answer")
 	p.start("--listen", "/ip4/127.0.0.1/tcp/0", "--api", strings.TrimPrefix(base, "http://")).status()

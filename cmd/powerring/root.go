@@ -20,6 +20,7 @@ import (
 	"github.com/powerring/powerring/internal/folder"
 	"github.com/powerring/powerring/internal/ratingfile"
 	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/peer"
 )
 
 const (
@@ -72,6 +73,7 @@ func (a *app) root() *cobra.Command {
 	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for long jobs and --wait)")
 	group(root, "Run a peer", a.run(), a.invite(), a.id(), a.status(), a.web(), a.network())
 	group(root, "Rate and ask", a.rate(), a.importFile(), a.top(), a.score(), a.export(), a.audit())
+	group(root, "Aggregate and broadcast", a.publish(), a.unpublish(), a.attributes(), a.aggregate(), a.broadcast(), a.events())
 	group(root, "With no peer running", a.demo(), a.rank(), a.sim())
 	a.addVersion(root)
 	addHelp(root)
@@ -159,6 +161,19 @@ func (a *app) withPeer(f func(ctx context.Context, client *api.Client, args []st
 		defer cancel()
 		return f(ctx, api.NewClient(dir), args)
 	}
+}
+
+// untilInterrupted runs a stream, which has no usual time but that for the peer to answer at all.
+func (a *app) untilInterrupted(ctx context.Context, client *api.Client, stream func(context.Context) error) error {
+	if _, err := client.Top(ctx, peer.Query{K: 1}); err != nil {
+		return err
+	}
+	if a.timeout == 0 {
+		ctx = context.WithoutCancel(ctx)
+	}
+	ctx, stop := interruptible(ctx)
+	defer stop()
+	return stream(ctx)
 }
 
 // show prints a value as JSON or for people.

@@ -15,6 +15,7 @@ import (
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/folder"
+	"github.com/powerring/powerring/internal/hostmetrics"
 	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
 )
@@ -25,14 +26,14 @@ const (
 )
 
 type runFlags struct {
-	flags            *pflag.FlagSet
-	scoring          *scoringFlags
-	join             string
-	api              api.Config
-	listen, announce []string
-	open             bool
-	quota            size
-	trees, replicas  int
+	flags             *pflag.FlagSet
+	scoring           *scoringFlags
+	join              string
+	api               api.Config
+	listen, announce  []string
+	open, hostMetrics bool
+	quota             size
+	trees, replicas   int
 }
 
 func (a *app) run() *cobra.Command {
@@ -52,6 +53,7 @@ An old folder rejoins its network.`,
 	f.flags.StringArrayVar(&f.announce, "announce", nil, "a `MULTIADDR` that other peers are given instead, as behind NAT; repeatable")
 	f.flags.BoolVar(&f.api.OpenMetrics, "open-metrics", false, "let /metrics be read without the token")
 	f.flags.StringVar(&f.api.Address, "api", "", "the `HOST:PORT` of the HTTP API (default 127.0.0.1:4711, or a free port)")
+	f.flags.BoolVar(&f.hostMetrics, "host-metrics", false, "publish cpu, memory and disk: the percentages of this machine's that are in use")
 	f.flags.IntVar(&f.trees, "trees", defaults.Trees, treesHelp)
 	f.flags.StringArrayVar(&f.api.Hosts, "api-host", nil, "another `NAME` under which the API is reached, as through a proxy; repeatable")
 	f.flags.BoolVar(&f.open, "open", false, "found a network that has no secret, which needs anchors")
@@ -71,7 +73,11 @@ An old folder rejoins its network.`,
 		if err != nil {
 			return cmp.Or(dir.CheckFree(), err)
 		}
-		return a.serve(cmd.Context(), server, options)
+		return a.serve(cmd.Context(), server, options, func(ctx context.Context, p *peer.Peer) {
+			if f.hostMetrics {
+				hostmetrics.Start(ctx, p, string(dir))
+			}
+		})
 	}
 	return cmd
 }
@@ -125,7 +131,7 @@ func readInvite(given string) (invite string, err error) {
 	return invite, err
 }
 
-func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Option) error {
+func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Option, joined func(context.Context, *peer.Peer)) error {
 	outliveClosedPipes()
 	keepHeapLean()
 	ctx, stop := interruptible(ctx)
@@ -139,6 +145,7 @@ func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Opti
 	if err != nil {
 		return errors.Join(err, server.Close())
 	}
+	joined(ctx, p)
 	if err = server.Serve(p); err == nil {
 		err = a.announce(ctx, p, server)
 	}

@@ -41,7 +41,7 @@ func (a *app) top() *cobra.Command {
 			return err
 		}
 		if *watch {
-			return a.watchTop(ctx, client, query)
+			return a.untilInterrupted(ctx, client, func(ctx context.Context) error { return client.Watch(ctx, query, a.printChange) })
 		}
 		ranking, err := client.Top(ctx, query)
 		if err != nil {
@@ -52,25 +52,14 @@ func (a *app) top() *cobra.Command {
 	return cmd
 }
 
-func (a *app) watchTop(ctx context.Context, client *api.Client, query peer.Query) error {
-	// A peer that is frozen or absent still costs only the usual time.
-	if _, err := client.Status(ctx); err != nil {
-		return err
-	}
-	if a.timeout == 0 {
-		ctx = context.WithoutCancel(ctx)
-	}
-	ctx, stop := interruptible(ctx)
-	defer stop()
-	return client.Watch(ctx, query, func(ranking trust.Ranking) error {
-		return show(a, ranking, func(w io.Writer, r trust.Ranking) error {
-			if a.csv {
-				w = os.Stderr
-			}
-			if _, err := fmt.Fprintf(w, "\n-- %s\n", time.Now().Format(time.TimeOnly)); err != nil {
-				return err
-			}
-			return a.printRanking(os.Stdout, r)
-		})
+func (a *app) printChange(ranking trust.Ranking) error {
+	return show(a, ranking, func(w io.Writer, r trust.Ranking) error {
+		if a.csv {
+			w = os.Stderr
+		}
+		if _, err := fmt.Fprintf(w, "\n-- %s\n", time.Now().Format(time.TimeOnly)); err != nil {
+			return err
+		}
+		return a.printRanking(os.Stdout, r)
 	})
 }

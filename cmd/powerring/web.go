@@ -14,7 +14,7 @@ func (a *app) web() *cobra.Command {
 	return &cobra.Command{
 		Use:     "web",
 		Short:   "Print the link to the peer's web page",
-		Long:    "Print a link that opens the peer's web page, signed in. Whoever has it, and can reach\nthe API, can read scores and rate until the peer restarts.",
+		Long:    "Print a link that opens the peer's web page, signed in. Whoever has it, and can reach\nthe API, can read scores and rate, on an issuer as any account, until the peer restarts.",
 		Example: `  xdg-open "$(powerring web)"`,
 		Args:    arguments(),
 		RunE: a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {

@@ -23,7 +23,7 @@ const (
 var errPageKey = fault.Mark(peer.ErrNotAllowed, errors.New("the key of the web page's link is not enough for this: use the file `token` in the peer's folder"))
 
 func (s *service) start(p *peer.Peer, token string) {
-	s.peer, s.token, s.scraper = p, token, newScraper(p)
+	s.peer, s.token, s.scraper = p, token, newScraper(p.Metrics())
 	close(s.started)
 }
 

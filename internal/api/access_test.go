@@ -20,7 +20,7 @@ func TestRoutesThatHoldDataNeedTheTokenOrThePagesKey(t *testing.T) {
 	require.Equal(t, access.URL, base)
 	require.NotEqual(t, access.Token, pageKey)
 	open := []string{"/{$}", "/assets/{file}", "/openapi.yaml", "/healthz", "/readyz"}
-	page := []string{"/v1/status", "/v1/ring", "/v1/top", "/v1/scores/{subject...}", "/v1/ratings"}
+	page := []string{"/v1/status", "/v1/ring", "/v1/top", "/v1/scores/{subject...}", "/v1/ratings", "/v1/attributes", "/v1/aggregates/{function}/{name...}"}
 	for _, r := range new(service).routes() {
 		if slices.Contains(open, r.path) {
 			continue
@@ -49,7 +49,7 @@ func TestAStartingPeerIsHealthyButNotReady(t *testing.T) {
 			require.Equal(t, status, response.StatusCode, path)
 		}
 	}
-	expect(map[string]int{"/healthz": 200, "/readyz": 503, "/metrics": 503})
+	expect(map[string]int{"/healthz": 200, "/readyz": 503, "/metrics": 200})
 	p, err := peer.New(t.Context())
 	require.NoError(t, err)
 	require.NoError(t, server.Serve(p))

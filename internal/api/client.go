@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 
 	"github.com/powerring/powerring/internal/folder"
 	"github.com/powerring/powerring/peer"
@@ -48,6 +47,13 @@ func (c *Client) Top(ctx context.Context, query peer.Query) (trust.Ranking, erro
 	return call[trust.Ranking](ctx, c, topRequest(query))
 }
 
+// Watch calls each with the answer to a query, now and whenever it changes, until the context ends.
+func (c *Client) Watch(ctx context.Context, query peer.Query, each func(trust.Ranking) error) error {
+	r := topRequest(query)
+	r.params.Set("watch", "true")
+	return follow(ctx, c, r, func() {}, each)
+}
+
 func topRequest(query peer.Query) request {
 	params := url.Values{
 		"k": {strconv.Itoa(query.K)}, "all": {strconv.FormatBool(query.All)}, "live": {strconv.FormatBool(query.Live)},
@@ -58,7 +64,5 @@ func topRequest(query peer.Query) request {
 
 // Score returns one subject's standing.
 func (c *Client) Score(ctx context.Context, subject string, explain bool) (peer.Standing, error) {
-	// Bare dots would be cleaned out of the path.
-	escaped := strings.ReplaceAll(url.PathEscape(subject), ".", "%2E")
-	return call[peer.Standing](ctx, c, request{method: http.MethodGet, path: "/v1/scores/" + escaped, params: url.Values{"explain": {strconv.FormatBool(explain)}}})
+	return call[peer.Standing](ctx, c, request{method: http.MethodGet, path: "/v1/scores/" + escapeName(subject), params: url.Values{"explain": {strconv.FormatBool(explain)}}})
 }

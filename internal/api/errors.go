@@ -31,6 +31,7 @@ var statuses = []struct {
 	{peer.ErrNotAllowed, http.StatusForbidden},
 	{peer.ErrNotFound, http.StatusNotFound},
 	{peer.ErrFull, http.StatusInsufficientStorage},
+	{peer.ErrBusy, http.StatusTooManyRequests},
 	{peer.ErrClosed, http.StatusServiceUnavailable},
 	{context.DeadlineExceeded, http.StatusGatewayTimeout},
 }

@@ -73,11 +73,11 @@ func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
 			return fault.Invalid("there is no parameter %.40q: this route takes %s", name, strings.Join(append(slices.Clip(rt.params), "timeout"), ", "))
 		}
 	}
-	if query.Has("timeout") {
-		timeout, err := time.ParseDuration(query.Get("timeout"))
-		if err != nil || timeout <= 0 {
-			return fault.Invalid("timeout %.40q is not a duration above zero: write it like 500ms, 30s or 5m", query.Get("timeout"))
-		}
+	var timeout time.Duration
+	if err := readDuration(query, "timeout", &timeout); err != nil {
+		return err
+	}
+	if timeout > 0 {
 		ctx, cancel := context.WithTimeout(r.Context(), min(timeout, maxTimeout))
 		defer cancel()
 		r = r.WithContext(ctx)

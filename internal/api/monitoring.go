@@ -36,22 +36,24 @@ func (s *service) ready(r *http.Request) (health, error) {
 	return health{true}, err
 }
 
+// metrics answers for a peer that is still joining too, as that is when an operator needs an alert.
 func (s *service) metrics(w http.ResponseWriter, r *http.Request) error {
-	if !s.hasStarted() {
-		return errStarting
+	if s.hasStarted() {
+		s.scraper.ServeHTTP(w, r)
+	} else {
+		newScraper(prometheus.NewGauge(prometheus.GaugeOpts{Name: "powerring_ready", Help: "0 while the peer is joining."})).ServeHTTP(w, r)
 	}
-	s.scraper.ServeHTTP(w, r)
 	return nil
 }
 
-func newScraper(p *peer.Peer) http.Handler {
+func newScraper(peerMetrics prometheus.Collector) http.Handler {
 	build := prometheus.NewGauge(prometheus.GaugeOpts{
 		Name: "powerring_build_info", Help: "Always 1. Its labels name the build.",
 		ConstLabels: prometheus.Labels{"version": version.String(), "go": runtime.Version()},
 	})
 	build.Set(1)
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(p.Metrics(), build, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(peerMetrics, build, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	// A compressor's tables would take more memory than the answer has bytes.
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: scrapesAtOnce, DisableCompression: true})
 }

@@ -257,6 +257,119 @@ paths:
                   skipped: {type: integer, description: Records of banned peers and removed issuers.}
         default: {$ref: "#/components/responses/Error"}
 
+  /v1/attributes:
+    get:
+      operationId: attributes
+      summary: The numbers that this peer publishes
+      security: [{token: []}, {pageKey: []}]
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: The values, by name.
+          content:
+            application/json:
+              schema: {type: object, required: [attributes], properties: {attributes: {type: object, additionalProperties: {type: number}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/attributes/{name}:
+    put:
+      operationId: publish
+      summary: Set a number of this peer's
+      parameters:
+        - $ref: "#/components/parameters/attribute"
+        - $ref: "#/components/parameters/timeout"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [value]
+              properties:
+                value: {type: number, minimum: -1.0e+30, maximum: 1.0e+30}
+                transient: {type: boolean, description: Keep it only until the peer stops.}
+            example: {value: 120}
+      responses:
+        "200":
+          description: It is published.
+          content:
+            application/json:
+              schema: {type: object, required: [name, value], properties: {name: {type: string}, value: {type: number}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: unpublish
+      summary: Remove a number of this peer's
+      parameters:
+        - $ref: "#/components/parameters/attribute"
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: It is not published. `removed` tells whether it was.
+          content:
+            application/json:
+              schema: {type: object, required: [name, removed], properties: {name: {type: string}, removed: {type: boolean}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/aggregates/{function}/{name}:
+    get:
+      operationId: aggregate
+      summary: A function of the values that all peers publish under a name
+      security: [{token: []}, {pageKey: []}]
+      parameters:
+        - name: function
+          in: path
+          required: true
+          description: sum, count, min, max, avg, distinct, top, median, or a percentile such as p95.
+          schema: {type: string}
+          example: top
+        - $ref: "#/components/parameters/attribute"
+        - {name: k, in: query, description: How many peers top lists., schema: {type: integer, minimum: 1, maximum: 10000, default: 16}}
+        - $ref: "#/components/parameters/watch"
+        - {name: period, in: query, description: "How often a watch answers, from 100ms to 1m.", schema: {type: string, default: 1s}}
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: An aggregate, which may be partial. With `watch`, one a line each period.
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Aggregate"}}
+            application/x-ndjson: {schema: {$ref: "#/components/schemas/Aggregate"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/broadcasts:
+    post:
+      operationId: broadcast
+      summary: Send a signed message to every peer
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              description: Either `text` or `data`, of up to 256 KiB.
+              properties: &content
+                topic: {type: string}
+                text: {type: string}
+                data: {type: string, format: byte}
+            example: {topic: news, text: hello}
+      responses:
+        "200":
+          description: How far it got.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Delivery"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/events:
+    get:
+      operationId: events
+      summary: The broadcasts and epochs that arrive from now on
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: |
+            An event a line. The headers come once the peer has subscribed. If it stops, or the
+            reader falls 1,024 events or 16 MiB behind, the last line is an Error.
+          content: {application/x-ndjson: {schema: {$ref: "#/components/schemas/Event"}}}
+        default: {$ref: "#/components/responses/Error"}
+
 components:
   securitySchemes:
     token: {type: http, scheme: bearer, description: The file `token` in the peer's folder.}
@@ -269,6 +382,7 @@ components:
       description: How long the peer may take. The default is 30s for queries, and 10m for all else.
       schema: {type: string}
       example: 20s
+    attribute: {name: name, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}, example: free-gb}
     wait:
       name: wait
       in: query
@@ -284,8 +398,8 @@ components:
     Error:
       description: |
         400 bad input; 401 no or a wrong token; 403 not allowed; 404 not found; 405 wrong method;
-        413 a body over 16 MiB; 500 anything else; 503 starting or stopping; 504 the timeout passed;
-        507 past the storage quota or one rater's limit.
+        413 a body over 16 MiB; 429 too many at once; 500 anything else; 503 starting or stopping;
+        504 the timeout passed; 507 past the storage quota, one rater's limit or 4,096 attributes.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Health:
       description: All is well.
@@ -526,3 +640,42 @@ components:
         charter: {$ref: "#/components/schemas/Charter"}
         ratings: {type: array, items: {$ref: "#/components/schemas/Rating"}}
         records: {$ref: "#/components/schemas/Records"}
+
+    Aggregate:
+      type: object
+      required: [value, peers, complete, estimated]
+      properties:
+        value: {type: number, nullable: true, description: "Null where no values give none, as for avg."}
+        peers: {type: integer, description: Those that publish the name.}
+        complete: {type: boolean, description: True if every member was counted exactly once.}
+        estimated: {type: boolean, description: "True for distinct past 2,048 different values, and a percentile past 4,096."}
+        top:
+          type: array
+          description: "The peers behind top, min and max."
+          items:
+            type: object
+            required: [peer_id, value]
+            properties:
+              peer_id: {$ref: "#/components/schemas/PeerID"}
+              value: {type: number}
+    Delivery:
+      type: object
+      required: [reached, complete]
+      properties:
+        reached: {type: integer, description: "The peers that got it, this one included."}
+        complete: {type: boolean, description: False if a peer that is up refused it or ran out of time.}
+        failure: {type: string}
+    Event:
+      type: object
+      description: A broadcast has `from`, `topic`, and `text` if it is UTF-8 or else `data`. An epoch has the other fields. Later releases may add types.
+      required: [type, time]
+      properties:
+        type: {type: string, example: broadcast}
+        time: {type: string, format: date-time}
+        from: {$ref: "#/components/schemas/PeerID"}
+        <<: *content
+        epoch: {type: integer, format: int64}
+        complete: {type: boolean}
+        digest: {type: string}
+        subjects: {type: integer}
+        ratings: {type: integer}

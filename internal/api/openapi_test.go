@@ -71,7 +71,8 @@ func TestTheDescriptionHasExactlyTheFieldsOfEachType(t *testing.T) {
 	for name, goType := range map[string]reflect.Type{
 		"Status": reflect.TypeFor[peer.Status](), "Ring": reflect.TypeFor[peer.Ring](), "Ranking": reflect.TypeFor[trust.Ranking](),
 		"Standing": reflect.TypeFor[peer.Standing](), "Charter": reflect.TypeFor[peer.Charter](), "Amendment": reflect.TypeFor[peer.Amendment](),
-		"Audit": reflect.TypeFor[trust.Audit](), "Export": reflect.TypeFor[Export](),
+		"Audit": reflect.TypeFor[trust.Audit](), "Export": reflect.TypeFor[Export](), "Aggregate": reflect.TypeFor[peer.Aggregate](),
+		"Delivery": reflect.TypeFor[Delivery](), "Event": reflect.TypeFor[Event](),
 	} {
 		expectFields(t, name, goType, schemas[name].Value)
 	}
@@ -117,9 +118,9 @@ func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 			require.NoError(t, err)
 			request := exampleRequest(t, access.URL, line, all[line], name)
 			request.Header.Set("Authorization", "Bearer "+access.Token)
-			require.Equal(t, http.StatusOK, expectAsDescribed(t, all[line], request), "%s %s", line, name)
+			require.Equal(t, http.StatusOK, expectAsDescribed(t, client, all[line], request), "%s %s", line, name)
 		}
-		expectAsDescribed(t, all[line], exampleRequest(t, access.URL, line, all[line], ""))
+		expectAsDescribed(t, client, all[line], exampleRequest(t, access.URL, line, all[line], ""))
 	}
 }
 
@@ -146,7 +147,7 @@ func exampleRequest(t *testing.T, base, line string, operation *openapi3.Operati
 	return request
 }
 
-func expectAsDescribed(t *testing.T, operation *openapi3.Operation, request *http.Request) (status int) {
+func expectAsDescribed(t *testing.T, client *Client, operation *openapi3.Operation, request *http.Request) (status int) {
 	t.Helper()
 	response, err := http.DefaultClient.Do(request)
 	require.NoError(t, err)
@@ -164,6 +165,10 @@ func expectAsDescribed(t *testing.T, operation *openapi3.Operation, request *htt
 		_, err := io.Copy(io.Discard, response.Body)
 		require.NoError(t, err)
 		return response.StatusCode
+	}
+	if request.URL.Path == "/v1/events" {
+		_, err := client.Broadcast(t.Context(), "", []byte{0xff})
+		require.NoError(t, err)
 	}
 	var first map[string]any // of a stream, its first line
 	require.NoError(t, json.NewDecoder(response.Body).Decode(&first))

@@ -3,13 +3,10 @@ package api
 import (
 	"context"
 	"errors"
+	"iter"
 	"net/http"
-	"net/url"
-	"strconv"
 
 	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
@@ -67,6 +64,12 @@ func (s *service) routes() []route {
 		{method: get, path: "/v1/audit", params: []string{"wait"}, serve: answer(s.audit)},
 		{method: get, path: "/v1/export", params: []string{"signed", "wait"}, serve: answer(s.export)},
 		{method: post, path: "/v1/records", serve: answer(s.submitRecords)},
+		{method: get, path: "/v1/attributes", access: pageUsers, serve: answer(s.attributes)},
+		{method: http.MethodPut, path: "/v1/attributes/{name...}", serve: answer(s.publish)},
+		{method: http.MethodDelete, path: "/v1/attributes/{name...}", serve: answer(s.unpublish)},
+		{method: get, path: "/v1/aggregates/{function}/{name...}", access: pageUsers, params: []string{"k", "watch", "period"}, serve: s.aggregate},
+		{method: post, path: "/v1/broadcasts", serve: answer(s.broadcast)},
+		{method: get, path: "/v1/events", serve: s.events},
 	}
 }
 
@@ -85,18 +88,18 @@ func (s *service) invite(r *http.Request) (Invite, error) {
 
 func (s *service) top(w http.ResponseWriter, r *http.Request) error {
 	var query peer.Query
-	var wait, watch bool
+	var wait, watching bool
 	params := r.URL.Query()
 	err := errors.Join(readK(params, &query.K), readFlag(params, "all", &query.All), readFlag(params, "power", &query.Power),
-		readFlag(params, "fresh", &query.Fresh), readFlag(params, "live", &query.Live), readFlag(params, "wait", &wait), readFlag(params, "watch", &watch))
+		readFlag(params, "fresh", &query.Fresh), readFlag(params, "live", &query.Live), readFlag(params, "wait", &wait), readFlag(params, "watch", &watching))
 	if err == nil && wait {
 		err = s.peer.Wait(r.Context())
 	}
 	if err != nil {
 		return err
 	}
-	if watch {
-		return s.watch(w, r, query)
+	if watching {
+		return watch(s, w, r, func(ctx context.Context) iter.Seq2[trust.Ranking, error] { return s.peer.Watch(ctx, query) })
 	}
 	return answer(func(r *http.Request) (trust.Ranking, error) { return s.peer.Top(r.Context(), query) })(w, r)
 }
@@ -129,25 +132,4 @@ func (s *service) wait(r *http.Request) (peer.Status, error) {
 		return peer.Status{}, err
 	}
 	return s.status(r)
-}
-
-func readK(params url.Values, k *int) (err error) {
-	if !params.Has("k") {
-		return nil
-	}
-	if *k, err = strconv.Atoi(params.Get("k")); err != nil {
-		return fault.Invalid("k is %.40q: use a whole number", params.Get("k"))
-	}
-	return epoch.CheckK(*k)
-}
-
-// readFlag takes a bare name for true.
-func readFlag(params url.Values, name string, flag *bool) (err error) {
-	if *flag = params.Has(name); params.Get(name) == "" {
-		return nil
-	}
-	if *flag, err = strconv.ParseBool(params.Get(name)); err != nil {
-		return fault.Invalid("%s is %.40q: use true or false", name, params.Get(name))
-	}
-	return nil
 }

@@ -123,11 +123,19 @@ func (q Query) plan() (p plan, _ error) {
 		kind, err = histograms, cmp.Or(wrong, err)
 		p.read = func(histogram []byte, _ int) (Figure, error) { return readPercentile(histogram, percent) }
 	}
-	if err == nil && (q.K < 0 || q.K > maxK) {
-		err = fault.Invalid("k is %d: use 1 to %d", q.K, maxK)
+	if err == nil && q.K != 0 {
+		err = CheckK(q.K)
 	}
 	p.query = aggregate.Query{Reducer: kind.name, Arg: wire.Encode(arg), Key: Key(name)}
 	return p, err
+}
+
+// CheckK holds the length of top's list to the limit.
+func CheckK(k int) error {
+	if k < 1 || k > maxK {
+		return fault.Invalid("k is %d: use 1 to %d", k, maxK)
+	}
+	return nil
 }
 
 func parsePercentile(function string) (float64, error) {

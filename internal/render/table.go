@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/rivo/uniseg"
 )
@@ -19,11 +20,15 @@ func JSON[T any](w io.Writer, value T) error {
 	return encoder.Encode(value)
 }
 
-// Text escapes whatever could move a terminal's cursor or reorder its line.
+// Text escapes whatever could move a terminal's cursor, reorder its line or hide in a name.
 func Text(text string) string {
 	var safe strings.Builder
-	for _, r := range text {
-		if unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+	var last rune
+	for i, r := range text {
+		// Joiners have work to do inside emoji and in some scripts, and none beside ASCII.
+		next, _ := utf8.DecodeRuneInString(text[min(i+utf8.RuneLen(r), len(text)):])
+		joins := unicode.Is(unicode.Join_Control, r) && last > unicode.MaxASCII && next > unicode.MaxASCII && next != utf8.RuneError
+		if last = r; !joins && unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp, unicode.Other_Default_Ignorable_Code_Point) {
 			safe.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			safe.WriteRune(r)

@@ -4,7 +4,7 @@ import { find, svg } from "./dom.js";
 import { count, shortID } from "./format.js";
 
 const radius = 172;
-const mostLabels = 40;
+const mostLabels = 24;
 
 /** @typedef {{x: number, y: number}} Point */
 

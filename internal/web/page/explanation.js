@@ -11,8 +11,8 @@ let subject = null;
 let epoch = 0;
 /** Numbers the requests, so that a slow answer cannot replace a later one. */
 let asked = 0;
-/** @type {Element | null} gets the focus back */
-let opener = null;
+/** Names the row that gets the focus back, which an epoch may have drawn anew. */
+let openerKey = "";
 
 /** @param {string} text */
 export function subjectButton(text) {
@@ -29,7 +29,7 @@ export function refreshExplanation(status) {
 
 /** @param {string} wanted */
 function open(wanted) {
-  if (!panel.contains(document.activeElement)) opener = document.activeElement;
+  if (!panel.contains(document.activeElement)) openerKey = document.activeElement?.getAttribute("data-key") ?? "";
   subject = wanted;
   show(wanted, html("p", { class: "muted" }, "Asking its raters' managers…"));
   panel.hidden = false;
@@ -41,7 +41,8 @@ function close() {
   subject = null;
   asked++;
   panel.hidden = true;
-  (opener instanceof HTMLElement && opener.isConnected ? opener : input("search-subject")).focus();
+  const row = [...byID("entries").querySelectorAll("button")].find((button) => button.dataset.key === openerKey);
+  (row ?? input("search-subject")).focus();
 }
 
 /** @param {string} wanted */

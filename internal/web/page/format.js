@@ -2,12 +2,14 @@
 
 import { html } from "./dom.js";
 
+/** Joiners have work to do inside emoji and in some scripts, and none beside ASCII. */
+const hiding = /[\p{Cc}\p{Zl}\p{Zp}]|(?!(?<=[^\0-\x7f])\p{Join_Control}[^\0-\x7f]|\ufe0f)[\p{Cf}\p{Default_Ignorable_Code_Point}]/gu;
+
 /**
  * Spells out the characters that would hide in a name, or reorder its line.
  * @param {string} text
  */
-export const visible = (text) =>
-  text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}\u200b\u2060\ufeff]/gu, (c) => "\\u" + c.charCodeAt(0).toString(16).padStart(4, "0"));
+export const visible = (text) => text.replace(hiding, (c) => "\\u" + (c.codePointAt(0) ?? 0).toString(16).padStart(4, "0"));
 
 /** @param {string} text */
 export const name = (text) => html("bdi", {}, visible(text));
@@ -39,6 +41,13 @@ export const figure = (x) => (x !== 0 && Math.abs(x) < 1e-4 ? x.toExponential(2)
  */
 export const percent = (share) => (share === null ? "–" : `${(Math.floor(share * 1000) / 10).toFixed(1)}%`);
 
+/** @param {number} x */
+export function quantity(x) {
+  const size = Math.abs(x);
+  if (size !== 0 && (size < 1e-4 || size >= 1e12)) return Number(x.toPrecision(6)).toExponential();
+  return x.toLocaleString("en-US", { maximumSignificantDigits: Math.max(6, Math.ceil(Math.log10(size + 1))) });
+}
+
 /** @param {number} seconds */
 export function duration(seconds) {
   if (seconds < 1) return `${Math.round(seconds * 1000)} ms`;
@@ -49,6 +58,6 @@ export function duration(seconds) {
 
 /** @param {unknown} error */
 export function sentence(error) {
-  const text = visible(error instanceof Error ? error.message : String(error));
+  const text = visible(error instanceof Error ? error.message : String(error)).replace(/`(powerring [^`]*)`/g, "“$1”");
   return text.charAt(0).toUpperCase() + text.slice(1) + ".";
 }

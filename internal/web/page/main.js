@@ -1,5 +1,6 @@
 // Signs in, and keeps the parts of the page up to date.
 
+import { offerAttributes } from "./aggregate.js";
 import * as api from "./api.js";
 import { byID, input, onSubmit, say } from "./dom.js";
 import { refreshExplanation } from "./explanation.js";
@@ -22,12 +23,15 @@ const pollStatus = api.repeat(
   async () => {
     const status = await api.status();
     slowness = Math.max(1, status.peers / 64);
-    byID("dashboard").hidden = false;
+    if (byID("dashboard").hidden) {
+      byID("dashboard").hidden = false;
+      byID("dashboard").focus({ preventScroll: true });
+    }
     showOverview(status);
     const awaited = followRating(status);
     refreshExplanation(status);
     await refreshRanking(status);
-    warn(status.complete ? "" : "These scores are partial: all managers of some ratings are down. Start them again, or see `powerring status`.");
+    warn(status.complete ? "" : "These scores are partial: all managers of some ratings are down. Start them again, or accept the loss.");
     return (status.running || awaited ? 150 : 700) * slowness;
   },
   (error) => warn(sentence(error)),
@@ -39,17 +43,23 @@ const pollRing = api.repeat(
     showRing(ring, status.peer_id);
     return 1000 * slowness;
   },
-  (error) => say("ring-note", `This picture is out of date. ${sentence(error)}`),
+  (error) => say("ring-note", `The ring cannot be seen now. ${sentence(error)}`),
+);
+
+const pollAttributes = api.repeat(
+  () => offerAttributes().then(() => 10_000),
+  () => {}, // the poll of the status tells of any trouble
 );
 
 /** @param {string} reason why the user has to sign in, if that is so */
 function enter(reason) {
   const signedIn = api.token() !== null;
   say("sign-in-reason", reason);
-  byID("sign-in").hidden = signedIn;
+  byID("sign-in-view").hidden = signedIn;
   if (signedIn) {
     pollStatus();
     pollRing();
+    pollAttributes();
   } else {
     byID("dashboard").hidden = true;
     warn("");

@@ -20,13 +20,13 @@ export async function refreshRanking(status) {
   refill(byID("entries"), ranking.top.map((entry) => row(entry, largest)));
   refill(byID("names"), ranking.top.map((entry) => html("option", { value: entry.subject })));
   byID("ranking").hidden = ranking.top.length === 0;
-  say("ranking-note", note(ranking));
+  say("ranking-note", note(ranking) || (status.anchors === 0 ? "This network has no anchors, so whoever makes many accounts can take the seats." : ""));
 }
 
 /** @param {Ranking} ranking */
 function note({ complete, subjects, top }) {
   if (!complete) return "This list is partial: some ratings or scores are out of reach.";
-  if (subjects === 0) return "Nobody is ranked yet. Rate someone, or run `powerring import FILE`.";
+  if (subjects === 0) return "Nobody is ranked yet. Rate someone, or import a file of ratings.";
   return top.length === 0 ? "This network elects no power nodes." : "";
 }
 

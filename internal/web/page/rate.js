@@ -33,7 +33,7 @@ export function onRated(rated) {
     report(false, "Storing…");
     try {
       await api.rate(rating);
-      report(false, rating.value === 0 ? "Withdrew the rating of " : `Stored the rating ${rating.value} of `, name(rating.subject), ".");
+      report(false, rating.value === 0 ? "Withdrew any rating of " : `Stored the rating ${rating.value} of `, name(rating.subject), ".");
       ratedAt = performance.now();
       rated();
     } catch (error) {

@@ -63,7 +63,7 @@ function noteChanges(ring) {
 /** @param {string} news */
 function tell(news) {
   const list = byID("ring-news");
-  list.append(html("li", {}, html("time", {}, new Date().toLocaleTimeString("en-GB")), news));
+  list.append(html("p", {}, html("time", {}, new Date().toLocaleTimeString("en-GB")), news));
   if (list.children.length > newsLines) list.firstElementChild?.remove();
 }
 

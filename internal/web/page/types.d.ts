@@ -60,6 +60,20 @@ interface Ring {
   complete: boolean;
 }
 
+interface Aggregate {
+  value: number | null;
+  peers: number;
+  complete: boolean;
+  estimated: boolean;
+}
+
+/** A point of the chart, with its time in seconds. */
+interface Sample {
+  time: number;
+  value: number | null;
+  complete: boolean;
+}
+
 /** A member that the page has seen, and what has become of it. */
 interface Sighting extends Member {
   state: "live" | "silent" | "gone";
