@@ -44,13 +44,13 @@ func (a *asking) collect(root chordadapter.Member) {
 	t, left := a.trees, a.left()
 	// The root stops early enough for its answer to arrive.
 	request := t.newRound(a.query, root, max(left-t.ring.Patience(), left*3/4, 0))
-	t.collect(root, &pb.Collect{Round: request, Announce: true}, left, func(result Result, err error) {
+	t.ring.Call(root, wire.Collect, wire.Encode(&pb.Collect{Round: request, Announce: true}), left, answerOf(root, func(result Result, err error) {
 		if a.roots++; err != nil && !a.query.NoFailover && a.roots < maxRoots && a.left() > 0 {
 			a.findRoot(root.Position + 1)
 			return
 		}
 		a.done(result, err)
-	})
+	}))
 }
 
 func (t *Trees) newRound(query Query, root chordadapter.Member, timeout time.Duration) *pb.Round {
@@ -60,13 +60,13 @@ func (t *Trees) newRound(query Query, root chordadapter.Member, timeout time.Dur
 	}
 }
 
-func (t *Trees) collect(root chordadapter.Member, request *pb.Collect, timeout time.Duration, done func(Result, error)) {
-	t.ring.Call(root, wire.Collect, wire.Encode(request), timeout, wire.Reply(func(reply *pb.CollectReply, err error) {
+func answerOf(root chordadapter.Member, done func(Result, error)) func([]byte, error) {
+	return wire.Reply(func(reply *pb.CollectReply, err error) {
 		if err != nil {
 			done(Result{}, fmt.Errorf("asking the tree's root %s: %w", root.ID, err))
 			return
 		}
 		c := coverFrom(reply.Cover)
 		done(Result{Value: reply.Value, Peers: int(c.peers), Exact: c.exact(), Root: root.ID}, nil)
-	}))
+	})
 }

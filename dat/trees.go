@@ -17,6 +17,7 @@ type Env interface {
 	Now() time.Time
 	After(d time.Duration, f func()) (cancel func())
 	Random() uint64
+	Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error))
 	Handle(method uint8, handler func(from peer.ID, body []byte, reply func([]byte)))
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/wire"
 )
 
 const (
@@ -72,10 +73,15 @@ func (w *watch) renew() {
 	})
 }
 
+// collect does not have the ring ping the root meanwhile, which would be upkeep for every tree.
 func (w *watch) collect(announce bool) {
 	w.asked++
-	t, id, number := w.trees, w.current.Id, w.asked
-	t.collect(w.root, &pb.Collect{Round: w.current, Announce: announce}, w.period+2*t.ring.Patience(), func(result Result, err error) {
+	t, root, id, number := w.trees, w.root, w.current.Id, w.asked
+	request := wire.Encode(&pb.Collect{Round: w.current, Announce: announce})
+	t.env.Call(root.ID, root.Addrs, wire.Collect, request, w.period+2*t.ring.Patience(), answerOf(root, func(result Result, err error) {
+		if err != nil && root.ID != t.ring.Self().ID {
+			t.ring.Check(root)
+		}
 		if !result.Exact && id == w.current.Id {
 			w.healthy = false
 		}
@@ -83,7 +89,7 @@ func (w *watch) collect(announce bool) {
 			w.answered = number
 			w.each(result, err)
 		}
-	})
+	}))
 }
 
 func successor(request *pb.Round) *pb.Round {

@@ -52,7 +52,7 @@ func TestReducersRunOnTheChosenTreeAndPastPeersThatLackThem(t *testing.T) {
 	for root, reduction := range reductions {
 		got, err := peers[1].Reduce(ctx, reduction)
 		require.NoError(t, err)
-		require.Equal(t, peer.Reduced{Value: []byte("abcd"), Peers: 4, Unregistered: 3, Complete: true, Root: root}, got)
+		require.Equal(t, peer.Reduced{Value: []byte("abcd"), Members: 7, Peers: 4, Unregistered: 3, Complete: true, Root: root}, got)
 	}
 	for got, err := range peers[0].WatchReduced(ctx, peer.Reduction{Reducer: "letters"}, 100*time.Millisecond) {
 		require.NoError(t, err)

@@ -10,6 +10,9 @@ import (
 	"github.com/powerring/powerring/internal/service"
 )
 
+// MaxData, 256 KiB, bounds a message, an argument, and one peer's reply or value.
+const MaxData = service.MaxData
+
 // Message is a broadcast or a routed message, as it arrives.
 type Message struct {
 	// From is the sender, whose signature or connection proves it.
@@ -18,8 +21,8 @@ type Message struct {
 	Data  []byte
 }
 
-// Handler answers a message with at most 256 KiB, or with nothing. Calls run concurrently,
-// may use the peer short of closing it, and should return when the context ends. An error
+// Handler answers a message with at most [MaxData], or with nothing. Calls run concurrently,
+// may use the peer short of closing it, and should return when the context ends, within a minute. An error
 // or a panic is reported to the sender.
 type Handler func(ctx context.Context, m Message) (reply []byte, err error)
 
@@ -49,9 +52,10 @@ type Reply struct {
 	Data []byte
 }
 
-// Route gives a message of at most 256 KiB to the topic's handler at the key's owner, which
-// is the first member at or after the key's hash. If the owner dies before it has replied,
-// the next one gets the message too. An owner with no handler gives [ErrNotFound].
+// Route gives a message of at most [MaxData] to the topic's handler at the key's owner, which
+// is the first member at or after the key's chordadapter.KeyOf. If the owner dies before it has
+// replied, the next one gets the message too. Nothing moves what a handler has stored when owners change.
+// An owner with no handler gives [ErrNotFound].
 func (p *Peer) Route(ctx context.Context, key, topic string, data []byte) (Reply, error) {
 	data = slices.Clone(data) // the work may outlive a cancelled call
 	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(Reply, error)) {
@@ -62,7 +66,7 @@ func (p *Peer) Route(ctx context.Context, key, topic string, data []byte) (Reply
 // Broadcast is a message for many peers. With only Topic and Data it goes to all.
 type Broadcast struct {
 	Topic string
-	// Data is at most 256 KiB.
+	// Data is at most [MaxData].
 	Data []byte
 	// Reducer, if set, names a registered [Reducer] that answers in place of the topic's handlers,
 	// with Data as its argument. The replies are then merged on their way back.

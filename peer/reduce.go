@@ -18,8 +18,8 @@ import (
 // Reducer defines an application's own aggregate. Arg is the asker's argument. Both
 // methods see bytes that other peers sent; an error or a panic makes the result partial.
 type Reducer interface {
-	// Local returns this peer's value, of at most 256 KiB, or nothing to abstain. Calls run
-	// concurrently, and may take until the context ends.
+	// Local returns this peer's value, of at most [MaxData], or nothing to abstain. Calls run
+	// concurrently, and may take until the context ends: with the asker's, or after a minute.
 	Local(ctx context.Context, arg []byte) ([]byte, error)
 	// Merge combines two values into one of at most 2 MiB. It must be associative and
 	// commutative. The peer does nothing else meanwhile, so it must be quick and not call the peer.
@@ -51,7 +51,7 @@ func cleanReducerName(name string) (string, error) {
 // Reduction names a registered [Reducer], and the tree on which to run it.
 type Reduction struct {
 	Reducer string
-	// Arg is at most 256 KiB.
+	// Arg is at most [MaxData].
 	Arg []byte
 	// Key is the rendezvous key: the tree's root is its owner, as for [Peer.Route]. Different
 	// keys spread the work over the ring. The default is the reducer's name.
@@ -64,12 +64,13 @@ type Reduction struct {
 type Reduced struct {
 	// Value is nil if every peer abstained.
 	Value []byte
-	// Peers counts those that gave a value, and Unregistered those that lack the reducer.
-	Peers, Unregistered int
+	// Members counts those that were heard. Of them, Peers gave a value and Unregistered lack the reducer.
+	Members, Peers, Unregistered int
 	// Complete is true if every member of the ring was counted exactly once, and none failed.
-	// Otherwise some may be missing, or counted twice.
+	// Otherwise some may be missing, or counted twice. A peer that has died is soon no member,
+	// so to know that none of its data is missing, compare Members.
 	Complete bool
-	// Failure is the first error of a reducer, if there was one.
+	// Failure is the first error of a reducer, if there was one, with no control characters.
 	Failure string
 	Root    ID
 }
@@ -83,7 +84,7 @@ func (r Reduction) query() (aggregate.Query, error) {
 }
 
 func describeReduced(r aggregate.Result) Reduced {
-	return Reduced{Value: slices.Clone(r.Value()), Peers: r.Answered, Unregistered: r.Unregistered, Complete: r.Complete(), Failure: r.Failure, Root: r.Root}
+	return Reduced{Value: slices.Clone(r.Value()), Members: r.Reached, Peers: r.Answered, Unregistered: r.Unregistered, Complete: r.Complete(), Failure: r.Failure, Root: r.Root}
 }
 
 // Reduce runs a reducer over all members, and waits for the ring as [Peer.Aggregate] does.

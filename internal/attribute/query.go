@@ -64,8 +64,10 @@ type summary struct {
 	merge func(query *pb.AttributeQuery, a, b []byte) ([]byte, error)
 }
 
+var summaries = []summary{sums, holders, distinctValues, histograms}
+
 func (a *Attributes) register(services *service.Registry) {
-	for _, s := range []summary{sums, holders, distinctValues, histograms} {
+	for _, s := range summaries {
 		services.Register(s.name, service.Reducer{
 			OnLoop: true,
 			Local: func(request service.Request) ([]byte, error) {

@@ -7,8 +7,12 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/powerring/powerring/internal/attribute"
 	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/courier"
 	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simnet"
 	"github.com/powerring/powerring/internal/wire"
@@ -41,6 +45,19 @@ func play(t testing.TB, meddle func(*market)) {
 		n.Epochs.Top(query, time.Second, func(trust.Ranking) {})
 	}
 	n.Epochs.Explain("a", time.Second, func(trust.Ranking, *trust.Explanation, error) {})
+	for _, p := range net.Live() {
+		require.NoError(t, p.Node.Attributes.SetTransient("x", 1))
+	}
+	for _, function := range attribute.Functions {
+		n.Attributes.Ask(attribute.Query{Function: function, Name: "x"}, time.Second, func(attribute.Answer, error) {})
+	}
+	for _, p := range net.Live() {
+		p.Node.Courier.Broadcast(courier.Broadcast{Data: []byte("hello"), Enough: 1}, time.Second, func(service.Outcome, error) {})
+		for _, owner := range net.Live() {
+			p.Node.Courier.Route(owner.Node.Ring.Self().Position, "", nil, time.Second, func(service.Answer, error) {})
+		}
+	}
+	n.Chart(time.Second, func(node.Chart, error) {})
 	n.Epochs.Audit(time.Second, func(trust.Audit, error) {})
 	net.World.Run(100 * time.Millisecond)
 }
@@ -63,7 +80,7 @@ func FuzzMessages(f *testing.F) {
 			}
 		}
 	})
-	for _, method := range []uint8{wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News} {
+	for _, method := range []uint8{wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News, wire.Spread, wire.Letter} {
 		require.NotZero(f, sent[kind{method, true}], "the play should reach method %d", method)
 	}
 	f.Fuzz(func(t *testing.T, method uint8, reply bool, nth uint8, body []byte) {

@@ -9,6 +9,7 @@ import (
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/simnet"
 	"github.com/powerring/powerring/internal/simring"
 )
 
@@ -74,6 +75,16 @@ func (o *overlay) join() {
 	} else {
 		o.Add()
 	}
+}
+
+// wholeRing grows a ring of whole peers from a founder.
+func wholeRing(net *simnet.Net, s Setup) error {
+	net.World.Delay = s.Delay
+	join := func() {
+		invite := net.Peers[0].Node.Invite()
+		net.Join(&invite)
+	}
+	return s.grow(net.World, 1, s.Peers, join, net.Settle)
 }
 
 // grow takes a ring from one size to another, and leaves it at rest.

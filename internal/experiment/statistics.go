@@ -31,3 +31,19 @@ func mean[T any](samples []T, figure func(T) float64) (value, standardError floa
 	}
 	return value, math.Sqrt(squares / max(n-1, 1) / n)
 }
+
+// Summary describes some figures.
+type Summary struct {
+	Mean   float64 `json:"mean"`
+	Median float64 `json:"median"`
+	Most   float64 `json:"most"`
+}
+
+func summaryOf(figures []float64) Summary {
+	if len(figures) == 0 {
+		return Summary{}
+	}
+	itself := func(x float64) float64 { return x }
+	average, _ := mean(figures, itself)
+	return Summary{average, median(figures, itself), slices.Max(figures)}
+}

@@ -72,11 +72,7 @@ func Upkeep(s Setup) (UpkeepResult, error) {
 	if err := errors.Join(founder.Submit(sample.Demo().Ratings...), founder.Wait()); err != nil {
 		return result, err
 	}
-	join := func() {
-		invite := founder.Node.Invite()
-		net.Join(&invite)
-	}
-	if err := s.grow(net.World, 1, s.Peers, join, net.Settle); err != nil {
+	if err := wholeRing(net, s); err != nil {
 		return result, err
 	}
 	share, sent := 1/upkeepWindow.Seconds()/float64(s.Peers), map[peer.ID]float64{}

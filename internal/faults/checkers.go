@@ -22,6 +22,8 @@ var checkers = []struct {
 	{"acknowledgements", checkAcknowledgements},
 	{"answers", checkAnswers},
 	{"live peers", checkLivePeers},
+	{"sums", checkSums},
+	{"broadcasts", checkBroadcasts},
 	{"waits", checkWaits},
 	{"handovers", checkHandovers},
 	{"convergence", checkConvergence},

@@ -8,8 +8,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/powerring/powerring/internal/attribute"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/simnet"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/internal/wire"
@@ -24,6 +26,7 @@ func TestPromisesHoldUnderRandomFaults(t *testing.T) {
 			require.NoError(t, err)
 			require.Empty(t, report.Violations, "replay with `powerring sim faults --seed %d --verbose`", seed)
 			require.NotZero(t, report.Acknowledged)
+			require.NotZero(t, report.Sums)
 			require.Less(t, report.Partial, report.Answers)
 		})
 	}
@@ -68,6 +71,23 @@ var plants = map[string]func(*run){
 				ranking.Digest = ""
 			}
 		})
+	},
+	"sums": func(r *run) { // the first peer is left out of a sum that is marked complete
+		honest := r.workload.aggregate
+		r.workload.aggregate = func(p *simnet.Peer, name string, done func(attribute.Answer)) {
+			honest(p, name, func(a attribute.Answer) {
+				if int(*a.Value)%2 == 1 {
+					*a.Value, a.Peers = *a.Value-1, a.Peers-1
+				}
+				done(a)
+			})
+		}
+	},
+	"broadcasts": func(r *run) { // each is sent twice
+		honest := r.workload.send
+		r.workload.send = func(p *simnet.Peer, data []byte, done func(service.Outcome, error)) {
+			honest(p, data, func(service.Outcome, error) { honest(p, data, done) })
+		}
 	},
 	"waits": func(r *run) { // a wait does not
 		r.workload.wait = func(p *simnet.Peer, done func(error)) { p.Host.After(0, func() { done(nil) }) }

@@ -10,11 +10,13 @@ import (
 
 // history is what the clients of a run saw, and what was true meanwhile.
 type history struct {
-	calm    bool
-	calls   []*call
-	writes  []*write
-	answers []*answer
-	ends    []*end
+	calm       bool
+	calls      []*call
+	writes     []*write
+	answers    []*answer
+	ends       []*end
+	sums       []*sum
+	broadcasts []*broadcast
 	// stranded has the writes that a departed peer had, and that fewer peers than their managers then did.
 	stranded []*write
 }

@@ -43,7 +43,10 @@ type Report struct {
 	Acknowledged int            `json:"acknowledged"`
 	Answers      int            `json:"answers"`
 	Partial      int            `json:"partial"`
-	Epochs       uint64         `json:"epochs"`
+	// Sums counts the aggregates that were marked complete, and so were checked.
+	Sums       int    `json:"sums"`
+	Broadcasts int    `json:"broadcasts"`
+	Epochs     uint64 `json:"epochs"`
 	// Trace is a hash of the time, method and size of every message.
 	Trace      string      `json:"trace"`
 	OK         bool        `json:"ok"`
@@ -130,6 +133,12 @@ func (r *run) report() Report {
 			report.Partial++
 		}
 	}
+	for _, s := range h.sums {
+		if s.answer.Complete {
+			report.Sums++
+		}
+	}
+	report.Broadcasts = len(h.broadcasts)
 	report.OK = len(report.Violations) == 0
 	return report
 }

@@ -6,8 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/powerring/powerring/internal/attribute"
+	"github.com/powerring/powerring/internal/courier"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simnet"
 	"github.com/powerring/powerring/trust"
@@ -16,6 +19,7 @@ import (
 const (
 	callTimeout  = 10 * time.Second
 	meanCallGap  = 400 * time.Millisecond
+	glance       = 20 * time.Millisecond
 	accounts     = 30
 	markerPrefix = "write-"
 )
@@ -23,21 +27,30 @@ const (
 // workload calls random peers, without waiting for earlier calls to end.
 type workload struct {
 	*run
-	stopped bool
-	seen    map[string]bool // digests of the rankings that were listed whole
+	stopped   bool
+	seen      map[string]bool // digests of the rankings that were listed whole
+	published map[*simnet.Peer]bool
 	// These are the product's calls, unless a test has planted others.
-	wait  func(p *simnet.Peer, done func(error))
-	leave func(p *simnet.Peer, done func(error))
-	top   func(p *simnet.Peer, query epoch.Query, done func(trust.Ranking))
+	wait      func(p *simnet.Peer, done func(error))
+	leave     func(p *simnet.Peer, done func(error))
+	top       func(p *simnet.Peer, query epoch.Query, done func(trust.Ranking))
+	aggregate func(p *simnet.Peer, name string, done func(attribute.Answer))
+	send      func(p *simnet.Peer, data []byte, done func(service.Outcome, error))
 }
 
 func newWorkload(r *run) *workload {
 	return &workload{
-		run: r, seen: map[string]bool{},
+		run: r, seen: map[string]bool{}, published: map[*simnet.Peer]bool{},
 		wait:  func(p *simnet.Peer, done func(error)) { p.Node.Epochs.Wait(callTimeout, done) },
 		leave: func(p *simnet.Peer, done func(error)) { p.Node.Leave(callTimeout, done) },
 		top: func(p *simnet.Peer, query epoch.Query, done func(trust.Ranking)) {
 			p.Node.Epochs.Top(query, callTimeout, done)
+		},
+		aggregate: func(p *simnet.Peer, name string, done func(attribute.Answer)) {
+			p.Node.Attributes.Ask(attribute.Query{Function: "sum", Name: name}, callTimeout, func(a attribute.Answer, _ error) { done(a) })
+		},
+		send: func(p *simnet.Peer, data []byte, done func(service.Outcome, error)) {
+			p.Node.Courier.Broadcast(courier.Broadcast{Data: data}, callTimeout, done)
 		},
 	}
 }
@@ -51,6 +64,13 @@ func (w *workload) schedule() {
 		ready := slices.DeleteFunc(w.net.Live(), func(p *simnet.Peer) bool { return p.Host.Paused() || !p.Node.Ring.Joined() })
 		if len(ready) > 0 {
 			pick(w.random, w.write, w.write, w.write, w.query, w.query, w.score, w.waitAndQuery)(pick(w.random, ready...))
+			switch p := pick(w.random, ready...); w.random.IntN(6) {
+			case 0, 1:
+				w.publishAll()
+				w.sum(p)
+			case 2:
+				w.broadcast(p)
+			}
 		}
 	})
 }
@@ -100,14 +120,20 @@ func (w *workload) write(p *simnet.Peer) {
 
 // watchSolitude sets alone if the peer has no successor at some moment of a call.
 func (w *workload) watchSolitude(p *simnet.Peer, c *call, alone *bool) {
-	ring, host := p.Node.Ring, p.Host
-	var look func()
-	look = func() {
-		if *alone = *alone || len(ring.Successors()) == 0; c.finished == 0 && !host.Down() && w.net.World.Elapsed() < c.began+2*callTimeout {
-			w.net.World.After(20*time.Millisecond, look)
+	ring := p.Node.Ring
+	w.during(p, c, func() { *alone = *alone || len(ring.Successors()) == 0 })
+}
+
+// during looks now, and again and again until a call has ended.
+func (w *workload) during(p *simnet.Peer, c *call, look func()) {
+	host := p.Host
+	var again func()
+	again = func() {
+		if look(); c.finished == 0 && !host.Down() && w.net.World.Elapsed() < c.began+2*callTimeout {
+			w.net.World.After(glance, again)
 		}
 	}
-	look()
+	again()
 }
 
 func (w *workload) query(p *simnet.Peer) {

@@ -9,8 +9,8 @@ import (
 
 // Faults prints a row for each run of `sim faults`, their totals, and any violations.
 func Faults(w io.Writer, reports []faults.Report) error {
-	rows := [][]string{{"SEED", "PEERS", "FAULTS", "WRITES", "ACKNOWLEDGED", "ANSWERS", "PARTIAL", "EPOCHS", "VIOLATIONS", "TRACE"}}
-	var totals [7]int
+	rows := [][]string{{"SEED", "PEERS", "FAULTS", "WRITES", "ACKNOWLEDGED", "ANSWERS", "PARTIAL", "SUMS", "EPOCHS", "VIOLATIONS", "TRACE"}}
+	var totals [8]int
 	var details string
 	for _, r := range reports {
 		injected := 0
@@ -18,7 +18,7 @@ func Faults(w io.Writer, reports []faults.Report) error {
 			injected += n
 		}
 		row := []string{fmt.Sprint(r.Seed), fmt.Sprint(r.Peers)}
-		for i, n := range [...]int{injected, r.Writes, r.Acknowledged, r.Answers, r.Partial, int(r.Epochs), len(r.Violations)} {
+		for i, n := range [...]int{injected, r.Writes, r.Acknowledged, r.Answers, r.Partial, r.Sums, int(r.Epochs), len(r.Violations)} {
 			row, totals[i] = append(row, fmt.Sprint(n)), totals[i]+n
 		}
 		rows = append(rows, append(row, r.Trace))
@@ -33,7 +33,7 @@ func Faults(w io.Writer, reports []faults.Report) error {
 		}
 		rows = append(rows, row)
 	}
-	if err := Table(w, "rrrrrrrrrl", rows); err != nil {
+	if err := Table(w, "rrrrrrrrrrl", rows); err != nil {
 		return err
 	}
 	_, err := io.WriteString(w, details)

@@ -16,7 +16,7 @@ type claim struct {
 }
 
 func (m *measurements) claims() []claim {
-	return slices.Concat(m.treeClaims(), m.loadClaims(), m.upkeepClaims(), m.rankingClaims(), m.broadcastClaims(), m.latencyClaims(), m.costClaims())
+	return slices.Concat(m.treeClaims(), m.loadClaims(), m.upkeepClaims(), m.forestClaims(), m.rankingClaims(), m.broadcastClaims(), m.latencyClaims(), m.costClaims())
 }
 
 func (m *measurements) treeClaims() []claim {
@@ -57,6 +57,17 @@ func (m *measurements) upkeepClaims() []claim {
 		{"", "The same, from the busiest", "", whole(large.BusiestBytesPerSecond), "", true},
 		{m.realUpkeep.Args, "The same, from a simulated peer of 64", "", whole(small.BytesPerSecond), "", true},
 		{"", "The same, from a real one, Kademlia included", "", whole(small.Real.BytesPerSecond), "", true},
+	}
+}
+
+func (m *measurements) forestClaims() []claim {
+	f := m.forest.Result
+	added := float64(f.During.Upkeep)/float64(f.Before.Upkeep) - 1
+	return []claim{
+		{m.forest.Args, "Requests of upkeep in 20 s: with no tree, and with 1,000", "the same", whole(f.Before.Upkeep) + "; " + whole(f.During.Upkeep), "within 2%", math.Abs(added) <= 0.02},
+		{"", "Peers that are a root, and the most trees at one", "", whole(f.Roots) + "; " + whole(f.MostAtARoot), "9 in 10 peers", 10*f.Roots >= 9*f.Peers},
+		{"", "Right sums", "", whole(f.Right), "all", f.Right == f.Trees},
+		{"", "Requests of the trees once they have expired", "", whole(f.After.Values), "0", f.After.Values == 0},
 	}
 }
 

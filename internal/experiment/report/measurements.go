@@ -33,6 +33,7 @@ type measurements struct {
 	asInPaper          [paperTrees]errorCurve // by the number of trees, less one
 	broadcast          run[experiment.BroadcastResult]
 	failedBroadcast    run[experiment.BroadcastResult]
+	forest             run[experiment.ForestResult]
 	latency            run[experiment.LatencyResult]
 }
 
@@ -49,6 +50,7 @@ func (m *measurements) plan() plan {
 			m.upkeep.of("upkeep --peers %d", largestRing),
 			m.latency.of("latency --peers %d", largestRing),
 			m.unprobedTrees.of("trees --peers %d --no-probing", largestRing),
+			m.forest.of("forest --peers 128"),
 			m.load.of("load --peers 512"),
 			m.unprobedLoad.of("load --peers 512 --no-probing"),
 		},
