@@ -16,7 +16,7 @@
 // With no filter, count counts all triples of the predicate. Everything else looks only at
 // finite numbers: literals of xsd:double, float, decimal, integer and its subtypes, whose ranges
 // are not checked. It says how many objects it left out. Numbers are taken as written, not
-// rounded to binary, and sums are exact. A partial result is marked, and exits with status 1.
+// rounded to binary, and sums are exact. A partial result is marked, and exits with status 3.
 //
 // Triples live in memory until the program ends. There is no replication and no handover: a peer
 // that leaves takes its copies along, and one that joins gets none of those it now owns.
@@ -53,7 +53,9 @@ func run(ctx context.Context, args []string, out, notes io.Writer) int {
 		return 2
 	}
 	if err := c.execute(ctx, out, notes); err != nil {
-		note(notes, "%v", err)
+		if note(notes, "%v", err); errors.Is(err, errPartial) {
+			return 3
+		}
 		return 1
 	}
 	return 0

@@ -10,9 +10,6 @@ import (
 	"github.com/powerring/powerring/peer"
 )
 
-// maxMessage is the limit of [peer.Peer.Route] for a message and for its reply.
-const maxMessage = 256 << 10
-
 func storeTopic(r role) string  { return "rdf.store." + r.String() }
 func lookUpTopic(r role) string { return "rdf.lookup." + r.String() }
 
@@ -84,7 +81,7 @@ func (x *index) page(_ context.Context, m peer.Message) ([]byte, error) {
 func pack(triples []triple) (data []byte, rest []triple) {
 	for i, t := range triples {
 		line := t.line()
-		if len(data)+len(line) > maxMessage {
+		if len(data)+len(line) > peer.MaxData {
 			return data, triples[i:]
 		}
 		data = append(data, line...)

@@ -47,9 +47,13 @@ func shorten(err error) error {
 			causes = append(causes, fmt.Sprintf("to reach %s, add --listen /ip4/0.0.0.0/tcp/PORT, as this peer listens on loopback only", attempt.Address))
 		case errors.Is(attempt.Cause, swarm.ErrNoTransport):
 			causes = append(causes, fmt.Sprintf("to reach %s, add --listen /ip4/127.0.0.1/udp/0/quic-v1", attempt.Address))
+		case errors.Is(attempt.Cause, swarm.ErrDialToSelf): // another machine's loopback address
 		default:
 			tried, causes = true, append(causes, attempt.Cause.Error())
 		}
+	}
+	if len(causes) == 0 {
+		return errors.New("its only address is this peer's own")
 	}
 	if !tried {
 		return fmt.Errorf("%w: %s", loop.ErrNotDialled, strings.Join(causes, "; "))

@@ -29,7 +29,7 @@ func ReadSeries(r io.Reader) (rows [][]float64, _ error) {
 			return rows, nil
 		case err != nil:
 			return nil, err
-		case strings.Trim(l.text, " \t,;|\"") == "" || strings.HasPrefix(l.text, "#"):
+		case strings.Trim(l.text, " \t,;|\"") == "" || isComment(l.text):
 			continue
 		case separator == 0:
 			separator = separatorOfSeries(l.text)

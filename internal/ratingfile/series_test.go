@@ -16,7 +16,7 @@ func TestSeriesInTheirUsualForms(t *testing.T) {
 		require.Equal(t, [][]float64{{1, 2.5}, {-3, 4}}, rows, text)
 	}
 	for text, message := range map[string]string{
-		"": "no numbers", "t0,t1\n1,2": "line 1: column 1", "1,2\n3": "line 2: it has 1", "1,,2": "column 2", "1,5;2,5": "with a point", "1,NaN": "column 2", "1e31": "1e30",
+		"": "no numbers", "t0,t1\n1,2": "line 1: column 1", "1,2\n3": "line 2: it has 1", "1,,2": "column 2", "1,5;2,5": "with a point", "1,NaN": "column 2", "1e31": "1e30", "1,2\n#N/A,3": "line 2",
 	} {
 		_, err := ReadSeries(strings.NewReader(text))
 		require.ErrorIs(t, err, fault.ErrInvalid, text)
