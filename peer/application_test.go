@@ -149,10 +149,10 @@ func TestBroadcastsReachEventsHandlersAndReducers(t *testing.T) {
 	got, err := peers[1].Broadcast(ctx, peer.Broadcast{Topic: "roll", Data: largest})
 	require.NoError(t, err)
 	require.ElementsMatch(t, want, got.Replies)
-	require.Equal(t, peer.Delivery{Reached: 5, Answered: 3, Complete: true, Replies: got.Replies}, got)
+	require.Equal(t, peer.Delivery{Reached: 5, Answered: 3, Unregistered: 2, Complete: true, Replies: got.Replies}, got)
 	got, err = peers[2].Broadcast(ctx, peer.Broadcast{Reducer: "letters"})
 	require.NoError(t, err)
-	require.Equal(t, peer.Delivery{Reached: 5, Answered: 3, Complete: true, Value: []byte("abc")}, got)
+	require.Equal(t, peer.Delivery{Reached: 5, Answered: 3, Unregistered: 2, Complete: true, Value: []byte("abc")}, got)
 	require.NoError(t, peers[0].Rate(ctx, "bob", 1))
 
 	var heard []peer.Message
@@ -169,6 +169,27 @@ func TestBroadcastsReachEventsHandlersAndReducers(t *testing.T) {
 		_, err := peers[0].Broadcast(ctx, bad)
 		require.ErrorIs(t, err, peer.ErrInvalid)
 	}
+}
+
+func TestAHungHandlerDoesNotKeepItsPeerAndABanEndsAWatch(t *testing.T) {
+	ctx, peers := t.Context(), testnet.New(t, 3).Peers
+	require.NoError(t, peers[2].Handle("", func(context.Context, peer.Message) ([]byte, error) {
+		if err := peers[2].Abort(); err != nil {
+			t.Error(err)
+		}
+		<-ctx.Done()
+		return nil, nil
+	}))
+	delivery, err := peers[0].Broadcast(ctx, peer.Broadcast{})
+	require.NoError(t, err)
+	require.Equal(t, 2, delivery.Reached)
+	require.NoError(t, peers[2].Abort())
+
+	for _, err = range peers[1].WatchAggregate(ctx, peer.Aggregation{Function: "sum", Name: "x"}, 100*time.Millisecond) {
+		_, amendErr := peers[0].Amend(ctx, peer.Amendment{Ban: []peer.ID{peers[1].ID()}})
+		require.NoError(t, amendErr)
+	}
+	require.ErrorIs(t, err, peer.ErrNotAllowed)
 }
 
 func TestAReaderThatFallsBehindIsToldSo(t *testing.T) {

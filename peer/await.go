@@ -5,6 +5,11 @@ import (
 	"time"
 )
 
+type outcome[T any] struct {
+	value T
+	err   error
+}
+
 // await starts an activity on the loop and waits for its outcome. The activity's
 // timeout ends a little before the context, so that its own answer gets through:
 // a partial ranking, or an error that names the cause.
@@ -16,12 +21,8 @@ func await[T any](ctx context.Context, p *Peer, timeout time.Duration, start fun
 		timeout = time.Until(deadline)
 		timeout -= min(timeout/10, 250*time.Millisecond)
 	}
-	type outcome struct {
-		value T
-		err   error
-	}
-	finished := make(chan outcome, 1)
-	p.env.Post(func() { start(timeout, func(value T, err error) { finished <- outcome{value, err} }) })
+	finished := make(chan outcome[T], 1)
+	p.env.Post(func() { start(timeout, func(value T, err error) { finished <- outcome[T]{value, err} }) })
 	select {
 	case o := <-finished:
 		return o.value, o.err

@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"time"
@@ -9,12 +10,8 @@ import (
 // follow runs an activity on the loop for as long as the caller ranges over its values, of
 // which a slow reader gets only the latest. An error ends it.
 func follow[T any](ctx context.Context, p *Peer, start func(each func(T, error)) (stop func(), _ error)) iter.Seq2[T, error] {
-	type outcome struct {
-		value T
-		err   error
-	}
 	return func(yield func(T, error) bool) {
-		latest := make(chan outcome, 1)
+		latest := make(chan outcome[T], 1)
 		// With no context, so that an activity that has begun is always stopped.
 		stop, err := awaitAsMember(context.Background(), p, 0, func(_ time.Duration, done func(func(), error)) {
 			done(start(func(value T, err error) {
@@ -22,7 +19,7 @@ func follow[T any](ctx context.Context, p *Peer, start func(each func(T, error))
 				case <-latest:
 				default:
 				}
-				latest <- outcome{value, err}
+				latest <- outcome[T]{value, cmp.Or(err, p.node.Banned())}
 			}))
 		})
 		if err == nil {

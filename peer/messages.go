@@ -22,7 +22,7 @@ type Message struct {
 }
 
 // Handler answers a message with at most [MaxData], or with nothing. Calls run concurrently,
-// may use the peer short of closing it, and should return when the context ends, within a minute. An error
+// may use the peer, and should return when the context ends, within a minute. An error
 // or a panic is reported to the sender.
 type Handler func(ctx context.Context, m Message) (reply []byte, err error)
 
@@ -42,7 +42,18 @@ func (p *Peer) job(handler Handler) service.Job {
 	return func(r service.Request) ([]byte, error) {
 		ctx, cancel := context.WithTimeout(p.env.Context(), r.Timeout)
 		defer cancel()
-		return handler(ctx, Message{r.From, r.Name, r.Data})
+		// On a goroutine of its own, so that a handler that hangs cannot keep the peer from stopping.
+		answered := make(chan outcome[[]byte], 1)
+		go func() {
+			reply, err := service.Shielded(func() ([]byte, error) { return handler(ctx, Message{r.From, r.Name, r.Data}) })
+			answered <- outcome[[]byte]{reply, err}
+		}()
+		select {
+		case o := <-answered:
+			return o.value, o.err
+		case <-p.env.Done():
+			return nil, ErrClosed
+		}
 	}
 }
 
@@ -58,8 +69,8 @@ type Reply struct {
 // An owner with no handler gives [ErrNotFound].
 func (p *Peer) Route(ctx context.Context, key, topic string, data []byte) (Reply, error) {
 	data = slices.Clone(data) // the work may outlive a cancelled call
-	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(Reply, error)) {
-		p.node.Courier.Route(chordadapter.KeyOf(key), topic, data, timeout, func(a service.Answer, err error) { done(Reply{a.From, a.Value}, err) })
+	return awaitOrCancel(ctx, p, queryTimeout, func(timeout time.Duration, done func(Reply, error)) func() {
+		return p.node.Courier.Route(chordadapter.KeyOf(key), topic, data, timeout, func(a service.Answer, err error) { done(Reply{a.From, a.Value}, err) })
 	})
 }
 
@@ -75,16 +86,17 @@ type Broadcast struct {
 	// and so to about that share of the peers.
 	Fraction float64
 	// Enough, if set, makes it start with about so many peers, and double its reach until
-	// as many have replied. No peer gets it twice.
+	// as many have replied. No peer gets it twice. Slow peers are then not waited for.
 	Enough int
 }
 
 // Delivery tells what became of a [Broadcast].
 type Delivery struct {
-	// Reached counts the peers that got it, this one included, and Answered those that replied.
-	Reached, Answered int
+	// Reached counts the peers that got it, this one included. Of them, Answered replied, and
+	// Unregistered lack the handler or the reducer.
+	Reached, Answered, Unregistered int
 	// Complete is true if no peer refused it, failed to answer or ran out of time, and Failure otherwise
-	// tells of the first that did. Peers that are down are passed over, and are no failure.
+	// tells of the first that did. A silent peer is asked until it answers or the ring drops it.
 	Complete bool
 	Failure  string
 	// Replies are the handlers', up to 2 MiB in all. The peers on the way pass them on unsigned.
@@ -102,9 +114,9 @@ func (p *Peer) Broadcast(ctx context.Context, b Broadcast) (_ Delivery, err erro
 			return Delivery{}, err
 		}
 	}
-	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(Delivery, error)) {
-		p.node.Courier.Broadcast(courier.Broadcast(b), timeout, func(o service.Outcome, err error) {
-			d := Delivery{Reached: o.Reached, Answered: o.Answered, Complete: o.Failure == "" && err == nil, Failure: o.Failure}
+	return awaitOrCancel(ctx, p, queryTimeout, func(timeout time.Duration, done func(Delivery, error)) func() {
+		return p.node.Courier.Broadcast(courier.Broadcast(b), timeout, func(o service.Outcome, err error) {
+			d := Delivery{Reached: o.Reached, Answered: o.Answered, Unregistered: o.Unregistered, Complete: o.Failure == "" && err == nil, Failure: o.Failure}
 			if b.Reducer != "" {
 				d.Value, o.Answers = o.Value(), nil
 			}

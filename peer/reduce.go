@@ -19,7 +19,7 @@ import (
 // methods see bytes that other peers sent; an error or a panic makes the result partial.
 type Reducer interface {
 	// Local returns this peer's value, of at most [MaxData], or nothing to abstain. Calls run
-	// concurrently, and may take until the context ends: with the asker's, or after a minute.
+	// concurrently, and may take until the context ends: at the asker's deadline, or after a minute.
 	Local(ctx context.Context, arg []byte) ([]byte, error)
 	// Merge combines two values into one of at most 2 MiB. It must be associative and
 	// commutative. The peer does nothing else meanwhile, so it must be quick and not call the peer.

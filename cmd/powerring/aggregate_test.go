@@ -107,7 +107,7 @@ func TestHostMetricsAndBadInput(t *testing.T) {
 	}
 	for args, message := range map[string]string{
 		"publish x five": "not a number", "publish x 1e999": "1e30", "publish x": "VALUE is missing", "aggregate cpu sum": `no function "cpu"`,
-		"aggregate top x -k 0": "1 to 10000", "aggregate sum x -k 3": "for the function top", "aggregate sum x --period 1s": "for --watch",
+		"aggregate top x -k -1": "1 to 10000", "aggregate sum x -k 3": "for the function top", "aggregate sum x --period 1s": "for --watch",
 		"aggregate sum x --watch --period 1h": "100ms to 1m", "broadcast -": "is empty",
 	} {
 		p.do(strings.Fields(args)...).fails(t, exitUsage, message)

@@ -110,7 +110,7 @@ func explainFlag(_ *cobra.Command, err error) error {
 func shieldNegatives(args []string) []string {
 	args = slices.Clone(args)
 	for i, arg := range args {
-		if _, err := ratingfile.ParseValue(arg); err == nil && strings.HasPrefix(arg, "-") {
+		if _, err := ratingfile.ParseValue(arg); err == nil && strings.HasPrefix(arg, "-") && (i == 0 || args[i-1] != "-k") {
 			args[i] = " " + arg
 		}
 	}

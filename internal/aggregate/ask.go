@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	// asksAtOnce keeps a burst of questions from making each other time out.
+	// asksAtOnce keeps a burst of questions from making each other time out. Each attempt
+	// waits its turn anew, so that slow questions do not shut the others out.
 	asksAtOnce = 32
 	maxQueued  = 1 << 16
 )
@@ -18,7 +19,7 @@ const (
 // Ask answers as soon as a result is exact, and otherwise with the last one before the timeout.
 func (a *Aggregator) Ask(query Query, timeout time.Duration, done func(Result, error)) (cancel func()) {
 	q := &asking{Aggregator: a, query: query, nonce: a.env.Random() | 1, deadline: a.env.Now().Add(timeout), done: done}
-	q.cause = fault.Timeout("the aggregation did not get its turn in time: ask fewer at once, or allow more time")
+	q.cause = fault.Timeout("no tree answered in time: allow more time, or ask fewer at once")
 	q.stopTimer = a.env.After(timeout, q.finish)
 	err := a.check(query)
 	if err == nil && len(a.queue) >= maxQueued {
@@ -27,19 +28,28 @@ func (a *Aggregator) Ask(query Query, timeout time.Duration, done func(Result, e
 	if err != nil {
 		q.cause = err
 		a.env.After(0, q.finish)
-	} else {
-		a.queue = append(a.queue, q)
-		a.startQueued()
+		return q.finish
 	}
+	a.findKey(query, q.left()*9/10, func(key chordadapter.Key, err error) {
+		if q.query.Key = key; err != nil {
+			q.cause = err
+			q.finish()
+		}
+		q.enqueue()
+	})
 	return q.finish
+}
+
+func (q *asking) enqueue() {
+	q.queue = append(q.queue, q)
+	q.startQueued()
 }
 
 func (a *Aggregator) startQueued() {
 	for a.asking < asksAtOnce && len(a.queue) > 0 {
 		q := a.queue[0]
 		if a.queue[0], a.queue = nil, a.queue[1:]; q.done != nil {
-			a.asking, q.started = a.asking+1, true
-			q.begin()
+			q.ask()
 		}
 	}
 }
@@ -51,7 +61,6 @@ type asking struct {
 	deadline  time.Time
 	stopTimer func()
 	done      func(Result, error) // nil once called
-	started   bool
 
 	failures int
 	last     Result
@@ -60,22 +69,9 @@ type asking struct {
 
 func (q *asking) left() time.Duration { return q.deadline.Sub(q.env.Now()) }
 
-func (q *asking) begin() {
-	q.cause = fault.Timeout("no tree answered in time: try again, or allow more time")
-	q.findKey(q.query, q.left(), func(key chordadapter.Key, err error) {
-		if q.query.Key = key; err != nil {
-			q.cause = err
-			q.finish()
-		}
-		q.ask()
-	})
-}
-
 // ask repeats one question, so that a peer whose answer takes long works on it only once.
 func (q *asking) ask() {
-	if q.done == nil {
-		return
-	}
+	q.asking++
 	timeout := min(TreeTimeout(q.ring, q.failures), q.left()*9/10)
 	q.trees.Ask(q.onTree(q.query, q.nonce, q.left()), timeout, func(from dat.Result, err error) {
 		var result Result
@@ -85,11 +81,15 @@ func (q *asking) ask() {
 		// The last attempts are short, and may hear less than an earlier one.
 		if err == nil && (result.Exact || q.cause != nil || result.Reached >= q.last.Reached) {
 			q.last, q.cause = result, nil
+		} else if q.cause != nil {
+			q.cause = fault.Timeout("no tree answered in time: try again, or allow more time (%w)", err)
 		}
+		q.asking--
+		q.startQueued()
 		if q.failures++; q.last.Exact {
 			q.finish()
 		} else {
-			q.env.After(q.ring.Patience()/4, q.ask)
+			q.env.After(q.ring.Patience()/4, q.enqueue)
 		}
 	})
 }
@@ -101,9 +101,5 @@ func (q *asking) finish() {
 	}
 	q.done = nil
 	q.stopTimer()
-	if q.started {
-		q.asking--
-		q.startQueued()
-	}
 	done(q.last, q.cause)
 }

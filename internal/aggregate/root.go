@@ -27,14 +27,18 @@ func (a *Aggregator) findKey(query Query, timeout time.Duration, done func(chord
 		a.env.After(0, func() { done(key, nil) })
 		return
 	}
-	find := dat.Query{Key: chordadapter.KeyOf(string(query.Root)), Reducer: finderName, Arg: []byte(query.Root)}
-	a.trees.Ask(find, min(TreeTimeout(a.ring, 8), timeout*9/10), func(result dat.Result, err error) {
-		if m, malformed := a.ring.DecodeMember(result.Value); malformed == nil && m.ID == query.Root {
+	find, deadline := dat.Query{Key: chordadapter.KeyOf(string(query.Root)), Reducer: finderName, Arg: []byte(query.Root)}, a.env.Now().Add(timeout)
+	a.trees.Ask(find, min(TreeTimeout(a.ring, 0), timeout), func(result dat.Result, _ error) {
+		m, malformed := a.ring.DecodeMember(result.Value)
+		switch left := deadline.Sub(a.env.Now()) - a.ring.Patience(); {
+		case malformed == nil && m.ID == query.Root:
 			done(m.Position, nil)
-		} else if err != nil {
-			done(0, err)
-		} else {
+		case result.Exact:
 			done(0, fault.Mark(fault.ErrNotFound, fmt.Errorf("the root %s is not a member of the ring now: choose another, or a key", query.Root)))
+		case left > 0:
+			a.env.After(a.ring.Patience(), func() { a.findKey(query, left, done) })
+		default:
+			done(0, fault.Timeout("the root %s was not found in time: try again when the ring has settled", query.Root))
 		}
 	})
 }

@@ -37,18 +37,18 @@ func (a *Aggregator) Watch(query Query, period time.Duration, each func(Result, 
 		return nil, fault.Mark(fault.ErrBusy, fmt.Errorf("this peer is at its limit of %d watched aggregates: end one first", maxWatches))
 	}
 	a.watches++
-	w := &watch{Aggregator: a, query: query, period: period, each: each, stopRounds: func() {}}
+	w := &watch{Aggregator: a, query: query, period: period, each: each, stopRounds: func() {}, stopFirst: func() {}}
 	a.findKey(query, maxTreeTimeout, w.begin)
 	return w.stop, nil
 }
 
 type watch struct {
 	*Aggregator
-	query      Query
-	period     time.Duration
-	each       func(Result, error) // nil once stopped
-	stopRounds func()
-	last       Result
+	query                 Query
+	period                time.Duration
+	each                  func(Result, error) // nil once stopped
+	stopRounds, stopFirst func()
+	last                  Result
 }
 
 func (w *watch) begin(key chordadapter.Key, err error) {
@@ -58,6 +58,23 @@ func (w *watch) begin(key chordadapter.Key, err error) {
 		w.each(Result{}, err)
 	default:
 		w.stopRounds = w.trees.Watch(w.onTree(w.query, 0, w.period), w.period, w.take)
+		if soon := TreeTimeout(w.ring, 0); w.period > 2*soon {
+			w.stopFirst = w.env.After(soon, w.askFirst)
+		}
+	}
+}
+
+// askFirst gets an answer on demand, as a first round that has met a dead peer lasts the whole period.
+func (w *watch) askFirst() {
+	wanted := true
+	cancel := w.Ask(w.query, w.period, func(result Result, err error) {
+		if wanted && err == nil {
+			w.each(result, nil)
+		}
+	})
+	w.stopFirst = func() {
+		wanted = false
+		cancel()
 	}
 }
 
@@ -66,8 +83,10 @@ func (w *watch) take(from dat.Result, err error) {
 	if err == nil {
 		result, err = w.resultOf(w.query, from)
 	}
-	if w.last.Exact = false; err == nil {
+	if w.stopFirst(); err == nil {
 		w.last = result
+	} else {
+		w.last.Exact, w.last.Failure = false, err.Error()
 	}
 	w.each(w.last, nil)
 }
@@ -77,5 +96,6 @@ func (w *watch) stop() {
 		w.each = nil
 		w.watches--
 		w.stopRounds()
+		w.stopFirst()
 	}
 }

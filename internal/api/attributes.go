@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -56,7 +57,7 @@ func (s *service) publish(r *http.Request) (Attribute, error) {
 	if body.Transient {
 		publish = s.peer.PublishTransient
 	}
-	return Attribute{pathName(r), *body.Value}, publish(r.Context(), r.PathValue("name"), *body.Value)
+	return Attribute{pathName(r), cmp.Or(*body.Value, 0)}, publish(r.Context(), r.PathValue("name"), *body.Value)
 }
 
 func (s *service) unpublish(r *http.Request) (Removal, error) {

@@ -144,9 +144,9 @@ func (a *Attributes) commit() {
 	batch, next := a.changes, map[string]float64{}
 	a.changes, a.committing = nil, true
 	maps.Copy(next, a.stored)
-	refusals := make([]error, len(batch))
+	refusals, existed := make([]error, len(batch)), make([]bool, len(batch))
 	for i, c := range batch {
-		if c.value == nil {
+		if _, existed[i] = next[c.name]; c.value == nil {
 			delete(next, c.name)
 		} else if refusals[i] = checkRoom(next, c.name); refusals[i] == nil {
 			next[c.name] = *c.value
@@ -157,13 +157,13 @@ func (a *Attributes) commit() {
 		err = a.disk.Commit([]store.Op{store.SetMeta(store.KeyAttributes, wire.Encode(&pb.Attributes{Values: next}))})
 	}, func() {
 		for i, c := range batch {
-			_, existed := a.value(c.name)
+			_, transient := a.transient[c.name]
 			if err != nil {
 				refusals[i] = fmt.Errorf("the change could not be stored, and nothing has changed: %w", err)
 			} else if refusals[i] == nil {
 				delete(a.transient, c.name)
 			}
-			a.env.After(0, func() { c.done(existed, refusals[i]) })
+			a.env.After(0, func() { c.done(existed[i] || transient, refusals[i]) })
 		}
 		if a.committing = false; err == nil {
 			a.stored = next

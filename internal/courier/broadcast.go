@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/aggregate"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/service"
@@ -42,8 +43,8 @@ func (c *Courier) clean(b Broadcast) (_ Broadcast, err error) {
 }
 
 // Broadcast delivers a message once to each peer of its scope, this one included, and
-// gives their replies within the timeout.
-func (c *Courier) Broadcast(b Broadcast, timeout time.Duration, done func(service.Outcome, error)) {
+// gives their replies within the timeout. Cancel holds back what has not yet been sent.
+func (c *Courier) Broadcast(b Broadcast, timeout time.Duration, done func(service.Outcome, error)) (cancel func()) {
 	b, err := c.clean(b)
 	var wait time.Duration
 	if ok := false; err == nil {
@@ -52,30 +53,33 @@ func (c *Courier) Broadcast(b Broadcast, timeout time.Duration, done func(servic
 		}
 	}
 	if err != nil {
-		c.Env.After(0, func() { done(service.Outcome{}, err) })
-		return
+		return c.Env.After(0, func() { done(service.Outcome{}, err) })
 	}
-	w := &widening{Courier: c, b: b, deadline: c.Env.Now().Add(min(timeout, service.MaxTimeout)), harvest: &pb.Harvest{}, done: done}
-	c.Env.After(wait, w.begin)
+	w := &widening{Courier: c, b: b, deadline: c.Env.Now().Add(min(timeout, service.MaxTimeout)), done: done}
+	w.stopTimer = c.Env.After(wait, w.begin)
+	return w.finish
 }
 
 // widening sends one broadcast to stretch after stretch of the ring, each as long as all
 // before it. So no peer gets it twice, and about twice as many get it as must at most.
 type widening struct {
 	*Courier
-	b        Broadcast
-	signed   *pb.Spread
-	notice   Notice
-	deadline time.Time
-	covered  float64
-	harvest  *pb.Harvest
-	done     func(service.Outcome, error)
+	b         Broadcast
+	signed    *pb.Spread
+	notice    Notice
+	deadline  time.Time
+	covered   float64
+	stretches []*spread
+	impatient bool // some stretch has stalled
+	stopTimer func()
+	done      func(service.Outcome, error) // nil once called
 }
 
 func (w *widening) begin() {
 	var err error
 	if w.signed, w.notice, err = w.sign(w.b); err != nil {
 		w.done(service.Outcome{}, err)
+		w.done = nil
 		return
 	}
 	_, _ = w.senders.admit(w.notice, w.Env.Now()) // so that a replay is not delivered here; the pace keeps it within the limit
@@ -86,8 +90,14 @@ func (w *widening) begin() {
 	w.next().from(w.limit(), false)
 }
 
+// next begins a stretch. One with a slow peer in it does not hold up the widening for long.
 func (w *widening) next() *spread {
-	return w.newSpread(w.signed, w.notice, w.deadline.Sub(w.Env.Now()), w.widen)
+	s := w.newSpread(w.signed, w.notice, w.deadline.Sub(w.Env.Now()), func(*pb.Harvest) { w.review(false) })
+	if w.stretches = append(w.stretches, s); w.b.Enough > 0 {
+		w.stopTimer()
+		w.stopTimer = w.Env.After(aggregate.TreeTimeout(w.Ring, 0), func() { w.review(true) })
+	}
+	return s
 }
 
 // limit is the first key beyond what is covered. For the whole ring that is the sender's own.
@@ -98,13 +108,36 @@ func (w *widening) limit() chordadapter.Key {
 	return w.Ring.Self().Position + max(chordadapter.Key(w.covered*(1<<64)), 1)
 }
 
-func (w *widening) widen(h *pb.Harvest) {
-	w.harvest = w.Services.Merge(w.b.Reducer, w.b.Data, w.harvest, h)
-	if w.covered >= w.b.Fraction || w.harvest.Answered >= uint64(w.b.Enough) || !w.Env.Now().Before(w.deadline) {
-		w.done(w.Services.Conclude(w.b.Reducer, w.b.Data, w.harvest), nil)
+func (w *widening) review(stalled bool) {
+	var answered uint64
+	var open bool
+	for _, s := range w.stretches {
+		answered, open = answered+s.harvest.Answered, open || s.done != nil
+	}
+	w.impatient = w.impatient || stalled
+	switch enough := w.b.Enough > 0 && answered >= uint64(w.b.Enough); {
+	case w.done == nil:
+	case enough && (!open || w.impatient), !open && (w.covered >= w.b.Fraction || !w.Env.Now().Before(w.deadline)):
+		w.finish()
+	case w.covered < w.b.Fraction && (stalled || w.stretches[len(w.stretches)-1].done == nil):
+		start, s := w.limit(), w.next()
+		w.covered, s.pending = min(2*w.covered, w.b.Fraction), 1
+		s.takeOver(start-1, w.limit(), 0)
+	case stalled:
+		w.stopTimer = w.Env.After(w.Ring.Patience(), func() { w.review(true) })
+	}
+}
+
+func (w *widening) finish() {
+	done, all := w.done, &pb.Harvest{}
+	if done == nil {
 		return
 	}
-	start, s := w.limit(), w.next()
-	w.covered, s.pending = min(2*w.covered, w.b.Fraction), 1
-	s.takeOver(start-1, w.limit(), 0)
+	w.done = nil
+	w.stopTimer()
+	for _, s := range w.stretches {
+		s.giveUp() // if it is still open
+		all = w.Services.Merge(w.b.Reducer, w.b.Data, all, s.harvest)
+	}
+	done(w.Services.Conclude(w.b.Reducer, w.b.Data, all), nil)
 }

@@ -18,32 +18,36 @@ var errNotOwner = errors.New("this peer does not own that key at the moment")
 
 // Route gives a message to the handler of a key's owner, and returns its reply. While
 // the key has no live owner it waits for the ring to give it one.
-func (c *Courier) Route(key chordadapter.Key, topic string, data []byte, timeout time.Duration, done func(service.Answer, error)) {
+func (c *Courier) Route(key chordadapter.Key, topic string, data []byte, timeout time.Duration, done func(service.Answer, error)) (cancel func()) {
 	topic, err := CleanTopic(topic)
 	if err = errors.Join(err, service.CheckData("message", data)); err != nil {
-		c.Env.After(0, func() { done(service.Answer{}, err) })
-		return
+		return c.Env.After(0, func() { done(service.Answer{}, err) })
 	}
 	letter := &pb.Letter{Key: uint64(key), Topic: topic, Data: data, Nonce: c.Env.Random() | 1}
-	(&routing{Courier: c, letter: letter, deadline: c.Env.Now().Add(min(timeout, service.MaxTimeout)), done: done}).findOwner()
+	r := &routing{Courier: c, letter: letter, deadline: c.Env.Now().Add(min(timeout, service.MaxTimeout)), done: done}
+	r.findOwner()
+	return func() { r.cancelled = true }
 }
 
 type routing struct {
 	*Courier
-	letter   *pb.Letter
-	deadline time.Time
-	done     func(service.Answer, error)
+	letter    *pb.Letter
+	deadline  time.Time
+	cancelled bool
+	done      func(service.Answer, error)
 }
 
 func (r *routing) left() time.Duration { return r.deadline.Sub(r.Env.Now()) }
 
 func (r *routing) findOwner() {
 	r.Ring.Lookup(chordadapter.Key(r.letter.Key), r.left(), func(at chordadapter.Location, err error) {
-		if err != nil {
+		switch {
+		case r.cancelled:
+		case err != nil:
 			r.retry(err)
-			return
+		default:
+			r.send(at.Responder)
 		}
-		r.send(at.Responder)
 	})
 }
 

@@ -46,33 +46,44 @@ func (a *allowance) take(now time.Time, cost, burst, allowed time.Duration) (wai
 // flood cannot make a peer forget another's broadcasts.
 type senders struct {
 	byID *simplelru.LRU[peer.ID, *sender]
+	// forgotten is the latest stamp of any sender that has had to give way to others.
+	forgotten int64
 }
 
 type sender struct {
 	allowance
-	stamps []int64 // rising; once there are rememberedStamps, any earlier one counts as delivered
+	stamps []int64 // rising
+	floor  int64   // any stamp up to this counts as delivered
 }
+
+func (s *sender) latest() int64 { return slices.Max(append(slices.Clip(s.stamps), s.floor)) }
 
 func newSenders() senders {
 	byID, _ := simplelru.NewLRU[peer.ID, *sender](maxSenders, nil) // fails only for a size below 1
-	return senders{byID}
+	return senders{byID: byID}
 }
 
 // admit reports whether a notice has been admitted before.
-func (all senders) admit(n Notice, now time.Time) (repeat bool, _ error) {
+func (all *senders) admit(n Notice, now time.Time) (repeat bool, _ error) {
 	s, known := all.byID.Get(n.From)
 	if !known {
-		s = &sender{}
+		if all.byID.Len() == maxSenders {
+			_, oldest, _ := all.byID.RemoveOldest()
+			all.forgotten = max(all.forgotten, min(oldest.latest(), now.UnixNano()))
+		}
+		s = &sender{floor: all.forgotten}
 		all.byID.Add(n.From, s)
 	}
 	place, repeat := slices.BinarySearch(s.stamps, n.Time.UnixNano())
-	if repeat || place == 0 && len(s.stamps) == rememberedStamps {
+	if repeat || n.Time.UnixNano() <= s.floor {
 		return true, nil
 	}
 	if _, ok := s.take(now, costOf(n.Data)/receiversRate, receiversBurst, 0); !ok {
 		return false, errFlood
 	}
-	s.stamps = slices.Insert(s.stamps, place, n.Time.UnixNano())
-	s.stamps = slices.Delete(s.stamps, 0, max(len(s.stamps)-rememberedStamps, 0))
+	if s.stamps = slices.Insert(s.stamps, place, n.Time.UnixNano()); len(s.stamps) > rememberedStamps {
+		s.floor = s.stamps[0]
+		s.stamps = slices.Delete(s.stamps, 0, 1)
+	}
 	return false, nil
 }

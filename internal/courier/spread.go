@@ -66,11 +66,13 @@ type spread struct {
 func (c *Courier) newSpread(signed *pb.Spread, notice Notice, timeout time.Duration, done func(*pb.Harvest)) *spread {
 	s := &spread{Courier: c, signed: signed, notice: notice, deadline: c.Env.Now().Add(timeout), harvest: &pb.Harvest{}, done: done}
 	c.spreading, c.spreadingBytes = c.spreading+1, c.spreadingBytes+len(signed.Notice)
-	s.stopTimer = c.Env.After(timeout, func() {
-		s.add(service.Failed(0, c.Env.Self(), errOverdue))
-		s.finish()
-	})
+	s.stopTimer = c.Env.After(timeout, s.giveUp)
 	return s
+}
+
+func (s *spread) giveUp() {
+	s.add(service.Failed(0, s.Env.Self(), errOverdue))
+	s.finish()
 }
 
 func (s *spread) left() time.Duration { return s.deadline.Sub(s.Env.Now()) }
@@ -106,40 +108,73 @@ func (s *spread) deliver(repeat bool, done func(*pb.Harvest)) {
 	}
 }
 
-func (s *spread) delegate(child chordadapter.Member, limit chordadapter.Key, detours int) {
+func (s *spread) call(child chordadapter.Member, limit chordadapter.Key, done func(*pb.Harvest, error)) {
 	left := s.left()
 	request := &pb.Spread{
 		Notice: s.signed.Notice, Key: s.signed.Key, Signature: s.signed.Signature,
 		Limit: uint64(limit), TimeoutMs: service.Millis(left - min(left/hopShare, maxHopMargin)),
 	}
-	s.Ring.Call(child, wire.Spread, wire.Encode(request), left, wire.Reply(func(h *pb.Harvest, err error) {
+	s.Ring.Call(child, wire.Spread, wire.Encode(request), left, wire.Reply(done))
+}
+
+// delegate does not let a child that fails hold up the rest of its share.
+func (s *spread) delegate(child chordadapter.Member, limit chordadapter.Key, detours int) {
+	s.call(child, limit, func(h *pb.Harvest, err error) {
 		if err == nil {
 			s.take(h)
 			return
 		}
-		// A peer that is dead or has left is no member, but one that says no has been missed.
-		if wire.Refused(err) && !errors.Is(err, errNotMember) {
-			s.add(service.Failed(0, child.ID, err))
-		}
+		s.pending++
+		s.pursue(child, err)
 		s.takeOver(child.Position, limit, detours+1)
-	}))
+	})
 }
 
-// takeOver gives the stretch between two keys to its first live peer.
+// pursue keeps asking a silent peer, for itself alone, until it answers or the ring has
+// dropped it. Until then it may only be slow, and the answer would not be complete without it.
+func (s *spread) pursue(m chordadapter.Member, cause error) {
+	switch {
+	case s.done == nil:
+	case errors.Is(cause, errNotMember):
+		s.take(&pb.Harvest{})
+	case wire.Refused(cause):
+		s.take(service.Failed(0, m.ID, cause))
+	default:
+		s.Env.After(s.Ring.Patience()/2, func() { s.askIfMember(m) })
+	}
+}
+
+func (s *spread) askIfMember(m chordadapter.Member) {
+	s.Ring.Lookup(m.Position, s.left(), func(at chordadapter.Location, err error) {
+		if err == nil && at.Managers[0].ID != m.ID {
+			s.take(&pb.Harvest{})
+			return
+		}
+		s.call(m, m.Position+1, func(h *pb.Harvest, err error) {
+			if err == nil {
+				s.take(h)
+			} else {
+				s.pursue(m, err)
+			}
+		})
+	})
+}
+
+// takeOver gives the stretch between two keys to its first member.
 func (s *spread) takeOver(after, limit chordadapter.Key, detours int) {
 	if s.done == nil {
 		return
 	}
 	s.Ring.Lookup(after+1, s.left(), func(at chordadapter.Location, err error) {
-		switch first := at.Responder; {
-		case err == nil && first.Position-after-1 >= limit-after-1:
+		switch {
+		case err == nil && at.Managers[0].Position-after-1 >= limit-after-1:
 			s.take(&pb.Harvest{})
 		case detours > maxDetours:
 			s.take(service.Failed(0, s.Env.Self(), errOverdue))
 		case err != nil:
 			s.Env.After(s.Ring.Patience(), func() { s.takeOver(after, limit, detours+1) })
 		default:
-			s.delegate(first, limit, detours)
+			s.delegate(at.Managers[0], limit, detours)
 		}
 	})
 }

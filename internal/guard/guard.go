@@ -94,15 +94,26 @@ func (e *Env) Handle(method uint8, handler func(from peer.ID, body []byte, reply
 func (e *Env) costOf(method uint8, body []byte) time.Duration {
 	cost := requestCost + byteCost*time.Duration(len(body))
 	switch method {
-	case wire.Collect, wire.Explain, wire.Offer, wire.Recall:
+	case wire.Explain, wire.Offer, wire.Recall:
 		return cost + heavyCost
-	case wire.Broadcast:
-		// Each relay passes on a smaller part of the ring than it was given, so one
-		// sender's flood does not use up what the relays may send.
-		if message, err := wire.Decode[pb.Broadcast](body); err == nil {
-			part := float64(chordadapter.Key(message.Limit)-e.node.Position()-1) / (1 << 64)
-			return cost + time.Duration(part*float64(broadcastCost))
+	case wire.Collect:
+		// A watch announces only one round in sixteen, and the others set nobody going.
+		if request, err := wire.Decode[pb.Collect](body); err != nil || request.Announce {
+			return cost + heavyCost
 		}
+	case wire.Broadcast:
+		message, _ := wire.Decode[pb.Broadcast](body) // a malformed one has the limit 0
+		return cost + e.costOfShare(message.GetLimit())
+	case wire.Spread:
+		message, _ := wire.Decode[pb.Spread](body) // likewise
+		return cost + e.costOfShare(message.GetLimit())
 	}
 	return cost
+}
+
+// costOfShare falls from relay to relay, as each passes on a smaller part of the ring than
+// it was given. So one sender's flood does not use up what the relays may send.
+func (e *Env) costOfShare(limit uint64) time.Duration {
+	part := float64(chordadapter.Key(limit)-e.node.Position()-1) / (1 << 64)
+	return time.Duration(part * float64(broadcastCost))
 }

@@ -24,9 +24,9 @@ const (
 )
 
 type gauge struct {
-	name    string
-	percent func(context.Context) (float64, error)
-	failing bool
+	name               string
+	percent            func(context.Context) (float64, error)
+	failing, published bool
 }
 
 // Start publishes cpu, memory and disk, as percentages in use, and renews them until the context
@@ -65,9 +65,11 @@ func (g *gauge) renew(ctx context.Context, p *peer.Peer) {
 		_ = p.PublishTransient(ctx, g.name, math.Round(percent*10)/10)
 	} else if !g.failing && ctx.Err() == nil {
 		log.Warnw("cannot measure this, so it is not published", "attribute", g.name, "err", err)
+	}
+	if err != nil && g.published {
 		_, _ = p.Unpublish(ctx, g.name)
 	}
-	g.failing = err != nil
+	g.failing, g.published = err != nil, err == nil
 }
 
 // processors is the mean of all, since the last call.

@@ -135,6 +135,54 @@ func TestABroadcastCountsEachOnceThoughRelaysDieAndMessagesRepeat(t *testing.T) 
 	require.Equal(t, []byte{byte(len(live))}, a.broadcast(courier.Broadcast{Reducer: "count"}, live).Value())
 }
 
+func TestABroadcastWaitsForAMemberThatIsOnlySlow(t *testing.T) {
+	t.Parallel()
+	a := newApplication(t, 12)
+	for _, slow := range a.ring[1:4] {
+		slow.Host.Pause()
+		a.World.After(900*time.Millisecond, slow.Host.Resume)
+	}
+	require.Equal(t, []byte{12}, a.broadcast(courier.Broadcast{Reducer: "count"}, a.ring).Value())
+}
+
+func TestWideningGoesOnPastAPeerThatNeverAnswers(t *testing.T) {
+	t.Parallel()
+	a := newApplication(t, 20)
+	a.heard = map[peer.ID]int{}
+	a.ring[1].Host.Handle(wire.Spread, func(peer.ID, []byte, func([]byte)) {})
+	began := a.World.Elapsed()
+	o, err := await(a, func(done func(service.Outcome, error)) {
+		a.ring[0].Node.Courier.Broadcast(courier.Broadcast{Topic: "every tenth", Enough: 2}, time.Minute, done)
+	})
+	require.NoError(t, err)
+	require.Equal(t, 2, o.Answered)
+	require.NotEmpty(t, o.Failure)
+	require.Less(t, a.World.Elapsed()-began, 5*time.Second)
+}
+
+func TestManyWatchesOfOneRootStayCompleteAndALongPeriodStillAnswersSoon(t *testing.T) {
+	t.Parallel()
+	a := newApplication(t, 4)
+	query, partial := attribute.Query{Function: "count", Name: "x"}, 0
+	for i := range 120 {
+		stop, err := a.ring[i%4].Node.Attributes.Watch(query, 100*time.Millisecond, func(answer attribute.Answer) {
+			if !answer.Complete {
+				partial++
+			}
+		})
+		require.NoError(t, err)
+		a.World.After(5*time.Second, stop)
+	}
+	a.World.Run(6 * time.Second)
+	require.Zero(t, partial)
+
+	a.ring[2].Host.Crash()
+	var first attribute.Answer
+	_, err := a.ring[0].Node.Attributes.Watch(query, time.Minute, func(answer attribute.Answer) { first = answer })
+	require.NoError(t, err)
+	require.True(t, a.World.RunUntil(10*time.Second, func() bool { return first.Complete }))
+}
+
 func TestASenderIsPacedAndThenRefused(t *testing.T) {
 	t.Parallel()
 	a := newApplication(t, 3)
@@ -152,6 +200,9 @@ func TestASenderIsPacedAndThenRefused(t *testing.T) {
 		a.World.Run(50 * time.Millisecond)
 		require.Equal(t, 100-allowed, refused)
 		require.Equal(t, allowed*5/7, a.heard[a.ring[2].ID])
+		a.World.Run(time.Second)
+		cancel := a.ring[0].Node.Courier.Broadcast(courier.Broadcast{}, 30*time.Second, func(service.Outcome, error) {})
+		cancel() // while it waits for its turn
 		a.World.Run(time.Minute)
 		require.Equal(t, allowed, a.heard[a.ring[2].ID])
 	}

@@ -26,7 +26,7 @@ func ParseValue(text string) (float64, error) {
 		return value, nil
 	}
 	if mantissa, _, _ := strings.Cut(strings.ToLower(plain), "e"); strings.ContainsAny(mantissa, "123456789") {
-		return 0, fmt.Errorf("value %.40q is too small to tell from 0, which withdraws a rating: scale the values up", text)
+		return 0, fmt.Errorf("value %.40q is too small to tell from 0: scale the values up", text)
 	}
 	return value, nil
 }

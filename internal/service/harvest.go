@@ -37,7 +37,7 @@ func (r *Registry) Merge(reducer string, arg []byte, harvests ...*pb.Harvest) *p
 	if merge := r.reducers[reducer].Merge; merge != nil && len(sum.Answers) > 1 {
 		value := sum.Answers[0].Value
 		for _, next := range sum.Answers[1:] {
-			if merged, err := shielded(func() ([]byte, error) { return merge(slices.Clone(arg), slices.Clone(value), slices.Clone(next.Value)) }); err != nil {
+			if merged, err := Shielded(func() ([]byte, error) { return merge(slices.Clone(arg), slices.Clone(value), slices.Clone(next.Value)) }); err != nil {
 				fail(err)
 			} else {
 				value = slices.Clone(merged)

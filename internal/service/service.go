@@ -79,10 +79,9 @@ func (r *Registry) Deliver(id CallID, request Request, done func(*pb.Harvest)) {
 	r.calls.once(id, r.handlers[request.Name], request, done)
 }
 
-// harvestOf runs a job. That is code which we have not seen, on bytes that a peer sent.
 func harvestOf(self peer.ID, job Job, request Request) *pb.Harvest {
 	request.Data = slices.Clone(request.Data)
-	value, err := shielded(func() ([]byte, error) { return job(request) })
+	value, err := job(request)
 	if err == nil {
 		err = CheckData("answer", value)
 	}
@@ -95,7 +94,8 @@ func harvestOf(self peer.ID, job Job, request Request) *pb.Harvest {
 	return &pb.Harvest{Reached: 1, Answered: 1, Answers: []*pb.Answer{{Peer: []byte(self), Value: slices.Clone(value)}}}
 }
 
-func shielded(f func() ([]byte, error)) (_ []byte, err error) {
+// Shielded turns a panic into an error, for code that we have not seen on bytes that a peer sent.
+func Shielded(f func() ([]byte, error)) (_ []byte, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("the application panicked: %v", cause)
