@@ -10,7 +10,7 @@ import (
 	"github.com/powerring/powerring/internal/service"
 )
 
-// MaxData, 256 KiB, bounds a message, an argument, and one peer's reply or value.
+// MaxData is 256 KiB. It bounds a message, an argument, and one peer's reply or value.
 const MaxData = service.MaxData
 
 // Message is a broadcast or a routed message, as it arrives.

@@ -3,22 +3,16 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"io"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/folder"
-	"github.com/powerring/powerring/internal/ratingfile"
 	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
 )
@@ -92,46 +86,6 @@ func (a *app) accept(cmd *cobra.Command, _ []string) error {
 	err := cmd.ValidateFlagGroups()
 	a.running = err == nil
 	return err
-}
-
-// explainFlag replaces the standard library's words about a value that it cannot read.
-func explainFlag(_ *cobra.Command, err error) error {
-	if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
-		forms := map[string]string{"duration": "a duration, such as 90s or 5m", "float64": "a number, such as 0.15", "int": "a whole number"}
-		if form := forms[bad.GetFlag().Value.Type()]; form != "" {
-			return fmt.Errorf("--%s is %q: write %s", bad.GetFlag().Name, bad.GetValue(), form)
-		}
-	}
-	return err
-}
-
-// shieldNegatives keeps negative numbers from being read as flags, by putting a
-// space before them. Names and numbers are both trimmed later.
-func shieldNegatives(args []string) []string {
-	args = slices.Clone(args)
-	for i, arg := range args {
-		if _, err := ratingfile.ParseValue(arg); err == nil && strings.HasPrefix(arg, "-") && (i == 0 || args[i-1] != "-k") {
-			args[i] = " " + arg
-		}
-	}
-	return args
-}
-
-// arguments demands one argument for each name.
-func arguments(names ...string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		form := strings.TrimSuffix(cmd.CommandPath(), cmd.Name()) + cmd.Use
-		if len(args) < len(names) {
-			return fault.Invalid("%s is missing: the form is `%s`", names[len(args)], form)
-		}
-		if len(args) > len(names) && strings.HasPrefix(args[len(names)], charter.InvitePrefix) {
-			return fault.Invalid("an invite goes after a flag: `powerring run --join INVITE`")
-		}
-		if len(args) > len(names) {
-			return fault.Invalid("%q is one argument too many: the form is `%s`", args[len(names)], form)
-		}
-		return nil
-	}
 }
 
 func (a *app) folder() (folder.Folder, error) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -11,8 +12,6 @@ import (
 	"github.com/powerring/powerring/internal/ratingfile"
 	"github.com/powerring/powerring/internal/render"
 )
-
-const maxForest = 2048
 
 func (a *app) simGrid() *cobra.Command {
 	cmd := &cobra.Command{
@@ -40,10 +39,8 @@ publishes one row, and one watches the sum. The exit code is 1 unless that comes
 				return fault.Invalid("the file has %s, and a ring takes 2 to %d: give each machine a row, or use --peers", render.Count(len(rows), "row"), maxSimPeers)
 			}
 		}
-		for _, err := range []error{checkSetup(*setup), aggregate.CheckPeriod(*period)} {
-			if err != nil {
-				return err
-			}
+		if err := cmp.Or(checkSetup(*setup), aggregate.CheckPeriod(*period)); err != nil {
+			return err
 		}
 		prepareToSimulate()
 		result, err := experiment.Grid{Setup: *setup, Rows: rows, Period: *period}.Run()
@@ -52,25 +49,5 @@ publishes one row, and one watches the sum. The exit code is 1 unless that comes
 		}
 		return showVerdict(a, result, render.Grid, result.OK, "some sums were wrong or partial: a round must be able to cross the ring within --period")
 	}
-	return cmd
-}
-
-func (a *app) simForest() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "forest",
-		Short:   "Watch many trees at once, and count their upkeep and their roots",
-		Example: "  powerring sim forest --peers 128 --trees 1000",
-	}
-	trees := cmd.Flags().Int("trees", 1000, "how many attributes to watch")
-	newExperiment(a, cmd, func(setup experiment.Setup) (experiment.ForestResult, error) {
-		if *trees < 1 || *trees > maxForest || setup.NoProbing {
-			return experiment.ForestResult{}, fault.Invalid("forest takes 1 to %d --trees, and its peers always probe", maxForest)
-		}
-		return experiment.Forest(setup, *trees)
-	}, render.Forest)
-	peers := cmd.Flags().Lookup("peers")
-	peers.DefValue = "64"               // each of them reports to every tree
-	_ = peers.Value.Set(peers.DefValue) // it is a number
-	cmd.Flags().Lookup("no-probing").Hidden = true
 	return cmd
 }

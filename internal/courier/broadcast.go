@@ -47,7 +47,8 @@ func (c *Courier) clean(b Broadcast) (_ Broadcast, err error) {
 func (c *Courier) Broadcast(b Broadcast, timeout time.Duration, done func(service.Outcome, error)) (cancel func()) {
 	b, err := c.clean(b)
 	var wait time.Duration
-	if ok := false; err == nil {
+	if err == nil {
+		var ok bool
 		if wait, ok = c.pace.take(c.Env.Now(), costOf(b.Data), burst, min(maxPacing, timeout/2)); !ok {
 			err = fault.Mark(fault.ErrBusy, fmt.Errorf("%w: try again in %s", errFlood, wait.Round(leastCost)))
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/aggregate"
 	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/wire"
@@ -52,7 +53,7 @@ func (n *Node) Chart(timeout time.Duration, done func(Chart, error)) {
 			done(Chart{}, err)
 			return
 		}
-		n.fillChart(chart, min(deadline.Sub(n.env.Now()), 8*n.Ring.Patience()), done)
+		n.fillChart(chart, min(deadline.Sub(n.env.Now()), aggregate.TreeTimeout(n.Ring, 0)), done)
 	})
 	for i, key := range chart.Keys {
 		n.Ring.Lookup(key, timeout/2, func(at chordadapter.Location, err error) {
