@@ -16,8 +16,8 @@ import (
 func (a *app) publish() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "publish NAME VALUE",
-		Short: "Set a number of this peer's, for aggregates",
-		Long:  "Set a numeric attribute of this peer. It counts in aggregates whenever the peer is up,\nafter a restart too.",
+		Short: "Set a number of this peer's, for aggregates and searches",
+		Long:  "Set a numeric attribute of this peer. It counts in aggregates, and can be found, whenever\nthe peer is up, after a restart too.",
 		Example: `  powerring publish free-gb 120
   powerring publish temperature -3.5 --transient`,
 		Args: arguments("NAME", "VALUE"), Annotations: map[string]string{takesNumbers: "yes"}, ValidArgsFunction: a.completeAttribute,

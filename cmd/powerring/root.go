@@ -67,7 +67,7 @@ func (a *app) root() *cobra.Command {
 	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for long jobs and --wait)")
 	group(root, "Run a peer", a.run(), a.invite(), a.id(), a.status(), a.web(), a.network())
 	group(root, "Rate and ask", a.rate(), a.importFile(), a.top(), a.score(), a.export(), a.audit())
-	group(root, "Aggregate and broadcast", a.publish(), a.unpublish(), a.attributes(), a.aggregate(), a.broadcast(), a.events())
+	group(root, "Aggregate, find and broadcast", a.publish(), a.unpublish(), a.attributes(), a.aggregate(), a.find(), a.broadcast(), a.events())
 	group(root, "With no peer running", a.demo(), a.rank(), a.sim())
 	a.addVersion(root)
 	addHelp(root)

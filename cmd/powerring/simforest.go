@@ -23,9 +23,7 @@ func (a *app) simForest() *cobra.Command {
 		}
 		return experiment.Forest(setup, *trees)
 	}, render.Forest)
-	peers := cmd.Flags().Lookup("peers")
-	peers.DefValue = "64"               // each of them reports to every tree
-	_ = peers.Value.Set(peers.DefValue) // it is a number
+	defaultPeers(cmd, 64) // each of them reports to every tree
 	cmd.Flags().Lookup("no-probing").Hidden = true
 	return cmd
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -38,6 +39,13 @@ func newExperiment[T any](a *app, cmd *cobra.Command, run func(experiment.Setup)
 		return show(a, result, forPeople)
 	}
 	return cmd
+}
+
+// defaultPeers changes the size of an experiment's ring from the usual one.
+func defaultPeers(cmd *cobra.Command, peers int) {
+	flag := cmd.Flags().Lookup("peers")
+	flag.DefValue = strconv.Itoa(peers)
+	_ = flag.Value.Set(flag.DefValue) // it is a number
 }
 
 func newSetupFlags(cmd *cobra.Command, peers int) *experiment.Setup {

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -32,6 +33,19 @@ func readFlag(params url.Values, name string, flag *bool) (err error) {
 	if *flag, err = strconv.ParseBool(params.Get(name)); err != nil {
 		return fault.Invalid("%s is %.40q: use true or false", name, params.Get(name))
 	}
+	return nil
+}
+
+// readNumber leaves the number nil if the parameter is absent.
+func readNumber(params url.Values, name string, number **float64) error {
+	if !params.Has(name) {
+		return nil
+	}
+	value, err := strconv.ParseFloat(params.Get(name), 64)
+	if err != nil && !errors.Is(err, strconv.ErrRange) {
+		return fault.Invalid("%s is %.40q: use a number, such as -5 or 0.25, and write a plus sign as %%2B", name, params.Get(name))
+	}
+	*number = &value
 	return nil
 }
 

@@ -68,6 +68,7 @@ func (s *service) routes() []route {
 		{method: http.MethodPut, path: "/v1/attributes/{name...}", serve: answer(s.publish)},
 		{method: http.MethodDelete, path: "/v1/attributes/{name...}", serve: answer(s.unpublish)},
 		{method: get, path: "/v1/aggregates/{function}/{name...}", access: pageUsers, params: []string{"k", "watch", "period"}, serve: s.aggregate},
+		{method: get, path: "/v1/find/{name...}", params: []string{"min", "max", "k", "min_score", "digest", "mapping"}, serve: answer(s.find)},
 		{method: post, path: "/v1/broadcasts", serve: answer(s.broadcast)},
 		{method: get, path: "/v1/events", serve: s.events},
 	}

@@ -19,12 +19,15 @@ import (
 const (
 	maxAttributes = 4096
 	maxValue      = 1e30
-	// reserved is the name under which a peer's reputation is sought.
-	reserved = "score"
+	// Score is no attribute, but the name under which peers are found by their reputation.
+	Score = "score"
 )
 
 // Attributes is used on the event loop.
 type Attributes struct {
+	// OnChange is told the name of each value that is set or removed.
+	OnChange func(name string)
+
 	env        loop.Env
 	disk       store.Disk
 	aggregator *aggregate.Aggregator
@@ -52,7 +55,7 @@ func New(env loop.Env, disk store.Disk, services *service.Registry, aggregator *
 	if err != nil {
 		return nil, fmt.Errorf("reading the published values: %w", err)
 	}
-	a := &Attributes{env: env, disk: disk, aggregator: aggregator, stored: saved.Values, transient: map[string]float64{}}
+	a := &Attributes{OnChange: func(string) {}, env: env, disk: disk, aggregator: aggregator, stored: saved.Values, transient: map[string]float64{}}
 	a.register(services)
 	return a, nil
 }
@@ -65,7 +68,8 @@ func (a *Attributes) All() map[string]float64 {
 	return all
 }
 
-func (a *Attributes) value(name string) (float64, bool) {
+// Value is what this peer publishes under a name.
+func (a *Attributes) Value(name string) (float64, bool) {
 	if value, ok := a.transient[name]; ok {
 		return value, true
 	}
@@ -75,8 +79,8 @@ func (a *Attributes) value(name string) (float64, bool) {
 
 func cleanName(name string) (string, error) {
 	name, err := service.CleanName("attribute", name)
-	if name == reserved {
-		err = fault.Invalid("the name %q is kept for the peers' reputation, which `powerring top --live` lists: choose another", reserved)
+	if name == Score {
+		err = fault.Invalid("the name %q is kept for the peers' reputation, which `powerring top --live` lists and `powerring find score` searches: choose another", Score)
 	}
 	return name, err
 }
@@ -109,6 +113,7 @@ func (a *Attributes) SetTransient(name string, value float64) error {
 	}
 	if err == nil {
 		a.transient[name] = value
+		a.OnChange(name)
 	}
 	return err
 }
@@ -156,17 +161,18 @@ func (a *Attributes) commit() {
 	a.env.Work(func() {
 		err = a.disk.Commit([]store.Op{store.SetMeta(store.KeyAttributes, wire.Encode(&pb.Attributes{Values: next}))})
 	}, func() {
+		if a.committing = false; err == nil {
+			a.stored = next
+		}
 		for i, c := range batch {
 			_, transient := a.transient[c.name]
 			if err != nil {
 				refusals[i] = fmt.Errorf("the change could not be stored, and nothing has changed: %w", err)
 			} else if refusals[i] == nil {
 				delete(a.transient, c.name)
+				a.OnChange(c.name)
 			}
 			a.env.After(0, func() { c.done(existed[i] || transient, refusals[i]) })
-		}
-		if a.committing = false; err == nil {
-			a.stored = next
 		}
 		a.commit()
 	})

@@ -23,7 +23,7 @@ func (a *Attributes) register(services *service.Registry) {
 			OnLoop: true,
 			Local: func(request service.Request) ([]byte, error) {
 				query, err := wire.Decode[pb.AttributeQuery](request.Data)
-				if value, ok := a.value(query.GetName()); ok {
+				if value, ok := a.Value(query.GetName()); ok {
 					return s.of(a.env.Self(), value), nil
 				}
 				return nil, err

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/multiformats/go-multiaddr"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/loop"
@@ -16,13 +15,11 @@ import (
 // A live peer's entry is confirmed twice: by the peer, that it is up at those
 // addresses, and by its managers, that it has that score.
 
-const maxLiveAddrs = 32
-
 func (c *confirming) checkLive(nominees []*pb.Result, nominatedAll, _ bool) {
 	var listed []chordadapter.Member
 	for _, r := range nominees {
 		if id, err := peer.Decode(r.Subject); err == nil {
-			listed = append(listed, chordadapter.Member{Contact: chordadapter.Contact{ID: id, Addrs: dialable(r.Addrs)}})
+			listed = append(listed, chordadapter.Member{Contact: chordadapter.Contact{ID: id, Addrs: wire.Dialable(r.Addrs)}})
 		}
 	}
 	// Their positions are not known, so the ring cannot supervise these calls.
@@ -75,19 +72,12 @@ func (c *confirming) callPeers(peers []chordadapter.Member, call func(chordadapt
 		call(m, body, wire.Reply(func(reply *pb.TablePage, _ error) {
 			if len(reply.GetCovered()) > 0 && len(reply.Rows) == 1 && reply.Rows[0].Result.GetSubject() == m.ID.String() {
 				own := reply.Rows[0].Result
-				own.Addrs = dialable(own.Addrs)
+				own.Addrs = wire.Dialable(own.Addrs)
 				claims, covered = append(claims, own), covered.Union(chordadapter.KeysFrom(reply.Covered))
 			}
 			next()
 		}))
 	}, func() { done(claims, covered) })
-}
-
-func dialable(addrs []string) []string {
-	return slices.DeleteFunc(addrs[:min(len(addrs), maxLiveAddrs)], func(text string) bool {
-		_, err := multiaddr.NewMultiaddr(text)
-		return err != nil
-	})
 }
 
 // score gives peers the figures on which their managers agree, and reports whether

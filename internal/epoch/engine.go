@@ -57,6 +57,8 @@ type Parts struct {
 type Engine struct {
 	// OnServe, if set, is told of each new epoch.
 	OnServe func()
+	// OnOwnScore, if set, is told when this peer has learnt its score in an epoch.
+	OnOwnScore func()
 
 	env        loop.Env
 	ring       *chordadapter.Ring

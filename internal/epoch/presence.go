@@ -29,6 +29,7 @@ type presence struct {
 type ownScore struct {
 	table  uint64
 	result arith.Result // zero for a peer that is no subject
+	score  float64
 }
 
 func (p *presence) indexOf(table uint64) int {
@@ -46,11 +47,23 @@ func (p *presence) learn() {
 			p.alarm.Within(p.ring.Patience())
 			return
 		}
-		own := ownScore{f.summary.Table, resultFrom(f.result)}
+		own := ownScore{f.summary.Table, resultFrom(f.result), f.score()}
 		own.result.Subject = name
 		p.known = append(p.known[max(len(p.known)+1-ownScores, 0):], own)
+		if p.OnOwnScore != nil {
+			p.OnOwnScore()
+		}
 		p.learn()
 	})
+}
+
+// OwnScore is this peer's score in the last epoch for which it has learnt it. It is 0
+// for a peer that is no subject.
+func (e *Engine) OwnScore() (score float64, known bool) {
+	if n := len(e.presence.known); n > 0 {
+		return e.presence.known[n-1].score, true
+	}
+	return 0, false
 }
 
 // own returns this peer's result, and the keys that it covers by giving it.

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/pb"
@@ -27,10 +29,12 @@ func (e *Engine) ScoreAtOnce(subject string) (score float64, ok bool) {
 		return 0, false
 	}
 	f, ok := findInSummary(summary, subject)
-	if f.result == nil {
-		return 0, ok && len(summary.Lost) == 0
-	}
-	return entryOf(summary, f.result, f.rank).Score, true
+	return f.score(), ok && (f.result != nil || len(summary.Lost) == 0)
+}
+
+// ScoreOfPeer is Score for a bare figure, which is 0 for a peer that is no subject.
+func (e *Engine) ScoreOfPeer(id peer.ID, timeout time.Duration, done func(float64, error)) {
+	e.find(id.String(), timeout, func(f finding, err error) { done(f.score(), err) })
 }
 
 func findInSummary(summary *pb.Summary, subject string) (_ finding, ok bool) {
@@ -65,6 +69,13 @@ type finding struct {
 	summary *pb.Summary
 	result  *pb.Result // nil if the name is no subject
 	rank    int
+}
+
+func (f finding) score() float64 {
+	if f.result == nil {
+		return 0
+	}
+	return entryOf(f.summary, f.result, f.rank).Score
 }
 
 func (e *Engine) find(subject string, timeout time.Duration, done func(finding, error)) {

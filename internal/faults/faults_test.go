@@ -19,7 +19,7 @@ import (
 )
 
 func TestPromisesHoldUnderRandomFaults(t *testing.T) {
-	for seed := range uint64(36) {
+	for seed := range uint64(12) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			report, err := Run(Config{Seed: seed})

@@ -25,6 +25,7 @@ import (
 	"github.com/powerring/powerring/internal/replica"
 	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/store"
+	"github.com/powerring/powerring/internal/trie"
 	"github.com/powerring/powerring/internal/wire"
 )
 
@@ -55,6 +56,7 @@ type Node struct {
 	Aggregator *aggregate.Aggregator
 	Attributes *attribute.Attributes
 	Courier    *courier.Courier
+	Tries      *trie.Tries
 
 	env       loop.Env
 	disk      store.Disk
@@ -157,6 +159,7 @@ func assemble(config Config) (*Node, error) {
 		return nil, err
 	}
 	n.Courier = courier.New(courier.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.keeper.IsBanned, Refused: n.Refused})
+	n.attachTries()
 	wire.Handle(env, wire.Charter, n.handleCharter)
 	wire.Handle(env, wire.News, n.keeper.handleNews)
 	n.Ring.OnChange(func() {

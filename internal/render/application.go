@@ -7,9 +7,11 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/attribute"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -61,6 +63,35 @@ func Aggregate(w io.Writer, q peer.Aggregation, a peer.Aggregate) error {
 		line += ", PARTIAL"
 	}
 	_, err := fmt.Fprintln(w, Text(line+")"))
+	return err
+}
+
+// Found prints the matches of a search, each with its first address, and how it went.
+func Found(w io.Writer, s peer.Search, found peer.Found) error {
+	rows := [][]string{{"PEER", "VALUE", "SCORE", "ADDRESS"}}
+	for _, m := range found.Matches {
+		row := []string{m.ID.String(), Value(m.Value), "", strings.Join(m.Addrs[:min(len(m.Addrs), 1)], "")}
+		if m.Score != nil {
+			row[2] = Decimal(*m.Score, 6)
+		}
+		rows = append(rows, row)
+	}
+	alignment := "lrrl"
+	if s.MinScore == nil || s.Name == attribute.Score {
+		for i := range rows {
+			rows[i], alignment = slices.Delete(rows[i], 2, 3), "lrl"
+		}
+	}
+	if len(found.Matches) > 0 {
+		if err := Table(w, alignment, append(rows, nil)); err != nil {
+			return err
+		}
+	}
+	line := fmt.Sprintf("Found %s, and visited %s", Count(len(found.Matches), "peer"), Number(found.Visited))
+	if !found.Complete {
+		line += " (PARTIAL)"
+	}
+	_, err := fmt.Fprintln(w, line+".")
 	return err
 }
 

@@ -57,7 +57,7 @@ func (n *Net) AddAt(id peer.ID, slot uint32) *Peer {
 func (n *Net) add(p *Peer) *Peer {
 	var seeds []chordadapter.Contact
 	if len(n.peers) > 0 {
-		seeds = append(seeds, n.peers[0].Ring.Self().Contact)
+		seeds = append(seeds, n.Founder().Ring.Self().Contact)
 	}
 	n.peers = append(n.peers, p)
 	n.boot(p, seeds)
@@ -88,6 +88,9 @@ func (n *Net) boot(p *Peer, seeds []chordadapter.Contact) {
 		}
 	})
 }
+
+// Founder is the first peer, through which the others join.
+func (n *Net) Founder() *Peer { return n.peers[0] }
 
 // Live lists the peers that are up, in the order of their positions.
 func (n *Net) Live() []*Peer {

@@ -40,6 +40,8 @@ const (
 	Parcel
 	Spread
 	Letter
+	Meet
+	Visit
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.

@@ -1,0 +1,28 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/powerring/powerring/internal/experiment"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/render"
+)
+
+const maxFindRounds = 1000
+
+func (a *app) simFind() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "find",
+		Short:   "Compare the digest trie's digests and mappings, as its paper does",
+		Example: "  powerring sim find --peers 1000",
+	}
+	rounds := cmd.Flags().Int("rounds", 5, "how often to draw new values; each round has 100 ranges and 100 changes")
+	newExperiment(a, cmd, func(setup experiment.Setup) (experiment.FindResult, error) {
+		if *rounds < 1 || *rounds > maxFindRounds {
+			return experiment.FindResult{}, fault.Invalid("--rounds is %d: use 1 to %d", *rounds, maxFindRounds)
+		}
+		return experiment.Find(setup, *rounds)
+	}, render.Find)
+	defaultPeers(cmd, 1000)
+	return cmd
+}
