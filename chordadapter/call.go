@@ -15,7 +15,7 @@ func (r *Ring) Call(to Member, method uint8, body []byte, timeout time.Duration,
 	if to.ID != r.self.ID {
 		c.watch(r.health.expectation(to.ID))
 	}
-	r.env.Call(to.ID, to.Addrs, method, body, timeout, func(reply []byte, err error) {
+	r.env.Call(to.ID, r.health.addrsOf(to), method, body, timeout, func(reply []byte, err error) {
 		if err != nil && c.done != nil && to.ID != r.self.ID {
 			r.Check(to)
 		}

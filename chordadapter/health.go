@@ -91,6 +91,15 @@ func (m *monitor) of(member Member) *health {
 	return h
 }
 
+// addrsOf gives the addresses that pings go to. Were a call to keep to older ones, it
+// would fail for ever at a peer that is never found late.
+func (m *monitor) addrsOf(member Member) []string {
+	if h := m.peers[member.ID]; h != nil && h.member.incarnation > member.incarnation {
+		return h.member.Addrs
+	}
+	return member.Addrs
+}
+
 // after is a timer that also measures this peer's own slowness.
 func (m *monitor) after(d time.Duration, f func()) (cancel func()) {
 	due := m.ring.env.Now().Add(d)

@@ -15,7 +15,8 @@
 //
 // The same ring serves applications. [Peer.Aggregate] sums up the numbers that peers
 // [Peer.Publish], and [Peer.Reduce] runs a [Reducer] of the application's own. [Peer.Route]
-// takes a message to a key's owner, and [Peer.Broadcast] to all peers or some.
+// takes a message to a key's owner, and [Peer.Broadcast] to all peers or some. [Peer.Find]
+// lists peers whose number or score is in a range.
 //
 // Calls that take a context block, and may be made from any goroutine. Where the
 // context has no deadline, queries give up after 30 seconds and all else after

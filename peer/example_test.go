@@ -123,6 +123,25 @@ func ExamplePeer_Aggregate() {
 	// median 120 of 3 true
 }
 
+func ExamplePeer_Find() {
+	ctx := context.Background()
+	net, err := testnet.Start(ctx, 4)
+	check(err)
+	defer func() { check(net.Close()) }()
+
+	for i, gigabytes := range []float64{120, 500, 40, 900} {
+		check(net.Peers[i].Publish(ctx, "free", gigabytes))
+	}
+	found, err := net.Peers[0].Find(ctx, peer.Search{Name: "free", Min: new(100.0), Max: new(500.0), K: 5})
+	check(err)
+	for _, match := range found.Matches {
+		fmt.Println(match.Value)
+	}
+	// Output:
+	// 500
+	// 120
+}
+
 // firstWord finds, of the peers' words, the first in the alphabet that has a given prefix.
 type firstWord string
 

@@ -333,6 +333,24 @@ paths:
             application/json: {schema: {$ref: "#/components/schemas/Aggregate"}}
             application/x-ndjson: {schema: {$ref: "#/components/schemas/Aggregate"}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/find/{name}:
+    get:
+      operationId: find
+      summary: Any k live peers whose attribute, or score, is in a range
+      parameters:
+        - {name: name, in: path, required: true, description: "An attribute, or score.", schema: {type: string}, example: score}
+        - {name: min, in: query, description: The least value. Without it there is none., schema: {type: number}, example: 0}
+        - {name: max, in: query, description: The greatest value. Without it there is none., schema: {type: number}}
+        - {name: k, in: query, description: How many peers to find., schema: {type: integer, minimum: 1, maximum: 10000, default: 16}}
+        - {name: min_score, in: query, description: Keeps only peers whose managers confirm at least this score., schema: {type: number}}
+        - {name: digest, in: query, schema: {type: string, enum: [q-digest, bit-vector, maximum], default: q-digest}}
+        - {name: mapping, in: query, schema: {type: string, enum: [load-balancing, largest-key], default: load-balancing}}
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: The matches, which may be partial. A reversed range and an unknown name have none.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Found"}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/broadcasts:
     post:
       operationId: broadcast
@@ -658,6 +676,23 @@ components:
             properties:
               peer_id: {$ref: "#/components/schemas/PeerID"}
               value: {type: number}
+    Found:
+      type: object
+      required: [matches, visited, complete]
+      properties:
+        matches:
+          type: array
+          description: Highest value first.
+          items:
+            type: object
+            required: [peer_id, value, addrs]
+            properties:
+              peer_id: {$ref: "#/components/schemas/PeerID"}
+              value: {type: number}
+              addrs: {type: array, items: {type: string}}
+              score: {type: number, description: "As the peer's managers give it, in a search by score or with min_score."}
+        visited: {type: integer, description: "The peers that the search went to, this one included."}
+        complete: {type: boolean, description: "True for k matches, and for fewer if there are no more."}
     Delivery:
       type: object
       required: [reached, complete]

@@ -72,7 +72,7 @@ func TestTheDescriptionHasExactlyTheFieldsOfEachType(t *testing.T) {
 		"Status": reflect.TypeFor[peer.Status](), "Ring": reflect.TypeFor[peer.Ring](), "Ranking": reflect.TypeFor[trust.Ranking](),
 		"Standing": reflect.TypeFor[peer.Standing](), "Charter": reflect.TypeFor[peer.Charter](), "Amendment": reflect.TypeFor[peer.Amendment](),
 		"Audit": reflect.TypeFor[trust.Audit](), "Export": reflect.TypeFor[Export](), "Aggregate": reflect.TypeFor[peer.Aggregate](),
-		"Delivery": reflect.TypeFor[Delivery](), "Event": reflect.TypeFor[Event](),
+		"Delivery": reflect.TypeFor[Delivery](), "Event": reflect.TypeFor[Event](), "Found": reflect.TypeFor[peer.Found](),
 	} {
 		expectFields(t, name, goType, schemas[name].Value)
 	}

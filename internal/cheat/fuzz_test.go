@@ -10,11 +10,13 @@ import (
 	"github.com/powerring/powerring/internal/attribute"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/courier"
+	"github.com/powerring/powerring/internal/digest"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/trie"
 	"github.com/powerring/powerring/internal/wire"
 	"github.com/powerring/powerring/trust"
 )
@@ -57,6 +59,9 @@ func play(t testing.TB, meddle func(*market)) {
 			p.Node.Courier.Route(owner.Node.Ring.Self().Position, "", nil, time.Second, func(service.Answer, error) {})
 		}
 	}
+	for kind := range digest.Kind(len(digest.Names)) {
+		n.Find(trie.Query{Spec: trie.Spec{Name: "x", Digest: kind}, Max: 2, K: 9}, time.Second, func(trie.Result) {})
+	}
 	n.Chart(time.Second, func(node.Chart, error) {})
 	n.Epochs.Audit(time.Second, func(trust.Audit, error) {})
 	net.World.Run(100 * time.Millisecond)
@@ -80,7 +85,7 @@ func FuzzMessages(f *testing.F) {
 			}
 		}
 	})
-	for _, method := range []uint8{wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News, wire.Spread, wire.Letter} {
+	for _, method := range []uint8{wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News, wire.Spread, wire.Letter, wire.Meet, wire.Visit} {
 		require.NotZero(f, sent[kind{method, true}], "the play should reach method %d", method)
 	}
 	f.Fuzz(func(t *testing.T, method uint8, reply bool, nth uint8, body []byte) {

@@ -24,6 +24,7 @@ var checkers = []struct {
 	{"live peers", checkLivePeers},
 	{"sums", checkSums},
 	{"broadcasts", checkBroadcasts},
+	{"searches", checkSearches},
 	{"waits", checkWaits},
 	{"handovers", checkHandovers},
 	{"convergence", checkConvergence},

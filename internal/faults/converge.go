@@ -45,9 +45,9 @@ func (r *run) converge(when string) {
 	}
 	live, err := ring[0].Top(epoch.Query{All: true, Live: true})
 	e.live, e.stuck = live, errors.Join(e.stuck, err)
-	s, b := r.workload.sum(ring[0]), r.workload.broadcast(ring[0])
+	s, b, f := r.workload.sum(ring[0]), r.workload.broadcast(ring[0]), r.workload.searchAtRest(ring[0])
 	s.calm, b.everyone = true, len(ring)
-	r.net.World.RunUntil(callTimeout, func() bool { return s.finished > 0 && b.finished > 0 })
+	r.net.World.RunUntil(callTimeout, func() bool { return s.finished > 0 && b.finished > 0 && f.finished > 0 })
 	for _, w := range r.history.writes {
 		if held := holders(ring, w); len(held) > 0 && !slices.Equal(held, managers(ring, w.ratings[0].Rater)) {
 			e.misplaced = append(e.misplaced, w.marker)

@@ -14,6 +14,7 @@ import (
 	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/simnet"
 	"github.com/powerring/powerring/internal/store"
+	"github.com/powerring/powerring/internal/trie"
 	"github.com/powerring/powerring/internal/wire"
 	"github.com/powerring/powerring/trust"
 )
@@ -87,6 +88,15 @@ var plants = map[string]func(*run){
 		honest := r.workload.send
 		r.workload.send = func(p *simnet.Peer, data []byte, done func(service.Outcome, error)) {
 			honest(p, data, func(service.Outcome, error) { honest(p, data, done) })
+		}
+	},
+	"searches": func(r *run) { // a match is lost
+		honest := r.workload.find
+		r.workload.find = func(p *simnet.Peer, query trie.Query, done func(trie.Result)) {
+			honest(p, query, func(result trie.Result) {
+				result.Matches = result.Matches[min(len(result.Matches), 1):]
+				done(result)
+			})
 		}
 	},
 	"waits": func(r *run) { // a wait does not

@@ -17,6 +17,7 @@ type history struct {
 	ends       []*end
 	sums       []*sum
 	broadcasts []*broadcast
+	searches   []*search
 	// stranded has the writes that a departed peer had, and that fewer peers than their managers then did.
 	stranded []*write
 }

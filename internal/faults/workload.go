@@ -13,6 +13,7 @@ import (
 	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/trie"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -36,6 +37,7 @@ type workload struct {
 	top       func(p *simnet.Peer, query epoch.Query, done func(trust.Ranking))
 	aggregate func(p *simnet.Peer, name string, done func(attribute.Answer))
 	send      func(p *simnet.Peer, data []byte, done func(service.Outcome, error))
+	find      func(p *simnet.Peer, query trie.Query, done func(trie.Result))
 }
 
 func newWorkload(r *run) *workload {
@@ -52,6 +54,7 @@ func newWorkload(r *run) *workload {
 		send: func(p *simnet.Peer, data []byte, done func(service.Outcome, error)) {
 			p.Node.Courier.Broadcast(courier.Broadcast{Data: data}, callTimeout, done)
 		},
+		find: func(p *simnet.Peer, query trie.Query, done func(trie.Result)) { p.Node.Find(query, callTimeout, done) },
 	}
 }
 
@@ -70,6 +73,8 @@ func (w *workload) schedule() {
 				w.sum(p)
 			case 2:
 				w.broadcast(p)
+			case 3:
+				w.searchAtRandom(p)
 			}
 		}
 	})

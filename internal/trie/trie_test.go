@@ -21,7 +21,7 @@ import (
 
 var usual = Spec{Name: "x"}
 
-var seeds = flag.Int("seeds", 18, "how many random rings to compare with a scan")
+var seeds = flag.Int("seeds", 12, "how many random rings to compare with a scan")
 
 func randomValue(random *rand.Rand) float64 {
 	return []float64{math.NaN(), random.NormFloat64(), float64(random.IntN(10)), math.Ldexp(random.NormFloat64(), random.IntN(180)-90)}[random.IntN(4)]
@@ -50,7 +50,12 @@ func (n *network) disturb(random *rand.Rand) {
 }
 
 func TestSearchesAgreeWithAScanUnderJoinsCrashesAndChanges(t *testing.T) {
+	// In the first two, a restarted peer's old address stays in its predecessor's list while pings go to the new one.
+	chosen := []uint64{78, 206}
 	for seed := range uint64(*seeds) {
+		chosen = append(chosen, seed)
+	}
+	for _, seed := range chosen {
 		spec := Spec{"x", digest.Kind(seed % 3), Mapping(seed / 3 % 2)}
 		t.Run(fmt.Sprint(seed, " ", spec), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 1))

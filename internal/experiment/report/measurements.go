@@ -34,6 +34,7 @@ type measurements struct {
 	broadcast          run[experiment.BroadcastResult]
 	failedBroadcast    run[experiment.BroadcastResult]
 	forest             run[experiment.ForestResult]
+	find               run[experiment.FindResult]
 	latency            run[experiment.LatencyResult]
 }
 
@@ -51,6 +52,7 @@ func (m *measurements) plan() plan {
 			m.latency.of("latency --peers %d", largestRing),
 			m.unprobedTrees.of("trees --peers %d --no-probing", largestRing),
 			m.forest.of("forest --peers 128"),
+			m.find.of("find --peers 1000"),
 			m.load.of("load --peers 512"),
 			m.unprobedLoad.of("load --peers 512 --no-probing"),
 		},
