@@ -103,7 +103,8 @@ func (q qDigest) Merge(other Digest) Digest {
 		l.add(b)
 	}
 	// A bucket that rises may leave its children too light, so one pass is not enough.
-	for threshold := (q.count() + r.count()) / q.compression; l.lift(threshold); {
+	for lifted := true; lifted; {
+		lifted = l.lift((q.count() + r.count()) / q.compression)
 	}
 	merged := qDigest{compression: q.compression}
 	for _, level := range l {
