@@ -1,6 +1,7 @@
 package digest
 
 import (
+	"flag"
 	"math"
 	"slices"
 	"testing"
@@ -8,6 +9,14 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 )
+
+// TestMain seeds the properties, unless -rapid.seed says otherwise.
+func TestMain(m *testing.M) {
+	if err := flag.Set("rapid.seed", "1"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 var anyValue = rapid.OneOf(
 	rapid.Float64Range(-math.MaxFloat64, math.MaxFloat64),

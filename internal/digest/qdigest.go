@@ -11,8 +11,11 @@ import (
 )
 
 const (
-	// compression is the k of the digest properties. A digest has at most 3k buckets.
+	// compression is the k of the digest properties.
 	compression = 32
+	// The paper bounds a digest at 3k buckets, which real values keep. Contrived counts reach 4k,
+	// as a heavy bucket serves its sibling and both its children.
+	bucketsPerK = 4
 	// A digest stands for a newer one whose ranks differ by no more than 1/drift of its values.
 	drift = 8
 
@@ -164,7 +167,7 @@ func (q qDigest) Encode() []byte {
 func decodeQDigest(data []byte, compression uint64) (Digest, error) {
 	message, err := wire.Decode[pb.QDigest](data)
 	n := len(message.GetDepths())
-	if err != nil || uint64(n) > 3*compression || len(message.Counts) != n || len(message.Least) != n || len(message.Greatest) != n {
+	if err != nil || uint64(n) > bucketsPerK*compression || len(message.Counts) != n || len(message.Least) != n || len(message.Greatest) != n {
 		return nil, errMalformed
 	}
 	q := qDigest{compression: compression}

@@ -87,6 +87,19 @@ func TestLightBucketsRiseAndHeavyOnesStay(t *testing.T) {
 	requireDigestProperties(t, q, 18)
 }
 
+func TestContrivedCountsMergeIntoADigestThatIsAccepted(t *testing.T) {
+	q := qDigest{compression: compression}
+	for group := range uint64(31) {
+		leaf := func(i uint64) float64 { return math.Float64frombits(math.Float64bits(1) + 4*group + i) }
+		for _, b := range []struct{ leaf, depth, count uint64 }{{0, 63, 1000}, {2, 63, 1}, {0, 64, 1}, {1, 64, 1}} {
+			q.buckets = append(q.buckets, bucket{nodeAbove(leaf(b.leaf), int(b.depth)), b.count, leaf(b.leaf), leaf(b.leaf)})
+		}
+	}
+	merged, err := QDigest.Decode(q.Merge(QDigest.Of(5)).Encode())
+	require.NoError(t, err)
+	require.Greater(t, len(merged.(qDigest).buckets), 3*compression)
+}
+
 func TestEstimatesAreCloseForValuesOfAnyScale(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 0))
 	for _, scale := range []float64{1e-9, 1, -1e12} {

@@ -63,7 +63,7 @@ type fork struct {
 
 type child struct {
 	offer
-	encoded []byte // the digest, as it came
+	encoded []byte // the digest
 	heard   time.Time
 }
 
@@ -86,7 +86,6 @@ func (x *index) lease() time.Duration { return x.expires.Sub(x.env.Now()) }
 
 func (x *index) tick() {
 	if x.lease() <= 0 {
-		x.forks = nil
 		x.forget(x)
 		return
 	}

@@ -55,7 +55,7 @@ func (s *suitor) repeat() {
 
 func (s *suitor) call() {
 	f := s.top()
-	if s.calling || f == nil {
+	if s.calling || f == nil || s.lease() <= 0 {
 		return
 	}
 	due := s.due(f)
@@ -151,7 +151,7 @@ func (t *Tries) handleMeet(from peer.ID, request *pb.Meet, respond wire.Responde
 	reply := &pb.MeetReply{}
 	if f := x.forkAt(depth); f != nil {
 		x.inherit(request.Acquaintances, depth)
-		if reply.Adopted = x.receive(f, &child{theirs, request.Digest, t.env.Now()}); reply.Adopted && request.Routine {
+		if reply.Adopted = x.receive(f, &child{theirs, theirs.digest.Encode(), t.env.Now()}); reply.Adopted && request.Routine {
 			x.shareTable(f, request.TableHash, reply)
 		}
 	} else if top := x.top(); top != nil && top.depth > depth && top.father != nil {

@@ -54,8 +54,7 @@ type search struct {
 	pending  int
 	expected float64
 	// stuckAt is what was open when the leads last ran out.
-	stuckAt     chordadapter.Keys
-	unconfirmed bool
+	stuckAt chordadapter.Keys
 }
 
 func (s *search) left() time.Duration { return s.deadline.Sub(s.env.Now()) }
@@ -108,7 +107,7 @@ func (s *search) visit(l lead) {
 // learn closes the keys that a visited peer heads, but for its children that may hold a match.
 func (s *search) learn(from lead, reply *pb.VisitReply) {
 	if reply.Value != nil {
-		s.consider(from.head.Contact, *reply.Value)
+		s.consider(from.head, *reply.Value)
 	}
 	closed := subtree(from.head.Position, max(from.prefixBits, int(min(reply.PrefixBits, keyBits))))
 	for _, child := range s.decodeLeads(reply.Children, from.head, down) {
@@ -127,21 +126,23 @@ func (s *search) learn(from lead, reply *pb.VisitReply) {
 }
 
 // consider takes a peer's word for its attribute, and its managers' for its score.
-func (s *search) consider(c chordadapter.Contact, value float64) {
+func (s *search) consider(m chordadapter.Member, value float64) {
 	if !s.holds(value) || math.IsInf(value, 0) {
 		return
 	}
-	c.Addrs = wire.Dialable(c.Addrs)
+	c := chordadapter.Contact{ID: m.ID, Addrs: wire.Dialable(m.Addrs)}
 	if s.Name != attribute.Score && s.MinScore == nil {
 		s.matches = append(s.matches, Match{Contact: c, Value: value})
 		return
 	}
 	over := s.await(1)
-	s.source.ConfirmScore(c.ID, s.left(), func(score float64, err error) {
+	s.source.ConfirmScore(c.ID, min(s.left(), callTimeout), func(score float64, err error) {
 		if s.Name == attribute.Score {
 			value = score
 		}
-		if s.unconfirmed = s.unconfirmed || err != nil; err == nil && s.holds(value) && (s.MinScore == nil || score >= *s.MinScore) {
+		if err != nil { // it is tried again when nothing else is left
+			s.open, s.asked[c.ID] = s.open.Union(subtree(m.Position, keyBits)), false
+		} else if s.holds(value) && (s.MinScore == nil || score >= *s.MinScore) {
 			s.matches = append(s.matches, Match{c, value, &score})
 		}
 		over()
@@ -157,5 +158,5 @@ func (s *search) finish() {
 	done, found := s.done, slices.Clone(s.matches[:min(len(s.matches), s.K)])
 	s.stop()
 	slices.SortFunc(found, func(a, b Match) int { return cmp.Or(cmp.Compare(b.Value, a.Value), cmp.Compare(a.ID, b.ID)) })
-	done(Result{found, len(s.asked), len(found) == s.K || s.open.Empty() && s.pending == 0 && !s.unconfirmed})
+	done(Result{found, len(s.asked), len(found) == s.K || s.open.Empty() && s.pending == 0})
 }

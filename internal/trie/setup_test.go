@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simring"
 	"github.com/powerring/powerring/internal/wire"
@@ -21,6 +22,8 @@ type network struct {
 	spec   Spec
 	tries  map[peer.ID]*Tries
 	values map[peer.ID]float64
+	// unconfirmable is a peer whose managers do not answer.
+	unconfirmable peer.ID
 }
 
 type source struct {
@@ -33,8 +36,13 @@ func (s source) Value(name string) (float64, bool) {
 	return value, ok && name == s.spec.Name
 }
 
-func (s source) ConfirmScore(peer.ID, time.Duration, func(float64, error)) {
-	s.t.Errorf("a search without a score has asked for one")
+// ConfirmScore gives each peer its value for a score.
+func (s source) ConfirmScore(id peer.ID, timeout time.Duration, done func(float64, error)) {
+	if id == s.unconfirmable {
+		s.World.After(timeout, func() { done(0, loop.ErrTimeout) })
+	} else {
+		s.World.After(0, func() { done(s.values[id], nil) })
+	}
 }
 
 func newNetwork(t require.TestingT, seed uint64, spec Spec, values []float64) *network {

@@ -12,6 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/powerring/powerring/internal/attribute"
 	"github.com/powerring/powerring/internal/digest"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/sim"
@@ -128,6 +129,19 @@ func TestASearchThatCannotReachAMemberIsPartial(t *testing.T) {
 	result := n.find(asker, 0, 100, 100)
 	require.False(t, result.Complete)
 	require.Len(t, result.Matches, 63)
+}
+
+func TestAScoreThatCannotBeConfirmedIsPassedOverAndTriedAgain(t *testing.T) {
+	n := newNetwork(t, 1, Spec{Name: attribute.Score}, series(8, distinct))
+	n.form()
+	asker := n.Founder()
+	n.unconfirmable = asker.ID
+	require.NotEqual(t, asker.ID, n.expectScan(asker, 0, 10, 1).Matches[0].ID)
+	partial := n.find(asker, 0, 10, 8)
+	require.False(t, partial.Complete)
+	require.Len(t, partial.Matches, 7)
+	n.World.After(2*callTimeout, func() { n.unconfirmable = "" })
+	n.expectScan(asker, 0, 10, 8)
 }
 
 func TestASearchClimbsOnlyWhenItMust(t *testing.T) {
