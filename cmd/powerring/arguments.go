@@ -17,7 +17,7 @@ import (
 // explainFlag replaces the standard library's words about a value that it cannot read.
 func explainFlag(_ *cobra.Command, err error) error {
 	if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
-		forms := map[string]string{"duration": "a duration, such as 90s or 5m", "float64": "a number, such as 0.15", "number": "a number, such as -5 or 0.25", "int": "a whole number"}
+		forms := map[string]string{"duration": "a duration, such as 90s or 5m", "float64": "a number, such as 0.15", "number": "a number, such as -5 or 0.25", "int": "a whole number", "uint64": "a whole number from 0 up"}
 		if form := forms[bad.GetFlag().Value.Type()]; form != "" {
 			return fmt.Errorf("--%s is %q: write %s", bad.GetFlag().Name, bad.GetValue(), form)
 		}

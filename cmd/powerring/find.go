@@ -81,7 +81,7 @@ func explainNoMatch(search peer.Search, found peer.Found) {
 	case search.MinScore != nil:
 		note("No peer that is up has both such a value of %q and such a score.", search.Name)
 	default:
-		note("No peer that is up has such a value of %q: `powerring aggregate top` lists the values.", search.Name)
+		note("No peer that is up has such a value of %q: `powerring aggregate top %[1]q` lists the highest.", search.Name)
 	}
 }
 

@@ -16,7 +16,7 @@ func (a *app) simFind() *cobra.Command {
 		Short:   "Compare the digest trie's digests and mappings, as its paper does",
 		Example: "  powerring sim find --peers 1000",
 	}
-	rounds := cmd.Flags().Int("rounds", 5, "how often to draw new values; each round has 100 ranges and 100 changes")
+	rounds := cmd.Flags().Int("rounds", 5, "how often to draw new values; each round has 100 ranges and changes, or one for each peer if that is fewer")
 	newExperiment(a, cmd, func(setup experiment.Setup) (experiment.FindResult, error) {
 		if *rounds < 1 || *rounds > maxFindRounds {
 			return experiment.FindResult{}, fault.Invalid("--rounds is %d: use 1 to %d", *rounds, maxFindRounds)

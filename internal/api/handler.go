@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -67,7 +68,10 @@ func (s *service) dispatch(routes []route, w http.ResponseWriter, r *http.Reques
 }
 
 func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
-	query := r.URL.Query()
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return fault.Invalid("the query is malformed (%v): separate parameters with &, and write a %% as %%25", err)
+	}
 	for _, name := range slices.Sorted(maps.Keys(query)) {
 		if name != "timeout" && !slices.Contains(rt.params, name) {
 			return fault.Invalid("there is no parameter %.40q: this route takes %s", name, strings.Join(append(slices.Clip(rt.params), "timeout"), ", "))
@@ -82,7 +86,7 @@ func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
 		defer cancel()
 		r = r.WithContext(ctx)
 	}
-	err := rt.serve(w, r)
+	err = rt.serve(w, r)
 	if errors.Is(err, context.DeadlineExceeded) && r.Context().Err() != nil {
 		return fault.Timeout("the peer did not finish in time: try again with a longer timeout")
 	}

@@ -52,7 +52,7 @@ func (q Query) Clean() (Query, error) {
 // CheckK holds a number of entries to the limit.
 func CheckK(k int) error {
 	if k < 1 || k > ranking.MaxK {
-		return fault.Invalid("k is %d: use 1 to %d, or ask a ranking for all", k, ranking.MaxK)
+		return fault.Invalid("k is %d: use 1 to %d (a ranking can also list all)", k, ranking.MaxK)
 	}
 	return nil
 }

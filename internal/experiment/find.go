@@ -97,12 +97,18 @@ func Find(s Setup, rounds int) (FindResult, error) {
 	for f.peers = f.Live(); rounds > 0 && f.err == nil; rounds-- {
 		f.round()
 	}
+	for i := range f.result.Tries {
+		f.result.Tries[i].average(float64(f.result.Queries))
+	}
 	return f.result, f.err
 }
 
-// add counts one query's or change's figure into a mean.
-func (f *finding) add(mean *float64, figure int) {
-	*mean += float64(figure) / float64(f.result.Queries)
+// average turns the sums into means.
+func (c *TrieCost) average(queries float64) {
+	c.Touched, c.Cheap = c.Touched/queries, c.Cheap/queries
+	for i, sum := range c.Searches {
+		c.Searches[i] = SearchCost{Alphas[i], sum.Matches / queries, sum.Visited / queries, sum.AtRoot / queries}
+	}
 }
 
 // trieOf is the index, among the results, of the trie that a message names.
@@ -142,7 +148,7 @@ func (f *finding) measureSearches(ranges [][2]int, alpha int) {
 		asker peer.ID
 		trie  int
 	}
-	atRoot := map[search]int{}
+	atRoot := map[search]float64{}
 	f.onRequest(func(m sim.Message) {
 		if m.Method != wire.Visit {
 			return
@@ -159,10 +165,9 @@ func (f *finding) measureSearches(ranges [][2]int, alpha int) {
 			}
 			f.search(asker, trie.Query{Spec: c.spec, Min: float64(r[0]), Max: float64(r[1]), K: k}, func(result trie.Result) {
 				cost := &f.result.Tries[j].Searches[alpha]
-				cost.Alpha = Alphas[alpha]
-				f.add(&cost.Matches, len(result.Matches))
-				f.add(&cost.Visited, result.Visited)
-				f.add(&cost.AtRoot, atRoot[search{asker.ID, j}])
+				cost.Matches += float64(len(result.Matches))
+				cost.Visited += float64(result.Visited)
+				cost.AtRoot += atRoot[search{asker.ID, j}]
 			})
 		}
 	}
@@ -203,8 +208,8 @@ func (f *finding) measureChange() {
 		f.World.Run(f.setup.Delay)
 	}
 	for i, peers := range touched {
-		if f.add(&f.result.Tries[i].Touched, len(peers)); len(peers) < fewPeers {
-			f.add(&f.result.Tries[i].Cheap, 1)
+		if f.result.Tries[i].Touched += float64(len(peers)); len(peers) < fewPeers {
+			f.result.Tries[i].Cheap++
 		}
 	}
 }

@@ -72,7 +72,7 @@ func Found(w io.Writer, s peer.Search, found peer.Found) error {
 	for _, m := range found.Matches {
 		row := []string{m.ID.String(), Value(m.Value), "", strings.Join(m.Addrs[:min(len(m.Addrs), 1)], "")}
 		if m.Score != nil {
-			row[2] = Decimal(*m.Score, 6)
+			row[2] = Value(*m.Score)
 		}
 		rows = append(rows, row)
 	}

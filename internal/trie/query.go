@@ -62,7 +62,7 @@ func choose(what, word string, names []string) (int, error) {
 // Check says what is wrong with a query. A reversed range is not wrong, but holds nothing.
 func (q Query) Check() error {
 	if math.IsNaN(q.Min) || math.IsNaN(q.Max) || q.MinScore != nil && math.IsNaN(*q.MinScore) {
-		return fault.Invalid("a bound of the search is NaN: use a number")
+		return fault.Invalid("the least value, the greatest or the least score is NaN: use a number")
 	}
 	return attribute.CheckK(q.K)
 }

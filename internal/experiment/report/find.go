@@ -26,7 +26,7 @@ func (m *measurements) findClaims() []claim {
 const visitsFigure = "Peers visited, α = ¼: q-digest over bit vector; over maximum"
 
 func (m *measurements) findTable() string {
-	table := header("Digest", "Mapping", "Peers visited", "Reach the root", "Touched by a change", "Under 7")
+	table := header("Digest", "Mapping", "Peers visited", "Reach the root", "Touched by a change", "Touch under 7")
 	for _, cells := range render.FindRows(m.find.Result) {
 		table += row(cells...)
 	}
