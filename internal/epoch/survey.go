@@ -23,7 +23,7 @@ var errInexact = errors.New("the ring is changing")
 // survey is the reducer that tells whether the served epoch is up to date.
 type survey struct{ engine *Engine }
 
-func (s survey) Local([]byte) ([]byte, error) {
+func (s survey) Local(asker []byte) ([]byte, error) {
 	e := s.engine
 	served, managed := e.served.summary, e.ring.Managed()
 	recordsHere := e.replicas.Full().Union(chordadapter.KeysFrom(served.Lost))
@@ -35,6 +35,10 @@ func (s survey) Local([]byte) ([]byte, error) {
 		Strays:    count(e.replicas.HasStrays()),
 		Writing:   count(e.env.Now().Sub(e.replicas.LastWrite()) < writingWindow),
 		Importing: count(e.imports.underWay > 0 || e.env.Now().Before(e.imports.lingering)),
+	}
+	answer.FirstManagers, answer.Asker = count(managed.Contains(0)), string(asker) == string(e.env.Self())
+	for first, last := range managed.Spans() {
+		answer.Managed += uint64(last-first) + 1
 	}
 	if e.run != nil {
 		answer.Running = e.run.step
@@ -69,8 +73,17 @@ func (survey) Merge(_, a, b []byte) ([]byte, error) {
 		x.Strays += y.Strays
 		x.Writing += y.Writing
 		x.Importing += y.Importing
+		x.Asker = x.Asker || y.Asker
+		x.Managed += y.Managed
+		x.FirstManagers += y.FirstManagers
 		return x
 	})
+}
+
+// rangesAgree reports whether the peers' ranges cover the ring once for each replica. A peer
+// hears of a change among its farther predecessors late, and until then misses no records.
+func (e *Engine) rangesAgree(s *pb.Survey, peers int) bool {
+	return s.Managed == 0 && s.FirstManagers == uint64(min(peers, e.charter.Replicas))
 }
 
 func (e *Engine) askTimeout(failures int) time.Duration {

@@ -65,8 +65,11 @@ func (w *wait) survey() {
 		return
 	}
 	w.asking, w.hurried = true, false
-	askExactly(w.Engine, surveyReducer, nil, w.failures, func(s *pb.Survey, _ int, err error) {
+	askExactly(w.Engine, surveyReducer, []byte(w.env.Self()), w.failures, func(s *pb.Survey, peers int, err error) {
 		w.asking = false
+		if err == nil && !w.rangesAgree(s, peers) {
+			err = errInexact
+		}
 		if w.failures++; err == nil {
 			w.failures, err = 0, w.judge(s)
 		}
@@ -87,8 +90,8 @@ func (w *wait) judge(s *pb.Survey) error {
 	}
 	upToDate := s.Strays+s.Behind+s.Stale == 0 && compareIDs(s.OldestServed, s.NewestServed) == 0
 	switch own := w.served.summary.Id; {
-	case compareIDs(own, s.OldestServed) < 0 || compareIDs(own, s.NewestServed) > 0:
-		// A peer that was frozen can find a whole ring of which it is no part.
+	case !s.Asker || compareIDs(own, s.OldestServed) < 0 || compareIDs(own, s.NewestServed) > 0:
+		// A peer that was frozen, or has just joined, can find a whole ring of which it is no part.
 		w.gossiping.Within(0)
 		return errors.New("this peer is catching up with the others")
 	case w.begun == nil || s.Copying > 0:

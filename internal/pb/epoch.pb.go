@@ -593,12 +593,15 @@ type Survey struct {
 	Running       *Step                  `protobuf:"bytes,2,opt,name=running,proto3" json:"running,omitempty"`
 	OldestServed  *EpochID               `protobuf:"bytes,3,opt,name=oldest_served,json=oldestServed,proto3" json:"oldest_served,omitempty"`
 	NewestServed  *EpochID               `protobuf:"bytes,4,opt,name=newest_served,json=newestServed,proto3" json:"newest_served,omitempty"`
-	Stale         uint64                 `protobuf:"varint,5,opt,name=stale,proto3" json:"stale,omitempty"`          // peers that want a new epoch
-	Behind        uint64                 `protobuf:"varint,6,opt,name=behind,proto3" json:"behind,omitempty"`        // peers whose records differ from the served epoch's input
-	Copying       uint64                 `protobuf:"varint,7,opt,name=copying,proto3" json:"copying,omitempty"`      // peers that lack records or results which they manage
-	Strays        uint64                 `protobuf:"varint,8,opt,name=strays,proto3" json:"strays,omitempty"`        // peers with records still to hand over
-	Writing       uint64                 `protobuf:"varint,9,opt,name=writing,proto3" json:"writing,omitempty"`      // peers whose records changed a moment ago
-	Importing     uint64                 `protobuf:"varint,10,opt,name=importing,proto3" json:"importing,omitempty"` // peers that are submitting ratings in bulk
+	Stale         uint64                 `protobuf:"varint,5,opt,name=stale,proto3" json:"stale,omitempty"`                                       // peers that want a new epoch
+	Behind        uint64                 `protobuf:"varint,6,opt,name=behind,proto3" json:"behind,omitempty"`                                     // peers whose records differ from the served epoch's input
+	Copying       uint64                 `protobuf:"varint,7,opt,name=copying,proto3" json:"copying,omitempty"`                                   // peers that lack records or results which they manage
+	Strays        uint64                 `protobuf:"varint,8,opt,name=strays,proto3" json:"strays,omitempty"`                                     // peers with records still to hand over
+	Writing       uint64                 `protobuf:"varint,9,opt,name=writing,proto3" json:"writing,omitempty"`                                   // peers whose records changed a moment ago
+	Importing     uint64                 `protobuf:"varint,10,opt,name=importing,proto3" json:"importing,omitempty"`                              // peers that are submitting ratings in bulk
+	Managed       uint64                 `protobuf:"fixed64,11,opt,name=managed,proto3" json:"managed,omitempty"`                                 // how many keys the peers take themselves to manage, modulo 2^64
+	FirstManagers uint64                 `protobuf:"varint,12,opt,name=first_managers,json=firstManagers,proto3" json:"first_managers,omitempty"` // peers that take themselves to manage key 0
+	Asker         bool                   `protobuf:"varint,13,opt,name=asker,proto3" json:"asker,omitempty"`                                      // the peer that the argument names has been counted
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -701,6 +704,27 @@ func (x *Survey) GetImporting() uint64 {
 		return x.Importing
 	}
 	return 0
+}
+
+func (x *Survey) GetManaged() uint64 {
+	if x != nil {
+		return x.Managed
+	}
+	return 0
+}
+
+func (x *Survey) GetFirstManagers() uint64 {
+	if x != nil {
+		return x.FirstManagers
+	}
+	return 0
+}
+
+func (x *Survey) GetAsker() bool {
+	if x != nil {
+		return x.Asker
+	}
+	return false
 }
 
 // Summary is a published epoch.
@@ -2062,7 +2086,7 @@ const file_epoch_proto_rawDesc = "" +
 	"\aratings\x18\n" +
 	" \x01(\x04R\aratings\x12\x14\n" +
 	"\x05total\x18\v \x01(\x04R\x05total\x12\x10\n" +
-	"\x03far\x18\f \x01(\x04R\x03far\"\xe0\x02\n" +
+	"\x03far\x18\f \x01(\x04R\x03far\"\xb7\x03\n" +
 	"\x06Survey\x12\x18\n" +
 	"\ahighest\x18\x01 \x01(\x04R\ahighest\x12,\n" +
 	"\arunning\x18\x02 \x01(\v2\x12.powerring.v1.StepR\arunning\x12:\n" +
@@ -2074,7 +2098,10 @@ const file_epoch_proto_rawDesc = "" +
 	"\x06strays\x18\b \x01(\x04R\x06strays\x12\x18\n" +
 	"\awriting\x18\t \x01(\x04R\awriting\x12\x1c\n" +
 	"\timporting\x18\n" +
-	" \x01(\x04R\timporting\"\xd9\x03\n" +
+	" \x01(\x04R\timporting\x12\x18\n" +
+	"\amanaged\x18\v \x01(\x06R\amanaged\x12%\n" +
+	"\x0efirst_managers\x18\f \x01(\x04R\rfirstManagers\x12\x14\n" +
+	"\x05asker\x18\r \x01(\bR\x05asker\"\xd9\x03\n" +
 	"\aSummary\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\x12\x18\n" +
