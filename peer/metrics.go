@@ -53,6 +53,10 @@ func (s scrape) peer(status Status) {
 	s.gauge("stored_records", "Signed records that the peer stores as a manager.", float64(status.Records))
 	s.gauge("stored_bytes", "The size of those records.", float64(status.Bytes))
 	s.gauge("quota_bytes", "The limit on their size.", float64(status.Quota))
+	s.gauge("bandwidth_bytes_per_second", "What the peer offers for streams.", float64(status.Bandwidth))
+	if status.Pagoda != nil {
+		s.gauge("reserved_bytes_per_second", "How much of that it has promised to others.", float64(status.Pagoda.Reserved))
+	}
 	refused := map[string]uint64{}
 	for kind, r := range status.Refused {
 		refused[kind] = r.Count

@@ -5,6 +5,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
 
+	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/folder"
@@ -21,6 +22,8 @@ type config struct {
 	host             host.Host
 	key              crypto.PrivKey
 	listen, announce []multiaddr.Multiaddr
+	bandwidth        byterate.Rate
+	mirror           bool
 	// founding changes the default settings of a new network.
 	founding []func(*charter.Settings)
 }
@@ -44,6 +47,15 @@ func Join(invite string) Option {
 		parsed, err := charter.ParseInvite(invite)
 		c.invite = &parsed
 		return err
+	}
+}
+
+// Mirror has the peer receive each epoch's whole table as a stream, and check it against the
+// epoch's digest. It then answers [Peer.Score] and [Peer.Top] without asking others.
+func Mirror() Option {
+	return func(c *config) error {
+		c.mirror = true
+		return nil
 	}
 }
 

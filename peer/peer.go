@@ -11,6 +11,7 @@ import (
 	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/multicast"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/p2p"
 	"github.com/powerring/powerring/internal/refusal"
@@ -30,12 +31,15 @@ var (
 	// ErrNotAllowed marks a rating that this peer may not sign, a change to the
 	// charter by another than the founder, and any call on a banned peer that needs the ring.
 	ErrNotAllowed = fault.ErrNotAllowed
-	// ErrNotFound marks a subject that has no score, a root that is no member and a topic that has no handler.
+	// ErrNotFound marks a subject that has no score, a root that is no member, a topic that has no handler
+	// and a key that has no value.
 	ErrNotFound = fault.ErrNotFound
-	// ErrFull marks ratings that would pass the storage quota, or one rater's limit, and an attribute too many.
+	// ErrFull marks ratings that would pass the storage quota, or one rater's limit, and an attribute or value too many.
 	ErrFull = fault.ErrFull
 	// ErrBusy marks what goes past a limit on its rate, or on how many may be under way.
 	ErrBusy = fault.ErrBusy
+	// ErrBehind marks the end of a stream whose source no longer has what the receiver needs next.
+	ErrBehind = multicast.ErrBehind
 	// ErrClosed is returned once the peer has stopped.
 	ErrClosed = errors.New("the peer has stopped")
 )

@@ -70,7 +70,7 @@ type Standing struct {
 }
 
 // Score returns a subject's standing in the latest epoch, or [ErrNotFound]. Only
-// the first 100 subjects come with their rank.
+// the first 100 subjects come with their rank, except at a [Mirror].
 func (p *Peer) Score(ctx context.Context, subject string) (Standing, error) {
 	return p.standing(ctx, subject, func(subject string, timeout time.Duration, done func(trust.Ranking, *trust.Explanation, error)) {
 		p.node.Epochs.Score(subject, timeout, func(r trust.Ranking, err error) { done(r, nil, err) })

@@ -148,7 +148,10 @@ func (s *starting) startLoop() (err error) {
 func (s *starting) join(ctx context.Context) (err error) {
 	s.node, err = await(ctx, s.Peer, time.Minute, func(timeout time.Duration, done func(*node.Node, error)) {
 		// The last attempt needs time to fail, so that the error can say why.
-		config := node.Config{Env: s.tap.Env(s.env), Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused, JoinTimeout: timeout * 9 / 10, Discover: s.env.Discover}
+		config := node.Config{
+			Env: s.tap.Env(s.env), Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused,
+			JoinTimeout: timeout * 9 / 10, Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror,
+		}
 		node.Start(config, done)
 	})
 	if errors.Is(err, context.DeadlineExceeded) {

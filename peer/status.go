@@ -39,6 +39,8 @@ type Status struct {
 	EpochSeconds float64   `json:"epoch_seconds"`
 	// Running is the next epoch, or nil while none is under way.
 	Running *Progress `json:"running"`
+	// Mirrored is true while a [Mirror] has the served epoch's whole table.
+	Mirrored bool `json:"mirrored"`
 
 	// Records counts the signed records that this peer stores as a manager.
 	Records int `json:"records"`
@@ -51,6 +53,10 @@ type Status struct {
 	Connections int        `json:"connections"`
 	Streams     int        `json:"streams"`
 	Ring        RingStatus `json:"ring"`
+	// Bandwidth is in bytes a second.
+	Bandwidth int64 `json:"bandwidth"`
+	// Pagoda is nil until some peer has used a stream, a value or a mirror.
+	Pagoda *PagodaStatus `json:"pagoda"`
 }
 
 // Progress describes an unfinished epoch.
@@ -99,6 +105,7 @@ func (p *Peer) status(peers int) Status {
 		count := p.refused.Of(kind)
 		s.Refused[string(kind)] = RefusalCount{count.Times, count.Last}
 	}
+	s.Mirrored, s.Bandwidth, s.Pagoda = p.node.Epochs.Mirrored(), int64(p.node.Pagoda.Bandwidth()), p.pagodaStatus()
 	s.Connections, s.Streams = p.env.Usage()
 	published, took := p.node.Epochs.Published()
 	s.Coverage, s.Published, s.EpochSeconds = p.node.Epochs.Coverage(), published, took.Seconds()

@@ -68,6 +68,7 @@ func (a *app) root() *cobra.Command {
 	group(root, "Run a peer", a.run(), a.invite(), a.id(), a.status(), a.web(), a.network())
 	group(root, "Rate and ask", a.rate(), a.importFile(), a.top(), a.score(), a.export(), a.audit())
 	group(root, "Aggregate, find and broadcast", a.publish(), a.unpublish(), a.attributes(), a.aggregate(), a.find(), a.broadcast(), a.events())
+	group(root, "Stream", a.stream(), a.bandwidth())
 	group(root, "With no peer running", a.demo(), a.rank(), a.sim())
 	a.addVersion(root)
 	addHelp(root)

@@ -16,6 +16,7 @@ import (
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/folder"
 	"github.com/powerring/powerring/internal/hostmetrics"
+	"github.com/powerring/powerring/internal/pagoda"
 	"github.com/powerring/powerring/internal/render"
 	"github.com/powerring/powerring/peer"
 )
@@ -33,6 +34,8 @@ type runFlags struct {
 	listen, announce  []string
 	open, hostMetrics bool
 	quota             size
+	bandwidth         rate
+	mirror            bool
 	trees, replicas   int
 }
 
@@ -54,6 +57,9 @@ An old folder rejoins its network.`,
 	f.flags.BoolVar(&f.api.OpenMetrics, "open-metrics", false, "let /metrics be read without the token")
 	f.flags.StringVar(&f.api.Address, "api", "", "the `HOST:PORT` of the HTTP API (default 127.0.0.1:4711, or a free port)")
 	f.flags.BoolVar(&f.hostMetrics, "host-metrics", false, "publish cpu, memory and disk: the percentages of this machine's that are in use")
+	f.bandwidth = rate(pagoda.DefaultBandwidth)
+	f.flags.Var(&f.bandwidth, "bandwidth", "the `RATE` at which this peer can send, and receive, streams; those with more relay more")
+	f.flags.BoolVar(&f.mirror, "mirror", false, "receive each epoch's whole table, and answer score and top --all from it")
 	f.flags.IntVar(&f.trees, "trees", defaults.Trees, treesHelp)
 	f.flags.StringArrayVar(&f.api.Hosts, "api-host", nil, "another `NAME` under which the API is reached, as through a proxy; repeatable")
 	f.flags.BoolVar(&f.open, "open", false, "found a network that has no secret, which needs anchors")
@@ -83,7 +89,7 @@ An old folder rejoins its network.`,
 }
 
 func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
-	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...), peer.Announce(f.announce...)}
+	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...), peer.Announce(f.announce...), peer.Bandwidth(int64(f.bandwidth))}
 	// An empty --join is a failed $(powerring invite), not a wish to found.
 	if invite := cmp.Or(f.join, os.Getenv("POWERRING_JOIN")); invite != "" || f.flags.Changed("join") {
 		invite, err := readInvite(invite)
@@ -107,6 +113,9 @@ func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
 	}
 	if f.flags.Changed("quota") {
 		options = append(options, peer.Quota(int64(f.quota)))
+	}
+	if f.mirror {
+		options = append(options, peer.Mirror())
 	}
 	if f.open {
 		options = append(options, peer.OpenNetwork())

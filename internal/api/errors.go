@@ -32,6 +32,7 @@ var statuses = []struct {
 	{peer.ErrNotFound, http.StatusNotFound},
 	{peer.ErrFull, http.StatusInsufficientStorage},
 	{peer.ErrBusy, http.StatusTooManyRequests},
+	{peer.ErrBehind, http.StatusGone},
 	{peer.ErrClosed, http.StatusServiceUnavailable},
 	{context.DeadlineExceeded, http.StatusGatewayTimeout},
 }

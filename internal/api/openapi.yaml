@@ -387,6 +387,52 @@ paths:
             reader falls 1,024 events or 16 MiB behind, the last line is an Error.
           content: {application/x-ndjson: {schema: {$ref: "#/components/schemas/Event"}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/streams/{name}:
+    put:
+      operationId: sendStream
+      summary: Multicast the body, which may have any length
+      description: The body is read at the stream's rate, and not at all if that is refused. If the request breaks off, so does the stream.
+      parameters:
+        - $ref: "#/components/parameters/stream"
+        - {name: rate, in: query, description: Bytes a second., schema: {type: string, default: 1MB/s}, example: 500kB/s}
+        - $ref: "#/components/parameters/untimed"
+      requestBody:
+        content: {application/octet-stream: {example: hello}}
+      responses:
+        "200":
+          description: The stream has ended, and its receivers have it or have had 30 s more.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Sent"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/streams/{source}/{name}:
+    get:
+      operationId: receiveStream
+      summary: The stream that a peer is sending, or else its next one
+      parameters:
+        - {name: source, in: path, required: true, schema: {$ref: "#/components/schemas/PeerID"}}
+        - $ref: "#/components/parameters/stream"
+        - {name: live, in: query, description: "Begin where the stream is now, and not at its start.", schema: {type: boolean}}
+        - $ref: "#/components/parameters/untimed"
+      responses:
+        "200":
+          description: |
+            The headers come with the first data. If the stream is not whole, the connection is cut
+            before the body's end. A request with `TE: trailers` gets the trailer `Powerring-Error` instead.
+          content: {application/octet-stream: {}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/bandwidth:
+    put:
+      operationId: setBandwidth
+      summary: Change the peer's bandwidth until it stops
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Bandwidth"}, example: {bandwidth: 12500000}}}
+      responses:
+        "200":
+          description: The new bandwidth.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Bandwidth"}}}
+        default: {$ref: "#/components/responses/Error"}
 
 components:
   securitySchemes:
@@ -400,6 +446,8 @@ components:
       description: How long the peer may take. The default is 30s for queries, and 10m for all else.
       schema: {type: string}
       example: 20s
+    untimed: {name: timeout, in: query, description: How long the whole stream may take. Without it there is no limit., schema: {type: string}}
+    stream: {name: name, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}, example: nightly}
     attribute: {name: name, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}, example: free-gb}
     wait:
       name: wait
@@ -416,7 +464,8 @@ components:
     Error:
       description: |
         400 bad input; 401 no or a wrong token; 403 not allowed; 404 not found; 405 wrong method;
-        413 a body over 16 MiB; 429 too many at once; 500 anything else; 503 starting or stopping;
+        410 a stream's start is gone; 413 a body over 16 MiB; 429 too many at once, or a refused reservation;
+        500 anything else; 503 starting or stopping;
         504 the timeout passed; 507 past the storage quota, one rater's limit or 4,096 attributes.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Health:
@@ -510,7 +559,7 @@ components:
     Status:
       type: object
       required: [peer_id, addrs, ready, network, founder, issuer, banned, anchors, peers, epoch, complete, digest, subjects, ratings,
-        coverage, epoch_seconds, running, records, bytes, quota, refused, connections, streams, ring]
+        coverage, epoch_seconds, running, mirrored, records, bytes, quota, refused, connections, streams, ring, bandwidth, pagoda]
       properties:
         peer_id: {$ref: "#/components/schemas/PeerID"}
         addrs: {$ref: "#/components/schemas/Multiaddrs"}
@@ -538,6 +587,7 @@ components:
             epoch: {type: integer, format: int64}
             stage: {type: string, enum: [sealing, electing, scoring, publishing]}
             seconds: {type: number}
+        mirrored: {type: boolean, description: True while a mirror has the served epoch's whole table.}
         records: {type: integer, description: Signed records that the peer stores.}
         bytes: {type: integer, format: int64}
         quota: {type: integer, format: int64}
@@ -559,6 +609,30 @@ components:
             position: {$ref: "#/components/schemas/Position"}
             predecessor: {$ref: "#/components/schemas/PeerID"}
             successors: {$ref: "#/components/schemas/PeerIDs"}
+        bandwidth: {type: integer, format: int64, description: Bytes a second.}
+        pagoda:
+          type: object
+          nullable: true
+          description: The peer's place in the overlay that carries streams, once that has formed.
+          required: [level, neighbours, unproven, reserved, values]
+          properties:
+            level: {type: integer, description: 0 for the strongest peer.}
+            neighbours: {$ref: "#/components/schemas/PeerIDs"}
+            unproven: {type: boolean, description: "It is placed as the weakest, as others have a positive score and it has none."}
+            reserved: {type: integer, format: int64, description: Bytes a second that it has promised to others.}
+            values: {type: integer, description: The copies of values that it keeps.}
+    Bandwidth:
+      type: object
+      required: [bandwidth]
+      properties:
+        bandwidth: {type: integer, format: int64, minimum: 1000, maximum: 1000000000000, description: Bytes a second.}
+    Sent:
+      type: object
+      required: [name, bytes, seconds]
+      properties:
+        name: {type: string}
+        bytes: {type: integer, format: int64}
+        seconds: {type: number, description: How long the body took to send.}
     Ring:
       type: object
       required: [members, trees, peers, complete]

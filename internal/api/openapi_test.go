@@ -16,6 +16,7 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
@@ -73,6 +74,7 @@ func TestTheDescriptionHasExactlyTheFieldsOfEachType(t *testing.T) {
 		"Standing": reflect.TypeFor[peer.Standing](), "Charter": reflect.TypeFor[peer.Charter](), "Amendment": reflect.TypeFor[peer.Amendment](),
 		"Audit": reflect.TypeFor[trust.Audit](), "Export": reflect.TypeFor[Export](), "Aggregate": reflect.TypeFor[peer.Aggregate](),
 		"Delivery": reflect.TypeFor[Delivery](), "Event": reflect.TypeFor[Event](), "Found": reflect.TypeFor[peer.Found](),
+		"Sent": reflect.TypeFor[Sent](), "Bandwidth": reflect.TypeFor[Bandwidth](),
 	} {
 		expectFields(t, name, goType, schemas[name].Value)
 	}
@@ -104,7 +106,11 @@ func expectFields(t *testing.T, path string, goType reflect.Type, schema *openap
 func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 	client, access := serve(t)
 	require.NoError(t, client.Submit(t.Context(), []trust.Rating{{Rater: "alice", Subject: "bob", Value: 5}, {Rater: "bob", Subject: "eve", Value: -1}}, func(int) {}))
+	status, err := client.Status(t.Context())
+	require.NoError(t, err)
 	all := operations(loadDescription(t))
+	const receive = "GET /v1/streams/{source}/{name}"
+	all[receive].Parameters[0].Value.Example = status.ID
 	for _, line := range slices.Sorted(maps.Keys(all)) {
 		// Once bare, once with each switch, and once with the wrong token.
 		switches := []string{""}
@@ -118,7 +124,15 @@ func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 			require.NoError(t, err)
 			request := exampleRequest(t, access.URL, line, all[line], name)
 			request.Header.Set("Authorization", "Bearer "+access.Token)
+			var sender errgroup.Group
+			if line == receive {
+				sender.Go(func() error {
+					_, err := client.SendStream(t.Context(), "nightly", 1e3, strings.NewReader(strings.Repeat("x", 1500)))
+					return err
+				})
+			}
 			require.Equal(t, http.StatusOK, expectAsDescribed(t, client, all[line], request), "%s %s", line, name)
+			require.NoError(t, sender.Wait())
 		}
 		expectAsDescribed(t, client, all[line], exampleRequest(t, access.URL, line, all[line], ""))
 	}
@@ -140,7 +154,9 @@ func exampleRequest(t *testing.T, base, line string, operation *openapi3.Operati
 	}
 	var body bytes.Buffer
 	if operation.RequestBody != nil {
-		require.NoError(t, json.NewEncoder(&body).Encode(operation.RequestBody.Value.Content.Get("application/json").Example))
+		for _, content := range operation.RequestBody.Value.Content { // there is one
+			require.NoError(t, json.NewEncoder(&body).Encode(content.Example))
+		}
 	}
 	request, err := http.NewRequestWithContext(t.Context(), method, base+path+"?"+query.Encode(), &body)
 	require.NoError(t, err)

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"net"
 	"net/http"
@@ -32,6 +33,8 @@ type request struct {
 	method, path string
 	params       url.Values
 	body         []byte
+	// upload is a body of unknown length instead, which is read only once the peer asks for it.
+	upload io.Reader
 	// untimed keeps the deadline from the peer.
 	untimed bool
 }
@@ -44,7 +47,7 @@ func call[T any](ctx context.Context, c *Client, r request) (value T, _ error) {
 // exchange waits for a peer that is still starting.
 func (c *Client) exchange(ctx context.Context, r request, read func(*json.Decoder) error) error {
 	for began := time.Now(); ; {
-		err := c.exchangeOnce(ctx, r, read)
+		err := c.exchangeOnce(ctx, r, func(response *http.Response) error { return read(json.NewDecoder(response.Body)) })
 		if !errors.Is(err, errNoPeer) && !errors.Is(err, errUnauthorized) {
 			return err
 		}
@@ -65,18 +68,17 @@ func (c *Client) exchange(ctx context.Context, r request, read func(*json.Decode
 	}
 }
 
-func (c *Client) exchangeOnce(ctx context.Context, r request, read func(*json.Decoder) error) error {
+func (c *Client) exchangeOnce(ctx context.Context, r request, read func(*http.Response) error) error {
 	response, err := c.send(ctx, r)
 	if err != nil {
 		return c.explain(err)
 	}
 	defer func() { _ = response.Body.Close() }() // it has been read
-	decoder := json.NewDecoder(response.Body)
 	if response.StatusCode == http.StatusOK {
-		return read(decoder)
+		return read(response)
 	}
 	var failure errorBody
-	if decoder.Decode(&failure) != nil || failure.Error == "" {
+	if json.NewDecoder(response.Body).Decode(&failure) != nil || failure.Error == "" {
 		return errNoPeer // something else has the port
 	}
 	return errorOf(response.StatusCode, failure.Error)
@@ -105,6 +107,12 @@ func (c *Client) send(ctx context.Context, r request) (*http.Response, error) {
 	}
 	message.Header.Set("Authorization", "Bearer "+access.Token)
 	message.Header.Set("Content-Type", "application/json")
+	message.Header.Set("TE", "trailers")
+	if r.upload != nil {
+		message.Body, message.GetBody, message.ContentLength = io.NopCloser(r.upload), nil, -1
+		message.Header.Set("Content-Type", "application/octet-stream")
+		message.Header.Set("Expect", "100-continue")
+	}
 	return c.http.Do(message)
 }
 

@@ -71,6 +71,9 @@ func (s *service) routes() []route {
 		{method: get, path: "/v1/find/{name...}", params: []string{"min", "max", "k", "min_score", "digest", "mapping"}, serve: answer(s.find)},
 		{method: post, path: "/v1/broadcasts", serve: answer(s.broadcast)},
 		{method: get, path: "/v1/events", serve: s.events},
+		{method: http.MethodPut, path: "/v1/streams/{name}", params: []string{"rate"}, serve: s.sendStream},
+		{method: get, path: "/v1/streams/{source}/{name}", params: []string{"live"}, serve: s.receiveStream},
+		{method: http.MethodPut, path: "/v1/bandwidth", serve: answer(s.setBandwidth)},
 	}
 }
 

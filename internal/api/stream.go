@@ -19,11 +19,16 @@ type stream struct {
 	begun   bool
 }
 
-// openStream's context ends with the request or the server.
 func (s *service) openStream(w http.ResponseWriter, r *http.Request) (_ *stream, _ context.Context, end func()) {
+	ctx, end := s.untilClosing(r)
+	return &stream{w: w, closing: s.closing}, ctx, end
+}
+
+// untilClosing gives a context that ends with the request or the server.
+func (s *service) untilClosing(r *http.Request) (_ context.Context, end func()) {
 	ctx, cancel := context.WithCancel(r.Context())
 	forget := context.AfterFunc(s.closing, cancel)
-	return &stream{w: w, closing: s.closing}, ctx, func() {
+	return ctx, func() {
 		forget()
 		cancel()
 	}

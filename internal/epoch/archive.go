@@ -26,6 +26,9 @@ type archive struct {
 	results *results
 	charter *charter.Charter // nil if this peer has not had the epoch's
 
+	// whole has every subject, at a mirror and while the epoch is served.
+	whole *table
+
 	// These are empty unless this peer took part.
 	input    replica.Holding
 	election *results
@@ -40,6 +43,9 @@ func (e *Engine) serve(summary *pb.Summary, t *table) {
 	a := &archive{summary: summary, results: e.newResults(summary.Table, t), refuted: map[peer.ID]bool{}}
 	if r := e.run; r != nil && compareIDs(r.step.Id, summary.Id) == 0 {
 		a.input, a.election, a.evidence = r.input.Holding, r.election, r.evidence
+	}
+	if e.served.archive != nil {
+		e.served.whole = nil
 	}
 	e.served.archive, e.served.archives = a, append(e.served.archives, a)
 	e.expireArchives()

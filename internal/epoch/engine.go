@@ -57,6 +57,8 @@ type Parts struct {
 type Engine struct {
 	// OnServe, if set, is told of each new epoch.
 	OnServe func()
+	// OnTable, if set, is told of each new table, of which an epoch can have two.
+	OnTable func()
 	// OnOwnScore, if set, is told when this peer has learnt its score in an epoch.
 	OnOwnScore func()
 

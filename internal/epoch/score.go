@@ -14,7 +14,7 @@ import (
 )
 
 // Score finds one subject in the served epoch. The ranking that it gives has
-// that one entry, with its rank only if it came with the summary.
+// that one entry, with its rank only if it came with the summary, or at a mirror.
 func (e *Engine) Score(subject string, timeout time.Duration, done func(trust.Ranking, error)) {
 	e.find(subject, timeout, func(f finding, err error) { done(f.ranking(subject, err)) })
 }
@@ -98,6 +98,10 @@ func (q *scoreQuery) begin() {
 	q.summary = q.served.summary
 	if f, ok := findInSummary(q.summary, q.subject); ok {
 		q.done(f, nil)
+		return
+	}
+	if whole := q.served.whole; whole != nil {
+		q.done(whole.findIn(q.summary, q.subject), nil)
 		return
 	}
 	q.lookUp(q.summary.Table, chordadapter.Span(q.key, q.key), q.left(), func(results []*pb.Result, complete bool) {

@@ -98,6 +98,9 @@ func (e *Engine) adopt(summary *pb.Summary) {
 	if e.serve(summary, t); e.OnServe != nil && !sameEpoch {
 		e.OnServe()
 	}
+	if e.OnTable != nil {
+		e.OnTable()
+	}
 	if e.run != nil && compareIDs(e.run.step.Id, summary.Id) <= 0 {
 		e.endRun()
 	}

@@ -112,6 +112,11 @@ func (q *topQuery) begin() {
 		q.nextPage()
 		return
 	}
+	if whole := q.served.whole; whole != nil {
+		q.results = whole.answer(q.query)
+		q.env.After(0, q.finish)
+		return
+	}
 	q.results = slices.Clip(q.summary.Top)
 	q.env.After(0, q.proceed)
 }

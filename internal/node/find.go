@@ -18,7 +18,6 @@ type trieSource struct{ *Node }
 func (n *Node) attachTries() {
 	n.Tries = trie.New(n.env, n.Ring, trieSource{n})
 	n.Attributes.OnChange = n.Tries.Changed
-	n.Epochs.OnOwnScore = func() { n.Tries.Changed(attribute.Score) }
 }
 
 func (s trieSource) Value(name string) (float64, bool) {

@@ -12,7 +12,10 @@ import (
 func (n *Node) Leave(timeout time.Duration, done func(error)) {
 	l := &leaving{node: n, done: done, cause: loop.ErrTimeout}
 	l.stopTimer = n.env.After(timeout, func() { l.finish(l.cause) })
-	n.Ring.Leave(l.handOver)
+	// The Pagoda comes first, as it needs the ring.
+	n.Pagoda.Leave(timeout/4, func() {
+		n.Shelf.HandOver(timeout/4, func() { n.Ring.Leave(l.handOver) })
+	})
 }
 
 type leaving struct {

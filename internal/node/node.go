@@ -15,15 +15,19 @@ import (
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/aggregate"
 	"github.com/powerring/powerring/internal/attribute"
+	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/courier"
 	"github.com/powerring/powerring/internal/epoch"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/guard"
 	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/multicast"
+	"github.com/powerring/powerring/internal/pagoda"
 	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/replica"
 	"github.com/powerring/powerring/internal/service"
+	"github.com/powerring/powerring/internal/shelf"
 	"github.com/powerring/powerring/internal/store"
 	"github.com/powerring/powerring/internal/trie"
 	"github.com/powerring/powerring/internal/wire"
@@ -39,6 +43,10 @@ type Config struct {
 	Refused *refusal.Tally
 	// JoinTimeout bounds a new peer's attempts to get in.
 	JoinTimeout time.Duration
+	// Bandwidth is the default if unset.
+	Bandwidth byterate.Rate
+	// Mirror has the peer fetch each epoch's whole table.
+	Mirror bool
 	// Discover, if set, names other peers of the network.
 	Discover func() []chordadapter.Contact
 }
@@ -57,6 +65,9 @@ type Node struct {
 	Attributes *attribute.Attributes
 	Courier    *courier.Courier
 	Tries      *trie.Tries
+	Pagoda     *pagoda.Pagoda
+	Shelf      *shelf.Shelf
+	Streams    *multicast.Streams
 
 	env       loop.Env
 	disk      store.Disk
@@ -160,6 +171,11 @@ func assemble(config Config) (*Node, error) {
 	}
 	n.Courier = courier.New(courier.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.keeper.IsBanned, Refused: n.Refused})
 	n.attachTries()
+	n.attachPagoda(config)
+	n.Epochs.OnOwnScore = func() {
+		n.Tries.Changed(attribute.Score)
+		n.Pagoda.Reweigh()
+	}
 	wire.Handle(env, wire.Charter, n.handleCharter)
 	wire.Handle(env, wire.News, n.keeper.handleNews)
 	n.Ring.OnChange(func() {

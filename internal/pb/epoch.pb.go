@@ -892,6 +892,51 @@ func (x *Summary) GetDurationMs() uint64 {
 	return 0
 }
 
+// WholeTable has all of an epoch's subjects.
+type WholeTable struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Results       []*Result              `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WholeTable) Reset() {
+	*x = WholeTable{}
+	mi := &file_epoch_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WholeTable) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WholeTable) ProtoMessage() {}
+
+func (x *WholeTable) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WholeTable.ProtoReflect.Descriptor instead.
+func (*WholeTable) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *WholeTable) GetResults() []*Result {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
 type Gossip struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Served        *EpochID               `protobuf:"bytes,1,opt,name=served,proto3" json:"served,omitempty"`
@@ -902,7 +947,7 @@ type Gossip struct {
 
 func (x *Gossip) Reset() {
 	*x = Gossip{}
-	mi := &file_epoch_proto_msgTypes[8]
+	mi := &file_epoch_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -914,7 +959,7 @@ func (x *Gossip) String() string {
 func (*Gossip) ProtoMessage() {}
 
 func (x *Gossip) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[8]
+	mi := &file_epoch_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -927,7 +972,7 @@ func (x *Gossip) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gossip.ProtoReflect.Descriptor instead.
 func (*Gossip) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{8}
+	return file_epoch_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Gossip) GetServed() *EpochID {
@@ -954,7 +999,7 @@ type GossipReply struct {
 
 func (x *GossipReply) Reset() {
 	*x = GossipReply{}
-	mi := &file_epoch_proto_msgTypes[9]
+	mi := &file_epoch_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -966,7 +1011,7 @@ func (x *GossipReply) String() string {
 func (*GossipReply) ProtoMessage() {}
 
 func (x *GossipReply) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[9]
+	mi := &file_epoch_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -979,7 +1024,7 @@ func (x *GossipReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GossipReply.ProtoReflect.Descriptor instead.
 func (*GossipReply) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{9}
+	return file_epoch_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *GossipReply) GetNewer() *Summary {
@@ -1017,7 +1062,7 @@ type Flow struct {
 
 func (x *Flow) Reset() {
 	*x = Flow{}
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1029,7 +1074,7 @@ func (x *Flow) String() string {
 func (*Flow) ProtoMessage() {}
 
 func (x *Flow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1042,7 +1087,7 @@ func (x *Flow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Flow.ProtoReflect.Descriptor instead.
 func (*Flow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{10}
+	return file_epoch_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Flow) GetEpoch() uint64 {
@@ -1135,7 +1180,7 @@ type Parcel struct {
 
 func (x *Parcel) Reset() {
 	*x = Parcel{}
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1147,7 +1192,7 @@ func (x *Parcel) String() string {
 func (*Parcel) ProtoMessage() {}
 
 func (x *Parcel) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1160,7 +1205,7 @@ func (x *Parcel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parcel.ProtoReflect.Descriptor instead.
 func (*Parcel) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{11}
+	return file_epoch_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Parcel) GetEpoch() uint64 {
@@ -1202,7 +1247,7 @@ type Envelope struct {
 
 func (x *Envelope) Reset() {
 	*x = Envelope{}
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1214,7 +1259,7 @@ func (x *Envelope) String() string {
 func (*Envelope) ProtoMessage() {}
 
 func (x *Envelope) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1227,7 +1272,7 @@ func (x *Envelope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Envelope.ProtoReflect.Descriptor instead.
 func (*Envelope) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{12}
+	return file_epoch_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Envelope) GetPeer() []byte {
@@ -1261,7 +1306,7 @@ type FlowReply struct {
 
 func (x *FlowReply) Reset() {
 	*x = FlowReply{}
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1273,7 +1318,7 @@ func (x *FlowReply) String() string {
 func (*FlowReply) ProtoMessage() {}
 
 func (x *FlowReply) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1286,7 +1331,7 @@ func (x *FlowReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FlowReply.ProtoReflect.Descriptor instead.
 func (*FlowReply) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{13}
+	return file_epoch_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *FlowReply) GetSlots() uint32 {
@@ -1315,7 +1360,7 @@ type Recall struct {
 
 func (x *Recall) Reset() {
 	*x = Recall{}
-	mi := &file_epoch_proto_msgTypes[14]
+	mi := &file_epoch_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1327,7 +1372,7 @@ func (x *Recall) String() string {
 func (*Recall) ProtoMessage() {}
 
 func (x *Recall) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[14]
+	mi := &file_epoch_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1340,7 +1385,7 @@ func (x *Recall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recall.ProtoReflect.Descriptor instead.
 func (*Recall) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{14}
+	return file_epoch_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Recall) GetEpoch() uint64 {
@@ -1376,7 +1421,7 @@ type TableRow struct {
 
 func (x *TableRow) Reset() {
 	*x = TableRow{}
-	mi := &file_epoch_proto_msgTypes[15]
+	mi := &file_epoch_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1388,7 +1433,7 @@ func (x *TableRow) String() string {
 func (*TableRow) ProtoMessage() {}
 
 func (x *TableRow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[15]
+	mi := &file_epoch_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1401,7 +1446,7 @@ func (x *TableRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableRow.ProtoReflect.Descriptor instead.
 func (*TableRow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{15}
+	return file_epoch_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *TableRow) GetResult() *Result {
@@ -1435,7 +1480,7 @@ type TableQuery struct {
 
 func (x *TableQuery) Reset() {
 	*x = TableQuery{}
-	mi := &file_epoch_proto_msgTypes[16]
+	mi := &file_epoch_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1447,7 +1492,7 @@ func (x *TableQuery) String() string {
 func (*TableQuery) ProtoMessage() {}
 
 func (x *TableQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[16]
+	mi := &file_epoch_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1460,7 +1505,7 @@ func (x *TableQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableQuery.ProtoReflect.Descriptor instead.
 func (*TableQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{16}
+	return file_epoch_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *TableQuery) GetTable() uint64 {
@@ -1487,7 +1532,7 @@ type TablePage struct {
 
 func (x *TablePage) Reset() {
 	*x = TablePage{}
-	mi := &file_epoch_proto_msgTypes[17]
+	mi := &file_epoch_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1499,7 +1544,7 @@ func (x *TablePage) String() string {
 func (*TablePage) ProtoMessage() {}
 
 func (x *TablePage) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[17]
+	mi := &file_epoch_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1512,7 +1557,7 @@ func (x *TablePage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TablePage.ProtoReflect.Descriptor instead.
 func (*TablePage) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{17}
+	return file_epoch_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *TablePage) GetCovered() []uint64 {
@@ -1544,7 +1589,7 @@ type BestQuery struct {
 
 func (x *BestQuery) Reset() {
 	*x = BestQuery{}
-	mi := &file_epoch_proto_msgTypes[18]
+	mi := &file_epoch_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1556,7 +1601,7 @@ func (x *BestQuery) String() string {
 func (*BestQuery) ProtoMessage() {}
 
 func (x *BestQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[18]
+	mi := &file_epoch_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1569,7 +1614,7 @@ func (x *BestQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BestQuery.ProtoReflect.Descriptor instead.
 func (*BestQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{18}
+	return file_epoch_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *BestQuery) GetTable() uint64 {
@@ -1626,7 +1671,7 @@ type ExplainQuery struct {
 
 func (x *ExplainQuery) Reset() {
 	*x = ExplainQuery{}
-	mi := &file_epoch_proto_msgTypes[19]
+	mi := &file_epoch_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1638,7 +1683,7 @@ func (x *ExplainQuery) String() string {
 func (*ExplainQuery) ProtoMessage() {}
 
 func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[19]
+	mi := &file_epoch_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1651,7 +1696,7 @@ func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainQuery.ProtoReflect.Descriptor instead.
 func (*ExplainQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{19}
+	return file_epoch_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ExplainQuery) GetTable() uint64 {
@@ -1686,7 +1731,7 @@ type Influence struct {
 
 func (x *Influence) Reset() {
 	*x = Influence{}
-	mi := &file_epoch_proto_msgTypes[20]
+	mi := &file_epoch_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1698,7 +1743,7 @@ func (x *Influence) String() string {
 func (*Influence) ProtoMessage() {}
 
 func (x *Influence) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[20]
+	mi := &file_epoch_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1711,7 +1756,7 @@ func (x *Influence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Influence.ProtoReflect.Descriptor instead.
 func (*Influence) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{20}
+	return file_epoch_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Influence) GetRater() string {
@@ -1748,7 +1793,7 @@ type Influences struct {
 
 func (x *Influences) Reset() {
 	*x = Influences{}
-	mi := &file_epoch_proto_msgTypes[21]
+	mi := &file_epoch_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1760,7 +1805,7 @@ func (x *Influences) String() string {
 func (*Influences) ProtoMessage() {}
 
 func (x *Influences) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[21]
+	mi := &file_epoch_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1773,7 +1818,7 @@ func (x *Influences) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Influences.ProtoReflect.Descriptor instead.
 func (*Influences) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{21}
+	return file_epoch_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Influences) GetCovered() []uint64 {
@@ -1822,7 +1867,7 @@ type Inquiry struct {
 
 func (x *Inquiry) Reset() {
 	*x = Inquiry{}
-	mi := &file_epoch_proto_msgTypes[22]
+	mi := &file_epoch_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1834,7 +1879,7 @@ func (x *Inquiry) String() string {
 func (*Inquiry) ProtoMessage() {}
 
 func (x *Inquiry) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[22]
+	mi := &file_epoch_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1847,7 +1892,7 @@ func (x *Inquiry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inquiry.ProtoReflect.Descriptor instead.
 func (*Inquiry) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{22}
+	return file_epoch_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Inquiry) GetTable() uint64 {
@@ -1876,7 +1921,7 @@ type Testimony struct {
 
 func (x *Testimony) Reset() {
 	*x = Testimony{}
-	mi := &file_epoch_proto_msgTypes[23]
+	mi := &file_epoch_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1888,7 +1933,7 @@ func (x *Testimony) String() string {
 func (*Testimony) ProtoMessage() {}
 
 func (x *Testimony) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[23]
+	mi := &file_epoch_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1901,7 +1946,7 @@ func (x *Testimony) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Testimony.ProtoReflect.Descriptor instead.
 func (*Testimony) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{23}
+	return file_epoch_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Testimony) GetOwners() []*Owner {
@@ -1942,7 +1987,7 @@ type Owner struct {
 
 func (x *Owner) Reset() {
 	*x = Owner{}
-	mi := &file_epoch_proto_msgTypes[24]
+	mi := &file_epoch_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1954,7 +1999,7 @@ func (x *Owner) String() string {
 func (*Owner) ProtoMessage() {}
 
 func (x *Owner) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[24]
+	mi := &file_epoch_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1967,7 +2012,7 @@ func (x *Owner) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Owner.ProtoReflect.Descriptor instead.
 func (*Owner) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{24}
+	return file_epoch_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Owner) GetId() []byte {
@@ -1995,7 +2040,7 @@ type Served struct {
 
 func (x *Served) Reset() {
 	*x = Served{}
-	mi := &file_epoch_proto_msgTypes[25]
+	mi := &file_epoch_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2007,7 +2052,7 @@ func (x *Served) String() string {
 func (*Served) ProtoMessage() {}
 
 func (x *Served) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[25]
+	mi := &file_epoch_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2020,7 +2065,7 @@ func (x *Served) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Served.ProtoReflect.Descriptor instead.
 func (*Served) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{25}
+	return file_epoch_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Served) GetSummary() *Summary {
@@ -2120,7 +2165,10 @@ const file_epoch_proto_rawDesc = "" +
 	"\tsignature\x18\x0e \x01(\v2\x17.powerring.v1.SignatureR\tsignature\x12!\n" +
 	"\fpublished_ms\x18\x0f \x01(\x03R\vpublishedMs\x12\x1f\n" +
 	"\vduration_ms\x18\x10 \x01(\x04R\n" +
-	"durationMs\"M\n" +
+	"durationMs\"<\n" +
+	"\n" +
+	"WholeTable\x12.\n" +
+	"\aresults\x18\x01 \x03(\v2\x14.powerring.v1.ResultR\aresults\"M\n" +
 	"\x06Gossip\x12-\n" +
 	"\x06served\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x06served\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\"h\n" +
@@ -2224,7 +2272,7 @@ func file_epoch_proto_rawDescGZIP() []byte {
 }
 
 var file_epoch_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_epoch_proto_goTypes = []any{
 	(Phase)(0),           // 0: powerring.v1.Phase
 	(*EpochID)(nil),      // 1: powerring.v1.EpochID
@@ -2235,24 +2283,25 @@ var file_epoch_proto_goTypes = []any{
 	(*Progress)(nil),     // 6: powerring.v1.Progress
 	(*Survey)(nil),       // 7: powerring.v1.Survey
 	(*Summary)(nil),      // 8: powerring.v1.Summary
-	(*Gossip)(nil),       // 9: powerring.v1.Gossip
-	(*GossipReply)(nil),  // 10: powerring.v1.GossipReply
-	(*Flow)(nil),         // 11: powerring.v1.Flow
-	(*Parcel)(nil),       // 12: powerring.v1.Parcel
-	(*Envelope)(nil),     // 13: powerring.v1.Envelope
-	(*FlowReply)(nil),    // 14: powerring.v1.FlowReply
-	(*Recall)(nil),       // 15: powerring.v1.Recall
-	(*TableRow)(nil),     // 16: powerring.v1.TableRow
-	(*TableQuery)(nil),   // 17: powerring.v1.TableQuery
-	(*TablePage)(nil),    // 18: powerring.v1.TablePage
-	(*BestQuery)(nil),    // 19: powerring.v1.BestQuery
-	(*ExplainQuery)(nil), // 20: powerring.v1.ExplainQuery
-	(*Influence)(nil),    // 21: powerring.v1.Influence
-	(*Influences)(nil),   // 22: powerring.v1.Influences
-	(*Inquiry)(nil),      // 23: powerring.v1.Inquiry
-	(*Testimony)(nil),    // 24: powerring.v1.Testimony
-	(*Owner)(nil),        // 25: powerring.v1.Owner
-	(*Served)(nil),       // 26: powerring.v1.Served
+	(*WholeTable)(nil),   // 9: powerring.v1.WholeTable
+	(*Gossip)(nil),       // 10: powerring.v1.Gossip
+	(*GossipReply)(nil),  // 11: powerring.v1.GossipReply
+	(*Flow)(nil),         // 12: powerring.v1.Flow
+	(*Parcel)(nil),       // 13: powerring.v1.Parcel
+	(*Envelope)(nil),     // 14: powerring.v1.Envelope
+	(*FlowReply)(nil),    // 15: powerring.v1.FlowReply
+	(*Recall)(nil),       // 16: powerring.v1.Recall
+	(*TableRow)(nil),     // 17: powerring.v1.TableRow
+	(*TableQuery)(nil),   // 18: powerring.v1.TableQuery
+	(*TablePage)(nil),    // 19: powerring.v1.TablePage
+	(*BestQuery)(nil),    // 20: powerring.v1.BestQuery
+	(*ExplainQuery)(nil), // 21: powerring.v1.ExplainQuery
+	(*Influence)(nil),    // 22: powerring.v1.Influence
+	(*Influences)(nil),   // 23: powerring.v1.Influences
+	(*Inquiry)(nil),      // 24: powerring.v1.Inquiry
+	(*Testimony)(nil),    // 25: powerring.v1.Testimony
+	(*Owner)(nil),        // 26: powerring.v1.Owner
+	(*Served)(nil),       // 27: powerring.v1.Served
 }
 var file_epoch_proto_depIdxs = []int32{
 	1,  // 0: powerring.v1.Step.id:type_name -> powerring.v1.EpochID
@@ -2266,25 +2315,26 @@ var file_epoch_proto_depIdxs = []int32{
 	1,  // 8: powerring.v1.Summary.id:type_name -> powerring.v1.EpochID
 	2,  // 9: powerring.v1.Summary.top:type_name -> powerring.v1.Result
 	3,  // 10: powerring.v1.Summary.signature:type_name -> powerring.v1.Signature
-	1,  // 11: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
-	8,  // 12: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
-	4,  // 13: powerring.v1.GossipReply.running:type_name -> powerring.v1.Step
-	13, // 14: powerring.v1.Parcel.envelopes:type_name -> powerring.v1.Envelope
-	2,  // 15: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
-	16, // 16: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
-	2,  // 17: powerring.v1.BestQuery.after:type_name -> powerring.v1.Result
-	2,  // 18: powerring.v1.BestQuery.last:type_name -> powerring.v1.Result
-	21, // 19: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
-	25, // 20: powerring.v1.Testimony.owners:type_name -> powerring.v1.Owner
-	11, // 21: powerring.v1.Testimony.received:type_name -> powerring.v1.Flow
-	4,  // 22: powerring.v1.Testimony.seeded_by:type_name -> powerring.v1.Step
-	8,  // 23: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
-	18, // 24: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	2,  // 11: powerring.v1.WholeTable.results:type_name -> powerring.v1.Result
+	1,  // 12: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
+	8,  // 13: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
+	4,  // 14: powerring.v1.GossipReply.running:type_name -> powerring.v1.Step
+	14, // 15: powerring.v1.Parcel.envelopes:type_name -> powerring.v1.Envelope
+	2,  // 16: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
+	17, // 17: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
+	2,  // 18: powerring.v1.BestQuery.after:type_name -> powerring.v1.Result
+	2,  // 19: powerring.v1.BestQuery.last:type_name -> powerring.v1.Result
+	22, // 20: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
+	26, // 21: powerring.v1.Testimony.owners:type_name -> powerring.v1.Owner
+	12, // 22: powerring.v1.Testimony.received:type_name -> powerring.v1.Flow
+	4,  // 23: powerring.v1.Testimony.seeded_by:type_name -> powerring.v1.Step
+	8,  // 24: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
+	19, // 25: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_epoch_proto_init() }
@@ -2298,7 +2348,7 @@ func file_epoch_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_epoch_proto_rawDesc), len(file_epoch_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   26,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

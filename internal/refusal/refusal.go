@@ -25,6 +25,8 @@ const (
 	Charters Kind = "charters"
 	// Broadcasts were forged, altered, outdated or a banned peer's.
 	Broadcasts Kind = "broadcasts"
+	// Streams had an advert or a chunk that was forged or altered.
+	Streams Kind = "streams"
 	// Floods passed a sender's limit, or the storage quota.
 	Floods Kind = "floods"
 	// Frames were oversized or malformed.
@@ -35,7 +37,7 @@ const (
 
 // Kinds lists them all.
 func Kinds() []Kind {
-	return []Kind{Ratings, Positions, EpochMessages, Entries, Charters, Broadcasts, Floods, Frames, Banned}
+	return []Kind{Ratings, Positions, EpochMessages, Entries, Charters, Broadcasts, Streams, Floods, Frames, Banned}
 }
 
 // Count is how often one kind has been refused.

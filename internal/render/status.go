@@ -9,11 +9,23 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/peer"
 )
 
 // shownSuccessors keeps the status on one screen. JSON has them all.
 const shownSuccessors = 3
+
+func bandwidth(s peer.Status) string {
+	text := byterate.Rate(s.Bandwidth).String()
+	if p := s.Pagoda; p != nil {
+		text += fmt.Sprintf(", %s reserved; level %d of the Pagoda, %s", byterate.Rate(p.Reserved), p.Level, Count(len(p.Neighbours), "neighbour"))
+		if p.Unproven {
+			text += "; placed as the weakest, having no positive score"
+		}
+	}
+	return text
+}
 
 // Status prints a peer's status.
 func Status(w io.Writer, s peer.Status) error {
@@ -35,6 +47,9 @@ func Status(w io.Writer, s peer.Status) error {
 	if !s.Published.IsZero() {
 		epoch += fmt.Sprintf(", computed in %.3g s, %s", s.EpochSeconds, humanize.Time(s.Published))
 	}
+	if s.Mirrored {
+		epoch += ", mirrored here"
+	}
 	if s.Running != nil {
 		epoch += fmt.Sprintf("; %d is %s", s.Running.Epoch, s.Running.Stage)
 	}
@@ -50,6 +65,7 @@ func Status(w io.Writer, s peer.Status) error {
 		{"epoch", epoch},
 		{"stored here", fmt.Sprintf("%s, %s of %s", Count(s.Records, "signed record"), humanize.IBytes(uint64(s.Bytes)), humanize.IBytes(uint64(s.Quota)))},
 		{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "stream")},
+		{"bandwidth", bandwidth(s)},
 		{"position", s.Ring.Position},
 		{"predecessor", s.Ring.Predecessor.String()},
 	}

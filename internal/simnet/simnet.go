@@ -49,6 +49,8 @@ type Peer struct {
 	Node *node.Node
 	// Err is why the present run could not start.
 	Err error
+	// Mirror is for its next start.
+	Mirror bool
 
 	net    *Net
 	invite *charter.Invite
@@ -104,7 +106,7 @@ func (p *Peer) Restart() {
 	if membership, p.Err = node.Enrol(p.Disk, p.Key, p.invite, n.settings, rand.NewChaCha8(seed)); p.Err != nil {
 		return
 	}
-	config := node.Config{Env: p.Host, Disk: p.Disk, Key: p.Key, Membership: membership, Refused: &refusal.Tally{}, JoinTimeout: joinTimeout}
+	config := node.Config{Env: p.Host, Disk: p.Disk, Key: p.Key, Membership: membership, Refused: &refusal.Tally{}, JoinTimeout: joinTimeout, Mirror: p.Mirror}
 	if n.Wrap != nil {
 		config.Env = n.Wrap(p.Host)
 	}

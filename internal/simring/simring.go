@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
@@ -32,7 +33,9 @@ type Net struct {
 
 // Peer is a member across its restarts.
 type Peer struct {
-	ID   peer.ID
+	ID peer.ID
+	// Key is nil for a peer that came by AddAt.
+	Key  crypto.PrivKey
 	Host *sim.Host
 	Ring *chordadapter.Ring
 
@@ -44,8 +47,8 @@ func New(seed uint64) *Net { return &Net{World: sim.NewWorld(seed), Replicas: 3}
 
 // Add starts a peer, which joins through the first one or founds the ring.
 func (n *Net) Add() *Peer {
-	_, id := n.World.NewKey()
-	return n.add(&Peer{ID: id})
+	key, id := n.World.NewKey()
+	return n.add(&Peer{ID: id, Key: key})
 }
 
 // AddAt starts a peer that does not probe, but takes the given one of its

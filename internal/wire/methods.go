@@ -42,6 +42,17 @@ const (
 	Letter
 	Meet
 	Visit
+	Rouse
+	Look
+	Greet
+	Swap
+	Register
+	Vacancy
+	Shelve
+	Advert
+	Seek
+	Pull
+	Supply
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.

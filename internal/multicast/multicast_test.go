@@ -1,0 +1,184 @@
+package multicast
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/stretchr/testify/require"
+
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/refusal"
+	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/simpagoda"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+var seeds = flag.Uint64("seeds", 10, "how many seeds the random test takes")
+
+func TestEachPeerOfTheTreeGetsOneCopyAndAllIsReleased(t *testing.T) {
+	n, data := newNetwork(t, 1, 60), content(1, 200_000)
+	require.NoError(t, n.Form())
+	source, got := n.Peers[0], map[peer.ID]int{}
+	n.World.Observe = func(m sim.Message) {
+		if chunks, err := wire.Decode[pb.Chunks](m.Body[min(len(m.Body), 1):]); m.Method == wire.Pull && m.Reply && err == nil {
+			for _, c := range chunks.Chunks {
+				got[m.To] += len(c.Data)
+			}
+		}
+	}
+	var readers []*reader
+	for _, p := range n.Peers[:30] {
+		readers = append(readers, n.receive(p, source, "feed"), n.receive(p, source, "feed"))
+	}
+	n.World.Run(time.Minute) // they wait for the sender
+	began, sent := n.World.Elapsed(), n.send(source, "feed", 50e3, data)
+	n.expectWhole(data, readers...)
+	require.InDelta(t, 4, (n.World.Elapsed() - began).Seconds(), 0.3, "200 kB at 50 kB/s")
+	for _, size := range got {
+		require.Less(t, size, len(data)*11/10, "routes may change while the tree forms")
+	}
+	require.Less(t, len(got), 59, "peers off the tree get nothing")
+
+	n.until(time.Second, func() bool { return *sent })
+	for _, s := range n.streams {
+		require.Zero(t, s.reserved)
+	}
+	n.World.Run(2 * Linger)
+	for _, s := range n.streams {
+		require.Zero(t, len(s.relays)+len(s.trails)+len(s.senders)+len(s.receivers))
+	}
+}
+
+func TestAStreamHasNoGapWhilePeersMoveAndCrash(t *testing.T) {
+	for seed := range *seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			n, data := newNetwork(t, seed, 12+int(seed%3)*16), content(2, 400_000)
+			n.World.Delay, n.World.Duplication = time.Duration(1+seed%2*20)*time.Millisecond, 0.02
+			source, ends := n.Peers[0], n.Peers[:5]
+			var readers []*reader
+			for _, p := range ends[1:] {
+				readers = append(readers, n.receive(p, source, "feed"))
+			}
+			n.send(source, "feed", 40e3, data)
+			for i := range 6 {
+				n.World.Run(time.Second)
+				ends[i%len(ends)].Pagoda.SetBandwidth(n.AnyBandwidth())
+				relays := slices.DeleteFunc(n.Live(), func(p *simpagoda.Peer) bool { return slices.Contains(ends, p) || n.streams[p.ID].reserved == 0 })
+				if n.Add(); len(relays) > 0 {
+					victim := relays[n.World.Random().IntN(len(relays))]
+					[]func(){victim.Host.Crash, victim.Host.Kill, victim.Leave}[i%3]()
+				}
+			}
+			n.expectWhole(data, readers...)
+		})
+	}
+}
+
+func TestAReceiverGetsTheRunThatIsBeingSentOrElseTheNext(t *testing.T) {
+	n, first := formed(t, 8, 1e8), content(1, 100)
+	source, late := n.Peers[0], n.Peers[5]
+	sent := n.send(source, "feed", 1e6, first)
+	n.World.Run(hold / 2)
+	n.expectWhole(first, n.receive(late, source, "feed"))
+	require.False(t, *sent)
+	again := n.receive(late, source, "feed")
+
+	held := n.Peers[6] // it begins in time, but its requests come when the sender is done
+	inTime := n.receive(held, source, "feed")
+	held.Host.Pause()
+	n.until(time.Minute, func() bool { return *sent })
+	held.Host.Resume()
+	n.expectWhole(first, inTime)
+
+	tooLate := n.receive(n.Peers[7], source, "feed")
+	n.World.Run(5 * time.Second)
+	n.send(source, "feed", 1e6, nil)
+	n.expectWhole(nil, again, tooLate)
+}
+
+func TestAReceiverThatFallsBehindIsToldSo(t *testing.T) {
+	n, data := formed(t, 4, 1e8), content(3, 20<<20)
+	source := n.Peers[0]
+	slow := n.receive(n.Peers[1], source, "feed")
+	n.send(source, "feed", 500e3, data)
+	n.World.Run(time.Second)
+	slow.stalled = true
+	n.World.Run(38 * time.Second)
+	live := n.read(n.Peers[3], Wish{ID: ID{source.ID, "feed"}, Live: true})
+	require.True(t, slow.idling)
+	slow.stalled = false
+	slow.resume()
+	n.expectFailure(slow, data, "fell too far behind")
+	require.ErrorContains(t, slow.failure, fmt.Sprintf("the first %d bytes", len(slow.data)))
+	late := n.receive(source, source, "feed")
+	n.expectFailure(late, nil, "join it live")
+	require.ErrorIs(t, late.failure, ErrBehind)
+	n.expectWhole(data[len(data)-len(live.data):], live)
+	require.NotEmpty(t, live.data)
+}
+
+func TestAStreamThatIsCutShortIsAnError(t *testing.T) {
+	for text, cut := range map[string]func(*simpagoda.Peer, *Sender){
+		"the sender broke the stream off after 5 bytes": func(_ *simpagoda.Peer, s *Sender) { s.Break() },
+		"nothing has come from its source":              func(p *simpagoda.Peer, _ *Sender) { p.Host.Crash() },
+	} {
+		n := formed(t, 8, 1e8)
+		r := n.receive(n.Peers[4], n.Peers[1], "feed")
+		sender, err := n.open(n.Peers[1], "feed", 1e6)
+		require.NoError(t, err)
+		sender.Write([]byte("hello"), func(error) {})
+		n.World.Run(2 * time.Minute)
+		require.False(t, r.over, "an idle source is no dead one")
+		cut(n.Peers[1], sender)
+		n.expectFailure(r, []byte("hello"), text)
+	}
+}
+
+func TestAlteredChunksAreRefused(t *testing.T) {
+	for name, alter := range map[string]func([]*pb.Chunk) []*pb.Chunk{
+		"data":    func(c []*pb.Chunk) []*pb.Chunk { c[0].Data = append(c[0].Data, 0); return c },
+		"ending":  func(c []*pb.Chunk) []*pb.Chunk { c[0].Ending ^= 1; return c },
+		"order":   func(c []*pb.Chunk) []*pb.Chunk { return append(c, c[0]) },
+		"nothing": func([]*pb.Chunk) []*pb.Chunk { return []*pb.Chunk{{}} },
+	} {
+		n, data := formed(t, 8, 1e8), content(4, 300_000)
+		receiver := n.Peers[3]
+		r := n.receive(receiver, n.Peers[7], "feed")
+		n.tamper = func(_ peer.ID, method uint8, reply []byte) []byte {
+			chunks, err := wire.Decode[pb.Chunks](reply[1:])
+			if method != wire.Pull || err != nil || len(chunks.Chunks) == 0 {
+				return reply
+			}
+			return append(reply[:1], wire.Encode(&pb.Chunks{Chunks: alter(chunks.Chunks)})...)
+		}
+		n.send(n.Peers[7], "feed", 1e6, data)
+		n.World.Run(3 * time.Second)
+		require.Empty(t, r.data, name)
+		refused := uint64(0)
+		for _, s := range n.streams {
+			refused += s.Refused.Of(refusal.Streams).Times
+		}
+		require.NotZero(t, refused, name)
+		n.tamper = nil
+		n.expectWhole(data, r)
+	}
+}
+
+func TestOnlyItsSourceCanAdvertiseAStream(t *testing.T) {
+	n := formed(t, 4, 1e8)
+	source, forger, victim := n.streams[n.Peers[0].ID], n.streams[n.Peers[1].ID], n.streams[n.Peers[2].ID]
+	theirs, err := source.signHead("feed", 1, 1e6, 0)
+	require.NoError(t, err)
+	forged, err := forger.signHead("feed", 1, 1e6, 0)
+	require.NoError(t, err)
+	forged.signed.Key = theirs.signed.Key
+	var answer []byte
+	victim.handleAdvert(n.Peers[1].ID, &pb.Advert{Head: forged.signed, Sender: forger.Ring.Self().Encode()}, func(reply []byte) { answer = reply })
+	require.True(t, bytes.Contains(answer, []byte(errForged.Error())))
+	require.Empty(t, victim.trails)
+}

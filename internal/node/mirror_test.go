@@ -1,0 +1,114 @@
+package node_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/pagoda"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/seat"
+	"github.com/powerring/powerring/internal/sim"
+	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/trust"
+)
+
+func rootOf(net *simnet.Net) *simnet.Peer {
+	for _, p := range net.Live() {
+		if s, seated := p.Node.Pagoda.Seat(); seated && s == seat.Root {
+			return p
+		}
+	}
+	return nil
+}
+
+func TestMirrorsFollowEachEpochAndAnswerWithoutAsking(t *testing.T) {
+	net, ratings := rated(t, 1, 14)
+	mirrors := net.Peers[9:]
+	for _, p := range mirrors {
+		p.Host.Kill()
+		p.Mirror = true
+		p.Restart()
+	}
+	net.Peers[3].Node.Pagoda.SetBandwidth(1e9)
+	for round := range 3 {
+		require.NoError(t, net.Settle(time.Minute))
+		want := rank(t, ratings)
+		require.True(t, net.World.Await(time.Minute, func() bool {
+			return !slices.ContainsFunc(mirrors, func(p *simnet.Peer) bool {
+				return !p.Node.Epochs.Mirrored() || p.Node.Epochs.Served().Digest != want.Digest
+			})
+		}), "round %d", round)
+		for _, p := range mirrors {
+			net.World.Observe = func(m sim.Message) {
+				require.False(t, m.From == p.ID && !m.Reply && slices.Contains([]uint8{wire.Table, wire.Best, wire.Collect}, m.Method))
+			}
+			all, err := p.Top(epoch.Query{All: true})
+			require.NoError(t, err)
+			require.Equal(t, want.Top, all.Top)
+			some, err := p.Top(epoch.Query{K: 110})
+			require.NoError(t, err)
+			require.Equal(t, want.Top[:110], some.Top)
+			for _, entry := range want.Top {
+				got, err := p.Score(entry.Subject)
+				require.NoError(t, err)
+				require.Equal(t, []trust.Entry{entry}, got.Top)
+			}
+			_, err = p.Score("nobody")
+			require.ErrorIs(t, err, fault.ErrNotFound)
+		}
+		net.World.Observe = nil
+		require.False(t, net.Peers[0].Node.Epochs.Mirrored())
+
+		ratings = append(ratings, trust.Rating{Rater: want.Top[round].Subject, Subject: "newcomer", Value: 1})
+		require.NoError(t, net.Peers[0].Submit(ratings[len(ratings)-1]))
+		if round == 1 {
+			net.Peers[3].Host.Crash() // the root, which supplies the tables
+		}
+	}
+}
+
+func TestAMirrorTakesOnlyTheTableThatHasTheDigest(t *testing.T) {
+	net, _ := rated(t, 2, 4)
+	epochs := net.Peers[1].Node.Epochs
+	var data []byte
+	epochs.ReadTable(epochs.Version(), time.Minute, func(table []byte, _ error) { data = table })
+	require.True(t, net.World.RunUntil(time.Minute, func() bool { return data != nil }))
+	install := func(alter func(rows []*pb.Result) []*pb.Result) (err error) {
+		whole, err := wire.Decode[pb.WholeTable](data)
+		require.NoError(t, err)
+		epochs.Mirror(wire.Encode(&pb.WholeTable{Results: alter(whole.Results)}), func(e error) { err = e })
+		net.World.Run(time.Second)
+		return err
+	}
+	for name, alter := range map[string]func([]*pb.Result) []*pb.Result{
+		"raised":   func(r []*pb.Result) []*pb.Result { r[120].Value++; return r },
+		"renamed":  func(r []*pb.Result) []*pb.Result { r[120].Subject += "x"; return r },
+		"dropped":  func(r []*pb.Result) []*pb.Result { return r[1:] },
+		"repeated": func(r []*pb.Result) []*pb.Result { r[120] = r[121]; return r },
+	} {
+		require.ErrorIs(t, install(alter), epoch.ErrWrongTable, name)
+		require.False(t, epochs.Mirrored())
+	}
+	require.NoError(t, install(func(r []*pb.Result) []*pb.Result { return r }))
+	require.True(t, epochs.Mirrored())
+}
+
+func TestARatingMovesAPeerAboveAStrangerThatClaimsMore(t *testing.T) {
+	net, _ := rated(t, 3, 8)
+	stranger, trusted := net.Peers[4], net.Peers[5]
+	stranger.Node.Pagoda.SetBandwidth(1e12)
+	stranger.Node.Pagoda.Use()
+	net.World.Run(5 * time.Second)
+	require.Same(t, stranger, rootOf(net), "while no peer has a score")
+
+	best, err := trusted.Top(epoch.Query{K: 1})
+	require.NoError(t, err)
+	require.NoError(t, net.Peers[0].Submit(trust.Rating{Rater: best.Top[0].Subject, Subject: trusted.ID.String(), Value: 1}))
+	require.True(t, net.World.Await(time.Minute, func() bool { return rootOf(net) == trusted && stranger.Node.Pagoda.View().Weight == pagoda.Weakest }))
+}

@@ -1,0 +1,25 @@
+package node
+
+import (
+	"cmp"
+
+	"github.com/powerring/powerring/internal/mirror"
+	"github.com/powerring/powerring/internal/multicast"
+	"github.com/powerring/powerring/internal/pagoda"
+	"github.com/powerring/powerring/internal/shelf"
+)
+
+// reputation tells the Pagoda of scores.
+type reputation struct{ trieSource }
+
+func (r reputation) Scored() bool {
+	score, _ := r.Epochs.OwnScore() // 0 until it is known
+	return score > 0
+}
+
+func (n *Node) attachPagoda(config Config) {
+	n.Pagoda = pagoda.New(n.env, n.Ring, reputation{trieSource{n}}, cmp.Or(config.Bandwidth, pagoda.DefaultBandwidth))
+	n.Shelf = shelf.New(n.env, n.Ring, n.Pagoda)
+	n.Streams = multicast.New(multicast.Parts{Env: n.env, Ring: n.Ring, Pagoda: n.Pagoda, Key: n.key, Network: n.charter.Network, Refused: n.Refused})
+	mirror.Attach(n.Streams, n.Epochs, config.Mirror)
+}

@@ -1,0 +1,83 @@
+package pagoda
+
+import (
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/seat"
+	"github.com/powerring/powerring/internal/wire"
+)
+
+// vacanciesToAct is how often in a row the registrar must know of no holder. It may be new.
+const vacanciesToAct = 3
+
+// find asks the ring who holds a seat above this one. If a parent's has no holder, a peer
+// from the bottom is sent for. That restores invariant 3.1, and its shuffle down 4.1.
+func (l *link) find() {
+	t := l.tenure
+	l.calling = true
+	t.askRegistrar(l.to, false, func(holder *chordadapter.Member, err error) {
+		if l.calling = false; !t.current() {
+			return
+		}
+		t.alarm.Within(0)
+		switch {
+		case l.holder != nil:
+			return
+		case holder != nil:
+			l.setHolder(holder)
+			l.version = 0
+			return
+		case err == nil:
+			l.vacancies++
+		}
+		if l.wait(t.ring.Patience()); l.kind == parent && l.vacancies >= vacanciesToAct {
+			t.fill(l.to, 0)
+		}
+	})
+}
+
+func (p *Pagoda) handleVacancy(_ peer.ID, vacancy *pb.Vacancy, respond wire.Responder) {
+	respond.Send(nil)
+	if hole, ok := seat.Of(vacancy.Seat); ok && p.seated() != nil && vacancy.Hops < MaxHops {
+		p.tenure.fill(hole, vacancy.Hops+1)
+	}
+}
+
+// fill passes a vacancy down, or takes it if this peer has no children. The registrar
+// lets only one of the peers that the orphans have sent for have it.
+func (t *tenure) fill(hole seat.Seat, hops uint32) {
+	if below := t.held(child); len(below) > 0 {
+		if shortcuts := t.held(shortcutDown); len(shortcuts) > 0 {
+			below = shortcuts
+		}
+		next := anyOf(t.Pagoda, below).holder
+		t.env.Send(next.ID, next.Addrs, wire.Vacancy, wire.Encode(&pb.Vacancy{Seat: hole.Number(), Hops: hops}))
+		return
+	}
+	if t.bid != nil || t.swaps.offer != nil || t.departure != nil || hole.Level() >= t.Level() {
+		return
+	}
+	t.askRegistrar(hole, true, func(holder *chordadapter.Member, _ error) {
+		if t.alarm.Within(0); !t.current() || !is(holder, t.env.Self()) {
+			return
+		}
+		log.Infow("taking the seat of a peer that is gone", "seat", hole)
+		t.bequeath(nil, 0)
+		t.take(hole).admit(0)
+		if t.OnLoss != nil {
+			t.OnLoss(hole)
+		}
+	})
+}
+
+// Suspect has a neighbour that has failed a call greeted now, and not at the next period.
+func (p *Pagoda) Suspect(id peer.ID) {
+	if t := p.seated(); t != nil {
+		for _, l := range t.links {
+			l.due = l.due || is(l.holder, id)
+		}
+		t.alarm.Within(0)
+	}
+}
