@@ -18,7 +18,10 @@
 // takes a message to a key's owner, and [Peer.Broadcast] to all peers or some. [Peer.Find]
 // lists peers whose number or score is in a range.
 //
+// Bulk data flows through the strongest peers: see [Peer.SendStream], [Peer.ReceiveStream]
+// and [Mirror]. The same overlay keeps values by key, for [Peer.Put] and [Peer.Get].
+//
 // Calls that take a context block, and may be made from any goroutine. Where the
 // context has no deadline, queries give up after 30 seconds and all else after
-// 10 minutes.
+// 10 minutes. A stream lasts for as long as its context.
 package peer

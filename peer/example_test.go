@@ -3,6 +3,7 @@ package peer_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"log"
 	"strings"
 
@@ -183,4 +184,40 @@ func ExamplePeer_Broadcast() {
 	check(err)
 	fmt.Println(string(d.Replies[0].Data), d.Replies[0].From == net.Peers[2].ID())
 	// Output: I have the map true
+}
+
+func ExamplePeer_SendStream() {
+	ctx := context.Background()
+	net, err := testnet.Start(ctx, 3)
+	check(err)
+	defer func() { check(net.Close()) }()
+
+	source := net.Peers[0]
+	r, err := net.Peers[2].ReceiveStream(ctx, source.ID(), "news")
+	check(err)
+	defer func() { check(r.Close()) }()
+
+	w, err := source.SendStream(ctx, "news", 500_000) // bytes a second
+	check(err)
+	_, err = fmt.Fprint(w, "to all who listen")
+	check(err)
+	check(w.Close())
+
+	text, err := io.ReadAll(r)
+	check(err)
+	fmt.Println(string(text))
+	// Output: to all who listen
+}
+
+func ExamplePeer_Put() {
+	ctx := context.Background()
+	net, err := testnet.Start(ctx, 3)
+	check(err)
+	defer func() { check(net.Close()) }()
+
+	check(net.Peers[0].Put(ctx, "colour", []byte("blue")))
+	value, err := net.Peers[1].Get(ctx, "colour")
+	check(err)
+	fmt.Println(string(value))
+	// Output: blue
 }

@@ -67,9 +67,14 @@ func play(t testing.TB, meddle func(*market)) {
 	net.World.Run(100 * time.Millisecond)
 }
 
-// FuzzMessages replaces one of the requests or replies of one peer, which must
-// not make any other panic or hang.
 func FuzzMessages(f *testing.F) {
+	fuzzMessages(f, play, wire.Ping, wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News, wire.Spread, wire.Letter, wire.Meet, wire.Visit)
+}
+
+// fuzzMessages replaces one of the requests or replies of one peer, which must
+// not make any other panic or hang. The seeds are its messages from the lowest method on, and it
+// has to answer each of the given ones in the play.
+func fuzzMessages(f *testing.F, play func(testing.TB, func(*market)), lowest uint8, methods ...uint8) {
 	logging.SetAllLoggers(logging.LevelFatal)
 	type kind struct {
 		method uint8
@@ -79,13 +84,13 @@ func FuzzMessages(f *testing.F) {
 	play(f, func(m *market) {
 		m.World.Observe = func(message sim.Message) {
 			if k := (kind{message.Method, message.Reply}); message.From == m.Peers[1].ID && (!k.reply || len(message.Body) > 0) {
-				if sent[k]++; sent[k]%8 == 1 {
+				if sent[k]++; sent[k]%8 == 1 && k.method >= lowest {
 					f.Add(k.method, k.reply, sent[k], message.Body[count(k.reply):])
 				}
 			}
 		}
 	})
-	for _, method := range []uint8{wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News, wire.Spread, wire.Letter, wire.Meet, wire.Visit} {
+	for _, method := range methods {
 		require.NotZero(f, sent[kind{method, true}], "the play should reach method %d", method)
 	}
 	f.Fuzz(func(t *testing.T, method uint8, reply bool, nth uint8, body []byte) {

@@ -219,7 +219,11 @@ func (s *Sender) Break() {
 }
 
 func (s *Sender) isOverFor(q *request) bool {
-	return !s.closed.IsZero() && q.taker.since.After(s.closed) || s.ended && len(s.queue) == 0 && q.first >= s.next
+	late := q.taker.since.Sub(s.closed)
+	if q.first > 0 { // it may be under way, and seem younger by the time that its request took
+		late -= hold
+	}
+	return !s.closed.IsZero() && late > 0 || s.ended && len(s.queue) == 0 && q.first >= s.next
 }
 
 func (s *Sender) checkDrained() {

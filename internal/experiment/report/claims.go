@@ -16,7 +16,7 @@ type claim struct {
 }
 
 func (m *measurements) claims() []claim {
-	return slices.Concat(m.treeClaims(), m.loadClaims(), m.upkeepClaims(), m.forestClaims(), m.rankingClaims(), m.broadcastClaims(), m.latencyClaims(), m.findClaims(), m.costClaims())
+	return slices.Concat(m.treeClaims(), m.loadClaims(), m.upkeepClaims(), m.forestClaims(), m.rankingClaims(), m.broadcastClaims(), m.latencyClaims(), m.findClaims(), m.pagodaClaims(), m.costClaims())
 }
 
 func (m *measurements) treeClaims() []claim {

@@ -49,7 +49,7 @@ func (m *measurements) publish(project string) error {
 	err = errors.Join(
 		os.WriteFile(filepath.Join(docs, "ranking-error.svg"), chart, 0o644),
 		rewrite(filepath.Join(docs, "experiments.md"), map[string]string{
-			"results": summary, "trees": m.treesTable(), "ranking": m.rankingTable(), "latency": m.latencyTable(), "find": m.findTable(),
+			"results": summary, "trees": m.treesTable(), "ranking": m.rankingTable(), "latency": m.latencyTable(), "find": m.findTable(), "pagoda": m.pagodaTables(),
 		}),
 		rewrite(filepath.Join(project, "README.md"), map[string]string{"headlines": m.headlines()}),
 	)

@@ -35,6 +35,7 @@ type measurements struct {
 	failedBroadcast    run[experiment.BroadcastResult]
 	forest             run[experiment.ForestResult]
 	find               run[experiment.FindResult]
+	pagoda             run[experiment.PagodaResult]
 	latency            run[experiment.LatencyResult]
 }
 
@@ -53,6 +54,7 @@ func (m *measurements) plan() plan {
 			m.unprobedTrees.of("trees --peers %d --no-probing", largestRing),
 			m.forest.of("forest --peers 128"),
 			m.find.of("find --peers 1000"),
+			m.pagoda.of("pagoda --peers 1000"),
 			m.load.of("load --peers 512"),
 			m.unprobedLoad.of("load --peers 512 --no-probing"),
 		},
