@@ -121,7 +121,7 @@ func (t *tower) measureJoins(size *PagodaSize) error {
 				requests++
 				last[e] = news
 			}
-		case last[e] != string(m.Body):
+		case len(m.Body) == 0 || last[e] != string(m.Body):
 			requests++
 			last[e] = string(m.Body)
 		}

@@ -21,8 +21,8 @@ const (
 	measuredRoutes     = 200
 	receiversPerStream = 50
 	// streamRate is one that the admission rules allow the weakest peer, in the largest ring.
-	streamRate    byterate.Rate = 25e3
-	streamSeconds               = 8
+	streamRate    = byterate.Rate(25e3)
+	streamSeconds = 8
 )
 
 // Congestion is the greatest share of its bandwidth that any peer needs, to send or to receive.
@@ -132,13 +132,13 @@ func (t *tower) congestionOf(f traffic) (worst float64) {
 	return worst
 }
 
-// measureCongestion charges the Pagoda every byte of its requests and replies, and each edge
+// measureCongestion charges the Pagoda every byte of its streams' requests and replies, and each edge
 // of a broadcast tree only the content.
 func (t *tower) measureCongestion(streams int) (Congestion, error) {
 	groups, content := t.deal(streams), make([]byte, streamSeconds*streamRate)
 	ours, ring, pruned, floor := newTraffic(), newTraffic(), newTraffic(), newTraffic()
 	t.World.Observe = func(m sim.Message) {
-		if m.Method == wire.Pull {
+		if m.Method == wire.Pull || m.Method == wire.Seek || m.Method == wire.Advert {
 			ours.add(m.From, m.To, len(m.Body))
 		}
 	}

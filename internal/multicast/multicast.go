@@ -86,6 +86,8 @@ type Streams struct {
 	relays map[runID]*relay
 	// reserved is the sum of what other peers have been promised.
 	reserved byterate.Rate
+	// spare paces what is sent beyond that.
+	spare pace
 	// senders are this peer's own runs, oldest first.
 	senders   []*Sender
 	receivers []*Receiver

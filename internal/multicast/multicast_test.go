@@ -10,6 +10,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/refusal"
@@ -36,7 +37,7 @@ func TestEachPeerOfTheTreeGetsOneCopyAndAllIsReleased(t *testing.T) {
 		readers = append(readers, n.receive(p, source, "feed"), n.receive(p, source, "feed"))
 	}
 	n.World.Run(time.Minute) // they wait for the sender
-	began, sent := n.World.Elapsed(), n.send(source, "feed", 50e3, data)
+	began, sent := n.World.Elapsed(), n.send(source, 50e3, data)
 	n.expectWhole(data, readers...)
 	require.InDelta(t, 4, (n.World.Elapsed() - began).Seconds(), 0.3, "200 kB at 50 kB/s")
 	for _, size := range got {
@@ -64,7 +65,7 @@ func TestAStreamHasNoGapWhilePeersMoveAndCrash(t *testing.T) {
 			for _, p := range ends[1:] {
 				readers = append(readers, n.receive(p, source, "feed"))
 			}
-			n.send(source, "feed", 40e3, data)
+			n.send(source, 40e3, data)
 			for i := range 6 {
 				n.World.Run(time.Second)
 				ends[i%len(ends)].Pagoda.SetBandwidth(n.AnyBandwidth())
@@ -82,7 +83,7 @@ func TestAStreamHasNoGapWhilePeersMoveAndCrash(t *testing.T) {
 func TestAReceiverGetsTheRunThatIsBeingSentOrElseTheNext(t *testing.T) {
 	n, first := formed(t, 8, 1e8), content(1, 100)
 	source, late := n.Peers[0], n.Peers[5]
-	sent := n.send(source, "feed", 1e6, first)
+	sent := n.send(source, 1e6, first)
 	n.World.Run(hold / 2)
 	n.expectWhole(first, n.receive(late, source, "feed"))
 	require.False(t, *sent)
@@ -97,7 +98,7 @@ func TestAReceiverGetsTheRunThatIsBeingSentOrElseTheNext(t *testing.T) {
 
 	tooLate := n.receive(n.Peers[7], source, "feed")
 	n.World.Run(5 * time.Second)
-	n.send(source, "feed", 1e6, nil)
+	n.send(source, 1e6, nil)
 	n.expectWhole(nil, again, tooLate)
 }
 
@@ -105,7 +106,7 @@ func TestAReceiverThatFallsBehindIsToldSo(t *testing.T) {
 	n, data := formed(t, 4, 1e8), content(3, 20<<20)
 	source := n.Peers[0]
 	slow := n.receive(n.Peers[1], source, "feed")
-	n.send(source, "feed", 500e3, data)
+	n.send(source, 500e3, data)
 	n.World.Run(time.Second)
 	slow.stalled = true
 	n.World.Run(38 * time.Second)
@@ -118,6 +119,7 @@ func TestAReceiverThatFallsBehindIsToldSo(t *testing.T) {
 	late := n.receive(source, source, "feed")
 	n.expectFailure(late, nil, "join it live")
 	require.ErrorIs(t, late.failure, ErrBehind)
+	n.until(time.Minute, func() bool { return live.over })
 	n.expectWhole(data[len(data)-len(live.data):], live)
 	require.NotEmpty(t, live.data)
 }
@@ -156,7 +158,7 @@ func TestAlteredChunksAreRefused(t *testing.T) {
 			}
 			return append(reply[:1], wire.Encode(&pb.Chunks{Chunks: alter(chunks.Chunks)})...)
 		}
-		n.send(n.Peers[7], "feed", 1e6, data)
+		n.send(n.Peers[7], 1e6, data)
 		n.World.Run(3 * time.Second)
 		require.Empty(t, r.data, name)
 		refused := uint64(0)
@@ -172,13 +174,59 @@ func TestAlteredChunksAreRefused(t *testing.T) {
 func TestOnlyItsSourceCanAdvertiseAStream(t *testing.T) {
 	n := formed(t, 4, 1e8)
 	source, forger, victim := n.streams[n.Peers[0].ID], n.streams[n.Peers[1].ID], n.streams[n.Peers[2].ID]
-	theirs, err := source.signHead("feed", 1, 1e6, 0)
+	theirs, err := source.signHead(&pb.StreamHead{Name: "feed", Run: 1, Rate: 1e6})
 	require.NoError(t, err)
-	forged, err := forger.signHead("feed", 1, 1e6, 0)
+	forged, err := forger.signHead(&pb.StreamHead{Name: "feed", Run: 1, Rate: 1e6})
 	require.NoError(t, err)
 	forged.signed.Key = theirs.signed.Key
 	var answer []byte
 	victim.handleAdvert(n.Peers[1].ID, &pb.Advert{Head: forged.signed, Sender: forger.Ring.Self().Encode()}, func(reply []byte) { answer = reply })
 	require.True(t, bytes.Contains(answer, []byte(errForged.Error())))
 	require.Empty(t, victim.trails)
+}
+
+func TestAReceiverThatIsReadLateKeepsToItsRun(t *testing.T) {
+	n := formed(t, 8, 1e8)
+	source, wish := n.Peers[0], Wish{ID: ID{n.Peers[0].ID, "feed"}}
+	soon, late := &reader{Receiver: n.streams[n.Peers[3].ID].Receive(wish)}, &reader{Receiver: n.streams[n.Peers[4].ID].Receive(wish)}
+	for _, text := range []string{"first", "second"} {
+		n.send(source, 1e6, []byte(text))
+		n.World.Run(5 * time.Second)
+	}
+	soon.resume()
+	n.expectWhole([]byte("first"), soon)
+	n.World.Run(2 * Linger)
+	late.resume()
+	n.expectFailure(late, nil, "no longer has the stream's start")
+}
+
+func TestManyReceiversAtARelayDoNotShutOthersOut(t *testing.T) {
+	n, root, source, other := weakRoot(t)
+	for range maxReceivers {
+		n.receive(root, source, "feed")
+	}
+	n.expectFailure(n.receive(root, source, "feed"), nil, "limit of 256 receivers")
+	r := n.receive(other, source, "feed")
+	n.World.Run(5 * time.Second)
+	sender, err := n.open(source, "feed", 1e5)
+	require.NoError(t, err)
+	n.World.Run(5 * time.Second)
+	sender.Write([]byte("hello"), func(error) { sender.End(func(error) {}) })
+	n.expectWhole([]byte("hello"), r)
+}
+
+func TestARelayKeepsNoFieldThatIsNotSigned(t *testing.T) {
+	n := formed(t, 2, 1e8)
+	n.tamper = func(_ peer.ID, method uint8, reply []byte) []byte {
+		chunks, err := wire.Decode[pb.Chunks](reply[1:])
+		if method != wire.Pull || err != nil || len(chunks.Chunks) == 0 {
+			return reply
+		}
+		chunks.Chunks[0].ProtoReflect().SetUnknown(protowire.AppendBytes(protowire.AppendTag(nil, 99, protowire.BytesType), make([]byte, 1<<20)))
+		return append(reply[:1], wire.Encode(chunks)...)
+	}
+	r := n.receive(n.Peers[0], n.Peers[1], "feed")
+	n.send(n.Peers[1], 1e3, make([]byte, 5000))
+	n.until(time.Minute, func() bool { return r.begun })
+	require.Less(t, len(wire.Encode(r.relay.chunks[0])), 1000)
 }

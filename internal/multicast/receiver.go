@@ -46,15 +46,18 @@ type Receiver struct {
 	// after is the latest run that will not do.
 	after int64
 	since time.Time
-	// relay and taker are nil while the run is being sought.
+	// head is nil while the run is being sought, which goes on whether or not anyone reads.
+	head *head
+	// relay and taker are nil until it has been admitted.
 	relay *relay
 	taker *taker
 	next  uint64
 	bytes int64
 	// begun is set by the first chunk.
 	begun bool
-	// free is when the rate allows the next request.
-	free time.Time
+	// idle is set while a call of Next waits for the run.
+	idle bool
+	pace
 	// asked is when the reader called Next, or the last chunk came since.
 	asked time.Time
 	done  func(Batch, error) // nil between calls of Next
@@ -71,7 +74,40 @@ func (s *Streams) Receive(wish Wish) *Receiver {
 	}
 	s.Pagoda.Use()
 	s.receivers = append(s.receivers, r)
+	r.seek()
 	return r
+}
+
+func (r *Receiver) seek() {
+	r.trailOf(r.ID, true).seek(r.after, r.dim(), func(h *head) {
+		switch {
+		case r.err != nil:
+		case h == nil:
+			r.Env.After(0, r.seek)
+		case h.closedBefore(r.since):
+			r.after = h.run
+			r.Env.After(0, r.seek)
+		default:
+			if r.head, r.asked = h, r.Env.Now(); r.checkAge(h) != nil {
+				r.stop(errStale)
+			}
+			r.Env.After(0, r.wake)
+		}
+	})
+}
+
+// wake goes on with a call of Next that has been waiting for the run.
+func (r *Receiver) wake() {
+	if r.idle {
+		r.idle = false
+		r.proceed()
+	}
+}
+
+func (r *Receiver) seekAgain() {
+	r.leave()
+	r.head, r.idle = nil, true
+	r.seek()
 }
 
 // Next asks for one batch at a time. Only the last can be empty.
@@ -81,7 +117,10 @@ func (r *Receiver) Next(done func(Batch, error)) {
 }
 
 // Close leaves the stream.
-func (r *Receiver) Close() { r.stop(errEnded) }
+func (r *Receiver) Close() {
+	r.stop(errEnded)
+	r.Env.After(0, r.wake)
+}
 
 func (r *Receiver) stop(err error) {
 	if r.leave(); r.err == nil {
@@ -112,22 +151,22 @@ func (r *Receiver) proceed() {
 	switch {
 	case r.err != nil:
 		r.finish(Batch{}, r.err)
+	case r.head == nil:
+		r.idle = true
 	case r.relay == nil:
-		r.trailOf(r.ID, true).seek(r.after, r.dim(), r.join)
+		r.join()
 	default:
 		r.relay.take(r.taker, r.next, func(chunks *pb.Chunks) { r.Env.After(0, func() { r.judge(chunks) }) })
 	}
 }
 
-func (r *Receiver) join(h *head) {
-	if h == nil || r.err != nil {
-		r.Env.After(0, r.proceed)
-		return
-	}
-	demand, total, err := h.rate, byterate.Rate(0), r.checkAge(h)
+func (r *Receiver) join() {
+	var total byterate.Rate
+	var err error
+	h, demand := r.head, r.head.rate
 	if r.Elastic {
 		demand = max(min(demand, r.Share()), byterate.Min)
-	} else if err == nil {
+	} else {
 		total, err = r.admit(h)
 	}
 	switch {
@@ -136,7 +175,7 @@ func (r *Receiver) join(h *head) {
 	case total > r.share(r.Pagoda.ActiveBandwidth()) && r.Env.Now().Sub(r.asked) < silencePatience*r.Ring.Patience():
 		r.Env.After(r.pause(), r.proceed) // until it has climbed past the peers that could not carry that
 	default:
-		r.relay, r.taker, r.next, r.asked = r.relayOf(h), &taker{demand: demand, since: r.since}, 0, r.Env.Now()
+		r.relay, r.taker, r.next, r.asked = r.relayOf(h), &taker{demand: demand}, 0, r.Env.Now()
 		if r.relay.takers = append(r.relay.takers, r.taker); r.Live {
 			r.next = h.next
 		}
@@ -153,21 +192,19 @@ func (r *Receiver) judge(reply *pb.Chunks) {
 		r.deliver(reply.Chunks)
 	case reply.Gone && r.begun:
 		r.fail(fault.Mark(ErrBehind, fmt.Errorf("the receiver fell too far behind: the source no longer has what follows the first %d bytes. Read faster, or send more slowly", r.bytes)))
-	case reply.Gone:
+	case reply.Gone, reply.Over && !r.begun && r.Env.Now().Sub(r.head.heard) > Linger:
 		r.fail(fault.Mark(ErrBehind, errors.New("the source no longer has the stream's start: begin to receive sooner, or join it live")))
 	case reply.Over && r.begun:
 		r.fail(fault.Mark(ErrBehind, fmt.Errorf("the stream broke off after %d bytes: the receiver fell too far behind its end, or the source has restarted. Send it again", r.bytes)))
-	case reply.Over:
-		r.after = r.relay.head.run
-		r.leave()
-		r.proceed()
+	case reply.Over: // the advert has outlived its run
+		r.after = r.head.run
+		r.seekAgain()
 	case reply.Refusal != "" && (silence > silencePatience*patience || !r.begun && silence > refusalPatience*patience):
 		r.fail(refuse("a reservation on the way was refused: %s. Raise that peer's bandwidth, or send more slowly", reply.Refusal))
 	case silence > silencePatience*patience && r.begun:
 		r.fail(fmt.Errorf("the stream broke off after %d bytes: nothing has come from its source for %s. Check that the source is running", r.bytes, silence.Round(time.Second)))
 	case !r.begun && silence > lease+refusalPatience*patience: // the source may be gone, and nothing is lost by seeking again
-		r.leave()
-		r.proceed()
+		r.seekAgain()
 	case reply.Refusal != "":
 		r.Env.After(r.pause(), r.proceed)
 	default:
@@ -177,14 +214,13 @@ func (r *Receiver) judge(reply *pb.Chunks) {
 
 func (r *Receiver) deliver(chunks []*pb.Chunk) {
 	var batch Batch
-	size := 0
 	for _, c := range chunks {
-		if r.next, r.bytes, size = r.next+1, r.bytes+int64(len(c.Data)), size+sizeOf(c); len(c.Data) > 0 {
+		if r.next, r.bytes = r.next+1, r.bytes+int64(len(c.Data)); len(c.Data) > 0 {
 			batch.Data = append(batch.Data, c.Data)
 		}
 	}
 	r.begun, r.asked = true, r.Env.Now()
-	r.free = r.asked.Add(max(r.free.Sub(r.asked), -hold) + (catchUp * r.taker.demand).Time(size))
+	r.charge(r.asked, catchUp*r.taker.demand, sizeOf(chunks...), hold)
 	switch chunks[len(chunks)-1].Ending {
 	case pb.Ending_ENDING_NONE:
 	case pb.Ending_ENDING_WHOLE:
@@ -204,7 +240,7 @@ func (r *Receiver) deliver(chunks []*pb.Chunk) {
 
 // remember keeps a later receiver at this peer from being given the same run again.
 func (r *Receiver) remember() {
-	if id, run := r.ID, r.relay.head.run; len(r.finished) < maxStreams || r.finished[id] != 0 {
+	if id, run := r.ID, r.head.run; len(r.finished) < maxStreams || r.finished[id] != 0 {
 		r.finished[id] = run
 		r.Env.After(maxAge, func() {
 			if r.finished[id] == run {

@@ -2,7 +2,6 @@ package multicast
 
 import (
 	"errors"
-	"math"
 	"slices"
 	"time"
 
@@ -10,6 +9,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/byterate"
+	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/refusal"
 	"github.com/powerring/powerring/internal/wire"
@@ -39,6 +39,8 @@ type relay struct {
 	// fetching has the first chunk of each request to the supplier.
 	fetching map[uint64]bool
 	supplier *chordadapter.Member
+	// paced is set while a request waits for bandwidth.
+	paced *loop.Alarm
 }
 
 type request struct {
@@ -52,7 +54,7 @@ func (s *Streams) relayOf(h *head) *relay {
 	r := s.relays[h.runID]
 	if r == nil {
 		r = &relay{Streams: s, head: h, fetching: map[uint64]bool{}}
-		s.relays[h.runID] = r
+		r.paced, s.relays[h.runID] = loop.NewAlarm(s.Env, r.serveAll), r
 	}
 	return r
 }
@@ -75,7 +77,7 @@ func (s *Streams) handlePull(from peer.ID, pull *pb.Pull, respond wire.Responder
 		}
 	case pull.OnTrail && h.Source != s.Env.Self() && (t == nil || t.toward == nil):
 		respond.Refuse(errOffTrail)
-	case r == nil && len(s.relays) >= maxStreams, r != nil && len(r.waiting) >= maxWaiting:
+	case r == nil && len(s.relays) >= maxStreams, r != nil && r.waitingOf(from) >= maxWaiting:
 		respond.Refuse(wire.ErrBusy)
 	default:
 		r = s.relayOf(h)
@@ -84,9 +86,18 @@ func (s *Streams) handlePull(from peer.ID, pull *pb.Pull, respond wire.Responder
 			respond.Send(&pb.Chunks{Refusal: err.Error()})
 			return
 		}
-		taker.dim, taker.since = int(pull.FromDim), s.Env.Now().Add(-time.Duration(min(pull.WaitedMs, math.MaxUint32))*time.Millisecond)
+		taker.dim = int(pull.FromDim)
 		r.take(taker, pull.First, func(chunks *pb.Chunks) { respond.Send(chunks) })
 	}
+}
+
+func (r *relay) waitingOf(id peer.ID) (requests int) {
+	for _, q := range r.waiting {
+		if q.taker.id == id {
+			requests++
+		}
+	}
+	return requests
 }
 
 // take calls done once, perhaps at once, with no chunks if none has come soon.
@@ -114,8 +125,10 @@ func (r *relay) serveAll() {
 func (r *relay) serve(q *request) {
 	chunks := r.batch(q.first, batchBytes(q.taker.demand))
 	switch n := len(chunks); {
-	case r.head.Source == r.Env.Self() && (r.sender == nil || r.sender.isOverFor(q)):
+	case r.head.Source == r.Env.Self() && (r.sender == nil || r.sender.endsBefore(q.first)):
 		r.answer(q, &pb.Chunks{Over: true})
+	case n > 0 && !r.afford(q, n, sizeOf(chunks...)):
+		r.paced.Within(hold / 20)
 	case n > 0:
 		if chunks[n-1].Ending == pb.Ending_ENDING_NONE {
 			r.fetch(q.first + uint64(n))
@@ -132,7 +145,7 @@ func (r *relay) serve(q *request) {
 func (r *relay) route() (*chordadapter.Member, *pb.Pull) {
 	pull, dim := &pb.Pull{Head: r.head.signed, Demand: int64(r.demand())}, r.dim()
 	for _, t := range r.takers {
-		dim, pull.WaitedMs = max(dim, t.dim), max(pull.WaitedMs, uint64(r.Env.Now().Sub(t.since).Milliseconds()))
+		dim = max(dim, t.dim)
 	}
 	if t := r.trails[r.head.ID]; t != nil && t.toward != nil {
 		pull.OnTrail = true
@@ -198,7 +211,8 @@ func (r *relay) accept(from *chordadapter.Member, first uint64, chunks []*pb.Chu
 			return
 		}
 		for i, c := range chunks {
-			r.add(first+uint64(i), c, batchesKept*(batchBytes(r.demand())+maxChunkBytes))
+			bare := &pb.Chunk{Data: c.Data, Ending: c.Ending, Signature: c.Signature} // no other field is signed, or counted
+			r.add(first+uint64(i), bare, batchesKept*(batchBytes(r.demand())+maxChunkBytes))
 		}
 		delete(r.fetching, first)
 		r.serveAll()

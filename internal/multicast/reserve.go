@@ -20,10 +20,12 @@ const epsilon = 0.5
 
 // taker is a peer that this one sends a run to, or a receiver at this one.
 type taker struct {
-	id      peer.ID // empty for a receiver, which needs no reservation
-	demand  byterate.Rate
-	dim     int       // where its requests began
-	since   time.Time // when its oldest receiver did
+	id     peer.ID // empty for a receiver, which needs no reservation
+	demand byterate.Rate
+	dim    int // where its requests began
+	// sent is the number after the highest chunk that it has been given.
+	sent uint64
+	pace
 	expires time.Time
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/seat"
+	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simpagoda"
 )
 
@@ -114,4 +115,40 @@ func TestMergedRequestsReserveTheLargestDemand(t *testing.T) {
 	large.Close()
 	n.World.Run(2 * hold)
 	require.Equal(t, n.streams[root.ID].Share(), n.streams[source.ID].Reserved())
+}
+
+func TestARunThatIsOverRefusesNobody(t *testing.T) {
+	n := formed(t, 8, 1e8)
+	source, weak := n.Peers[0], n.Peers[5]
+	weak.Pagoda.SetBandwidth(1e6)
+	refused, sent := n.receive(weak, source, "feed"), n.send(source, 5e6, []byte("fast"))
+	n.expectFailure(refused, nil, "send more slowly")
+	n.until(time.Minute, func() bool { return *sent })
+	n.World.Run(50 * time.Millisecond)
+	again := n.receive(weak, source, "feed")
+	n.World.Run(3 * time.Second)
+	n.send(source, 1e5, []byte("slow"))
+	n.expectWhole([]byte("slow"), again)
+}
+
+func TestLateReceiversKeepARelayWithinItsBandwidthAndSlowNoOther(t *testing.T) {
+	n, root, source, receiver := weakRoot(t)
+	root.Pagoda.SetBandwidth(1e6)
+	data, sent := content(5, 12e6), 0
+	n.World.Observe = func(m sim.Message) {
+		if m.From == root.ID {
+			sent += len(m.Body)
+		}
+	}
+	readers := []*reader{n.receive(receiver, source, "feed")}
+	n.send(source, 500e3, data)
+	for range 4 {
+		n.World.Run(4 * time.Second)
+		readers = append(readers, n.receive(receiver, source, "feed"))
+	}
+	sent = 0
+	n.World.Run(9 * time.Second)
+	require.Less(t, sent, 10_000_000, "9 s of its bandwidth, and a batch or two")
+	require.True(t, readers[0].over, "the first has kept up")
+	n.expectWhole(data, readers...)
 }

@@ -77,8 +77,8 @@ func (n *network) open(p *simpagoda.Peer, name string, rate byterate.Rate) (send
 }
 
 // send returns once the stream is open. The flag is set when its sender is done.
-func (n *network) send(p *simpagoda.Peer, name string, rate byterate.Rate, data []byte) (done *bool) {
-	sender, err := n.open(p, name, rate)
+func (n *network) send(p *simpagoda.Peer, rate byterate.Rate, data []byte) (done *bool) {
+	sender, err := n.open(p, "feed", rate)
 	require.NoError(n.t, err)
 	done = new(false)
 	sender.Write(data, func(err error) {

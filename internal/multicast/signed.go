@@ -49,6 +49,15 @@ type head struct {
 	stamp           int64
 	rate, bandwidth byterate.Rate
 	next            uint64
+	// closedFor is nil while the sender is not done.
+	closedFor *uint32
+	// heard is when the advert came, to this peer or to the one that told it.
+	heard time.Time
+}
+
+// closedBefore errs toward no, by the time that the head took to travel.
+func (h *head) closedBefore(t time.Time) bool {
+	return h.closedFor != nil && h.heard.Add(-time.Duration(*h.closedFor)*time.Millisecond).Before(t)
 }
 
 func (s *Streams) stamp() int64 {
@@ -56,8 +65,10 @@ func (s *Streams) stamp() int64 {
 	return s.lastStamp
 }
 
-func (s *Streams) signHead(name string, run int64, rate byterate.Rate, next uint64) (*head, error) {
-	body := wire.Encode(&pb.StreamHead{Name: name, Run: run, Stamp: s.stamp(), Rate: int64(rate), Bandwidth: int64(s.Pagoda.Bandwidth()), Next: next})
+// signHead adds what this peer has to say of any run.
+func (s *Streams) signHead(run *pb.StreamHead) (*head, error) {
+	run.Stamp, run.Bandwidth = s.stamp(), int64(s.Pagoda.Bandwidth())
+	body := wire.Encode(run)
 	key, keyErr := crypto.MarshalPublicKey(s.Key.GetPublic())
 	signature, err := s.Key.Sign(slices.Concat([]byte(headDomain), s.Network[:], body))
 	if err = errors.Join(keyErr, err); err != nil {
@@ -77,7 +88,10 @@ func (s *Streams) readHead(signed *pb.SignedHead) (*head, error) {
 		return nil, errForged
 	}
 	source, err := peer.IDFromPublicKey(key)
-	h := &head{runID{ID{source, body.Name}, body.Run}, signed, key, s.Network, body.Stamp, byterate.Rate(body.Rate), byterate.Rate(body.Bandwidth), body.Next}
+	h := &head{
+		runID: runID{ID{source, body.Name}, body.Run}, signed: signed, key: key, network: s.Network, stamp: body.Stamp,
+		rate: byterate.Rate(body.Rate), bandwidth: byterate.Rate(body.Bandwidth), next: body.Next, closedFor: body.ClosedMs, heard: s.Env.Now(),
+	}
 	if err != nil || h.rate < byterate.Min || h.rate > MaxRate || h.bandwidth.Check() != nil {
 		return nil, errForged
 	}
@@ -122,4 +136,9 @@ func (h *head) authentic(first uint64, chunks []*pb.Chunk) bool {
 	return true
 }
 
-func sizeOf(c *pb.Chunk) int { return len(c.Data) + len(c.Signature) + chunkOverhead }
+func sizeOf(chunks ...*pb.Chunk) (bytes int) {
+	for _, c := range chunks {
+		bytes += len(c.Data) + len(c.Signature) + chunkOverhead
+	}
+	return bytes
+}

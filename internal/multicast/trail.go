@@ -19,7 +19,8 @@ import (
 
 var errNoRoute = errors.New("the Pagoda is forming, or being repaired")
 
-// trail is what a peer knows of a stream: its latest run and, if the advert came this way, where from.
+// trail is what a peer knows of a stream: if the advert came this way, its latest run and where from.
+// Others keep no head, which would soon be outdated.
 type trail struct {
 	*Streams
 	ID
@@ -63,10 +64,13 @@ func (t *trail) expire() {
 
 // learn takes only a newer head, so trails have no circles: each step leads to one as new or newer.
 func (t *trail) learn(h *head, from *chordadapter.Member) {
-	if t.head != nil && (h.stamp < t.head.stamp || h.stamp == t.head.stamp && (t.toward != nil || from == nil)) {
-		return
+	if t.head == nil || h.stamp > t.head.stamp {
+		t.head, t.toward, t.expires = h, from, t.Env.Now().Add(lease)
+		t.tell(h)
 	}
-	t.head, t.toward, t.expires = h, from, t.Env.Now().Add(lease)
+}
+
+func (t *trail) tell(h *head) {
 	for _, w := range slices.Clone(t.seekers) {
 		if h.run > w.after {
 			t.answer(w, h)
@@ -118,7 +122,7 @@ func (s *Streams) handleSeek(_ peer.ID, request *pb.Seek, respond wire.Responder
 		return
 	}
 	t := s.trailOf(ID{source, request.Name}, false)
-	if t == nil || len(t.seekers) >= maxWaiting {
+	if t == nil || len(t.seekers) >= maxReceivers+maxWaiting {
 		respond.Refuse(wire.ErrBusy)
 		return
 	}
@@ -127,7 +131,7 @@ func (s *Streams) handleSeek(_ peer.ID, request *pb.Seek, respond wire.Responder
 			respond.Send(nil)
 			return
 		}
-		respond.Send(h.signed)
+		respond.Send(&pb.SeekReply{Head: h.signed, AgeMs: service.Millis(s.Env.Now().Sub(h.heard))})
 	})
 }
 
@@ -170,9 +174,12 @@ func (t *trail) ask() {
 	}
 	request.FromDim = uint32(way.From)
 	sent := t.Env.Now()
-	t.call(next, wire.Seek, wire.Encode(request), wire.Reply(func(signed *pb.SignedHead, _ error) {
-		if h, err := t.verifyHead(signed); err == nil && h.ID == t.ID && t.toward == nil {
-			t.learn(h, nil)
+	t.call(next, wire.Seek, wire.Encode(request), wire.Reply(func(reply *pb.SeekReply, _ error) {
+		if h, err := t.verifyHead(reply.GetHead()); err == nil && h.ID == t.ID && h.run > request.After {
+			h.heard = h.heard.Add(-min(service.Duration(reply.AgeMs), lease))
+			t.tell(h)
+			again() // for those that want a later run
+			return
 		}
 		t.Env.After(t.pause()-t.Env.Now().Sub(sent), again)
 	}))

@@ -9,7 +9,7 @@ import (
 
 // bequeath ends the tenure, and tells the neighbours who has the seat now, if anyone.
 func (t *tenure) bequeath(heir *chordadapter.Member, weight Weight) {
-	t.Pagoda.tenure, t.weight = nil, weight
+	t.tenure, t.weight = nil, weight
 	t.alarm.Stop()
 	t.registration.alarm.Stop()
 	said := t.message(t.Seat, encode(heir), t.version+1)

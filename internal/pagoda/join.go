@@ -44,7 +44,7 @@ func (p *Pagoda) join(delay time.Duration) {
 	p.env.After(delay, j.begin)
 }
 
-func (j *joining) current() bool { return j.Pagoda.joining == j }
+func (j *joining) current() bool { return j.joining == j }
 
 func (j *joining) retry() {
 	j.env.After(j.pause(j.tries), j.begin)

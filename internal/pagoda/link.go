@@ -53,8 +53,8 @@ type link struct {
 	calling   bool
 	notBefore time.Time
 	// These count, in a row: failed calls, former holders, greetings that were not
-	// believed, and the registrar's answers that the seat is vacant.
-	misses, heirs, ignored, vacancies int
+	// believed, and the registrar's answers with and without a holder.
+	misses, heirs, ignored, found, vacancies int
 }
 
 func (l *link) upward() bool { return l.kind == parent || l.kind == shortcutUp }
@@ -169,7 +169,7 @@ func (l *link) believe(from peer.ID, holder *chordadapter.Member, said *pb.Tenur
 	l.version, l.standing = version(said.Version), standingOf(said)
 	if l.setHolder(holder); is(holder, from) {
 		l.seen, l.heard = version(said.Seen), l.tenure.env.Now()
-		l.misses, l.heirs, l.vacancies = 0, 0, 0
+		l.misses, l.heirs, l.found, l.vacancies = 0, 0, 0, 0
 	}
 	if l.suitor != nil && is(holder, l.suitor.ID) {
 		l.suitorUntil = time.Time{}

@@ -82,7 +82,7 @@ type Pagoda struct {
 func New(env loop.Env, ring *chordadapter.Ring, reputation Reputation, bandwidth byterate.Rate) *Pagoda {
 	p := &Pagoda{env: env, ring: ring, reputation: reputation, bandwidth: bandwidth, bequests: newMemory[seat.Seat, *pb.Tenure](remembered)}
 	p.swaps = swaps{Pagoda: p, answers: newMemory[swapID, *pb.Surroundings](remembered)}
-	p.registrar = registrar{Pagoda: p, holders: newMemory[seat.Seat, *chordadapter.Member](maxRegistered)}
+	p.registrar = registrar{Pagoda: p, holders: newMemory[seat.Seat, *chordadapter.Member](maxRegistered), crashed: newMemory[seat.Seat, time.Time](remembered)}
 	p.rousing = rousing{Pagoda: p}
 	ring.OnBroadcast(rouseTopic, p.rousing.handleBroadcast)
 	ring.OnChange(p.ringChanged)

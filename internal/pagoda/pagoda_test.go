@@ -194,3 +194,25 @@ func TestAStrangerCannotTalkItsWayUp(t *testing.T) {
 		require.Less(t, p.Pagoda.View().Seat.Dim, 2)
 	}
 }
+
+func TestACrashLiftsNoStrangerToTheRoot(t *testing.T) {
+	eachSeed(t, *seeds, func(t *testing.T, seed uint64) {
+		n := simpagoda.New(seed)
+		require.NoError(t, n.Grow(6+int(seed%2)*18))
+		for _, p := range n.Peers[2:] {
+			p.Score = 0.01
+		}
+		require.NoError(t, n.Form())
+		n.Peers[0].Boasts = true
+		n.Peers[0].Pagoda.SetBandwidth(byterate.Max)
+		n.World.Run(5 * time.Second)
+		holderOf(n, seat.Root).Host.Kill()
+		require.False(t, n.World.RunUntil(20*time.Second, func() bool {
+			return slices.ContainsFunc(n.Peers[:2], func(p *simpagoda.Peer) bool {
+				s, seated := p.Pagoda.Seat()
+				return seated && s == seat.Root
+			})
+		}))
+		require.Positive(t, holderOf(n, seat.Root).Score)
+	})
+}

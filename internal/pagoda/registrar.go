@@ -3,6 +3,7 @@ package pagoda
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -14,9 +15,17 @@ import (
 	"github.com/powerring/powerring/internal/wire"
 )
 
-const maxRegistered = 4096
+const (
+	maxRegistered = 4096
+	// headStart, in units of the ring's patience, is for how long the seat of a peer that has
+	// crashed is kept for those with a score, once any has one.
+	headStart = 12
+)
 
-var errNotRegistrar = errors.New("this peer is not that seat's registrar at the moment")
+var (
+	errNotRegistrar = errors.New("this peer is not that seat's registrar at the moment")
+	errKept         = errors.New("that seat is kept for a peer with a positive score")
+)
 
 func keyOf(s seat.Seat) chordadapter.Key {
 	return chordadapter.KeyOf(fmt.Sprint("pagoda/", s.Number()))
@@ -27,6 +36,8 @@ func keyOf(s seat.Seat) chordadapter.Key {
 type registrar struct {
 	*Pagoda
 	holders *simplelru.LRU[seat.Seat, *chordadapter.Member]
+	// crashed has when a seat's holder was found gone.
+	crashed *simplelru.LRU[seat.Seat, time.Time]
 }
 
 func (r *registrar) handle(from peer.ID, request *pb.Register, respond wire.Responder) {
@@ -36,15 +47,45 @@ func (r *registrar) handle(from peer.ID, request *pb.Register, respond wire.Resp
 		respond.Refuse(errNotRegistrar)
 		return
 	}
-	r.trace(s, claimant, 0, func(holder *chordadapter.Member) { respond.Send(&pb.Tenure{Holder: encode(holder)}) })
+	r.trace(s, from, claimant != nil, 0, func(holder *chordadapter.Member) {
+		if holder != nil || claimant == nil {
+			respond.Send(&pb.Tenure{Holder: encode(holder)})
+			return
+		}
+		r.vet(s, from, func(err error) {
+			if rival, _ := r.holders.Peek(s); err != nil || rival != nil && rival.ID != from {
+				respond.Refuse(errKept)
+				return
+			}
+			r.holders.Add(s, claimant)
+			respond.Send(&pb.Tenure{Holder: request.Claimant})
+		})
+	})
 }
 
-// trace follows a seat from heir to heir, until a peer says that it holds it.
-func (r *registrar) trace(s seat.Seat, claimant *chordadapter.Member, heirs int, done func(*chordadapter.Member)) {
+func (r *registrar) vet(s seat.Seat, claimant peer.ID, done func(error)) {
+	crashed, _ := r.crashed.Peek(s)
+	if t := r.tenure; t == nil || !t.vetting || r.env.Now().Sub(crashed) > headStart*r.ring.Patience() {
+		done(nil)
+		return
+	}
+	r.reputation.ConfirmScore(claimant, confirmTimeout, func(score float64, err error) {
+		if err == nil && score <= 0 {
+			err = errKept
+		}
+		done(err)
+	})
+}
+
+// trace follows a seat from heir to heir, until a peer says that it holds it. It gives
+// nil for no holder, or none but the claimant.
+func (r *registrar) trace(s seat.Seat, asker peer.ID, claims bool, heirs int, done func(*chordadapter.Member)) {
 	last, _ := r.holders.Get(s)
-	if last == nil || is(claimant, last.ID) || heirs >= maxHeirs {
-		r.holders.Add(s, claimant)
-		done(claimant)
+	if heirs >= maxHeirs {
+		r.holders.Remove(s)
+	}
+	if last == nil || claims && last.ID == asker || heirs >= maxHeirs {
+		done(nil)
 		return
 	}
 	r.ring.Call(*last, wire.Look, wire.Encode(&pb.Look{Seat: new(s.Number())}), CallTimeout/2, wire.Reply(func(reply *pb.Surroundings, _ error) {
@@ -54,9 +95,11 @@ func (r *registrar) trace(s seat.Seat, claimant *chordadapter.Member, heirs int,
 			return
 		}
 		if now, _ := r.holders.Peek(s); now == last {
-			r.holders.Add(s, holder)
+			if r.holders.Add(s, holder); holder == nil && reply.GetOwn().GetVersion() == 0 {
+				r.crashed.Add(s, r.env.Now())
+			}
 		}
-		r.trace(s, claimant, heirs+1, done)
+		r.trace(s, asker, claims, heirs+1, done)
 	}))
 }
 

@@ -1,6 +1,8 @@
 package pagoda
 
 import (
+	"slices"
+
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
@@ -28,6 +30,8 @@ func (l *link) find() {
 		case holder != nil:
 			l.setHolder(holder)
 			l.version = 0
+			l.wait(t.pause(l.found) - t.pause(0)) // in case it is named again and again, and denies it
+			l.found++
 			return
 		case err == nil:
 			l.vacancies++
@@ -45,17 +49,38 @@ func (p *Pagoda) handleVacancy(_ peer.ID, vacancy *pb.Vacancy, respond wire.Resp
 	}
 }
 
-// fill passes a vacancy down, or takes it if this peer has no children. The registrar
-// lets only one of the peers that the orphans have sent for have it.
+// fill passes a vacancy down, or takes it if this peer has no children. One with a score passes
+// it only to another, so that no stranger gets a seat above them. Its own is then filled in turn.
 func (t *tenure) fill(hole seat.Seat, hops uint32) {
-	if below := t.held(child); len(below) > 0 {
-		if shortcuts := t.held(shortcutDown); len(shortcuts) > 0 {
-			below = shortcuts
-		}
-		next := anyOf(t.Pagoda, below).holder
-		t.env.Send(next.ID, next.Addrs, wire.Vacancy, wire.Encode(&pb.Vacancy{Seat: hole.Number(), Hops: hops}))
+	below, scored := t.held(child), t.weight >= Reputable
+	if scored {
+		below = slices.DeleteFunc(below, func(l *link) bool { return l.weight < Reputable })
+	} else if shortcuts := t.held(shortcutDown); len(shortcuts) > 0 {
+		below = shortcuts
+	}
+	if len(below) == 0 {
+		t.bidFor(hole)
 		return
 	}
+	next := anyOf(t.Pagoda, below).holder
+	pass := func() {
+		t.env.Send(next.ID, next.Addrs, wire.Vacancy, wire.Encode(&pb.Vacancy{Seat: hole.Number(), Hops: hops}))
+	}
+	if !scored {
+		pass()
+		return
+	}
+	t.reputation.ConfirmScore(next.ID, confirmTimeout, func(score float64, err error) {
+		if err == nil && score > 0 {
+			pass()
+		} else if t.current() {
+			t.bidFor(hole)
+		}
+	})
+}
+
+// bidFor moves up to a vacant seat. Its registrar lets only one of the peers that the orphans have sent for have it.
+func (t *tenure) bidFor(hole seat.Seat) {
 	if t.bid != nil || t.swaps.offer != nil || t.departure != nil || hole.Level() >= t.Level() {
 		return
 	}

@@ -57,7 +57,7 @@ func (p *Pagoda) take(s seat.Seat) *tenure {
 	return t
 }
 
-func (t *tenure) current() bool { return t.Pagoda.tenure == t }
+func (t *tenure) current() bool { return t.tenure == t }
 
 func (t *tenure) admit(registerIn time.Duration) {
 	t.admitted = true

@@ -77,8 +77,9 @@ type StreamHead struct {
 	Run           int64                  `protobuf:"varint,2,opt,name=run,proto3" json:"run,omitempty"`     // when it began, in nanoseconds since 1970
 	Stamp         int64                  `protobuf:"varint,3,opt,name=stamp,proto3" json:"stamp,omitempty"` // now, likewise
 	Rate          int64                  `protobuf:"varint,4,opt,name=rate,proto3" json:"rate,omitempty"`
-	Bandwidth     int64                  `protobuf:"varint,5,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"` // the source's
-	Next          uint64                 `protobuf:"varint,6,opt,name=next,proto3" json:"next,omitempty"`           // the number of the next chunk
+	Bandwidth     int64                  `protobuf:"varint,5,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`                     // the source's
+	Next          uint64                 `protobuf:"varint,6,opt,name=next,proto3" json:"next,omitempty"`                               // the number of the next chunk
+	ClosedMs      *uint32                `protobuf:"varint,7,opt,name=closed_ms,json=closedMs,proto3,oneof" json:"closed_ms,omitempty"` // for how long its sender has been done
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -151,6 +152,13 @@ func (x *StreamHead) GetBandwidth() int64 {
 func (x *StreamHead) GetNext() uint64 {
 	if x != nil {
 		return x.Next
+	}
+	return 0
+}
+
+func (x *StreamHead) GetClosedMs() uint32 {
+	if x != nil && x.ClosedMs != nil {
+		return *x.ClosedMs
 	}
 	return 0
 }
@@ -284,7 +292,7 @@ func (x *Advert) GetHops() uint32 {
 	return 0
 }
 
-// Seek climbs until it meets a stream's trail. The reply is a SignedHead, empty if none came in time.
+// Seek climbs until it meets a stream's trail.
 type Seek struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Source        []byte                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
@@ -353,6 +361,59 @@ func (x *Seek) GetFromDim() uint32 {
 	return 0
 }
 
+// SeekReply is empty if no run was heard of in time.
+type SeekReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Head          *SignedHead            `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
+	AgeMs         uint32                 `protobuf:"varint,2,opt,name=age_ms,json=ageMs,proto3" json:"age_ms,omitempty"` // since its advert came
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SeekReply) Reset() {
+	*x = SeekReply{}
+	mi := &file_multicast_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SeekReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SeekReply) ProtoMessage() {}
+
+func (x *SeekReply) ProtoReflect() protoreflect.Message {
+	mi := &file_multicast_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SeekReply.ProtoReflect.Descriptor instead.
+func (*SeekReply) Descriptor() ([]byte, []int) {
+	return file_multicast_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *SeekReply) GetHead() *SignedHead {
+	if x != nil {
+		return x.Head
+	}
+	return nil
+}
+
+func (x *SeekReply) GetAgeMs() uint32 {
+	if x != nil {
+		return x.AgeMs
+	}
+	return 0
+}
+
 // Pull asks for chunks, and holds the sender's reservation. A demand of 0 gives that up.
 type Pull struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -360,15 +421,14 @@ type Pull struct {
 	First         uint64                 `protobuf:"varint,2,opt,name=first,proto3" json:"first,omitempty"`
 	Demand        int64                  `protobuf:"varint,3,opt,name=demand,proto3" json:"demand,omitempty"`
 	FromDim       uint32                 `protobuf:"varint,4,opt,name=from_dim,json=fromDim,proto3" json:"from_dim,omitempty"`
-	OnTrail       bool                   `protobuf:"varint,5,opt,name=on_trail,json=onTrail,proto3" json:"on_trail,omitempty"`    // the callee has passed the stream's advert to the sender
-	WaitedMs      uint64                 `protobuf:"varint,6,opt,name=waited_ms,json=waitedMs,proto3" json:"waited_ms,omitempty"` // since the oldest receiver behind the sender began
+	OnTrail       bool                   `protobuf:"varint,5,opt,name=on_trail,json=onTrail,proto3" json:"on_trail,omitempty"` // the callee has passed the stream's advert to the sender
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Pull) Reset() {
 	*x = Pull{}
-	mi := &file_multicast_proto_msgTypes[4]
+	mi := &file_multicast_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -380,7 +440,7 @@ func (x *Pull) String() string {
 func (*Pull) ProtoMessage() {}
 
 func (x *Pull) ProtoReflect() protoreflect.Message {
-	mi := &file_multicast_proto_msgTypes[4]
+	mi := &file_multicast_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -393,7 +453,7 @@ func (x *Pull) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pull.ProtoReflect.Descriptor instead.
 func (*Pull) Descriptor() ([]byte, []int) {
-	return file_multicast_proto_rawDescGZIP(), []int{4}
+	return file_multicast_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Pull) GetHead() *SignedHead {
@@ -431,19 +491,12 @@ func (x *Pull) GetOnTrail() bool {
 	return false
 }
 
-func (x *Pull) GetWaitedMs() uint64 {
-	if x != nil {
-		return x.WaitedMs
-	}
-	return 0
-}
-
 // Chunks is empty if none came in time.
 type Chunks struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Chunks        []*Chunk               `protobuf:"bytes,1,rep,name=chunks,proto3" json:"chunks,omitempty"`   // in order, from the first that was asked for
 	Gone          bool                   `protobuf:"varint,2,opt,name=gone,proto3" json:"gone,omitempty"`      // the source no longer has that one
-	Over          bool                   `protobuf:"varint,3,opt,name=over,proto3" json:"over,omitempty"`      // the source has no such run, or none for a receiver that began so late
+	Over          bool                   `protobuf:"varint,3,opt,name=over,proto3" json:"over,omitempty"`      // the source has no such run, or that ends before the chunk
 	Refusal       string                 `protobuf:"bytes,4,opt,name=refusal,proto3" json:"refusal,omitempty"` // of a reservation on the way
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -451,7 +504,7 @@ type Chunks struct {
 
 func (x *Chunks) Reset() {
 	*x = Chunks{}
-	mi := &file_multicast_proto_msgTypes[5]
+	mi := &file_multicast_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -463,7 +516,7 @@ func (x *Chunks) String() string {
 func (*Chunks) ProtoMessage() {}
 
 func (x *Chunks) ProtoReflect() protoreflect.Message {
-	mi := &file_multicast_proto_msgTypes[5]
+	mi := &file_multicast_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -476,7 +529,7 @@ func (x *Chunks) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Chunks.ProtoReflect.Descriptor instead.
 func (*Chunks) Descriptor() ([]byte, []int) {
-	return file_multicast_proto_rawDescGZIP(), []int{5}
+	return file_multicast_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Chunks) GetChunks() []*Chunk {
@@ -519,7 +572,7 @@ type Chunk struct {
 
 func (x *Chunk) Reset() {
 	*x = Chunk{}
-	mi := &file_multicast_proto_msgTypes[6]
+	mi := &file_multicast_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -531,7 +584,7 @@ func (x *Chunk) String() string {
 func (*Chunk) ProtoMessage() {}
 
 func (x *Chunk) ProtoReflect() protoreflect.Message {
-	mi := &file_multicast_proto_msgTypes[6]
+	mi := &file_multicast_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -544,7 +597,7 @@ func (x *Chunk) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Chunk.ProtoReflect.Descriptor instead.
 func (*Chunk) Descriptor() ([]byte, []int) {
-	return file_multicast_proto_rawDescGZIP(), []int{6}
+	return file_multicast_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Chunk) GetData() []byte {
@@ -578,7 +631,7 @@ type Supply struct {
 
 func (x *Supply) Reset() {
 	*x = Supply{}
-	mi := &file_multicast_proto_msgTypes[7]
+	mi := &file_multicast_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -590,7 +643,7 @@ func (x *Supply) String() string {
 func (*Supply) ProtoMessage() {}
 
 func (x *Supply) ProtoReflect() protoreflect.Message {
-	mi := &file_multicast_proto_msgTypes[7]
+	mi := &file_multicast_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -603,7 +656,7 @@ func (x *Supply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Supply.ProtoReflect.Descriptor instead.
 func (*Supply) Descriptor() ([]byte, []int) {
-	return file_multicast_proto_rawDescGZIP(), []int{7}
+	return file_multicast_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Supply) GetTable() uint64 {
@@ -617,7 +670,7 @@ var File_multicast_proto protoreflect.FileDescriptor
 
 const file_multicast_proto_rawDesc = "" +
 	"\n" +
-	"\x0fmulticast.proto\x12\fpowerring.v1\"\x8e\x01\n" +
+	"\x0fmulticast.proto\x12\fpowerring.v1\"\xbe\x01\n" +
 	"\n" +
 	"StreamHead\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
@@ -625,7 +678,10 @@ const file_multicast_proto_rawDesc = "" +
 	"\x05stamp\x18\x03 \x01(\x03R\x05stamp\x12\x12\n" +
 	"\x04rate\x18\x04 \x01(\x03R\x04rate\x12\x1c\n" +
 	"\tbandwidth\x18\x05 \x01(\x03R\tbandwidth\x12\x12\n" +
-	"\x04next\x18\x06 \x01(\x04R\x04next\"P\n" +
+	"\x04next\x18\x06 \x01(\x04R\x04next\x12 \n" +
+	"\tclosed_ms\x18\a \x01(\rH\x00R\bclosedMs\x88\x01\x01B\f\n" +
+	"\n" +
+	"_closed_ms\"P\n" +
 	"\n" +
 	"SignedHead\x12\x12\n" +
 	"\x04head\x18\x01 \x01(\fR\x04head\x12\x10\n" +
@@ -640,14 +696,16 @@ const file_multicast_proto_rawDesc = "" +
 	"\x06source\x18\x01 \x01(\fR\x06source\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
 	"\x05after\x18\x03 \x01(\x03R\x05after\x12\x19\n" +
-	"\bfrom_dim\x18\x04 \x01(\rR\afromDim\"\xb5\x01\n" +
+	"\bfrom_dim\x18\x04 \x01(\rR\afromDim\"P\n" +
+	"\tSeekReply\x12,\n" +
+	"\x04head\x18\x01 \x01(\v2\x18.powerring.v1.SignedHeadR\x04head\x12\x15\n" +
+	"\x06age_ms\x18\x02 \x01(\rR\x05ageMs\"\x98\x01\n" +
 	"\x04Pull\x12,\n" +
 	"\x04head\x18\x01 \x01(\v2\x18.powerring.v1.SignedHeadR\x04head\x12\x14\n" +
 	"\x05first\x18\x02 \x01(\x04R\x05first\x12\x16\n" +
 	"\x06demand\x18\x03 \x01(\x03R\x06demand\x12\x19\n" +
 	"\bfrom_dim\x18\x04 \x01(\rR\afromDim\x12\x19\n" +
-	"\bon_trail\x18\x05 \x01(\bR\aonTrail\x12\x1b\n" +
-	"\twaited_ms\x18\x06 \x01(\x04R\bwaitedMs\"w\n" +
+	"\bon_trail\x18\x05 \x01(\bR\aonTrail\"w\n" +
 	"\x06Chunks\x12+\n" +
 	"\x06chunks\x18\x01 \x03(\v2\x13.powerring.v1.ChunkR\x06chunks\x12\x12\n" +
 	"\x04gone\x18\x02 \x01(\bR\x04gone\x12\x12\n" +
@@ -677,28 +735,30 @@ func file_multicast_proto_rawDescGZIP() []byte {
 }
 
 var file_multicast_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_multicast_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_multicast_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_multicast_proto_goTypes = []any{
 	(Ending)(0),        // 0: powerring.v1.Ending
 	(*StreamHead)(nil), // 1: powerring.v1.StreamHead
 	(*SignedHead)(nil), // 2: powerring.v1.SignedHead
 	(*Advert)(nil),     // 3: powerring.v1.Advert
 	(*Seek)(nil),       // 4: powerring.v1.Seek
-	(*Pull)(nil),       // 5: powerring.v1.Pull
-	(*Chunks)(nil),     // 6: powerring.v1.Chunks
-	(*Chunk)(nil),      // 7: powerring.v1.Chunk
-	(*Supply)(nil),     // 8: powerring.v1.Supply
+	(*SeekReply)(nil),  // 5: powerring.v1.SeekReply
+	(*Pull)(nil),       // 6: powerring.v1.Pull
+	(*Chunks)(nil),     // 7: powerring.v1.Chunks
+	(*Chunk)(nil),      // 8: powerring.v1.Chunk
+	(*Supply)(nil),     // 9: powerring.v1.Supply
 }
 var file_multicast_proto_depIdxs = []int32{
 	2, // 0: powerring.v1.Advert.head:type_name -> powerring.v1.SignedHead
-	2, // 1: powerring.v1.Pull.head:type_name -> powerring.v1.SignedHead
-	7, // 2: powerring.v1.Chunks.chunks:type_name -> powerring.v1.Chunk
-	0, // 3: powerring.v1.Chunk.ending:type_name -> powerring.v1.Ending
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	2, // 1: powerring.v1.SeekReply.head:type_name -> powerring.v1.SignedHead
+	2, // 2: powerring.v1.Pull.head:type_name -> powerring.v1.SignedHead
+	8, // 3: powerring.v1.Chunks.chunks:type_name -> powerring.v1.Chunk
+	0, // 4: powerring.v1.Chunk.ending:type_name -> powerring.v1.Ending
+	5, // [5:5] is the sub-list for method output_type
+	5, // [5:5] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_multicast_proto_init() }
@@ -706,13 +766,14 @@ func file_multicast_proto_init() {
 	if File_multicast_proto != nil {
 		return
 	}
+	file_multicast_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_multicast_proto_rawDesc), len(file_multicast_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

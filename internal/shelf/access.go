@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/powerring/powerring/internal/fault"
@@ -12,7 +13,7 @@ import (
 	"github.com/powerring/powerring/internal/service"
 )
 
-var errFull = fault.Mark(fault.ErrFull, errors.New("a peer that is to keep the value is at its limit of 64 MiB: remove other values, or add peers"))
+var errFull = fault.Mark(fault.ErrFull, errors.New("a peer that is to keep the value is at its limit of 64 MiB: add peers, or remove values, of which 1 KiB each stays taken for 20 minutes"))
 
 // access is one put or get, which asks all copies until their answers will do.
 type access struct {
@@ -67,16 +68,17 @@ func (a *access) ask() {
 
 func newest(replies [Copies]*pb.ShelveReply) (item *pb.Item) {
 	for _, reply := range replies {
-		if compare(reply.GetItem(), item) > 0 {
-			item = reply.Item
+		if reply.GetItem().GetStamp() > 0 && compare(reply.Item, item) > 0 {
+			item = &pb.Item{Value: reply.Item.Value, Stamp: reply.Item.Stamp}
 		}
 	}
 	return item
 }
 
 func (a *access) judgePut(replies [Copies]*pb.ShelveReply, err error) {
+	sure := a.restamped
 	for _, reply := range replies {
-		if reply.GetFull() {
+		if sure = sure || !reply.GetUnsure(); reply.GetFull() {
 			a.done(nil, errFull)
 			return
 		}
@@ -85,8 +87,10 @@ func (a *access) judgePut(replies [Copies]*pb.ShelveReply, err error) {
 	case err != nil:
 		a.retry("the value was not stored in time, though some peers may have it", err)
 	case ahead != nil && !a.restamped: // an earlier put came from a faster clock
-		a.item, a.restamped = &pb.Item{Value: a.item.Value, Stamp: ahead.Stamp + 1}, true
+		a.item, a.restamped = &pb.Item{Value: a.item.Value, Stamp: min(ahead.Stamp, math.MaxInt64-1) + 1}, true
 		a.ask()
+	case !sure: // such a put may be on its way to these peers, and would then prevail
+		a.retry("the value is stored, but peers were still moving and an earlier one may replace it", errNoRoute)
 	default:
 		a.done(nil, nil)
 	}
@@ -97,7 +101,7 @@ func (a *access) judgeGet(replies [Copies]*pb.ShelveReply, err error) {
 	for i, reply := range replies {
 		if reply.GetUnsure() {
 			err = cmp.Or(err, errNoRoute)
-		} else if reply != nil && compare(reply.Item, item) < 0 {
+		} else if reply != nil && item != nil && compare(reply.Item, item) < 0 {
 			a.send(slot{a.key, uint32(i)}, item, false, func(*pb.ShelveReply, error) {})
 		}
 	}

@@ -63,7 +63,7 @@ func (m *mover) move(at slot, next func()) {
 	k, stray := m.kept[at], !m.belongsHere(at)
 	sent := loop.Join(Copies, func(error) { next() })
 	for i := range uint32(Copies) {
-		if !k.owed[i] && (i != at.copy || !stray) {
+		if k == nil || !k.owed[i] && (i != at.copy || !stray) {
 			m.env.After(0, func() { sent(nil) })
 			continue
 		}
@@ -71,8 +71,7 @@ func (m *mover) move(at slot, next func()) {
 			if err == nil && !reply.Full {
 				k.owed[i] = false
 				if i == at.copy && m.kept[at] == k && k.owed == [Copies]bool{} { // and not if the route led back here
-					delete(m.kept, at)
-					m.bytes -= size(at, k.item)
+					m.drop(at)
 				}
 			}
 			sent(nil)

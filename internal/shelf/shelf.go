@@ -27,7 +27,8 @@ const (
 	maxBytes     = 64 << 20
 	itemOverhead = 1 << 10
 	// maxAhead keeps a wrong clock from making a value final.
-	maxAhead = 10 * time.Minute
+	maxAhead    = 10 * time.Minute
+	removalKept = 2 * maxAhead
 	// calm, in units of the ring's patience, is for how long after a change items may still arrive.
 	calm = 8
 )
@@ -48,6 +49,7 @@ type Shelf struct {
 	// stirred is when the seats nearby last changed, or an item last came from another.
 	stirred time.Time
 	mover   mover
+	purging *loop.Alarm
 }
 
 // slot is one copy of a key.
@@ -73,6 +75,7 @@ type kept struct {
 func New(env loop.Env, ring *chordadapter.Ring, p *pagoda.Pagoda) *Shelf {
 	s := &Shelf{env: env, ring: ring, pagoda: p, kept: map[slot]*kept{}}
 	s.mover = mover{Shelf: s, alarm: loop.NewAlarm(env, func() { s.mover.sweep(func() {}) })}
+	s.purging = loop.NewAlarm(env, s.purge)
 	p.OnChange(s.mover.wake)
 	p.OnLoss = s.mover.announceLoss
 	ring.OnBroadcast(lossTopic, s.mover.handleLoss)
@@ -85,7 +88,8 @@ func (s *Shelf) Len() int { return len(s.kept) }
 
 func (s *Shelf) handle(_ peer.ID, request *pb.Shelve, respond wire.Responder) {
 	_, err := service.CleanName("key", request.Key)
-	if err = cmp.Or(err, service.CheckData("value", request.Item.GetValue())); err != nil || request.Copy >= Copies || request.Hops > pagoda.MaxHops {
+	if err = cmp.Or(err, service.CheckData("value", request.Item.GetValue())); err != nil || request.Copy >= Copies || request.Hops > pagoda.MaxHops ||
+		request.Item != nil && request.Item.Stamp <= 0 {
 		respond.Refuse(cmp.Or(err, errNoRoute))
 		return
 	}
@@ -111,7 +115,7 @@ func (s *Shelf) route(request *pb.Shelve, done func(*pb.ShelveReply, error)) {
 	next, way, here := s.pagoda.Toward(seat.Ascent{Point: at.point(), From: int(request.FromDim)})
 	switch {
 	case here && request.Item == nil:
-		done(&pb.ShelveReply{Item: s.itemAt(at), Unsure: s.env.Now().Sub(s.stirred) < calm*s.ring.Patience()}, nil)
+		done(&pb.ShelveReply{Item: s.itemAt(at), Unsure: s.unsure()}, nil)
 	case here:
 		done(s.store(at, request.Item, request.Moved))
 	case next == nil:
@@ -127,6 +131,8 @@ func (s *Shelf) route(request *pb.Shelve, done func(*pb.ShelveReply, error)) {
 	}
 }
 
+func (s *Shelf) unsure() bool { return s.env.Now().Sub(s.stirred) < calm*s.ring.Patience() }
+
 func (s *Shelf) itemAt(at slot) *pb.Item {
 	if k := s.kept[at]; k != nil {
 		return k.item
@@ -139,8 +145,8 @@ func (s *Shelf) store(at slot, item *pb.Item, moved bool) (*pb.ShelveReply, erro
 	if moved {
 		s.stirred = now
 	}
-	reply := &pb.ShelveReply{}
-	if compare(old, item) > 0 {
+	item, reply := &pb.Item{Value: item.Value, Stamp: item.Stamp}, &pb.ShelveReply{Unsure: s.unsure()} // without fields that size does not count
+	if old != nil && compare(old, item) > 0 {
 		item, reply.Item = old, &pb.Item{Stamp: old.Stamp}
 	}
 	switch grown := size(at, item) - size(at, old); {
@@ -154,8 +160,29 @@ func (s *Shelf) store(at slot, item *pb.Item, moved bool) (*pb.ShelveReply, erro
 			next.owed = s.kept[at].owed
 		}
 		s.kept[at], s.bytes = next, s.bytes+grown
+		if len(item.Value) == 0 {
+			s.purging.Within(removalKept)
+		}
 	}
 	return reply, nil
+}
+
+func (s *Shelf) drop(at slot) {
+	s.bytes -= size(at, s.kept[at].item)
+	delete(s.kept, at)
+}
+
+// purge forgets the removals that no older value can still be on its way to undo.
+func (s *Shelf) purge() {
+	for at, k := range s.kept {
+		switch {
+		case len(k.item.Value) > 0:
+		case s.env.Now().Sub(time.Unix(0, k.item.Stamp)) >= removalKept:
+			s.drop(at)
+		default:
+			s.purging.Within(time.Minute)
+		}
+	}
 }
 
 func size(at slot, item *pb.Item) int {

@@ -3,16 +3,21 @@ package shelf
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"testing"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/encoding/protowire"
 
+	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/seat"
 	"github.com/powerring/powerring/internal/service"
 	"github.com/powerring/powerring/internal/simpagoda"
+	"github.com/powerring/powerring/internal/wire"
 )
 
 const keys = 60
@@ -148,4 +153,48 @@ func TestLimitsAreNamed(t *testing.T) {
 	require.ErrorIs(t, err, fault.ErrFull)
 	require.NoError(t, n.put(p, "0", nil))
 	require.NoError(t, n.put(p, "0", large), "a removal makes room")
+}
+
+func TestAPutWinsOverOneFromAFasterClockThatIsStillMoving(t *testing.T) {
+	for peers := 2; peers <= 5; peers++ {
+		n := newNetwork(t, 4, peers)
+		n.Peers[0].Host.Skew = time.Minute
+		for i := range 8 {
+			key := fmt.Sprint(i)
+			require.NoError(t, n.put(n.Peers[0], key, []byte("old")))
+			n.Peers[i%peers].Pagoda.SetBandwidth(2e9 + byterate.Rate(i))
+			n.World.Run(20 * time.Millisecond)
+			require.NoError(t, n.put(n.Peers[1], key, []byte("new")))
+			n.World.Run(5 * time.Second)
+			value, err := n.get(key)
+			require.NoError(t, err)
+			require.Equal(t, "new", string(value))
+		}
+	}
+}
+
+func TestRemovalsAreForgotten(t *testing.T) {
+	n := newNetwork(t, 5, 1)
+	require.NoError(t, n.put(n.Peers[0], "gone", nil))
+	require.NoError(t, n.put(n.Peers[0], "kept", []byte("value")))
+	n.World.Run(removalKept + 2*time.Minute)
+	s := n.shelves[n.Peers[0].ID]
+	require.Equal(t, Copies, s.Len())
+	require.Equal(t, Copies*(itemOverhead+len("keptvalue")), s.bytes)
+}
+
+func TestOddItemsAreRefusedOrStripped(t *testing.T) {
+	n := newNetwork(t, 6, 1)
+	require.NoError(t, n.Form())
+	s := n.shelves[n.Peers[0].ID]
+	shelve := func(item *pb.Item) (err error) {
+		s.handle("", &pb.Shelve{Key: "key", Item: item}, func(reply []byte) { err = wire.Verdict(reply, nil) })
+		return err
+	}
+	require.Error(t, shelve(&pb.Item{Stamp: -1}))
+	require.Error(t, shelve(&pb.Item{Stamp: math.MaxInt64}))
+	padded := &pb.Item{Stamp: 1, Value: []byte("x")}
+	padded.ProtoReflect().SetUnknown(protowire.AppendBytes(protowire.AppendTag(nil, 99, protowire.BytesType), make([]byte, 1<<20)))
+	require.NoError(t, shelve(padded))
+	require.Less(t, len(wire.Encode(s.itemAt(slot{"key", 0}))), 10)
 }
