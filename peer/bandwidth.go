@@ -42,6 +42,8 @@ type PagodaStatus struct {
 	Unproven bool `json:"unproven"`
 	// Reserved is how many bytes a second it has promised to send to others.
 	Reserved int64 `json:"reserved"`
+	// Sending has the names of the streams that it is the source of.
+	Sending []string `json:"sending"`
 	// Values counts the copies that it keeps for [Peer.Put].
 	Values int `json:"values"`
 }
@@ -53,7 +55,7 @@ func (p *Peer) pagodaStatus() *PagodaStatus {
 	}
 	s := &PagodaStatus{
 		Level: view.Seat.Level(), Neighbours: []ID{}, Unproven: view.Weight == pagoda.Weakest,
-		Reserved: int64(p.node.Streams.Reserved()), Values: p.node.Shelf.Len(),
+		Reserved: int64(p.node.Streams.Reserved()), Sending: p.node.Streams.Sending(), Values: p.node.Shelf.Len(),
 	}
 	for _, n := range view.Neighbours {
 		s.Neighbours = append(s.Neighbours, n.ID)

@@ -77,7 +77,7 @@ func (p *Peer) ReceiveStream(ctx context.Context, source ID, name string) (io.Re
 	return p.receive(ctx, source, name, false)
 }
 
-// ReceiveLive is [Peer.ReceiveStream] from where the stream was a few seconds ago.
+// ReceiveLive is [Peer.ReceiveStream] from where the stream is now.
 func (p *Peer) ReceiveLive(ctx context.Context, source ID, name string) (io.ReadCloser, error) {
 	return p.receive(ctx, source, name, true)
 }

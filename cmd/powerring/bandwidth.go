@@ -36,14 +36,14 @@ func (a *app) bandwidth() *cobra.Command {
 }
 
 // rate is a flag that takes bytes a second, such as 1MB/s.
-type rate byterate.Rate
+type rate struct {
+	byterate.Rate
+	parse func(string) (byterate.Rate, error)
+}
 
-func (*rate) Type() string           { return "rate" }
-func (r *rate) String() string       { return r.value().String() }
-func (r *rate) value() byterate.Rate { return byterate.Rate(*r) }
+func (*rate) Type() string { return "rate" }
 
-func (r *rate) Set(text string) error {
-	parsed, err := byterate.Parse(text)
-	*r = rate(parsed)
+func (r *rate) Set(text string) (err error) {
+	r.Rate, err = r.parse(text)
 	return err
 }

@@ -20,7 +20,7 @@ func eachCommand(cmd *cobra.Command, visit func(*cobra.Command)) {
 }
 
 func TestEveryCommandHasAnExampleThatItAccepts(t *testing.T) {
-	substitution, call := regexp.MustCompile(`"\$\(powerring[^)]*\)"`), regexp.MustCompile(`powerring((?: [^\s|>)]+)*)`)
+	substitution, call := regexp.MustCompile(`"\$\(powerring[^)]*\)"`), regexp.MustCompile(`powerring((?: [^\s|<>)]+)*)`)
 	eachCommand(new(app).root(), func(cmd *cobra.Command) {
 		require.Contains(t, cmd.Example, cmd.CommandPath())
 		for _, match := range call.FindAllStringSubmatch(substitution.ReplaceAllString(cmd.Example, "12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA"), -1) {

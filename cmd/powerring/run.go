@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/internal/charter"
 	"github.com/powerring/powerring/internal/fault"
 	"github.com/powerring/powerring/internal/folder"
@@ -57,7 +58,7 @@ An old folder rejoins its network.`,
 	f.flags.BoolVar(&f.api.OpenMetrics, "open-metrics", false, "let /metrics be read without the token")
 	f.flags.StringVar(&f.api.Address, "api", "", "the `HOST:PORT` of the HTTP API (default 127.0.0.1:4711, or a free port)")
 	f.flags.BoolVar(&f.hostMetrics, "host-metrics", false, "publish cpu, memory and disk: the percentages of this machine's that are in use")
-	f.bandwidth = rate(pagoda.DefaultBandwidth)
+	f.bandwidth = rate{pagoda.DefaultBandwidth, byterate.Parse}
 	f.flags.Var(&f.bandwidth, "bandwidth", "the `RATE` at which this peer can send, and receive, streams; those with more relay more")
 	f.flags.BoolVar(&f.mirror, "mirror", false, "receive each epoch's whole table, and answer score and top --all from it")
 	f.flags.IntVar(&f.trees, "trees", defaults.Trees, treesHelp)
@@ -89,7 +90,7 @@ An old folder rejoins its network.`,
 }
 
 func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
-	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...), peer.Announce(f.announce...), peer.Bandwidth(int64(f.bandwidth))}
+	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...), peer.Announce(f.announce...), peer.Bandwidth(int64(f.bandwidth.Rate))}
 	// An empty --join is a failed $(powerring invite), not a wish to found.
 	if invite := cmp.Or(f.join, os.Getenv("POWERRING_JOIN")); invite != "" || f.flags.Changed("join") {
 		invite, err := readInvite(invite)

@@ -17,15 +17,15 @@ import (
 
 func (a *app) stream() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "stream send|recv",
+		Use:   "stream send|recv|stop",
 		Short: "Send bytes to many peers, through the strong ones",
-		Example: `  powerring stream recv 12D3KooW… nightly > copy.tar    on each receiver, and then on that peer:
-  powerring stream send nightly --rate 5MB/s < backup.tar`,
+		Example: `  powerring stream recv "$(powerring id --dir sender)" nightly > copy.tar &
+  powerring stream send nightly --dir sender --rate 5MB/s < backup.tar`,
 		RunE: func(*cobra.Command, []string) error {
 			return fault.Invalid("use `powerring stream send NAME` or `powerring stream recv SOURCE NAME`")
 		},
 	}
-	cmd.AddCommand(a.streamSend(), a.streamRecv())
+	cmd.AddCommand(a.streamSend(), a.streamRecv(), a.streamStop())
 	return cmd
 }
 
@@ -34,11 +34,12 @@ func (a *app) streamSend() *cobra.Command {
 		Use:   "send NAME",
 		Short: "Multicast standard input",
 		Long: `Send standard input, signed, to every peer that receives NAME from this one. The sender keeps to
-its rate and waits for nobody, so start the receivers first. It exits once they have the end.`,
+its rate and waits for nobody, so start the receivers first. It exits once they have the end.
+It has no time limit unless --timeout gives one.`,
 		Example: "  powerring stream send nightly --rate 5MB/s < backup.tar",
 		Args:    arguments("NAME"),
 	}
-	speed := rate(multicast.DefaultRate)
+	speed := rate{multicast.DefaultRate, multicast.ParseRate}
 	cmd.Flags().Var(&speed, "rate", "how fast to send, as a `RATE` such as 500kB/s")
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
 		name, err := multicast.CleanName(args[0])
@@ -46,7 +47,7 @@ its rate and waits for nobody, so start the receivers first. It exits once they 
 			return err
 		}
 		return a.untilInterrupted(ctx, client, func(ctx context.Context) error {
-			sent, err := client.SendStream(ctx, name, speed.value(), os.Stdin)
+			sent, err := client.SendStream(ctx, name, speed.Rate, os.Stdin)
 			if err != nil {
 				return explainTimeout(ctx, err, "the stream was not over within --timeout, and is broken off: allow more time, or raise --rate")
 			}
@@ -64,7 +65,7 @@ func (a *app) streamRecv() *cobra.Command {
 		Use:   "recv SOURCE NAME",
 		Short: "Write a peer's stream to standard output",
 		Long: `Write the stream that the peer SOURCE is sending as NAME, or else its next one, to standard output.
-The exit code is 0 only if the stream is whole.`,
+The exit code is 0 only if the stream is whole. It has no time limit unless --timeout gives one.`,
 		Example: `  powerring stream recv "$(powerring id --dir sender)" nightly > copy.tar`,
 		Args:    arguments("SOURCE", "NAME"),
 	}
@@ -82,12 +83,35 @@ The exit code is 0 only if the stream is whole.`,
 			case err == nil:
 				note("Received %s.", humanize.Bytes(uint64(bytes)))
 			case bytes == 0:
-				return explainTimeout(ctx, err, "nothing of that stream came within --timeout: check the source's ID and the name, which is case-sensitive")
+				return explainTimeout(ctx, err, "nothing of that stream came within --timeout: check the source's ID and the name, and start the receiver before the sender is done")
 			}
 			return explainTimeout(ctx, err, fmt.Sprintf("the stream was not over within --timeout, and only its first %d bytes were written: allow more time", bytes))
 		})
 	})
 	return cmd
+}
+
+func (a *app) streamStop() *cobra.Command {
+	return &cobra.Command{
+		Use:     "stop NAME",
+		Short:   "Break off a stream that this peer is sending",
+		Example: "  powerring stream stop nightly",
+		Args:    arguments("NAME"),
+		RunE: a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
+			name, err := multicast.CleanName(args[0])
+			if err != nil {
+				return err
+			}
+			stopped, err := client.StopStream(ctx, name)
+			if err != nil {
+				return err
+			}
+			return show(a, stopped, func(w io.Writer, stopped api.Stopped) error {
+				_, err := fmt.Fprintf(w, "Stopped %q.\n", stopped.Name)
+				return err
+			})
+		}),
+	}
 }
 
 func explainTimeout(ctx context.Context, err error, text string) error {

@@ -130,6 +130,22 @@ func TestAStreamThatFailsSaysWhy(t *testing.T) {
 	require.Equal(t, exitFailed, got.code)
 	require.Contains(t, got.stderr, "broke the stream off after 5 bytes")
 
+	// What the system has buffered would take an hour to send.
+	for _, stop := range []func(*background){
+		func(b *background) { require.NoError(t, b.cmd.Process.Signal(os.Interrupt)) },
+		func(*background) { source.do("stream", "stop", "slow").ok(t) },
+	} {
+		receiver = other.receive(source, "slow")
+		sender = source.inBackground("stream", "send", "slow", "--rate", "1kB/s")
+		go func() { _, _ = sender.in.Write(bytes.Repeat([]byte("x"), 4<<20)) }() // it is cut short
+		receiver.await("stdout", "x")
+		require.Equal(t, []string{"slow"}, source.status().Pagoda.Sending)
+		stop(sender)
+		require.Regexp(t, "interrupted|was stopped", sender.wait().stderr)
+		require.Contains(t, receiver.wait().stderr, "it is incomplete")
+	}
+	source.do("stream", "stop", "slow").fails(t, exitFailed, "is not sending")
+
 	// The sender notices its peer's death though its input is idle.
 	sender = source.inBackground("stream", "send", "idle")
 	sender.write([]byte("hello"))

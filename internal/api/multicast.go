@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/multicast"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -48,16 +50,19 @@ func (s *service) sendStream(w http.ResponseWriter, r *http.Request) (err error)
 	w.Header().Set("Connection", "close") // or an early answer would wait for the rest of the body
 	var rate byterate.Rate
 	if params := r.URL.Query(); params.Has("rate") {
-		if rate, err = byterate.Parse(params.Get("rate")); err != nil {
+		if rate, err = multicast.ParseRate(params.Get("rate")); err != nil {
 			return fmt.Errorf("rate: %w", err)
 		}
 	}
 	ctx, end := s.untilClosing(r)
 	defer end()
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
 	stream, err := s.peer.SendStream(ctx, r.PathValue("name"), int64(rate))
 	if err != nil {
 		return s.explainEnd(err)
 	}
+	defer s.uploads.add(pathName(r), stop)()
 	// A sender may be idle for as long as it likes. If the deadlines cannot be set, reading fails.
 	control := http.NewResponseController(w)
 	_ = control.SetReadDeadline(time.Time{})
@@ -67,7 +72,7 @@ func (s *service) sendStream(w http.ResponseWriter, r *http.Request) (err error)
 		sent.Seconds, err = time.Since(began).Seconds(), stream.Close()
 	}
 	if err != nil {
-		return s.explainEnd(errors.Join(ctx.Err(), err))
+		return s.explainEnd(cmp.Or(context.Cause(ctx), err))
 	}
 	writeJSON(w, http.StatusOK, sent)
 	return nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -11,11 +12,15 @@ import (
 	"net/url"
 	"strconv"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/internal/wire"
 	"github.com/powerring/powerring/peer"
 )
+
+const stopTimeout = 2 * time.Second
 
 // SetBandwidth changes the peer's until it stops.
 func (c *Client) SetBandwidth(ctx context.Context, bandwidth byterate.Rate) (Bandwidth, error) {
@@ -30,29 +35,61 @@ func (c *Client) SendStream(ctx context.Context, name string, rate byterate.Rate
 	own := &Client{folder: c.folder, http: &http.Client{Transport: &http.Transport{DialContext: u.dial, ExpectContinueTimeout: maxTimeout}}}
 	r := request{method: http.MethodPut, path: "/v1/streams/" + escapeName(name), params: url.Values{"rate": {strconv.FormatInt(int64(rate), 10)}}, upload: u, untimed: true}
 	err := own.exchangeOnce(ctx, r, func(response *http.Response) error { return c.explain(json.NewDecoder(response.Body).Decode(&sent)) })
+	var failure error
 	select {
-	case failure := <-u.failed:
-		return sent, fmt.Errorf("reading what is to be sent: %w", failure)
+	case failure = <-u.failed:
 	default:
+	}
+	if err == nil || !u.started.Load() {
 		return sent, err
 	}
+	if failure == nil && ctx.Err() == nil {
+		return sent, c.explainBreak(ctx, name, err)
+	}
+	stopping, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
+	defer cancel()
+	_, _ = c.StopStream(stopping, name) // it may have broken off by itself
+	if failure != nil {
+		err = fmt.Errorf("reading what is to be sent: %w", failure)
+	}
+	return sent, err
+}
+
+// explainBreak is for a peer that has ended an upload. Its answer is lost if more of the body was on its way.
+func (c *Client) explainBreak(ctx context.Context, name string, err error) error {
+	if _, lost := errors.AsType[*net.OpError](err); !lost && !errors.Is(err, io.ErrClosedPipe) {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, stopTimeout)
+	defer cancel()
+	if c.exchangeOnce(ctx, topRequest(peer.Query{K: 1}), func(*http.Response) error { return nil }) != nil {
+		return fmt.Errorf("the stream broke off, as the peer in %s has stopped: check that it is still running, and send %q again", c.folder, name)
+	}
+	return errStopped
+}
+
+// StopStream breaks off a stream that another request is sending.
+func (c *Client) StopStream(ctx context.Context, name string) (Stopped, error) {
+	return call[Stopped](ctx, c, request{method: http.MethodDelete, path: "/v1/streams/" + escapeName(name)})
 }
 
 // upload is a request's body that ends with its connection. The transport waits for a Read
 // that is under way, so idle content would otherwise hide the death of the peer.
 type upload struct {
-	pipe   *io.PipeReader
-	start  func()
-	failed chan error
+	pipe    *io.PipeReader
+	start   func()
+	started atomic.Bool
+	failed  chan error
 }
 
 func newUpload(content io.Reader) *upload {
 	reader, writer := io.Pipe()
 	u := &upload{pipe: reader, failed: make(chan error, 1)}
 	u.start = sync.OnceFunc(func() {
+		u.started.Store(true)
 		go func() {
 			_, err := io.CopyBuffer(writer, struct{ io.Reader }{content}, make([]byte, copyBytes))
-			if err != nil && err != io.ErrClosedPipe { //nolint:errorlint // the pipe gives it as it is
+			if err != nil && !errors.Is(err, io.ErrClosedPipe) {
 				u.failed <- err
 			}
 			writer.CloseWithError(err)

@@ -391,7 +391,7 @@ paths:
     put:
       operationId: sendStream
       summary: Multicast the body, which may have any length
-      description: The body is read at the stream's rate, and not at all if that is refused. If the request breaks off, so does the stream.
+      description: The body is read at the stream's rate, and not at all if that is refused. If the request breaks off, so does the stream, once what the system has buffered is sent.
       parameters:
         - $ref: "#/components/parameters/stream"
         - {name: rate, in: query, description: Bytes a second., schema: {type: string, default: 1MB/s}, example: 500kB/s}
@@ -402,6 +402,17 @@ paths:
         "200":
           description: The stream has ended, and its receivers have it or have had 30 s more.
           content: {application/json: {schema: {$ref: "#/components/schemas/Sent"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: stopStream
+      summary: Break off at once a stream that a request is sending
+      parameters:
+        - $ref: "#/components/parameters/stream"
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        "200":
+          description: Its sender and receivers get an error.
+          content: {application/json: {schema: {type: object, required: [name], properties: {name: {type: string}}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/streams/{source}/{name}:
     get:
@@ -614,12 +625,13 @@ components:
           type: object
           nullable: true
           description: The peer's place in the overlay that carries streams, once that has formed.
-          required: [level, neighbours, unproven, reserved, values]
+          required: [level, neighbours, unproven, reserved, sending, values]
           properties:
             level: {type: integer, description: 0 for the strongest peer.}
             neighbours: {$ref: "#/components/schemas/PeerIDs"}
             unproven: {type: boolean, description: "It is placed as the weakest, as others have a positive score and it has none."}
             reserved: {type: integer, format: int64, description: Bytes a second that it has promised to others.}
+            sending: {type: array, items: {type: string}, description: The names of the streams that it is sending.}
             values: {type: integer, description: The copies of values that it keeps.}
     Bandwidth:
       type: object

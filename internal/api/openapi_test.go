@@ -3,6 +3,7 @@ package api
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -125,11 +126,22 @@ func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 			request := exampleRequest(t, access.URL, line, all[line], name)
 			request.Header.Set("Authorization", "Bearer "+access.Token)
 			var sender errgroup.Group
-			if line == receive {
+			switch line {
+			case receive:
 				sender.Go(func() error {
 					_, err := client.SendStream(t.Context(), "nightly", 1e3, strings.NewReader(strings.Repeat("x", 1500)))
 					return err
 				})
+			case "DELETE /v1/streams/{name}":
+				content, feed := io.Pipe()
+				sender.Go(func() error {
+					if _, err := client.SendStream(t.Context(), "nightly", 1e3, content); err == nil {
+						return errors.New("the stream was not stopped")
+					}
+					return feed.Close()
+				})
+				_, err := feed.Write([]byte("open"))
+				require.NoError(t, err)
 			}
 			require.Equal(t, http.StatusOK, expectAsDescribed(t, client, all[line], request), "%s %s", line, name)
 			require.NoError(t, sender.Wait())

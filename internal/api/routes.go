@@ -30,6 +30,7 @@ type service struct {
 	pageKey     string
 	url         string
 	openMetrics bool
+	uploads     uploads
 
 	// started is closed once the fields below are set.
 	started chan struct{}
@@ -72,6 +73,7 @@ func (s *service) routes() []route {
 		{method: post, path: "/v1/broadcasts", serve: answer(s.broadcast)},
 		{method: get, path: "/v1/events", serve: s.events},
 		{method: http.MethodPut, path: "/v1/streams/{name}", params: []string{"rate"}, serve: s.sendStream},
+		{method: http.MethodDelete, path: "/v1/streams/{name}", serve: answer(s.uploads.stop)},
 		{method: get, path: "/v1/streams/{source}/{name}", params: []string{"live"}, serve: s.receiveStream},
 		{method: http.MethodPut, path: "/v1/bandwidth", serve: answer(s.setBandwidth)},
 	}

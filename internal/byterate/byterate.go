@@ -21,20 +21,26 @@ const (
 )
 
 // Parse takes a size, with or without "/s". It refuses Mb and the like, which others take for bits.
-func Parse(text string) (Rate, error) {
+func Parse(text string) (Rate, error) { return ParseUpTo(text, Max) }
+
+// ParseUpTo is Parse where only rates up to some limit are of use. It leaves that limit to
+// the caller, and only names it as advice.
+func ParseUpTo(text string, useful Rate) (Rate, error) {
 	size := strings.TrimSuffix(strings.TrimSpace(text), "/s")
 	bytes, err := humanize.ParseBytes(size)
-	if err != nil || strings.HasSuffix(size, "b") && size != strings.ToLower(size) || strings.Contains(size, ",") {
+	if err != nil || strings.HasSuffix(size, "b") || strings.Contains(size, ",") {
 		return 0, fault.Invalid("%.40q is not a rate in bytes a second: write it like 500kB/s or 1.5MB/s", text)
 	}
 	rate := Rate(min(bytes, math.MaxInt64))
-	return rate, rate.Check()
+	return rate, rate.check(useful)
 }
 
 // Check holds a rate to the bounds.
-func (r Rate) Check() error {
+func (r Rate) Check() error { return r.check(Max) }
+
+func (r Rate) check(useful Rate) error {
 	if r < Min || r > Max {
-		return fault.Invalid("%s is out of range: use %s to %s", r, Min, Max)
+		return fault.Invalid("%s is out of range: use %s to %s", r, Min, useful)
 	}
 	return nil
 }

@@ -9,12 +9,12 @@ import (
 )
 
 func TestParse(t *testing.T) {
-	for text, want := range map[string]Rate{"1MB/s": 1e6, "1.5 MB/s": 15e5, "2MiB/s": 2 << 20, "500kb/s": 5e5, "1000": 1e3, "1G": 1e9, "1TB/s": Max} {
+	for text, want := range map[string]Rate{"1MB/s": 1e6, "1.5 MB/s": 15e5, "2MiB/s": 2 << 20, "500kB/s": 5e5, "1000": 1e3, "1G": 1e9, "1TB/s": Max} {
 		got, err := Parse(text)
 		require.NoError(t, err, text)
 		require.Equal(t, want, got, text)
 	}
-	for _, text := range []string{"", "fast", "-1MB/s", "0", "999B/s", "2TB/s", "8Mb/s", "8Mbps", "8Mbit/s", "1,5MB/s", "1MB/min", "NaN", "99999EB/s"} {
+	for _, text := range []string{"", "fast", "-1MB/s", "0", "999B/s", "2TB/s", "8Mb/s", "8kb/s", "8Mbps", "8Mbit/s", "1,5MB/s", "1MB/min", "NaN", "99999EB/s"} {
 		_, err := Parse(text)
 		require.ErrorIs(t, err, fault.ErrInvalid, text)
 	}

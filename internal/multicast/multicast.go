@@ -64,6 +64,9 @@ func CleanName(name string) (string, error) {
 	return name, err
 }
 
+// ParseRate reads a stream's. Open decides whether it can be had.
+func ParseRate(text string) (byterate.Rate, error) { return byterate.ParseUpTo(text, MaxRate) }
+
 // ascent hashes the name too, which spreads one source's streams over many virtual homes.
 func (id ID) ascent(from int) seat.Ascent {
 	return seat.Ascent{Point: seat.PointOf(string(id.Source) + id.Name), From: from}
@@ -112,6 +115,17 @@ func New(parts Parts) *Streams {
 
 // Reserved is how much of its bandwidth this peer has promised to others.
 func (s *Streams) Reserved() byterate.Rate { return s.reserved }
+
+// Sending lists the names of this peer's streams that have not ended.
+func (s *Streams) Sending() []string {
+	names := []string{}
+	for _, sender := range s.senders {
+		if !sender.ended {
+			names = append(names, sender.Name)
+		}
+	}
+	return names
+}
 
 // pause comes before another try.
 func (s *Streams) pause() time.Duration { return s.Ring.Patience() / 2 }

@@ -84,7 +84,7 @@ func TestAReceiverGetsTheRunThatIsBeingSentOrElseTheNext(t *testing.T) {
 	n, first := formed(t, 8, 1e8), content(1, 100)
 	source, late := n.Peers[0], n.Peers[5]
 	sent := n.send(source, 1e6, first)
-	n.World.Run(hold / 2)
+	n.World.Run(hold / 4)
 	n.expectWhole(first, n.receive(late, source, "feed"))
 	require.False(t, *sent)
 	again := n.receive(late, source, "feed")
@@ -229,4 +229,24 @@ func TestARelayKeepsNoFieldThatIsNotSigned(t *testing.T) {
 	n.send(n.Peers[1], 1e3, make([]byte, 5000))
 	n.until(time.Minute, func() bool { return r.begun })
 	require.Less(t, len(wire.Encode(r.relay.chunks[0])), 1000)
+}
+
+func TestAReceiverIsNotGivenTheRunOfASourceThatHasCrashed(t *testing.T) {
+	n := formed(t, 12, 1e8)
+	source := n.Peers[4]
+	old := n.receive(n.Peers[1], source, "feed")
+	n.send(source, 1e6, content(6, 8e6))
+	n.World.Run(3 * time.Second)
+	source.Host.Kill()
+	n.Restart(source.Peer)
+	n.World.Run(100 * time.Millisecond)
+	var readers []*reader
+	for _, p := range n.Peers[5:] {
+		p.Pagoda.SetBandwidth(1e7)
+		readers = append(readers, n.receive(p, source, "feed"))
+	}
+	n.World.Run(time.Second)
+	n.send(source, 1e4, []byte("new"))
+	n.expectWhole([]byte("new"), readers...)
+	n.expectFailure(old, content(6, 8e6), "its source has restarted")
 }

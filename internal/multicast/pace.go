@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/byterate"
+	"github.com/powerring/powerring/internal/pb"
 )
 
 // pace holds bytes to a rate.
@@ -17,21 +18,24 @@ func (p *pace) charge(now time.Time, rate byterate.Rate, bytes int, burst time.D
 	p.free = now.Add(max(p.free.Sub(now), -burst) + rate.Time(bytes))
 }
 
-// afford charges a batch to its taker's reservation. What goes beyond that, or has been sent
-// before and is for a receiver that is behind, must fit the bandwidth that nobody has reserved.
-// So a late receiver slows no other.
-func (s *Streams) afford(q *request, chunks, bytes int) bool {
-	now, t, spare := s.Env.Now(), q.taker, s.Pagoda.Bandwidth()-s.reserved
-	end := q.first + uint64(chunks)
+// turn is how long one batch may take of the bandwidth that nobody has reserved, so that several requests get theirs within the hold.
+const turn = hold / 20
+
+// afford charges a batch to its taker's reservation, and gives as much of it as may be sent now. What
+// goes beyond that, or has been sent before and is for a receiver that is behind, must fit the bandwidth
+// that nobody has reserved. So a late receiver slows no other.
+func (r *relay) afford(q *request, chunks []*pb.Chunk) []*pb.Chunk {
+	now, t, spare := r.Env.Now(), q.taker, r.Pagoda.Bandwidth()-r.reserved
 	switch {
 	case t.id == "":
-	case end > t.sent && !t.free.After(now):
-		t.charge(now, t.demand, bytes, hold)
-	case spare >= t.demand/10 && !s.spare.free.After(now):
-		s.spare.charge(now, spare, bytes, 0)
+	case q.first+uint64(len(chunks)) > t.sent && !t.free.After(now):
+		t.charge(now, t.demand, sizeOf(chunks...), hold)
+	case spare >= t.demand/10 && !r.spare.free.After(now):
+		chunks = r.batch(q.first, min(batchBytes(t.demand), int(spare/byterate.Rate(time.Second/turn))))
+		r.spare.charge(now, spare, sizeOf(chunks...), turn)
 	default:
-		return false
+		return nil
 	}
-	t.sent = max(t.sent, end)
-	return true
+	t.sent = max(t.sent, q.first+uint64(len(chunks)))
+	return chunks
 }

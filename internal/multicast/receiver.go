@@ -43,9 +43,9 @@ type Batch struct {
 type Receiver struct {
 	*Streams
 	Wish
-	// after is the latest run that will not do.
-	after int64
-	since time.Time
+	// passed is the latest run that will not do, and after the stamp of the latest head that would not.
+	passed, after int64
+	since         time.Time
 	// head is nil while the run is being sought, which goes on whether or not anyone reads.
 	head *head
 	// relay and taker are nil until it has been admitted.
@@ -67,7 +67,7 @@ type Receiver struct {
 // Receive returns a receiver of the run that is being sent, or else of the next, however long
 // that takes. A run that this peer has already had to its end is passed over.
 func (s *Streams) Receive(wish Wish) *Receiver {
-	r := &Receiver{Streams: s, Wish: wish, after: s.finished[wish.ID], since: s.Env.Now()}
+	r := &Receiver{Streams: s, Wish: wish, passed: s.finished[wish.ID], since: s.Env.Now()}
 	if len(s.receivers) >= maxReceivers {
 		r.err = refuse("this peer is at its limit of %d receivers: stop some", maxReceivers)
 		return r
@@ -84,8 +84,9 @@ func (r *Receiver) seek() {
 		case r.err != nil:
 		case h == nil:
 			r.Env.After(0, r.seek)
-		case h.closedBefore(r.since):
-			r.after = h.run
+		// An advert from before the receiver began may be that of a source which has since crashed.
+		case h.run <= r.passed, h.closedBefore(r.since), h.heard.Before(r.since) && !r.Elastic:
+			r.after = h.stamp
 			r.Env.After(0, r.seek)
 		default:
 			if r.head, r.asked = h, r.Env.Now(); r.checkAge(h) != nil {
@@ -106,7 +107,7 @@ func (r *Receiver) wake() {
 
 func (r *Receiver) seekAgain() {
 	r.leave()
-	r.head, r.idle = nil, true
+	r.after, r.head, r.idle = r.head.stamp, nil, true
 	r.seek()
 }
 
@@ -195,11 +196,11 @@ func (r *Receiver) judge(reply *pb.Chunks) {
 	case reply.Gone, reply.Over && !r.begun && r.Env.Now().Sub(r.head.heard) > Linger:
 		r.fail(fault.Mark(ErrBehind, errors.New("the source no longer has the stream's start: begin to receive sooner, or join it live")))
 	case reply.Over && r.begun:
-		r.fail(fault.Mark(ErrBehind, fmt.Errorf("the stream broke off after %d bytes: the receiver fell too far behind its end, or the source has restarted. Send it again", r.bytes)))
+		r.fail(fault.Mark(ErrBehind, fmt.Errorf("the stream broke off after %d bytes: its source has restarted, or has dropped it 30 s after its end. Send it again", r.bytes)))
 	case reply.Over: // the advert has outlived its run
-		r.after = r.head.run
+		r.passed = r.head.run
 		r.seekAgain()
-	case reply.Refusal != "" && (silence > silencePatience*patience || !r.begun && silence > refusalPatience*patience):
+	case reply.Refusal != "" && silence > refusalPatience*patience && (!r.begun || silence > lease+hold): // by when outdated reservations have lapsed
 		r.fail(refuse("a reservation on the way was refused: %s. Raise that peer's bandwidth, or send more slowly", reply.Refusal))
 	case silence > silencePatience*patience && r.begun:
 		r.fail(fmt.Errorf("the stream broke off after %d bytes: nothing has come from its source for %s. Check that the source is running", r.bytes, silence.Round(time.Second)))

@@ -124,14 +124,16 @@ func (r *relay) serveAll() {
 
 func (r *relay) serve(q *request) {
 	chunks := r.batch(q.first, batchBytes(q.taker.demand))
-	switch n := len(chunks); {
+	switch {
 	case r.head.Source == r.Env.Self() && (r.sender == nil || r.sender.endsBefore(q.first)):
 		r.answer(q, &pb.Chunks{Over: true})
-	case n > 0 && !r.afford(q, n, sizeOf(chunks...)):
-		r.paced.Within(hold / 20)
-	case n > 0:
-		if chunks[n-1].Ending == pb.Ending_ENDING_NONE {
-			r.fetch(q.first + uint64(n))
+	case len(chunks) > 0:
+		if chunks = r.afford(q, chunks); len(chunks) == 0 {
+			r.paced.Within(turn)
+			return
+		}
+		if chunks[len(chunks)-1].Ending == pb.Ending_ENDING_NONE {
+			r.fetch(q.first + uint64(len(chunks)))
 		}
 		r.answer(q, &pb.Chunks{Chunks: chunks})
 	case r.sender != nil && q.first < r.sender.next:

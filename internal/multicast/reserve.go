@@ -131,11 +131,13 @@ func (s *Streams) admit(h *head) (total byterate.Rate, _ error) {
 	}
 	own := s.Pagoda.Bandwidth()
 	switch {
+	case own <= h.bandwidth && h.rate > s.share(own):
+		return 0, refuse("this peer cannot take %s: %s. Raise its bandwidth, or send more slowly", h.rate, s.explainShare("its", own))
 	case own <= h.bandwidth && total+h.rate > s.share(own):
 		return 0, refuse("this peer cannot take %s beside the %s that it receives: %s. Raise its bandwidth, or send more slowly",
 			h.rate, total, s.explainShare("its", own))
 	case own > h.bandwidth && total > 0:
-		return 0, refuse("a stream from a peer with less bandwidth (%s) than this one (%s) is admitted only as the only one: stop the others, or raise the source's bandwidth",
+		return 0, refuse("the limit is one stream at a time when its source has less bandwidth (%s) than this peer (%s): stop the others, or give this peer no more than the source",
 			h.bandwidth, own)
 	case own > h.bandwidth && h.rate > s.share(h.bandwidth):
 		return 0, refuse("the source cannot give %s: %s. Raise its bandwidth, or send more slowly", h.rate, s.explainShare("its", h.bandwidth))

@@ -48,7 +48,7 @@ func TestBothAdmissionRules(t *testing.T) {
 
 	// Rule 2 admits one stream from a weaker source, by that one's bandwidth.
 	admitted(strong, "a")
-	refused(strong, "b", "admitted only as the only one")
+	refused(strong, "b", "the limit is one stream at a time")
 	source.Pagoda.SetBandwidth(2e6)
 	n.World.Run(2 * lease)
 	refused(n.Peers[4], "a", "the source cannot give 500kB/s: the limit is 250kB/s")

@@ -41,7 +41,9 @@ func (s *Streams) checkOffer(offer Offer) (*head, error) {
 	ended, own := slices.IndexFunc(s.senders, func(other *Sender) bool { return other.ended }), s.Pagoda.Bandwidth()
 	switch {
 	case offer.Rate < byterate.Min:
-		return nil, offer.Rate.Check()
+		return nil, fault.Invalid("the rate is %s: use %s to %s", offer.Rate, byterate.Min, MaxRate)
+	case s.Share() < byterate.Min && !offer.Whole:
+		return nil, refuse("this peer can send no stream: %s. Raise its bandwidth", s.explainShare("its", own))
 	case offer.Rate > s.Share() && s.Share() < MaxRate && !offer.Whole:
 		return nil, refuse("no peer could reserve %s from this one: %s. Send more slowly, or raise its bandwidth", offer.Rate, s.explainShare("this peer's", own))
 	case offer.Rate > MaxRate:
@@ -92,6 +94,7 @@ func (s *Sender) advertised(err error) {
 	case s.relay.sender == nil:
 	case err == nil && opened != nil:
 		s.opened, s.reached = nil, s.Env.Now()
+		s.advert.Within(hold / 2) // for receivers that were started together with the sender
 		opened(s, nil)
 	case err != nil && opened != nil && s.openBy.Sub(s.Env.Now()) < 2*s.pause():
 		s.Discard()

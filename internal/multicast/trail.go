@@ -27,7 +27,7 @@ type trail struct {
 	head    *head
 	toward  *chordadapter.Member
 	expires time.Time
-	// seekers wait for a run.
+	// seekers wait for an advert.
 	seekers []*seeker
 	asking  bool
 }
@@ -72,7 +72,7 @@ func (t *trail) learn(h *head, from *chordadapter.Member) {
 
 func (t *trail) tell(h *head) {
 	for _, w := range slices.Clone(t.seekers) {
-		if h.run > w.after {
+		if h.stamp > w.after {
 			t.answer(w, h)
 		}
 	}
@@ -135,9 +135,9 @@ func (s *Streams) handleSeek(_ peer.ID, request *pb.Seek, respond wire.Responder
 	})
 }
 
-// seek gives the head of a later run, or nil if none is heard of soon.
+// seek gives a head with a later stamp, or nil if none is heard of soon.
 func (t *trail) seek(after int64, dim int, done func(*head)) {
-	if h := t.head; h != nil && h.run > after {
+	if h := t.head; h != nil && h.stamp > after {
 		t.Env.After(0, func() { done(h) })
 		return
 	}
@@ -175,10 +175,10 @@ func (t *trail) ask() {
 	request.FromDim = uint32(way.From)
 	sent := t.Env.Now()
 	t.call(next, wire.Seek, wire.Encode(request), wire.Reply(func(reply *pb.SeekReply, _ error) {
-		if h, err := t.verifyHead(reply.GetHead()); err == nil && h.ID == t.ID && h.run > request.After {
+		if h, err := t.verifyHead(reply.GetHead()); err == nil && h.ID == t.ID && h.stamp > request.After {
 			h.heard = h.heard.Add(-min(service.Duration(reply.AgeMs), lease))
 			t.tell(h)
-			again() // for those that want a later run
+			again() // for those that want a later one
 			return
 		}
 		t.Env.After(t.pause()-t.Env.Now().Sub(sent), again)

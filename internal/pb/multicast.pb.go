@@ -297,7 +297,7 @@ type Seek struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Source        []byte                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
 	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	After         int64                  `protobuf:"varint,3,opt,name=after,proto3" json:"after,omitempty"` // only a later run will do
+	After         int64                  `protobuf:"varint,3,opt,name=after,proto3" json:"after,omitempty"` // only a head with a later stamp will do
 	FromDim       uint32                 `protobuf:"varint,4,opt,name=from_dim,json=fromDim,proto3" json:"from_dim,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -64,13 +64,16 @@ func Status(w io.Writer, s peer.Status) error {
 		{"ring", Count(s.Peers, "peer")},
 		{"epoch", epoch},
 		{"stored here", fmt.Sprintf("%s, %s of %s", Count(s.Records, "signed record"), humanize.IBytes(uint64(s.Bytes)), humanize.IBytes(uint64(s.Quota)))},
-		{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "stream")},
+		{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "libp2p stream")},
 		{"bandwidth", bandwidth(s)},
 		{"position", s.Ring.Position},
 		{"predecessor", s.Ring.Predecessor.String()},
 	}
 	for i, id := range s.Ring.Successors[:min(len(s.Ring.Successors), shownSuccessors)] {
 		rows = append(rows, []string{fmt.Sprintf("successor %d", i+1), id.String()})
+	}
+	if s.Pagoda != nil {
+		rows = append(rows, listRows("sending", s.Pagoda.Sending)...)
 	}
 	var refused []string
 	for _, kind := range slices.Sorted(maps.Keys(s.Refused)) {
