@@ -108,6 +108,7 @@ func (l *link) greet() {
 		case is(holder, callee.ID):
 			l.believe(callee.ID, holder, reply)
 			l.greeted(reply.Seen == own.Version)
+			t.outbid(version(reply.Seen))
 		default:
 			l.believe(callee.ID, holder, reply)
 			l.heirs, l.due = l.heirs+1, true

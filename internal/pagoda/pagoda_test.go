@@ -12,6 +12,7 @@ import (
 
 	"github.com/powerring/powerring/internal/byterate"
 	"github.com/powerring/powerring/internal/pagoda"
+	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/seat"
 	"github.com/powerring/powerring/internal/sim"
 	"github.com/powerring/powerring/internal/simpagoda"
@@ -145,6 +146,21 @@ func TestInvariantsAreRestoredAfterCrashes(t *testing.T) {
 		n.World.Loss = 0
 		require.NoError(t, n.Settle(time.Minute))
 	})
+}
+
+// When the answer to a swap is lost, two peers hold one seat and both raise its version.
+// The one that goes may have had the later word.
+func TestAHolderOutbidsTheLastWordOfARival(t *testing.T) {
+	n := formed(t, 1, 20)
+	for _, p := range n.Peers {
+		v := p.Pagoda.View()
+		vacant := &pb.Tenure{Seat: v.Seat.Number(), Version: v.Version + 100}
+		for _, neighbour := range v.Neighbours {
+			p.Host.Send(neighbour.ID, nil, wire.Greet, wire.Encode(&pb.Greet{From: vacant, To: neighbour.Seat.Number()}))
+		}
+		require.True(t, n.World.RunUntil(time.Second, func() bool { return n.Check() != nil }))
+		require.NoError(t, n.Settle(3*pagoda.Period))
+	}
 }
 
 func TestTwoPagodasBecomeOneWhenAPartitionHeals(t *testing.T) {

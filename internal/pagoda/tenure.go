@@ -93,6 +93,15 @@ func (t *tenure) statement() *pb.Tenure {
 	return own
 }
 
+// outbid passes a version of this seat that another peer has given out, as when the answer
+// to a swap was lost and both held it. Neighbours would otherwise take this one for outdated.
+func (t *tenure) outbid(seen version) {
+	if t.swaps.offer == nil && t.version.before(seen) {
+		t.version = seen + 1
+		t.forParents, t.forChildren = t.version, t.version
+	}
+}
+
 // review takes every step that the seat's state calls for.
 func (t *tenure) review() {
 	if !t.current() || t.swaps.offer != nil {
