@@ -7,7 +7,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/loop"
 	"github.com/powerring/powerring/internal/pb"
 	"github.com/powerring/powerring/internal/wire"
 )
@@ -28,7 +27,6 @@ type memory struct {
 	lost []Member
 	// confirmed are the seeds whose latest search led back to this peer.
 	confirmed map[peer.ID]bool
-	saving    *loop.Alarm
 	saved     []byte
 }
 

@@ -101,7 +101,7 @@ func New(env Env, config Config) (*Ring, error) {
 	r.notices = notices{ring: r}
 	r.fingers = fingerTable{ring: r}
 	r.broadcasts = newBroadcaster(r)
-	r.memory = memory{ring: r, confirmed: map[peer.ID]bool{}, saving: loop.NewAlarm(env, r.memory.save)}
+	r.memory = memory{ring: r, confirmed: map[peer.ID]bool{}}
 	r.changed = loop.NewAlarm(env, r.announceChange)
 	r.slowTick = loop.NewAlarm(env, r.slowUpkeep)
 	if err := r.memory.load(config.State); err != nil {
@@ -138,7 +138,7 @@ func (r *Ring) announceChange() {
 		return
 	}
 	r.fingers.refresh()
-	r.memory.saving.Within(stabilizePeriod)
+	r.memory.save() // at once, as a new neighbour may be the only one to outlive a crash
 	for _, f := range r.listeners {
 		f()
 	}

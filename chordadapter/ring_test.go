@@ -214,6 +214,26 @@ func TestPeerRestartsAtANewAddressWhileStillListed(t *testing.T) {
 	}
 }
 
+func TestPeersKilledJustAfterAJoinFindTheJoiner(t *testing.T) {
+	for seed := range uint64(8) {
+		net := grow(t, seed, 4)
+		net.World.Run(3 * time.Second)
+		older, joiner := net.Live(), net.Add()
+		if !net.World.RunUntil(time.Minute, joiner.Ring.Joined) {
+			t.Fatalf("seed %d: the peer did not join", seed)
+		}
+		net.World.Run(200 * time.Millisecond)
+		for _, p := range older {
+			p.Host.Kill()
+		}
+		net.World.Run(10 * time.Second)
+		for _, p := range older {
+			net.Restart(p) // at a new address, so only the joiner's still works
+		}
+		settle(t, net, 30*time.Second)
+	}
+}
+
 func TestRingsMergeAfterAPartition(t *testing.T) {
 	for seed := range uint64(8) {
 		net := grow(t, seed, 10+10*int(seed))
