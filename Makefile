@@ -21,15 +21,15 @@ browser-test:
 # PLATFORMS may name some, such as linux/arm64.
 dist:
 	rm -rf bin/dist
-	go run ./internal/dist bin/dist $(PLATFORMS)
+	go run ./internal/release/dist bin/dist $(PLATFORMS)
 
 # Runs the demo, outside the checkout, from the Linux archive and from a go install of the last commit.
 dist-test:
-	go test -tags dist ./internal/dist -count 1 -v -timeout 30m
+	go test -tags dist ./internal/release/dist -count 1 -v -timeout 30m
 
 # Rewrites the figures in docs/experiments.md and README.md. It resumes if interrupted.
 experiments: build
-	go run ./internal/experiment/report bin/powerring bin/experiments
+	go run ./internal/lab/experiment/report bin/powerring bin/experiments
 
 # With no RATINGS file, the peers rank a generated marketplace.
 RATINGS ?= $(wildcard ../shared/data/bitcoin-otc.csv)
@@ -39,7 +39,7 @@ bigring: build
 # Prints the table of docs/performance.md. It needs Linux and Debian's python3-igraph.
 # PARTS may name some of rank, import, epoch, writes and fresh.
 bench: build
-	go run ./internal/bench -ratings '$(RATINGS)' $(PARTS)
+	go run ./internal/lab/bench -ratings '$(RATINGS)' $(PARTS)
 
 soak: build
 	bin/powerring sim faults --seeds 1000
@@ -64,8 +64,8 @@ fuzz:
 
 # The packages that start goroutines.
 race:
-	go test -race ./internal/p2p ./internal/api ./peer ./testnet
-	go test -race ./internal/cheat -run Real
+	go test -race ./internal/transport/p2p ./internal/frontend/api ./peer ./testnet
+	go test -race ./internal/lab/cheat -run Real
 
 lint:
 	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)
@@ -74,12 +74,12 @@ lint:
 
 # Type-checks the web page's scripts. Needs npm.
 lint-web:
-	npx --yes --package $(TYPESCRIPT) tsc --project internal/web
+	npx --yes --package $(TYPESCRIPT) tsc --project internal/frontend/web
 
 # Needs protoc (Debian: protobuf-compiler).
 proto:
 	GOBIN=$(TOOLS) go install google.golang.org/protobuf/cmd/protoc-gen-go
-	cd internal/pb && PATH=$(TOOLS):$$PATH protoc --go_out=. --go_opt=paths=source_relative *.proto
+	cd internal/transport/pb && PATH=$(TOOLS):$$PATH protoc --go_out=. --go_opt=paths=source_relative *.proto
 
 clean:
 	rm -rf bin

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/transport/pb"
 )
 
 // Location is the answer to a lookup.

@@ -16,10 +16,10 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simring"
 	"github.com/powerring/powerring/internal/node"
-	"github.com/powerring/powerring/internal/sim"
-	"github.com/powerring/powerring/internal/simring"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 // numberedRing has peers join by the real protocol at positions of the test's choice.

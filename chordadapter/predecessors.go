@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 // notices keeps the predecessor list right, from what stabilising peers say.

@@ -7,8 +7,8 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/loop"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 var log = logging.Logger("powerring/ring")

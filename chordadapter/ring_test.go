@@ -11,10 +11,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/sim"
-	"github.com/powerring/powerring/internal/simring"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simring"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 func grow(t *testing.T, seed uint64, peers int) *simring.Net {

@@ -4,8 +4,8 @@ import (
 	"math/bits"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/arith"
-	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/solver/arith"
+	"github.com/powerring/powerring/internal/transport/pb"
 )
 
 // cover accounts for who is behind a value. Each peer adds its arc's length and

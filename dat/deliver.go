@@ -3,8 +3,8 @@ package dat
 import (
 	"time"
 
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 // deliver gives a report to the first of the parents that acknowledges it. One

@@ -6,8 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/simring"
+	"github.com/powerring/powerring/internal/lab/simring"
+	"github.com/powerring/powerring/internal/transport/pb"
 )
 
 type nothing struct{}

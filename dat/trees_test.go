@@ -13,9 +13,9 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
-	"github.com/powerring/powerring/internal/sim"
-	"github.com/powerring/powerring/internal/simring"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simring"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 type sum struct{ value uint64 }

@@ -6,8 +6,8 @@ import (
 	"iter"
 	"time"
 
-	"github.com/powerring/powerring/internal/aggregate"
-	"github.com/powerring/powerring/internal/attribute"
+	"github.com/powerring/powerring/internal/services/aggregate"
+	"github.com/powerring/powerring/internal/services/attribute"
 )
 
 // Publish sets a numeric attribute of this peer, and returns once it is on disk. It counts

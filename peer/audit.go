@@ -5,8 +5,8 @@ import (
 	"iter"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/ledger"
+	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/trust"
 )
 

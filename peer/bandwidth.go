@@ -3,8 +3,8 @@ package peer
 import (
 	"fmt"
 
-	"github.com/powerring/powerring/internal/byterate"
-	"github.com/powerring/powerring/internal/pagoda"
+	"github.com/powerring/powerring/internal/base/byterate"
+	"github.com/powerring/powerring/internal/services/pagoda"
 )
 
 // Bandwidth says how many bytes a second the peer can send, and receive, for streams. Peers

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
 )
 

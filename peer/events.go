@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/powerring/powerring/internal/courier"
-	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/services/courier"
 	"github.com/powerring/powerring/trust"
 )
 

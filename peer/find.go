@@ -6,8 +6,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/powerring/powerring/internal/attribute"
-	"github.com/powerring/powerring/internal/trie"
+	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/services/search/trie"
 )
 
 // Search asks for any K live peers whose value lies in a range.

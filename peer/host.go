@@ -7,8 +7,8 @@ import (
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/p2p"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/transport/p2p"
 )
 
 // The options that say how other peers reach this one.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/courier"
-	"github.com/powerring/powerring/internal/service"
+	"github.com/powerring/powerring/internal/services/courier"
+	"github.com/powerring/powerring/internal/services/service"
 )
 
 // MaxData is 256 KiB. It bounds a message, an argument, and one peer's reply or value.

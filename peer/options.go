@@ -5,10 +5,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
 
-	"github.com/powerring/powerring/internal/byterate"
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/folder"
+	"github.com/powerring/powerring/internal/base/byterate"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/folder"
 	"github.com/powerring/powerring/trust"
 )
 

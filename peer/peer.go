@@ -10,12 +10,12 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/multicast"
+	"github.com/powerring/powerring/internal/base/fault"
 	"github.com/powerring/powerring/internal/node"
-	"github.com/powerring/powerring/internal/p2p"
-	"github.com/powerring/powerring/internal/refusal"
-	"github.com/powerring/powerring/internal/scorecache"
+	"github.com/powerring/powerring/internal/scoring/scorecache"
+	"github.com/powerring/powerring/internal/services/pagoda/multicast"
+	"github.com/powerring/powerring/internal/transport/p2p"
+	"github.com/powerring/powerring/internal/transport/refusal"
 )
 
 var log = logging.Logger("powerring/peer")

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/aggregate"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/service"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/services/aggregate"
+	"github.com/powerring/powerring/internal/services/service"
 )
 
 // Reducer defines an application's own aggregate. Arg is the asker's argument. Both

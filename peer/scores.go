@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/trust"
 )
 

@@ -11,13 +11,13 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/multiformats/go-multiaddr"
 
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/lab/tap"
 	"github.com/powerring/powerring/internal/node"
-	"github.com/powerring/powerring/internal/p2p"
-	"github.com/powerring/powerring/internal/scorecache"
-	"github.com/powerring/powerring/internal/store"
-	"github.com/powerring/powerring/internal/tap"
+	"github.com/powerring/powerring/internal/scoring/scorecache"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/store"
+	"github.com/powerring/powerring/internal/transport/p2p"
 )
 
 const (

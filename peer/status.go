@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/powerring/powerring/internal/refusal"
+	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/trust"
 )
 

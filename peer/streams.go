@@ -10,9 +10,9 @@ import (
 
 	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/byterate"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/multicast"
+	"github.com/powerring/powerring/internal/base/byterate"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 )
 
 // writeBytes bounds what one step of a Write copies.

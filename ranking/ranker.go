@@ -6,8 +6,8 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 const firstTree = "ranking/top"

@@ -12,7 +12,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
-	"github.com/powerring/powerring/internal/simring"
+	"github.com/powerring/powerring/internal/lab/simring"
 	"github.com/powerring/powerring/ranking"
 )
 

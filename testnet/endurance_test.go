@@ -12,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/sample"
+	"github.com/powerring/powerring/internal/lab/sample"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/testnet"
 )

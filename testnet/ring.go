@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/simring"
+	"github.com/powerring/powerring/internal/lab/simring"
 )
 
 // SimRing is a simulated ring with no ratings, trees or epochs on it. All its

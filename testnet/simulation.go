@@ -1,9 +1,9 @@
 package testnet
 
 import (
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )

@@ -21,7 +21,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/base/fault"
 	"github.com/powerring/powerring/peer"
 )
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/powerring/powerring/internal/ratingset"
 	"github.com/powerring/powerring/internal/solver"
+	"github.com/powerring/powerring/internal/solver/ratingset"
 )
 
 const batchRows = 1024

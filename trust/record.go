@@ -13,7 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/transport/pb"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/powerring/powerring/internal/pb"
+	"github.com/powerring/powerring/internal/transport/pb"
 )
 
 // batchRecords is about where a larger batch gets no cheaper for each signature.

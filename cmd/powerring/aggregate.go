@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/aggregate"
-	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/attribute"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/api"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/services/aggregate"
+	"github.com/powerring/powerring/internal/services/attribute"
 	"github.com/powerring/powerring/peer"
 )
 

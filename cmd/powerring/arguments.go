@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/ratingfile"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/ratingfile"
+	"github.com/powerring/powerring/internal/storage/charter"
 )
 
 // explainFlag replaces the standard library's words about a value that it cannot read.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/byterate"
+	"github.com/powerring/powerring/internal/base/byterate"
+	"github.com/powerring/powerring/internal/frontend/api"
 )
 
 func (a *app) bandwidth() *cobra.Command {

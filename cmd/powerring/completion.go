@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/api"
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/peer"
 )
 

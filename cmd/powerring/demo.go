@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/demo"
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/lab/demo"
+	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )

@@ -14,8 +14,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/faults"
+	"github.com/powerring/powerring/internal/lab/faults"
+	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
 )
 

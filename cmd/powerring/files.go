@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/ratingfile"
-	"github.com/powerring/powerring/internal/ratingset"
-	"github.com/powerring/powerring/internal/render"
-	"github.com/powerring/powerring/internal/sample"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/ratingfile"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/lab/sample"
+	"github.com/powerring/powerring/internal/solver/ratingset"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )

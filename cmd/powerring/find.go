@@ -9,13 +9,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/attribute"
-	"github.com/powerring/powerring/internal/digest"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/ratingfile"
-	"github.com/powerring/powerring/internal/render"
-	"github.com/powerring/powerring/internal/trie"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/api"
+	"github.com/powerring/powerring/internal/frontend/ratingfile"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/search/trie"
 	"github.com/powerring/powerring/peer"
 )
 

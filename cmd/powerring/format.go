@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/ratingfile"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/ratingfile"
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/trust"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/frontend/api"
 )
 
 func (a *app) invite() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/gologshim"
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/peer"
 )
 

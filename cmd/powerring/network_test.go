@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/charter"
+	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/solver"
 	"github.com/powerring/powerring/trust"
 )

@@ -11,14 +11,14 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/byterate"
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/folder"
-	"github.com/powerring/powerring/internal/hostmetrics"
-	"github.com/powerring/powerring/internal/pagoda"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/base/byterate"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/api"
+	"github.com/powerring/powerring/internal/frontend/hostmetrics"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/services/pagoda"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/folder"
 	"github.com/powerring/powerring/peer"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/base/fault"
 )
 
 // maxSimPeers is what fits in the memory of a large machine.

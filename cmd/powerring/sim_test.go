@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/experiment"
+	"github.com/powerring/powerring/internal/lab/experiment"
 )
 
 func simulate(t *testing.T, args string) result {

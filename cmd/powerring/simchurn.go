@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/experiment"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/lab/experiment"
 )
 
 func (a *app) simChurn() *cobra.Command {

@@ -6,11 +6,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/aggregate"
-	"github.com/powerring/powerring/internal/experiment"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/ratingfile"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/ratingfile"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/services/aggregate"
 )
 
 func (a *app) simGrid() *cobra.Command {

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/experiment"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/lab/experiment"
 )
 
 func (a *app) simPagoda() *cobra.Command {

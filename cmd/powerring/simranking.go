@@ -3,10 +3,10 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/experiment"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/storage/charter"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/render"
+	"github.com/powerring/powerring/internal/frontend/api"
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/peer"
 )
 

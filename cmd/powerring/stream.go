@@ -10,9 +10,9 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/multicast"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/frontend/api"
+	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 )
 
 func (a *app) stream() *cobra.Command {

@@ -15,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/api"
+	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/peer"
 )
 

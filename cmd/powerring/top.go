@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/api"
-	"github.com/powerring/powerring/internal/epoch"
+	"github.com/powerring/powerring/internal/frontend/api"
+	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )

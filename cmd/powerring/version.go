@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/version"
+	"github.com/powerring/powerring/internal/base/version"
 )
 
 type build struct {

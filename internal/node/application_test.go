@@ -9,15 +9,15 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/aggregate"
-	"github.com/powerring/powerring/internal/attribute"
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/courier"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/service"
-	"github.com/powerring/powerring/internal/sim"
-	"github.com/powerring/powerring/internal/simnet"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/services/aggregate"
+	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/services/courier"
+	"github.com/powerring/powerring/internal/services/service"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 // application is a ring whose peers count what they are delivered, and have a reducer that counts them.

@@ -11,10 +11,10 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
-	"github.com/powerring/powerring/internal/aggregate"
-	"github.com/powerring/powerring/internal/loop"
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/services/aggregate"
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/ranking"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/sim"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
 

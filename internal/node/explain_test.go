@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/fault"
+	"github.com/powerring/powerring/internal/base/fault"
 	"github.com/powerring/powerring/trust"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/attribute"
-	"github.com/powerring/powerring/internal/trie"
+	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/services/search/trie"
 )
 
 // maxCountTime bounds the count of an attribute's publishers, which only saves work.

@@ -9,12 +9,12 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/loop"
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/refusal"
-	"github.com/powerring/powerring/internal/store"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/store"
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/refusal"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 var log = logging.Logger("powerring/node")

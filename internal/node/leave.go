@@ -3,7 +3,7 @@ package node
 import (
 	"time"
 
-	"github.com/powerring/powerring/internal/loop"
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
 // Leave steps out of the ring and hands this peer's records to their new

@@ -10,8 +10,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/trust"
 )
 

@@ -10,10 +10,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/ledger"
-	"github.com/powerring/powerring/internal/store"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/storage/store"
 )
 
 // Membership says which network a peer belongs to.

@@ -9,8 +9,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/sample"
-	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/lab/sample"
+	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/trust"
 )
 

@@ -7,14 +7,14 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/pagoda"
-	"github.com/powerring/powerring/internal/pb"
-	"github.com/powerring/powerring/internal/seat"
-	"github.com/powerring/powerring/internal/sim"
-	"github.com/powerring/powerring/internal/simnet"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/services/pagoda"
+	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
 

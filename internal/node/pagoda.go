@@ -3,10 +3,10 @@ package node
 import (
 	"cmp"
 
-	"github.com/powerring/powerring/internal/mirror"
-	"github.com/powerring/powerring/internal/multicast"
-	"github.com/powerring/powerring/internal/pagoda"
-	"github.com/powerring/powerring/internal/shelf"
+	"github.com/powerring/powerring/internal/scoring/mirror"
+	"github.com/powerring/powerring/internal/services/pagoda"
+	"github.com/powerring/powerring/internal/services/pagoda/multicast"
+	"github.com/powerring/powerring/internal/services/pagoda/shelf"
 )
 
 // reputation tells the Pagoda of scores.

@@ -10,13 +10,13 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/sample"
-	"github.com/powerring/powerring/internal/sim"
-	"github.com/powerring/powerring/internal/simnet"
-	"github.com/powerring/powerring/internal/wire"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/lab/sample"
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
 

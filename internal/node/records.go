@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/replica"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/storage/replica"
 	"github.com/powerring/powerring/trust"
 )
 

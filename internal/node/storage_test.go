@@ -9,10 +9,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/epoch"
-	"github.com/powerring/powerring/internal/sample"
-	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/lab/sample"
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
 )
 

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/powerring/powerring/internal/charter"
-	"github.com/powerring/powerring/internal/fault"
-	"github.com/powerring/powerring/internal/ledger"
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/trust"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/simnet"
+	"github.com/powerring/powerring/internal/lab/simnet"
 )
 
 // A peer that has not yet learnt of all its predecessors manages more than it knows.

@@ -3,10 +3,10 @@ package solver
 import (
 	"slices"
 
-	"github.com/powerring/powerring/internal/arith"
-	"github.com/powerring/powerring/internal/hugepage"
-	"github.com/powerring/powerring/internal/parallel"
-	"github.com/powerring/powerring/internal/ratingset"
+	"github.com/powerring/powerring/internal/base/hugepage"
+	"github.com/powerring/powerring/internal/base/parallel"
+	"github.com/powerring/powerring/internal/solver/arith"
+	"github.com/powerring/powerring/internal/solver/ratingset"
 )
 
 // graph holds the counting ratings as weighted edges, grouped by subject. Its nodes

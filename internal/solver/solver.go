@@ -5,9 +5,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/powerring/powerring/internal/arith"
-	"github.com/powerring/powerring/internal/parallel"
-	"github.com/powerring/powerring/internal/ratingset"
+	"github.com/powerring/powerring/internal/base/parallel"
+	"github.com/powerring/powerring/internal/solver/arith"
+	"github.com/powerring/powerring/internal/solver/ratingset"
 )
 
 // resultsAtOnce is how many a core takes at a time.

@@ -5,9 +5,9 @@ import (
 	"sort"
 	"sync/atomic"
 
-	"github.com/powerring/powerring/internal/arith"
-	"github.com/powerring/powerring/internal/hugepage"
-	"github.com/powerring/powerring/internal/parallel"
+	"github.com/powerring/powerring/internal/base/hugepage"
+	"github.com/powerring/powerring/internal/base/parallel"
+	"github.com/powerring/powerring/internal/solver/arith"
 )
 
 const (

@@ -1,0 +1,56 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/peer"
+)
+
+var (
+	errUnauthorized = errors.New("the token is missing or wrong: send the header `Authorization: Bearer TOKEN`, with the contents of the file `token` in the peer's folder")
+	errMethod       = errors.New("wrong method")
+	errTooLarge     = fault.Invalid("the body is larger than the limit of 16 MiB: send its content in several requests")
+)
+
+type errorBody struct {
+	Error string `json:"error"`
+}
+
+// statuses carries the kind of an error across HTTP, both ways.
+var statuses = []struct {
+	kind   error
+	status int
+}{
+	{errUnauthorized, http.StatusUnauthorized},
+	{errMethod, http.StatusMethodNotAllowed},
+	{errTooLarge, http.StatusRequestEntityTooLarge},
+	{peer.ErrInvalid, http.StatusBadRequest},
+	{peer.ErrNotAllowed, http.StatusForbidden},
+	{peer.ErrNotFound, http.StatusNotFound},
+	{peer.ErrFull, http.StatusInsufficientStorage},
+	{peer.ErrBusy, http.StatusTooManyRequests},
+	{peer.ErrBehind, http.StatusGone},
+	{peer.ErrClosed, http.StatusServiceUnavailable},
+	{context.DeadlineExceeded, http.StatusGatewayTimeout},
+}
+
+func statusOf(err error) int {
+	for _, s := range statuses {
+		if errors.Is(err, s.kind) {
+			return s.status
+		}
+	}
+	return http.StatusInternalServerError
+}
+
+func errorOf(status int, text string) error {
+	for _, s := range statuses {
+		if s.status == status {
+			return fault.Mark(s.kind, errors.New(text))
+		}
+	}
+	return errors.New(text)
+}

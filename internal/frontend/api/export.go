@@ -1,0 +1,111 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/peer"
+	"github.com/powerring/powerring/trust"
+)
+
+// recordBatchBytes leaves room in a body for base64.
+const recordBatchBytes = maxBodyBytes / 2
+
+// Export is the answer of GET /v1/export. It has either ratings or records.
+type Export struct {
+	Epoch    uint64       `json:"epoch"`
+	Complete bool         `json:"complete"`
+	Digest   string       `json:"digest"`
+	Charter  peer.Charter `json:"charter"`
+	Rows     []ratingBody `json:"ratings,omitzero"`
+	Records  [][]byte     `json:"records,omitzero"`
+}
+
+// Ratings decodes the export's ratings.
+func (x Export) Ratings() ([]trust.Rating, error) { return ratingsOf(x.Rows) }
+
+type recordsBody struct {
+	Records [][]byte `json:"records"`
+}
+
+// RecordsReceipt is the answer of POST /v1/records.
+type RecordsReceipt struct {
+	// Submitted counts ratings, and the others count records.
+	Submitted int `json:"submitted"`
+	Records   int `json:"records"`
+	Skipped   int `json:"skipped"`
+}
+
+func (s *service) export(r *http.Request) (Export, error) {
+	var signed bool
+	err := readFlag(r.URL.Query(), "signed", &signed)
+	if err == nil {
+		err = s.waitIfAsked(r)
+	}
+	var x peer.Export
+	if err == nil {
+		x, err = s.peer.Export(r.Context())
+	}
+	body := Export{Epoch: x.Epoch, Complete: x.Complete, Digest: x.Digest, Charter: x.Charter}
+	if !signed {
+		body.Rows = bodiesOf(slices.Collect(x.Ratings()))
+		return body, err
+	}
+	body.Records = [][]byte{}
+	for record := range x.Records() {
+		body.Records = append(body.Records, record.Bytes())
+	}
+	return body, err
+}
+
+func (s *service) submitRecords(r *http.Request) (RecordsReceipt, error) {
+	var body recordsBody
+	if err := decodeBody(r.Body, &body, `{"records": ["BASE64", …]}`); err != nil {
+		return RecordsReceipt{}, err
+	}
+	records := make([]*trust.Record, len(body.Records))
+	for i, data := range body.Records {
+		var err error
+		if records[i], err = trust.ParseRecord(data); err != nil {
+			return RecordsReceipt{}, fault.Invalid("record %d: %w", i+1, err)
+		}
+	}
+	skipped, err := s.peer.SubmitRecords(r.Context(), records...)
+	return RecordsReceipt{ratingsIn(records) - ratingsIn(skipped), len(records) - len(skipped), len(skipped)}, err
+}
+
+func ratingsIn(records []*trust.Record) (n int) {
+	for _, record := range records {
+		n += record.Len()
+	}
+	return n
+}
+
+// Export returns the served epoch's ratings, or its signed records.
+func (c *Client) Export(ctx context.Context, signed bool) (Export, error) {
+	return call[Export](ctx, c, request{method: http.MethodGet, path: "/v1/export", params: url.Values{"signed": {strconv.FormatBool(signed)}}})
+}
+
+// SubmitRecords is Submit for signed records.
+func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record, stored func(int)) (total RecordsReceipt, _ error) {
+	for len(records) > 0 {
+		var batch recordsBody
+		for size := 0; len(records) > 0 && size < recordBatchBytes; records = records[1:] {
+			batch.Records, size = append(batch.Records, records[0].Bytes()), size+len(records[0].Bytes())
+		}
+		body, _ := json.Marshal(batch) // bytes always encode
+		receipt, err := call[RecordsReceipt](ctx, c, request{method: http.MethodPost, path: "/v1/records", body: body})
+		if err != nil {
+			return total, fmt.Errorf("%w\n%d records are confirmed, and it is safe to import the file again", err, total.Records)
+		}
+		stored(len(batch.Records))
+		total = RecordsReceipt{total.Submitted + receipt.Submitted, total.Records + receipt.Records, total.Skipped + receipt.Skipped}
+	}
+	return total, nil
+}

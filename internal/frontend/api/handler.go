@@ -1,0 +1,125 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/peer"
+)
+
+const maxTimeout = 24 * time.Hour
+
+// route is one method on one path.
+type route struct {
+	method, path string
+	access       access
+	// params are the query parameters that it takes, beside timeout.
+	params []string
+	serve  func(http.ResponseWriter, *http.Request) error
+}
+
+func newHandler(s *service, own site) http.Handler {
+	mux, byPath := http.NewServeMux(), map[string][]route{}
+	for _, r := range s.routes() {
+		byPath[r.path] = append(byPath[r.path], r)
+	}
+	for path, routes := range byPath {
+		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) {
+			if err := s.dispatch(routes, w, r); err != nil {
+				writeError(w, err)
+			}
+		})
+	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		writeError(w, fault.Mark(peer.ErrNotFound, fmt.Errorf("there is no route %.100q: try /v1/status or /v1/top", r.URL.Path)))
+	})
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := own.check(r); err != nil {
+			writeError(w, err)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
+}
+
+// dispatch picks among the routes of one path.
+func (s *service) dispatch(routes []route, w http.ResponseWriter, r *http.Request) error {
+	var methods []string
+	for _, rt := range routes {
+		if r.Method == rt.method || r.Method == http.MethodHead && rt.method == http.MethodGet {
+			if err := s.admit(rt.access, w, r); err != nil {
+				return err
+			}
+			return rt.serveInTime(w, r)
+		}
+		methods = append(methods, rt.method)
+	}
+	w.Header().Set("Allow", strings.Join(methods, ", "))
+	return fmt.Errorf("%w: use %s", errMethod, strings.Join(methods, " or "))
+}
+
+func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return fault.Invalid("the query is malformed (%v): separate parameters with &, and write a %% as %%25", err)
+	}
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		if name != "timeout" && !slices.Contains(rt.params, name) {
+			return fault.Invalid("there is no parameter %.40q: this route takes %s", name, strings.Join(append(slices.Clip(rt.params), "timeout"), ", "))
+		}
+	}
+	var timeout time.Duration
+	if err := readDuration(query, "timeout", &timeout); err != nil {
+		return err
+	}
+	if timeout > 0 {
+		ctx, cancel := context.WithTimeout(r.Context(), min(timeout, maxTimeout))
+		defer cancel()
+		r = r.WithContext(ctx)
+	}
+	err = rt.serve(w, r)
+	if errors.Is(err, context.DeadlineExceeded) && r.Context().Err() != nil {
+		return fault.Timeout("the peer did not finish in time: try again with a longer timeout")
+	}
+	return err
+}
+
+// answer makes a route of a function that returns the body.
+func answer[T any](f func(*http.Request) (T, error)) func(http.ResponseWriter, *http.Request) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
+		body, err := f(r)
+		if err == nil {
+			writeJSON(w, http.StatusOK, body)
+		}
+		return err
+	}
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	writeJSON(w, statusOf(err), errorBody{err.Error()})
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, body T) {
+	begin(w, status, "application/json")
+	if err := json.NewEncoder(w).Encode(body); err != nil {
+		log.Debugw("could not send an answer", "err", err)
+	}
+}
+
+func begin(w http.ResponseWriter, status int, contentType string) {
+	w.Header().Set("Content-Type", contentType)
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(readTimeout)) // a broken connection fails the write
+	w.WriteHeader(status)
+}

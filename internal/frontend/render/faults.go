@@ -1,0 +1,41 @@
+package render
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/powerring/powerring/internal/lab/faults"
+)
+
+// Faults prints a row for each run of `sim faults`, their totals, and any violations.
+func Faults(w io.Writer, reports []faults.Report) error {
+	rows := [][]string{{"SEED", "PEERS", "FAULTS", "WRITES", "ACKNOWLEDGED", "ANSWERS", "PARTIAL", "SUMS", "EPOCHS", "VIOLATIONS", "TRACE"}}
+	var totals [8]int
+	var details string
+	for _, r := range reports {
+		injected := 0
+		for _, n := range r.Faults {
+			injected += n
+		}
+		row := []string{fmt.Sprint(r.Seed), fmt.Sprint(r.Peers)}
+		for i, n := range [...]int{injected, r.Writes, r.Acknowledged, r.Answers, r.Partial, r.Sums, int(r.Epochs), len(r.Violations)} {
+			row, totals[i] = append(row, fmt.Sprint(n)), totals[i]+n
+		}
+		rows = append(rows, append(row, r.Trace))
+		for _, v := range r.Violations {
+			details += fmt.Sprintf("seed %d, %s: %s\n", r.Seed, v.Checker, Text(v.Detail))
+		}
+	}
+	if len(reports) > 1 {
+		row := []string{"all", ""}
+		for _, n := range totals {
+			row = append(row, fmt.Sprint(n))
+		}
+		rows = append(rows, row)
+	}
+	if err := Table(w, "rrrrrrrrrrl", rows); err != nil {
+		return err
+	}
+	_, err := io.WriteString(w, details)
+	return err
+}

@@ -1,0 +1,124 @@
+package experiment
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/trust"
+)
+
+// Churn asks whether epochs keep being published while peers are replaced: at a
+// fixed period a random one loses power for good, and a new one joins.
+type Churn struct {
+	Seed    uint64
+	Peers   int
+	Delay   time.Duration // one way
+	Every   time.Duration
+	Ratings []trust.Rating
+	// Epochs is how many to wait for, each after one new rating, and Limit how
+	// long to wait for each.
+	Epochs int
+	Limit  time.Duration
+	// Progress is told of each.
+	Progress func(ChurnEpoch)
+}
+
+// ChurnEpoch is the fate of one new rating.
+type ChurnEpoch struct {
+	Epoch uint64 `json:"epoch"`
+	// Seconds is the virtual time from the rating to an epoch that includes it.
+	Seconds  float64 `json:"seconds"`
+	Replaced int     `json:"replaced"`
+	// Right means published in time, complete, and with one machine's digest.
+	Right bool `json:"right"`
+}
+
+// ChurnResult starts with an epoch without churn, for comparison.
+type ChurnResult struct {
+	Peers  int          `json:"peers"`
+	Every  float64      `json:"every_seconds"`
+	Quiet  ChurnEpoch   `json:"quiet"`
+	Epochs []ChurnEpoch `json:"epochs"`
+	OK     bool         `json:"ok"`
+}
+
+type churning struct {
+	Churn
+	net      *simnet.Net
+	replaced int
+}
+
+// Run stops at the first epoch that is not right.
+func (c Churn) Run() (result ChurnResult, err error) {
+	r := &churning{Churn: c}
+	r.Ratings = slices.Clip(c.Ratings)
+	if err := r.setUp(); err != nil {
+		return result, err
+	}
+	result = ChurnResult{Peers: c.Peers, Every: c.Every.Seconds()}
+	if result.Quiet, err = r.nextEpoch(); err != nil {
+		return result, err
+	}
+	r.net.World.After(0, r.replace)
+	for result.OK = result.Quiet.Right; result.OK && len(result.Epochs) < c.Epochs; {
+		epoch, err := r.nextEpoch()
+		if err != nil {
+			return result, err
+		}
+		result.Epochs, result.OK = append(result.Epochs, epoch), epoch.Right
+	}
+	return result, nil
+}
+
+func (r *churning) setUp() (err error) {
+	if r.net, err = simnet.Found(r.Seed, charter.DefaultSettings()); err != nil {
+		return err
+	}
+	r.net.World.Delay = r.Delay
+	// Storing first spares the large ring the epochs of a half-done import.
+	founder := r.net.Peers[0]
+	if err := errors.Join(founder.Submit(r.Ratings...), founder.Wait(), r.net.Grow(r.Peers-1)); err != nil {
+		return err
+	}
+	return founder.Wait()
+}
+
+func (r *churning) anyPeer() *simnet.Peer {
+	live := r.net.Live()
+	return live[r.net.World.Random().IntN(len(live))]
+}
+
+func (r *churning) replace() {
+	r.net.World.After(r.Every, r.replace)
+	if len(r.net.Live()) < 2 {
+		return
+	}
+	r.anyPeer().Destroy()
+	invite := r.anyPeer().Node.Invite()
+	r.net.Join(&invite)
+	r.replaced++
+}
+
+func (r *churning) nextEpoch() (ChurnEpoch, error) {
+	world, start, replaced := r.net.World, r.net.World.Elapsed(), r.replaced
+	rater := r.anyPeer()
+	rating := trust.Rating{Rater: rater.ID.String(), Subject: fmt.Sprint("newcomer-", len(r.Ratings)), Value: 1}
+	rater.Node.Submit([]trust.Rating{rating}, r.Limit, func(error) {}) // a failure shows as a missing epoch
+	r.Ratings = append(r.Ratings, rating)
+	want, err := trust.Rank(r.Ratings, trust.DefaultParams())
+	if err != nil {
+		return ChurnEpoch{}, err
+	}
+	var served trust.Ranking
+	published := world.Await(r.Limit, func() bool {
+		served = r.net.Live()[0].Node.Epochs.Served()
+		return served.Ratings == want.Ratings && served.Complete
+	})
+	epoch := ChurnEpoch{served.Epoch, (world.Elapsed() - start).Seconds(), r.replaced - replaced, published && served.Digest == want.Digest}
+	r.Progress(epoch)
+	return epoch, nil
+}

@@ -1,0 +1,167 @@
+package experiment
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simpagoda"
+	"github.com/powerring/powerring/internal/services/pagoda"
+	"github.com/powerring/powerring/internal/services/pagoda/multicast"
+	"github.com/powerring/powerring/internal/services/pagoda/shelf"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/refusal"
+	"github.com/powerring/powerring/internal/transport/wire"
+)
+
+const (
+	smallestPagoda = 12
+	measuredJoins  = 20
+	keysPerPeer    = 10
+)
+
+// PagodaResult has Pagodas of rising size, whose bandwidths range from 1 MB/s to 1 GB/s.
+type PagodaResult struct {
+	Sizes []PagodaSize `json:"sizes"`
+	// Congestion is in the largest.
+	Congestion []Congestion `json:"congestion"`
+}
+
+// PagodaSize describes one Pagoda.
+type PagodaSize struct {
+	Peers int `json:"peers"`
+	// FormingSeconds is from the first use until both invariants hold for all peers.
+	FormingSeconds float64 `json:"forming_seconds"`
+	Levels         int     `json:"levels"`
+	MaxDegree      int     `json:"max_degree"`
+	// These are the hops of a stream between two peers.
+	MeanRoute float64 `json:"mean_route"`
+	MaxRoute  int     `json:"max_route"`
+	// These are means for a peer that joins alone. Requests leave out those that are only repeated.
+	JoinRequests float64 `json:"join_requests"`
+	JoinSwaps    float64 `json:"join_swaps"`
+	// MaxData is the most copies of values at one peer, over the mean. Storing is the share of peers with any.
+	MaxData float64 `json:"max_data_over_mean"`
+	Storing float64 `json:"share_storing"`
+}
+
+// tower is a ring with a Pagoda, its values and its streams.
+type tower struct {
+	*simpagoda.Net
+	setup   Setup
+	shelves map[peer.ID]*shelf.Shelf
+	streams map[peer.ID]*multicast.Streams
+	opened  int
+}
+
+// Pagoda measures Pagodas of the set-up's size and of a quarter as many peers, down to a dozen.
+// It fails if any breaks an invariant at rest, loses a value or alters a stream.
+func Pagoda(s Setup) (result PagodaResult, _ error) {
+	for peers := s.Peers; peers == s.Peers || peers >= smallestPagoda; peers /= 4 {
+		t, size := newTower(s), PagodaSize{Peers: peers}
+		for _, step := range []func(*PagodaSize) error{t.form, t.measureJoins, t.measureShape, t.measureRoutes, t.measureData} {
+			if err := step(&size); err != nil {
+				return result, err
+			}
+		}
+		result.Sizes = slices.Insert(result.Sizes, 0, size)
+		if peers < s.Peers {
+			continue
+		}
+		for _, streams := range slices.Compact([]int{1, max(peers/receiversPerStream, 1)}) {
+			congestion, err := t.measureCongestion(streams)
+			if err != nil {
+				return result, err
+			}
+			result.Congestion = append(result.Congestion, congestion)
+		}
+	}
+	return result, nil
+}
+
+func newTower(s Setup) *tower {
+	t := &tower{Net: simpagoda.New(s.Seed), setup: s, shelves: map[peer.ID]*shelf.Shelf{}, streams: map[peer.ID]*multicast.Streams{}}
+	t.World.Delay = s.Delay
+	t.OnBoot = func(p *simpagoda.Peer) {
+		t.shelves[p.ID] = shelf.New(p.Host, p.Ring, p.Pagoda)
+		t.streams[p.ID] = multicast.New(multicast.Parts{Env: p.Host, Ring: p.Ring, Pagoda: p.Pagoda, Key: p.Key, Refused: &refusal.Tally{}})
+	}
+	return t
+}
+
+// form leaves the last peers out, whose joins are measured.
+func (t *tower) form(size *PagodaSize) error {
+	t.Add()
+	if err := t.setup.grow(t.World, 1, size.Peers-min(measuredJoins, size.Peers/2), func() { t.Add() }, t.Net.Net.Settle); err != nil {
+		return err
+	}
+	began, err := t.World.Elapsed(), t.Form()
+	size.FormingSeconds = (t.World.Elapsed() - began).Seconds()
+	return err
+}
+
+func (t *tower) measureJoins(size *PagodaSize) error {
+	type edge struct {
+		from, to peer.ID
+		method   uint8
+	}
+	last, requests, swaps := map[edge]string{}, 0, 0
+	t.World.Observe = func(m sim.Message) {
+		switch e := (edge{m.From, m.To, m.Method}); {
+		case m.Reply && m.Method == wire.Swap && len(m.Body) > 1:
+			swaps++
+		case m.Reply || m.Method < wire.Look || m.Method > wire.Register:
+		case m.Method == wire.Greet:
+			greeting, _ := wire.Decode[pb.Greet](m.Body) // a peer has encoded it
+			if news := fmt.Sprint(greeting.From.Seat, greeting.From.Version, greeting.To); last[e] != news {
+				requests++
+				last[e] = news
+			}
+		case len(m.Body) == 0 || last[e] != string(m.Body):
+			requests++
+			last[e] = string(m.Body)
+		}
+	}
+	t.World.Run(2 * pagoda.Period)
+	joins := float64(size.Peers - len(t.Peers))
+	for requests, swaps = 0, 0; len(t.Peers) < size.Peers; {
+		t.Add()
+		if err := errors.Join(t.Net.Net.Settle(settleLimit), t.Settle(settleLimit)); err != nil {
+			return err
+		}
+	}
+	t.World.Run(2 * pagoda.Period)
+	size.JoinRequests, size.JoinSwaps, t.World.Observe = float64(requests)/joins, float64(swaps)/joins, nil
+	return nil
+}
+
+func (t *tower) measureShape(size *PagodaSize) error {
+	for _, p := range t.Peers {
+		view := p.Pagoda.View()
+		size.Levels, size.MaxDegree = max(size.Levels, view.Seat.Level()+1), max(size.MaxDegree, len(view.Neighbours))
+	}
+	return t.Check()
+}
+
+func (t *tower) measureData(size *PagodaSize) (err error) {
+	pending := keysPerPeer * size.Peers
+	for i := range pending {
+		t.shelves[t.Peers[i%size.Peers].ID].Put(fmt.Sprint("key ", i), []byte{1}, askLimit, func(failure error) {
+			pending, err = pending-1, errors.Join(err, failure)
+		})
+	}
+	t.World.RunUntil(askLimit+time.Second, func() bool { return pending == 0 })
+	total, most, storing := 0, 0, 0
+	for _, s := range t.shelves {
+		total, most, storing = total+s.Len(), max(most, s.Len()), storing+min(s.Len(), 1)
+	}
+	if want := shelf.Copies * keysPerPeer * size.Peers; err == nil && total != want {
+		return fmt.Errorf("the peers keep %d copies of values, and should keep %d", total, want)
+	}
+	size.MaxData, size.Storing = float64(most*size.Peers)/float64(total), float64(storing)/float64(size.Peers)
+	return err
+}

@@ -1,0 +1,74 @@
+package sim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/transport/loop"
+)
+
+// call is a request on its way there and back.
+type call struct {
+	caller, callee *Host
+	method         uint8
+	body           []byte
+	deadline       *event              // cancelled once done has been called
+	done           func([]byte, error) // nil if no reply is wanted
+}
+
+// Call implements loop.Env.
+func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
+	w := h.world
+	c := &call{caller: h, callee: w.hosts[to], method: method, body: body, done: done}
+	c.deadline = w.schedule(h, timeout, func() { c.finish(nil, loop.ErrTimeout) })
+	switch {
+	case len(body) > loop.MaxBody:
+		w.schedule(h, 0, func() { c.finish(nil, loop.ErrTooLarge) })
+	case c.callee != nil && (c.callee.refusing || !h.canReach(c.callee, addrs)):
+		w.schedule(h, 2*w.latency(), func() { c.finish(nil, loop.ErrUnreachable) })
+	default:
+		w.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, c.arrive)
+	}
+}
+
+// Send implements loop.Env.
+func (h *Host) Send(to peer.ID, addrs []string, method uint8, body []byte) {
+	c := &call{caller: h, callee: h.world.hosts[to], method: method, body: body}
+	if len(body) <= loop.MaxBody && (c.callee == nil || !c.callee.refusing && h.canReach(c.callee, addrs)) {
+		h.world.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, c.arrive)
+	}
+}
+
+func (h *Host) canReach(callee *Host, addrs []string) bool {
+	if callee == h || slices.Contains(addrs, callee.addrs[0]) {
+		return true
+	}
+	_, connected := h.callers[callee]
+	return connected
+}
+
+func (c *call) arrive() {
+	c.callee.callers[c.caller] = struct{}{}
+	if handler := c.callee.handlers[c.method]; handler != nil {
+		handler(c.caller.id, c.body, c.reply)
+	} else {
+		c.reply(nil)
+	}
+}
+
+func (c *call) reply(body []byte) {
+	if c.done == nil || len(body) > loop.MaxBody {
+		return // as on a real stream, the caller never gets it
+	}
+	m := Message{From: c.callee.id, To: c.caller.id, Method: c.method, Reply: true, Body: body}
+	c.caller.world.transmit(m, c.caller, func() { c.finish(body, nil) })
+}
+
+func (c *call) finish(reply []byte, err error) {
+	if c.deadline.f != nil {
+		c.deadline.cancel()
+		c.done(reply, err)
+	}
+}

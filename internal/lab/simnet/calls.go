@@ -1,0 +1,79 @@
+package simnet
+
+import (
+	"errors"
+	"time"
+
+	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/trust"
+)
+
+// Timeout is what every blocking call gives the peer, in virtual time.
+const Timeout = 10 * time.Minute
+
+func call[T any](p *Peer, start func(done func(T, error))) (value T, err error) {
+	if !p.Up() {
+		return value, errors.New("the peer is not up")
+	}
+	answered := false
+	start(func(v T, e error) { value, err, answered = v, e, true })
+	if !p.net.World.RunUntil(Timeout+time.Millisecond, func() bool { return answered }) {
+		return value, errors.New("the call outlived its deadline")
+	}
+	return value, err
+}
+
+func callForError(p *Peer, start func(done func(error))) error {
+	_, err := call(p, func(done func(struct{}, error)) { start(func(err error) { done(struct{}{}, err) }) })
+	return err
+}
+
+// Submit stores ratings through this peer.
+func (p *Peer) Submit(ratings ...trust.Rating) error {
+	return callForError(p, func(done func(error)) { p.Node.Submit(ratings, Timeout, done) })
+}
+
+// Wait returns once the served epoch includes all acknowledged ratings.
+func (p *Peer) Wait() error {
+	return callForError(p, func(done func(error)) { p.Node.Epochs.Wait(Timeout, done) })
+}
+
+// Leave hands the peer's data over and stops it.
+func (p *Peer) Leave() error {
+	defer p.Host.Kill()
+	return callForError(p, func(done func(error)) { p.Node.Leave(Timeout, done) })
+}
+
+// Top reads the served ranking.
+func (p *Peer) Top(query epoch.Query) (trust.Ranking, error) {
+	return call(p, func(done func(trust.Ranking, error)) {
+		p.Node.Epochs.Top(query, Timeout, func(r trust.Ranking) { done(r, nil) })
+	})
+}
+
+// Score reads one subject of the served ranking.
+func (p *Peer) Score(subject string) (trust.Ranking, error) {
+	return call(p, func(done func(trust.Ranking, error)) { p.Node.Epochs.Score(subject, Timeout, done) })
+}
+
+// Explain reads one subject of the served ranking, with the reasons.
+func (p *Peer) Explain(subject string) (r trust.Ranking, _ *trust.Explanation, _ error) {
+	x, err := call(p, func(done func(*trust.Explanation, error)) {
+		p.Node.Epochs.Explain(subject, Timeout, func(found trust.Ranking, x *trust.Explanation, err error) {
+			r = found
+			done(x, err)
+		})
+	})
+	return r, x, err
+}
+
+// Audit recomputes the served epoch at this peer.
+func (p *Peer) Audit() (trust.Audit, error) {
+	return call(p, func(done func(trust.Audit, error)) { p.Node.Epochs.Audit(Timeout, done) })
+}
+
+// Amend changes the charter.
+func (p *Peer) Amend(amendment charter.Amendment) error {
+	return callForError(p, func(done func(error)) { p.Node.Amend(amendment, done) })
+}

@@ -1,0 +1,62 @@
+package simpagoda
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/powerring/powerring/internal/services/pagoda/seat"
+)
+
+// Static is the paper's PG(d), built from its Definitions 2.1 to 2.3 on strings of bits. It
+// shares no arithmetic with package seat, so that it can check that.
+type Static struct {
+	// Edges has the neighbours of each seat, and Parents those that are one level up.
+	Edges, Parents map[seat.Seat][]seat.Seat
+}
+
+func nodeAt(row int, bits string) seat.Seat {
+	column, _ := strconv.ParseUint("0"+bits, 2, 32) // they are bits
+	return seat.Seat{Dim: len(bits), Row: row, Column: uint32(column)}
+}
+
+// NewStatic builds PG(d).
+func NewStatic(d int) *Static {
+	g := &Static{Edges: map[seat.Seat][]seat.Seat{}, Parents: map[seat.Seat][]seat.Seat{}}
+	for words := []string{""}; len(words[0]) < d; {
+		i := len(words[0])
+		var longer []string
+		for _, x := range words {
+			longer = append(longer, x+"0", x+"1")
+		}
+		deBruijn := map[string][]string{} // with x = y
+		for _, x := range longer {
+			deBruijn[x] = append(deBruijn[x], x)
+			for _, y := range []string{"0" + x[:i], "1" + x[:i]} {
+				deBruijn[x], deBruijn[y] = append(deBruijn[x], y), append(deBruijn[y], x)
+			}
+		}
+		for _, x := range longer {
+			for _, y := range deBruijn[x] {
+				g.connect(nodeAt(i, x[:i]), nodeAt(0, y), true)
+				for j := range i + 1 {
+					g.connect(nodeAt(j, x), nodeAt(j+1, y), true)
+				}
+			}
+			for j := range i + 1 {
+				g.connect(nodeAt(j, x[:i]), nodeAt(j, x), false)
+				g.connect(nodeAt(j, x[:i]), nodeAt(j+1, x), false)
+			}
+		}
+		words = longer
+	}
+	return g
+}
+
+func (g *Static) connect(upper, lower seat.Seat, isParent bool) {
+	if !slices.Contains(g.Edges[upper], lower) {
+		g.Edges[upper], g.Edges[lower] = append(g.Edges[upper], lower), append(g.Edges[lower], upper)
+	}
+	if isParent && !slices.Contains(g.Parents[lower], upper) {
+		g.Parents[lower] = append(g.Parents[lower], upper)
+	}
+}

@@ -1,0 +1,113 @@
+package epoch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pb"
+)
+
+const (
+	maxWaitDelay = time.Second
+	// maxWaits keeps their surveys from crowding out the announcer's polls.
+	maxWaits = 1024
+)
+
+// Wait calls done once every peer serves an epoch that includes all ratings
+// acknowledged before the call, and holds its records and results.
+//
+// That is so when no manager's records differ from the served epoch's input.
+// Under steady writes they always do, but an epoch that no peer had begun when
+// first surveyed is sealed after the call, which is as good.
+func (e *Engine) Wait(timeout time.Duration, done func(error)) (cancel func()) {
+	if len(e.served.waits) >= maxWaits {
+		e.env.After(0, func() { done(fmt.Errorf("this peer is at its limit of %d waits: try again later", maxWaits)) })
+		return func() {}
+	}
+	e.imports.lingering = time.Time{}
+	w := &wait{Engine: e, done: done, delay: freshnessDelay, cause: errInexact}
+	w.alarm = loop.NewAlarm(e.env, w.survey)
+	w.stopTimer = e.env.After(timeout, func() {
+		w.finish(fault.Timeout("no epoch with the latest ratings was published in time (%w): they are still stored; wait again, with a longer timeout", w.cause))
+	})
+	e.served.waits = append(e.served.waits, w)
+	w.hurry()
+	return func() { w.finish(context.Canceled) }
+}
+
+type wait struct {
+	*Engine
+	done      func(error) // nil once called
+	alarm     *loop.Alarm
+	stopTimer func()
+	asking    bool
+	hurried   bool
+	delay     time.Duration
+	failures  int
+	cause     error
+	// begun is the latest epoch at the first survey that found every record
+	// with its managers. Any later one includes them.
+	begun *uint64
+}
+
+func (w *wait) hurry() {
+	w.delay, w.hurried = freshnessDelay, true
+	w.alarm.Within(0)
+}
+
+func (w *wait) survey() {
+	if w.asking || w.done == nil {
+		return
+	}
+	w.asking, w.hurried = true, false
+	askExactly(w.Engine, surveyReducer, []byte(w.env.Self()), w.failures, func(s *pb.Survey, peers int, err error) {
+		w.asking = false
+		if err == nil && !w.rangesAgree(s, peers) {
+			err = errInexact
+		}
+		if w.failures++; err == nil {
+			w.failures, err = 0, w.judge(s)
+		}
+		if w.cause = err; err == nil || w.done == nil {
+			w.finish(nil)
+			return
+		}
+		w.alarm.Within(w.delay)
+		if !w.hurried {
+			w.delay = min(2*w.delay, maxWaitDelay)
+		}
+	})
+}
+
+func (w *wait) judge(s *pb.Survey) error {
+	if w.begun == nil && s.Strays == 0 {
+		w.begun = &s.Highest
+	}
+	upToDate := s.Strays+s.Behind+s.Stale == 0 && compareIDs(s.OldestServed, s.NewestServed) == 0
+	switch own := w.served.summary.Id; {
+	case !s.Asker || compareIDs(own, s.OldestServed) < 0 || compareIDs(own, s.NewestServed) > 0:
+		// A peer that was frozen, or has just joined, can find a whole ring of which it is no part.
+		w.gossiping.Within(0)
+		return errors.New("this peer is catching up with the others")
+	case w.begun == nil || s.Copying > 0:
+		return errors.New("peers are still copying data")
+	case upToDate || s.OldestServed.GetNumber() > *w.begun:
+		return nil
+	}
+	return errors.New("scores are still being computed")
+}
+
+func (w *wait) finish(err error) {
+	if done := w.done; done != nil {
+		w.done = nil
+		w.stopTimer()
+		w.alarm.Stop()
+		w.served.waits = slices.DeleteFunc(w.served.waits, func(other *wait) bool { return other == w })
+		done(err)
+	}
+}

@@ -1,0 +1,162 @@
+package trie
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
+)
+
+const (
+	callsAtOnce = 32
+	callTimeout = 5 * time.Second
+)
+
+// Find searches from this peer, and calls done once: with K matches, with all that there
+// are, or when the time is up. The query must have passed Check.
+func (t *Tries) Find(query Query, timeout time.Duration, done func(Result)) (cancel func()) {
+	s := &search{Tries: t, Query: query, deadline: t.env.Now().Add(timeout), done: done, asked: map[peer.ID]bool{}}
+	s.request = wire.Encode(&pb.Visit{Index: query.message(0), Min: query.Min, Max: query.Max, MinScore: query.MinScore})
+	s.stopTimer = t.env.After(timeout, s.finish)
+	if query.Min <= query.Max {
+		t.renew(query.Spec)
+		s.open = chordadapter.AllKeys()
+		s.follow(s.ascent(t.ring.Self()))
+	}
+	t.env.After(0, s.advance)
+	return s.stop
+}
+
+// search is driven by the asker, which calls each peer itself. So matches come straight from
+// their peers, a search stops as soon as it has enough, and it resumes where a digest overestimated.
+type search struct {
+	*Tries
+	Query
+	request   []byte
+	deadline  time.Time
+	stopTimer func()
+	done      func(Result) // nil once the search is over
+
+	// open is the keys at which a match may still stand.
+	open  chordadapter.Keys
+	leads []lead // the most promising last
+	// asked is false for a peer that has failed to answer.
+	asked   map[peer.ID]bool
+	matches []Match
+	// pending counts the calls under way, and expected the matches that they should bring.
+	pending  int
+	expected float64
+	// stuckAt is what was open when the leads last ran out.
+	stuckAt chordadapter.Keys
+}
+
+func (s *search) left() time.Duration { return s.deadline.Sub(s.env.Now()) }
+
+// advance starts visits for as long as those under way promise too little.
+func (s *search) advance() {
+	missing := s.K - len(s.matches)
+	for s.done != nil && missing > 0 && len(s.leads) > 0 && (s.pending == 0 || s.pending < callsAtOnce && s.expected < float64(missing)) {
+		next := s.leads[len(s.leads)-1]
+		s.leads = s.leads[:len(s.leads)-1]
+		if _, asked := s.asked[next.head.ID]; !asked && !next.keys().Intersect(s.open).Empty() {
+			s.visit(next)
+		}
+	}
+	switch {
+	case s.done == nil:
+	case missing <= 0 || s.pending == 0 && s.open.Empty():
+		s.finish()
+	case s.pending == 0:
+		s.mend()
+	}
+}
+
+// await counts a call as under way, until the function that it returns is called.
+func (s *search) await(estimate float64) (over func()) {
+	s.pending++
+	s.expected += estimate
+	return func() {
+		s.pending--
+		s.expected -= estimate
+		s.advance()
+	}
+}
+
+func (s *search) visit(l lead) {
+	s.asked[l.head.ID] = true
+	over := s.await(l.estimate)
+	s.ring.Call(l.head, wire.Visit, s.request, min(s.left(), callTimeout), wire.Reply(func(reply *pb.VisitReply, err error) {
+		head, malformed := s.sender(l.head.ID, reply.GetSelf())
+		if err != nil || malformed != nil || head.Position != l.head.Position {
+			s.asked[l.head.ID] = false
+		} else if s.done != nil {
+			l.head = head
+			s.learn(l, reply)
+		}
+		over()
+	}))
+}
+
+// learn closes the keys that a visited peer heads, but for its children that may hold a match.
+func (s *search) learn(from lead, reply *pb.VisitReply) {
+	if reply.Value != nil {
+		s.consider(from.head, *reply.Value)
+	}
+	closed := subtree(from.head.Position, max(from.prefixBits, int(min(reply.PrefixBits, keyBits))))
+	for _, child := range s.decodeLeads(reply.Children, from.head, down) {
+		if child.prefixBits > from.prefixBits {
+			closed = closed.Minus(child.keys())
+			s.follow(child)
+		}
+	}
+	s.open = s.open.Minus(closed)
+	if father, err := s.member(reply.Father); from.direction == up && father != nil && err == nil {
+		for _, sibling := range s.decodeLeads(reply.Hints, *father, sideways) {
+			s.follow(sibling)
+		}
+		s.follow(s.ascent(*father))
+	}
+}
+
+// consider takes a peer's word for its attribute, and its managers' for its score.
+func (s *search) consider(m chordadapter.Member, value float64) {
+	if !s.holds(value) || math.IsInf(value, 0) {
+		return
+	}
+	c := chordadapter.Contact{ID: m.ID, Addrs: wire.Dialable(m.Addrs)}
+	if s.Name != attribute.Score && s.MinScore == nil {
+		s.matches = append(s.matches, Match{Contact: c, Value: value})
+		return
+	}
+	over := s.await(1)
+	s.source.ConfirmScore(c.ID, min(s.left(), callTimeout), func(score float64, err error) {
+		if s.Name == attribute.Score {
+			value = score
+		}
+		if err != nil { // it is tried again when nothing else is left
+			s.open, s.asked[c.ID] = s.open.Union(subtree(m.Position, keyBits)), false
+		} else if s.holds(value) && (s.MinScore == nil || score >= *s.MinScore) {
+			s.matches = append(s.matches, Match{c, value, &score})
+		}
+		over()
+	})
+}
+
+func (s *search) stop() {
+	s.done = nil
+	s.stopTimer()
+}
+
+func (s *search) finish() {
+	done, found := s.done, slices.Clone(s.matches[:min(len(s.matches), s.K)])
+	s.stop()
+	slices.SortFunc(found, func(a, b Match) int { return cmp.Or(cmp.Compare(b.Value, a.Value), cmp.Compare(a.ID, b.ID)) })
+	done(Result{found, len(s.asked), len(found) == s.K || s.open.Empty() && s.pending == 0})
+}

@@ -1,0 +1,56 @@
+package trie
+
+import (
+	"errors"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
+)
+
+var errNotMember = errors.New("this peer is not a member of the ring at the moment")
+
+// handleVisit answers from the value itself, so a stale digest cannot make a false match.
+func (t *Tries) handleVisit(_ peer.ID, request *pb.Visit, respond wire.Responder) {
+	spec, err := specOf(request.Index)
+	if err == nil && !t.ring.Joined() {
+		err = errNotMember
+	}
+	if err != nil {
+		respond.Refuse(err)
+		return
+	}
+	reply := &pb.VisitReply{Self: t.ring.Self().Encode(), PrefixBits: keyBits}
+	if value, ok := t.source.Value(spec.Name); ok && request.Min <= value && value <= request.Max {
+		// Its own score spares the asker a question to the managers that could only confirm it.
+		if score, known := t.source.Value(attribute.Score); request.MinScore == nil || !known || score >= *request.MinScore {
+			reply.Value = &value
+		}
+	}
+	if x := t.find(spec); x != nil {
+		x.describe(request, reply)
+	}
+	respond.Send(reply)
+}
+
+func (x *index) describe(request *pb.Visit, reply *pb.VisitReply) {
+	promising := func(leads []*pb.Lead, e entry) []*pb.Lead {
+		if estimate := e.digest.Estimate(request.Min, request.Max); estimate > 0 {
+			return append(leads, &pb.Lead{Head: e.head.Encode(), Estimate: estimate})
+		}
+		return leads
+	}
+	reply.PrefixBits = uint32(x.prefixBits)
+	for _, f := range x.forks {
+		if f.child != nil {
+			reply.Children = promising(reply.Children, entry{f.child.head, f.child.digest})
+		} else if f.father != nil {
+			reply.Father = f.father.Encode()
+			for _, e := range f.father.table.entries {
+				reply.Hints = promising(reply.Hints, e)
+			}
+		}
+	}
+}

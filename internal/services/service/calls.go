@@ -1,0 +1,120 @@
+package service
+
+import (
+	"errors"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pb"
+)
+
+const (
+	// Jobs that are running, and answers that are kept, each have these bounds.
+	maxCalls     = 4096
+	maxCallBytes = 64 << 20
+	maxRepeats   = 256
+)
+
+var (
+	errOverloaded = errors.New("too many of the application's calls are under way")
+	errForgotten  = errors.New("the answer is no longer kept")
+)
+
+// CallID is the same in each repeat of a request. The zero value is in no other.
+type CallID struct {
+	Method uint8
+	From   peer.ID
+	Nonce  uint64
+}
+
+// calls runs jobs, and keeps their answers for as long as the request may be repeated.
+type calls struct {
+	env          loop.Env
+	waiting      map[CallID][]func(*pb.Harvest)
+	running      int
+	runningBytes int
+	kept         *simplelru.LRU[CallID, keptAnswer]
+	keptBytes    *int
+}
+
+type keptAnswer struct {
+	harvest   *pb.Harvest
+	stopTimer func()
+}
+
+func newCalls(env loop.Env) calls {
+	c := calls{env: env, waiting: map[CallID][]func(*pb.Harvest){}, keptBytes: new(int)}
+	c.kept, _ = simplelru.NewLRU(maxCalls, func(_ CallID, k keptAnswer) { // fails only for a size below 1
+		*c.keptBytes -= proto.Size(k.harvest)
+		k.stopTimer()
+	})
+	return c
+}
+
+// Recall gives the answer to a request that has been delivered before, and never runs its job again.
+func (r *Registry) Recall(id CallID, done func(*pb.Harvest)) {
+	if !r.calls.join(id, done) {
+		done(Failed(1, r.env.Self(), errForgotten))
+	}
+}
+
+func (c *calls) join(id CallID, done func(*pb.Harvest)) bool {
+	k, kept := c.kept.Peek(id)
+	waiting, running := c.waiting[id]
+	switch {
+	case kept:
+		done(k.harvest)
+	case len(waiting) >= maxRepeats:
+		done(Failed(1, c.env.Self(), errOverloaded))
+	case running:
+		c.waiting[id] = append(waiting, done)
+	}
+	return kept || running
+}
+
+func (c *calls) once(id CallID, job Job, request Request, done func(*pb.Harvest)) {
+	finish := func(h *pb.Harvest) {
+		c.keep(id, h, request)
+		done(h)
+	}
+	switch {
+	case c.join(id, done):
+	case job == nil:
+		finish(&pb.Harvest{Reached: 1, Unregistered: 1})
+	case c.running >= maxCalls || c.runningBytes+len(request.Data) > maxCallBytes:
+		done(Failed(1, c.env.Self(), errOverloaded))
+	default:
+		c.run(id, job, request, finish)
+	}
+}
+
+func (c *calls) run(id CallID, job Job, request Request, done func(*pb.Harvest)) {
+	c.running, c.runningBytes = c.running+1, c.runningBytes+len(request.Data)
+	if id != (CallID{}) {
+		c.waiting[id] = nil
+	}
+	self := c.env.Self()
+	var harvest *pb.Harvest
+	c.env.Work(func() { harvest = harvestOf(self, job, request) }, func() {
+		c.running, c.runningBytes = c.running-1, c.runningBytes-len(request.Data)
+		repeats := c.waiting[id]
+		delete(c.waiting, id)
+		done(harvest)
+		for _, repeat := range repeats {
+			repeat(harvest)
+		}
+	})
+}
+
+func (c *calls) keep(id CallID, h *pb.Harvest, request Request) {
+	if id == (CallID{}) {
+		return
+	}
+	c.kept.Add(id, keptAnswer{h, c.env.After(request.Timeout, func() { c.kept.Remove(id) })})
+	for *c.keptBytes += proto.Size(h); *c.keptBytes > maxCallBytes; {
+		c.kept.RemoveOldest()
+	}
+}

@@ -1,0 +1,152 @@
+// Package ledger keeps signed records on disk, with an index in memory, and
+// drops those that newer ones have wholly replaced. It trusts its callers to
+// have verified what they add.
+package ledger
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/storage/store"
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/trust"
+)
+
+// unsavedRetryDelay paces the attempts to write what a full disk has refused.
+const unsavedRetryDelay = 2 * time.Second
+
+// Ledger is used on the event loop. Changes queue up while a commit is under
+// way and then share the next one, so many writers cost few syncs.
+type Ledger struct {
+	// OnChange, if set, runs after the records or the full keys have changed.
+	OnChange func()
+	// Quota bounds the records' bytes. Zero is no bound.
+	Quota Quota
+
+	env     loop.Env
+	state   state
+	queue   []*change
+	writing bool
+	retry   *loop.Alarm
+	writer  *writer // touched only by the one job under way
+}
+
+type state struct {
+	records Set
+	bytes   int64
+	// full are the keys for which this peer has been given every record that
+	// its source knew. It is committed together with the records it speaks of.
+	full chordadapter.Keys
+}
+
+// Outranked names a rating that lost to a stored one, and that one's time.
+type Outranked struct {
+	Record, Rating int
+	Time           int64
+}
+
+type change struct {
+	add     []*Record
+	remove  Set
+	unclaim chordadapter.Keys // where remove applies; no longer full
+	claim   chordadapter.Keys // now full
+	// copied changes repeat what other peers hold. They are not held to the
+	// limit per rater, and take effect in memory even when the disk is full,
+	// so that one full disk does not stop the network's epochs.
+	copied bool
+	quota  Quota
+
+	outranked []Outranked
+	err       error
+	done      func()
+}
+
+// Open loads a bucket. Only the Managed bucket tracks full keys.
+func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
+	l := &Ledger{env: env, state: state{records: Set{}.draft()}, writer: newWriter(disk, bucket)}
+	l.retry = loop.NewAlarm(env, func() { l.Sync(func(error) {}) }) // a failure sets the alarm again
+	err := disk.Scan(bucket, func(value []byte) error {
+		signed, err := trust.ParseRecord(value)
+		if err == nil {
+			l.state.records.tree.ReplaceOrInsert(Place(signed))
+			l.state.bytes += int64(len(value))
+		}
+		return err
+	})
+	if err == nil && bucket == store.Managed {
+		l.state.full, err = loadFull(disk)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("loading ratings: %w", err)
+	}
+	return l, nil
+}
+
+// Records is a snapshot of the ledger.
+func (l *Ledger) Records() Set { return l.state.records }
+
+// Bytes is the size of all the records.
+func (l *Ledger) Bytes() int64 { return l.state.bytes }
+
+// Full returns the keys that this peer holds in full.
+func (l *Ledger) Full() chordadapter.Keys { return l.state.full }
+
+// Add stores new submissions. Without an error they are on disk.
+func (l *Ledger) Add(records []*Record, done func([]Outranked, error)) {
+	c := &change{add: records}
+	c.done = func() { done(c.outranked, c.err) }
+	l.enqueue(c)
+}
+
+// Copy stores records from another replica, and then counts keys as full.
+func (l *Ledger) Copy(records []*Record, full chordadapter.Keys, done func(error)) {
+	l.submit(&change{add: records, claim: full, copied: true}, done)
+}
+
+// Sync succeeds once all earlier changes are on disk.
+func (l *Ledger) Sync(done func(error)) { l.submit(&change{}, done) }
+
+// Drop gives up keys, deleting the records that a snapshot had for them. Any
+// that arrived since are kept.
+func (l *Ledger) Drop(snapshot Set, keys chordadapter.Keys, done func(error)) {
+	l.submit(&change{remove: snapshot, unclaim: keys, copied: true}, done)
+}
+
+func (l *Ledger) submit(c *change, done func(error)) {
+	c.done = func() { done(c.err) }
+	l.enqueue(c)
+}
+
+func (l *Ledger) enqueue(c *change) {
+	c.quota, l.queue = l.Quota, append(l.queue, c)
+	l.commit()
+}
+
+func (l *Ledger) commit() {
+	if l.writing || len(l.queue) == 0 {
+		return
+	}
+	changes := l.queue
+	l.writing, l.queue = true, nil
+	// The second draft is for starting over if the disk refuses the first.
+	base, first, second := l.state, l.state, l.state
+	first.records, second.records = base.records.draft(), base.records.draft()
+	var next *state
+	l.env.Work(func() { next = l.writer.write(changes, base, first, second) }, func() {
+		l.writing = false
+		if l.writer.onDisk != nil {
+			l.retry.Within(unsavedRetryDelay)
+		}
+		if next != nil {
+			l.state = *next
+		}
+		for _, c := range changes {
+			c.done()
+		}
+		if next != nil && l.OnChange != nil {
+			l.OnChange()
+		}
+		l.commit()
+	})
+}

@@ -1,0 +1,62 @@
+package ledger
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/powerring/powerring/internal/base/fault"
+)
+
+// MaxPerRater is how many ratings one rater may have.
+const MaxPerRater = 1_000_000
+
+// maxAhead bounds for how long a rating from a wrong clock can outrank new ones.
+const maxAhead = 10 * time.Minute
+
+// CheckTime refuses a rating's time if it is too far in the future.
+func CheckTime(t, now time.Time) error {
+	if t.Sub(now) > maxAhead {
+		return fault.Invalid("time %s is more than 10 minutes ahead: check the time's unit and zone, and this machine's clock", t.UTC().Format(time.RFC3339))
+	}
+	return nil
+}
+
+// Quota is how many bytes of records a peer stores as a manager.
+type Quota int64
+
+// One peer's own ratings may take an eighth of the quota, and the last quarter is
+// kept for issuers, because anyone can make keys.
+func (q Quota) ofOnePeer() int64  { return int64(q) / 8 }
+func (q Quota) ofAllPeers() int64 { return int64(q) / 4 * 3 }
+
+// CopyAllowance lets managers that each took other records up to a limit still converge.
+const CopyAllowance = 3
+
+// admit checks a new record, which would leave its rater with so many slots.
+func (c *change) admit(record *Record, slots int, r *row, stored int64) error {
+	q, rater, adds := c.quota, record.Signed.Rater(), slots > len(r.claims)
+	if c.copied {
+		q *= CopyAllowance
+	} else if !adds {
+		q += q / 8 // so that ratings can still be changed or withdrawn
+	}
+	own, all := r.bytes+record.size(), stored+record.size()
+	const remedy = "the founder can raise it with `powerring network set --quota`"
+	var err error
+	switch {
+	case !c.copied && adds && slots > MaxPerRater:
+		err = fmt.Errorf("rater %q would pass the limit of %d ratings", rater, MaxPerRater)
+	case q == 0 || own <= q.ofOnePeer() && all <= q.ofAllPeers():
+	case record.Signed.Signer().String() != rater:
+		if !c.copied && all > int64(q) {
+			err = fmt.Errorf("the storage quota of %s is used up: add peers, or %s", humanize.IBytes(uint64(c.quota)), remedy)
+		}
+	case own > q.ofOnePeer():
+		err = fmt.Errorf("peer %s has used up its %s, an eighth of the storage quota: %s", rater, humanize.IBytes(uint64(c.quota.ofOnePeer())), remedy)
+	default:
+		err = fmt.Errorf("peers' own ratings may fill %s, three quarters of the storage quota: add peers, or %s", humanize.IBytes(uint64(c.quota.ofAllPeers())), remedy)
+	}
+	return fault.Mark(fault.ErrFull, err)
+}

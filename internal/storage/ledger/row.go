@@ -1,0 +1,117 @@
+package ledger
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/trust"
+)
+
+// slot is what a rater's ratings compete for.
+type slot struct{ subject, ref string }
+
+// claim is a rating's bid for its slot.
+type claim struct {
+	time   int64
+	value  float64
+	record *Record
+}
+
+// compare is a total order, so that every peer picks the same winner.
+func (c claim) compare(other claim) int {
+	return cmp.Or(
+		cmp.Compare(c.time, other.time),
+		cmp.Compare(c.value, other.value),
+		bytes.Compare(c.record.Mark.ID[:], other.record.Mark.ID[:]),
+	)
+}
+
+// row decides which of one rater's records are worth keeping: those that hold
+// the newest rating of some slot by their signer. Signers are kept apart because
+// a charter may stop counting one of them. The outcome does not depend on the
+// order in which records arrive, so replicas converge by exchanging them.
+type row struct {
+	claims map[slot][]claim // the winner of each signer
+	wins   map[*Record]int
+	bytes  int64 // of the records that are kept
+}
+
+func newRow() *row { return &row{claims: map[slot][]claim{}, wins: map[*Record]int{}} }
+
+// add returns the records that are no longer worth keeping, which may include
+// the one just added.
+func (r *row) add(record *Record, ratings []trust.Rating) (dropped []*Record) {
+	for _, rating := range ratings {
+		key, bid := slot{rating.Subject, rating.Ref}, claim{rating.Time.UnixNano(), rating.Value, record}
+		claims := r.claims[key]
+		i := slices.IndexFunc(claims, func(c claim) bool { return c.record.Signed.Signer() == record.Signed.Signer() })
+		switch {
+		case i < 0:
+			r.claims[key] = append(claims, bid)
+		case bid.compare(claims[i]) > 0:
+			loser := claims[i].record
+			claims[i] = bid
+			if r.wins[loser]--; r.wins[loser] == 0 {
+				delete(r.wins, loser)
+				dropped = append(dropped, loser)
+			}
+		default:
+			continue
+		}
+		r.wins[record]++
+	}
+	if r.wins[record] == 0 {
+		dropped = append(dropped, record)
+	}
+	r.bytes += record.size()
+	for _, gone := range dropped {
+		r.bytes -= gone.size()
+	}
+	return dropped
+}
+
+// sizeWith is how many slots the row would have with the ratings added.
+func (r *row) sizeWith(ratings []trust.Rating) int {
+	size := len(r.claims)
+	for _, rating := range ratings {
+		if r.claims[slot{rating.Subject, rating.Ref}] == nil {
+			size++
+		}
+	}
+	return size
+}
+
+// winner returns the rating that counts in a slot that has any.
+func (r *row) winner(key slot) claim { return slices.MaxFunc(r.claims[key], claim.compare) }
+
+// Counting returns the newest rating of each subject and ref among those of one
+// rater's records that the charter lets count, in that order, less any that are zero.
+func Counting(records []*Record, c *charter.Charter) []trust.Rating {
+	if len(records) == 1 && c.MaySign(records[0].Signed.Signer(), records[0].Signed.Rater()) == nil {
+		ratings := slices.DeleteFunc(records[0].Signed.Ratings(), func(r trust.Rating) bool { return r.Value == 0 })
+		for i := range ratings {
+			ratings[i].Time = ratings[i].Time.UTC()
+		}
+		return ratings
+	}
+	r := newRow()
+	for _, record := range records {
+		if c.MaySign(record.Signed.Signer(), record.Signed.Rater()) == nil {
+			r.add(record, record.Signed.Ratings())
+		}
+	}
+	ratings := make([]trust.Rating, 0, len(r.claims))
+	for key := range r.claims {
+		if w := r.winner(key); w.value != 0 {
+			ratings = append(ratings, trust.Rating{Rater: w.record.Signed.Rater(), Subject: key.subject, Ref: key.ref, Value: w.value, Time: time.Unix(0, w.time).UTC()})
+		}
+	}
+	slices.SortFunc(ratings, func(a, b trust.Rating) int {
+		return cmp.Or(strings.Compare(a.Subject, b.Subject), strings.Compare(a.Ref, b.Ref))
+	})
+	return ratings
+}

@@ -1,0 +1,212 @@
+package ledger
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/storage/store"
+	"github.com/powerring/powerring/trust"
+)
+
+// cachedRows spares a busy rater's whole row from being decoded at each write.
+const cachedRows = 128
+
+// writer merges changes into a draft and commits them. It runs off the loop.
+type writer struct {
+	disk   store.Disk
+	bucket store.Bucket
+	rows   *simplelru.LRU[string, *row]
+	// onDisk is set while the disk lags behind memory, because it was full.
+	onDisk *state
+
+	draft state
+	ops   []store.Op
+}
+
+func newWriter(disk store.Disk, bucket store.Bucket) *writer {
+	rows, _ := simplelru.NewLRU[string, *row](cachedRows, nil) // fails only for a size below 1
+	return &writer{disk: disk, bucket: bucket, rows: rows}
+}
+
+// write returns the new state, or nil if nothing changed. Draft and spare are
+// copies of base.
+func (w *writer) write(changes []*change, base, draft, spare state) *state {
+	w.draft, w.ops = draft, nil
+	for _, c := range changes {
+		w.apply(c)
+	}
+	ops := w.ops
+	if w.onDisk != nil {
+		ops = w.catchUp()
+	}
+	var err error
+	if len(ops) > 0 {
+		err = w.disk.Commit(ops)
+	}
+	if err == nil {
+		w.onDisk = nil
+	} else if w.keepCopies(changes, spare, err); w.onDisk == nil && len(w.ops) > 0 {
+		w.onDisk = &base
+	}
+	next, changed := w.draft, len(w.ops) > 0
+	w.draft, w.ops = state{}, nil
+	if !changed {
+		return nil
+	}
+	return &next
+}
+
+// catchUp lists the ops that turn what is on disk into the draft.
+func (w *writer) catchUp() (ops []store.Op) {
+	for record := range w.draft.records.In(chordadapter.AllKeys()) {
+		if w.onDisk.records.Get(record.Mark) == nil {
+			ops = append(ops, w.putOp(record))
+		}
+	}
+	for record := range w.onDisk.records.In(chordadapter.AllKeys()) {
+		if w.draft.records.Get(record.Mark) == nil {
+			ops = append(ops, w.deleteOp(record))
+		}
+	}
+	if !w.draft.full.Equal(w.onDisk.full) {
+		ops = append(ops, SetFull(w.draft.full))
+	}
+	return ops
+}
+
+func (w *writer) putOp(record *Record) store.Op {
+	return store.Op{Bucket: w.bucket, Key: record.Mark.diskKey(), Value: record.Signed.Bytes()}
+}
+
+func (w *writer) deleteOp(record *Record) store.Op {
+	return store.Op{Bucket: w.bucket, Key: record.Mark.diskKey(), Delete: true}
+}
+
+// keepCopies starts over after a failed commit, refusing all but copied changes.
+func (w *writer) keepCopies(changes []*change, spare state, cause error) {
+	w.rows.Purge()
+	w.draft, w.ops = spare, nil
+	for _, c := range changes {
+		if c.copied {
+			w.apply(c)
+		} else {
+			c.err = cause
+		}
+	}
+}
+
+func (w *writer) apply(c *change) {
+	for i, record := range c.add {
+		if err := w.add(c, i, record); err != nil {
+			if c.err = err; !c.copied { // a copy goes on with other raters' records
+				return
+			}
+		}
+	}
+	for record := range c.remove.In(c.unclaim) {
+		w.rows.Remove(record.Signed.Rater())
+		w.delete(record)
+	}
+	if full := w.draft.full.Minus(c.unclaim).Union(c.claim); !full.Equal(w.draft.full) {
+		w.draft.full = full
+		w.ops = append(w.ops, SetFull(full))
+	}
+}
+
+// add takes the record at a place in a change.
+func (w *writer) add(c *change, place int, record *Record) error {
+	if w.isFirst(record) { // and so replaces nothing, which spares an import its decoding
+		err := c.admit(record, record.Signed.Len(), &row{}, w.draft.bytes)
+		if err == nil {
+			w.put(record)
+		}
+		return err
+	}
+	ratings, row := record.Signed.Ratings(), w.rowOf(record)
+	if w.draft.records.Get(record.Mark) == nil {
+		if err := c.admit(record, row.sizeWith(ratings), row, w.draft.bytes); err != nil {
+			return err
+		}
+		w.insert(record, ratings, row)
+	}
+	if !c.copied {
+		c.outranked = appendOutranked(c.outranked, place, ratings, row)
+	}
+	return nil
+}
+
+func (w *writer) isFirst(record *Record) bool {
+	for range w.draft.records.Between(First(record.Mark.Key), Last(record.Mark.Key)) {
+		return false
+	}
+	return !w.rows.Contains(record.Signed.Rater())
+}
+
+func (w *writer) rowOf(record *Record) *row {
+	rater, key := record.Signed.Rater(), record.Mark.Key
+	r, ok := w.rows.Get(rater)
+	if !ok {
+		r = newRow()
+		for stored := range w.draft.records.Between(First(key), Last(key)) {
+			if stored.Signed.Rater() == rater {
+				r.add(stored, stored.Signed.Ratings())
+			}
+		}
+		w.rows.Add(rater, r)
+	}
+	return r
+}
+
+func (w *writer) insert(record *Record, ratings []trust.Rating, r *row) {
+	dropped := r.add(record, ratings)
+	if slices.Contains(dropped, record) {
+		return // it replaced nothing either
+	}
+	w.put(record)
+	for _, replaced := range dropped {
+		w.delete(replaced)
+	}
+}
+
+func (w *writer) put(record *Record) {
+	w.draft.records.tree.ReplaceOrInsert(record)
+	w.draft.bytes += record.size()
+	w.ops = append(w.ops, w.putOp(record))
+}
+
+func (w *writer) delete(record *Record) {
+	if _, ok := w.draft.records.tree.Delete(record); ok {
+		w.draft.bytes -= record.size()
+		w.ops = append(w.ops, w.deleteOp(record))
+	}
+}
+
+func appendOutranked(list []Outranked, record int, ratings []trust.Rating, r *row) []Outranked {
+	for i, rating := range ratings {
+		if winner := r.winner(slot{rating.Subject, rating.Ref}); winner.time != rating.Time.UnixNano() || winner.value != rating.Value {
+			list = append(list, Outranked{record, i, winner.time})
+		}
+	}
+	return list
+}
+
+// SetFull is the op that records which keys a peer holds in full.
+func SetFull(keys chordadapter.Keys) store.Op {
+	var value []byte
+	for _, bound := range keys.Bounds() {
+		value = binary.BigEndian.AppendUint64(value, bound)
+	}
+	return store.SetMeta(store.KeyFull, value)
+}
+
+func loadFull(disk store.Disk) (chordadapter.Keys, error) {
+	value, err := disk.Get(store.Meta, store.KeyFull)
+	var bounds []uint64
+	for ; len(value) >= 8; value = value[8:] {
+		bounds = append(bounds, binary.BigEndian.Uint64(value))
+	}
+	return chordadapter.KeysFrom(bounds), err
+}

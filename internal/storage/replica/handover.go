@@ -1,0 +1,155 @@
+package replica
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/refusal"
+	"github.com/powerring/powerring/internal/transport/wire"
+)
+
+const (
+	offersAtOnce = 8
+	// offerTimeout bounds the copying of one range. A pull that outlasts it
+	// goes on, and the next offer finds less to do.
+	offerTimeout = 2 * time.Minute
+)
+
+var errNotManager = errors.New("this peer does not manage those keys")
+
+// HasStrays reports whether this peer holds records, or full keys, that it does
+// not manage and has yet to hand over.
+func (m *Manager) HasStrays() bool {
+	_, found := m.firstHeld(chordadapter.AllKeys().Minus(m.ring.Managed()))
+	return found
+}
+
+// firstHeld returns one of the keys that this peer has something to pass on for.
+func (m *Manager) firstHeld(keys chordadapter.Keys) (chordadapter.Key, bool) {
+	for first := range m.Full().Intersect(keys).Spans() {
+		return first, true
+	}
+	for record := range m.Records().In(keys) {
+		return record.Mark.Key, true
+	}
+	return 0, false
+}
+
+func (m *Manager) handOverStrays() {
+	if m.handing || !m.ring.Joined() || !m.HasStrays() {
+		return
+	}
+	m.handing = true
+	m.HandOver(func(error) {
+		m.handing = false
+		m.handover.Within(2 * m.ring.Patience())
+	})
+}
+
+// HandOver offers everything that this peer does not manage to those who do.
+// A member then deletes it. A peer that has left keeps its copy for its return.
+func (m *Manager) HandOver(done func(error)) {
+	h := &handover{manager: m, remaining: chordadapter.AllKeys().Minus(m.ring.Managed()), done: done}
+	m.env.After(0, h.dispatch)
+}
+
+// handover goes round the ring once, a range at a time.
+type handover struct {
+	manager   *Manager
+	remaining chordadapter.Keys
+	locating  bool
+	underWay  int
+	err       error
+	done      func(error)
+}
+
+func (h *handover) dispatch() {
+	if h.locating || h.underWay >= offersAtOnce {
+		return
+	}
+	m := h.manager
+	key, found := m.firstHeld(h.remaining)
+	if !found {
+		if h.remaining = (chordadapter.Keys{}); h.underWay == 0 {
+			h.done(h.err)
+		}
+		return
+	}
+	h.locating = true
+	m.ring.Lookup(key, callTimeout, func(at chordadapter.Location, err error) {
+		h.locating = false
+		h.underWay++
+		if err != nil {
+			h.remaining = chordadapter.Keys{}
+			h.finished(err)
+			return
+		}
+		keys := at.Keys.Intersect(h.remaining)
+		h.remaining = h.remaining.Minus(keys)
+		h.offer(keys, at.Managers)
+		h.dispatch()
+	})
+}
+
+func (h *handover) finished(err error) {
+	if err != nil {
+		h.err = err
+	}
+	h.underWay--
+	h.dispatch()
+}
+
+func (h *handover) offer(keys chordadapter.Keys, managers []chordadapter.Member) {
+	m := h.manager
+	if slices.ContainsFunc(managers, func(other chordadapter.Member) bool { return other.ID == m.env.Self() }) {
+		m.env.After(0, func() { h.finished(errTurnedAway) })
+		return
+	}
+	snapshot := m.Records()
+	copied := loop.Join(len(managers), func(err error) {
+		if err != nil || !m.ring.Joined() || len(managers) < m.charter.Replicas {
+			h.finished(err)
+			return
+		}
+		m.ledger.Drop(snapshot, keys.Minus(m.ring.Managed()), h.finished)
+	})
+	request := wire.Encode(&pb.Offer{Keys: keys.Bounds(), From: m.ring.Self().Encode()})
+	for _, manager := range managers {
+		m.ring.Call(manager, wire.Offer, request, offerTimeout, wire.Reply(func(_ *pb.Empty, err error) { copied(err) }))
+	}
+}
+
+func (m *Manager) handleOffer(from peer.ID, offer *pb.Offer, respond wire.Responder) {
+	keys := chordadapter.KeysFrom(offer.Keys)
+	sender, err := m.ring.DecodeMember(offer.From)
+	impostor := err != nil || sender.ID != from
+	if impostor {
+		m.refused.Count(refusal.Positions, from)
+	}
+	if impostor || from == m.env.Self() || !m.ring.Managed().Covers(keys) {
+		respond.Refuse(errNotManager)
+		return
+	}
+	// The pull under way cannot vouch for what the sender has stored since it began.
+	if !m.accepting[from].Intersect(keys).Empty() {
+		respond.Refuse(errors.New("this peer is still copying those keys"))
+		return
+	}
+	m.accepting[from] = m.accepting[from].Union(keys)
+	m.copyFrom(pullRequest{from: sender, keys: keys, offered: true}, func(err error) {
+		if m.accepting[from] = m.accepting[from].Minus(keys); m.accepting[from].Empty() {
+			delete(m.accepting, from)
+		}
+		if err != nil {
+			respond.Refuse(err)
+			return
+		}
+		m.ledger.Sync(respond.Finish)
+	})
+}

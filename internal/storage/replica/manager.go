@@ -1,0 +1,143 @@
+// Package replica keeps each rater's records at its managers: it stores
+// submissions at a majority of them, reconciles replicas by digest, and moves
+// records when the ring changes, by copy, acknowledge, then delete.
+package replica
+
+import (
+	"time"
+
+	logging "github.com/ipfs/go-log/v2"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/storage/store"
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/refusal"
+	"github.com/powerring/powerring/internal/transport/wire"
+)
+
+var log = logging.Logger("powerring/replica")
+
+const (
+	syncPeriod = 5 * time.Second
+	// callTimeout bounds one step of a transfer, verifying and syncing included.
+	callTimeout = 30 * time.Second
+	// batchBytes is the size at which records are split into several messages.
+	batchBytes   = 512 << 10
+	batchRecords = 512
+	// lossPatience, in units of the ring's patience, is how long keys must be
+	// nowhere to be found before they count as lost.
+	lossPatience = 20
+)
+
+// Holding is a set of records that speaks for some keys.
+type Holding struct {
+	Records ledger.Set
+	Held    chordadapter.Keys
+	// Full is the part of Held for which no record is known to be missing.
+	Full chordadapter.Keys
+}
+
+// With adds another holding, for the keys that this one lacks. Call it on the event loop.
+func (h Holding) With(part Holding) Holding {
+	keys := part.Held.Minus(h.Held)
+	return Holding{h.Records.With(part.Records.In(keys)), h.Held.Union(keys), h.Full.Union(part.Full.Intersect(keys))}
+}
+
+// Manager is one peer's part in storing ratings.
+type Manager struct {
+	// Frozen returns what this peer holds of an epoch's input.
+	Frozen func(epoch uint64) Holding
+	// OnChange runs when the records, or what is known about them, change.
+	OnChange func()
+
+	env       loop.Env
+	ring      *chordadapter.Ring
+	charter   *charter.Charter
+	ledger    *ledger.Ledger
+	submitted *ledger.Ledger
+	refused   *refusal.Tally
+
+	views     map[peer.ID][]*view           // least recently used first
+	accepting map[peer.ID]chordadapter.Keys // offers being copied
+	backlog   backlog
+	lastWrite time.Time
+	filler    *Filler
+	syncer    syncer
+	handing   bool
+	handover  *loop.Alarm
+}
+
+// New loads the peer's records and attaches the manager to a ring.
+func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.Disk, refused *refusal.Tally) (*Manager, error) {
+	m := &Manager{
+		Frozen: func(uint64) Holding { return Holding{} }, OnChange: func() {},
+		env: env, ring: ring, refused: refused, views: map[peer.ID][]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
+		backlog: backlog{bySender: map[peer.ID]int{}},
+	}
+	var err error
+	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {
+		return nil, err
+	}
+	if m.submitted, err = ledger.Open(env, disk, store.Submitted); err != nil {
+		return nil, err
+	}
+	m.SetCharter(c)
+	m.ledger.OnChange = m.ledgerChanged
+	m.filler = NewFiller(env, ring, lossPatience, m.missing, m.fill, func() { m.OnChange() })
+	m.syncer = syncer{manager: m, alarm: loop.NewAlarm(env, m.syncer.run)}
+	m.handover = loop.NewAlarm(env, m.handOverStrays)
+	ring.OnChange(m.ringChanged)
+	wire.Handle(env, wire.Put, m.handlePut)
+	wire.Handle(env, wire.Open, m.handleOpen)
+	wire.Handle(env, wire.List, m.handleList)
+	wire.Handle(env, wire.Fetch, m.handleFetch)
+	wire.Handle(env, wire.Offer, m.handleOffer)
+	return m, nil
+}
+
+// SetCharter decides which records are taken from now on.
+func (m *Manager) SetCharter(c *charter.Charter) {
+	m.charter, m.ledger.Quota = c, ledger.Quota(c.Quota)
+}
+
+// Bytes is the size of the records that this peer stores as a manager.
+func (m *Manager) Bytes() int64 { return m.ledger.Bytes() }
+
+// AcceptLoss counts keys as held in full, with whatever records they have.
+func (m *Manager) AcceptLoss(keys chordadapter.Keys, done func(error)) {
+	m.ledger.Copy(nil, keys, done)
+}
+
+// Records is a snapshot of the records that this peer stores as a manager.
+func (m *Manager) Records() ledger.Set { return m.ledger.Records() }
+
+// Full returns the keys whose records this peer holds in full.
+func (m *Manager) Full() chordadapter.Keys { return m.ledger.Full() }
+
+// Lost returns the managed keys that no peer nearby has in full.
+func (m *Manager) Lost() chordadapter.Keys { return m.filler.Unobtainable() }
+
+// LastWrite is when the records last changed.
+func (m *Manager) LastWrite() time.Time { return m.lastWrite }
+
+func (m *Manager) ledgerChanged() {
+	m.lastWrite = m.env.Now()
+	m.filler.WakeIfIdle() // keys may have come back while they were being dropped
+	m.handover.Within(m.ring.Patience())
+	m.OnChange()
+}
+
+func (m *Manager) ringChanged() {
+	m.filler.Wake()
+	m.syncer.ringChanged()
+	m.handover.Within(m.ring.Patience())
+}
+
+func (m *Manager) missing() chordadapter.Keys { return m.ring.Managed().Minus(m.Full()) }
+
+func (m *Manager) fill(from chordadapter.Member, keys chordadapter.Keys, done func()) {
+	m.copyFrom(pullRequest{from: from, keys: keys}, func(error) { done() })
+}

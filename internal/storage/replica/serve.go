@@ -1,0 +1,138 @@
+package replica
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
+)
+
+const (
+	maxPullers     = 1024
+	viewsPerPuller = 64
+	// A piece with more records than listLimit is split rather than listed.
+	listLimit = 256
+	splitWays = 16
+)
+
+var errNoView = errors.New("the view of the records has expired")
+
+// view is a snapshot that another peer is pulling from. Serving a whole pull
+// from one snapshot means that no record can slip between two of its steps.
+type view struct {
+	id      uint64
+	records ledger.Set
+	used    time.Time
+}
+
+func (m *Manager) handleOpen(from peer.ID, request *pb.Open, respond wire.Responder) {
+	holding := Holding{Records: m.Records(), Held: m.ring.Managed().Union(m.Full()), Full: m.Full()}
+	if request.Source != 0 {
+		holding = m.Frozen(request.Source)
+	} else if request.Strays {
+		holding.Held = chordadapter.AllKeys()
+	}
+	offered := holding.Held.Intersect(chordadapter.KeysFrom(request.Wanted))
+	reply := &pb.OpenReply{Offered: offered.Bounds(), Full: holding.Full.Intersect(offered).Bounds()}
+	for first, last := range offered.Spans() {
+		reply.Digests = append(reply.Digests, ledger.Digest(holding.Records.In(chordadapter.Span(first, last))).Bytes())
+	}
+	if !offered.Empty() {
+		if len(m.views) >= maxPullers && m.views[from] == nil {
+			respond.Refuse(errors.New("too many transfers are under way"))
+			return
+		}
+		reply.View = m.viewOf(from, holding.Records)
+	}
+	respond.Send(reply)
+}
+
+// viewOf makes room among the puller's own views, so that it cannot spoil another's pull.
+func (m *Manager) viewOf(puller peer.ID, records ledger.Set) uint64 {
+	views := m.views[puller]
+	i := slices.IndexFunc(views, func(v *view) bool { return v.records == records })
+	if i < 0 {
+		views = append(slices.Delete(views, 0, max(len(views)+1-viewsPerPuller, 0)), &view{id: m.env.Random(), records: records})
+		m.views[puller], i = views, len(views)-1
+	}
+	return m.touch(views, i).id
+}
+
+func (m *Manager) touch(views []*view, i int) *view {
+	v := views[i]
+	copy(views[i:], views[i+1:])
+	views[len(views)-1], v.used = v, m.env.Now()
+	return v
+}
+
+func (m *Manager) viewed(puller peer.ID, id uint64) (ledger.Set, error) {
+	i := slices.IndexFunc(m.views[puller], func(v *view) bool { return v.id == id })
+	if i < 0 {
+		return ledger.Set{}, errNoView
+	}
+	return m.touch(m.views[puller], i).records, nil
+}
+
+func (m *Manager) expireViews() {
+	now := m.env.Now()
+	for puller, views := range m.views {
+		if m.views[puller] = slices.DeleteFunc(views, func(v *view) bool { return now.Sub(v.used) > callTimeout }); len(m.views[puller]) == 0 {
+			delete(m.views, puller)
+		}
+	}
+}
+
+func (m *Manager) handleList(from peer.ID, request *pb.List, respond wire.Responder) {
+	set, err := m.viewed(from, request.View)
+	if err != nil {
+		respond.Refuse(err)
+		return
+	}
+	records := slices.Collect(set.Between(markFrom(request.Piece.GetFirst()), markFrom(request.Piece.GetLast())))
+	reply := &pb.ListReply{}
+	if len(records) <= listLimit {
+		for _, r := range records {
+			reply.Records = append(reply.Records, markMessage(r.Mark))
+		}
+	} else {
+		for part := range slices.Chunk(records, (len(records)+splitWays-1)/splitWays) {
+			reply.Pieces = append(reply.Pieces, &pb.Piece{
+				First: markMessage(part[0].Mark), Last: markMessage(part[len(part)-1].Mark),
+				Digest: ledger.Digest(slices.Values(part)).Bytes(),
+			})
+		}
+	}
+	respond.Send(reply)
+}
+
+func (m *Manager) handleFetch(from peer.ID, request *pb.Fetch, respond wire.Responder) {
+	set, err := m.viewed(from, request.View)
+	if err != nil {
+		respond.Refuse(err)
+		return
+	}
+	reply, size := &pb.FetchReply{}, 0
+	for _, mark := range request.Records {
+		record := set.Get(markFrom(mark))
+		if record == nil || size >= batchBytes {
+			break
+		}
+		reply.Records = append(reply.Records, record.Signed.Bytes())
+		size += len(record.Signed.Bytes())
+	}
+	respond.Send(reply)
+}
+
+func markMessage(mark ledger.Mark) *pb.Mark { return &pb.Mark{Key: uint64(mark.Key), Id: mark.ID[:]} }
+
+func markFrom(message *pb.Mark) ledger.Mark {
+	mark := ledger.Mark{Key: chordadapter.Key(message.GetKey())}
+	copy(mark.ID[:], message.GetId())
+	return mark
+}

@@ -1,0 +1,84 @@
+package replica
+
+import (
+	"slices"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/transport/loop"
+)
+
+// syncer compares this peer's records with its two neighbours', which is enough
+// for a record to spread to all its managers.
+type syncer struct {
+	manager *Manager
+	alarm   *loop.Alarm
+	running bool
+	// neighbours is the view that the latest pass began with.
+	neighbours []chordadapter.Member
+	managed    chordadapter.Keys
+	caughtUp   bool
+}
+
+// CaughtUp reports whether this peer has compared its records with those of its
+// present neighbours. Until then a difference from the served epoch may only
+// mean that it has been away.
+func (m *Manager) CaughtUp() bool { return m.syncer.caughtUp }
+
+func (s *syncer) view() []chordadapter.Member {
+	ring := s.manager.ring
+	if len(ring.Successors()) == 0 {
+		return nil
+	}
+	return slices.CompactFunc([]chordadapter.Member{ring.Successors()[0], ring.Predecessor()}, sameID)
+}
+
+func sameID(a, b chordadapter.Member) bool { return a.ID == b.ID }
+
+func (s *syncer) outdated() bool {
+	return !slices.EqualFunc(s.view(), s.neighbours, sameID) || !s.manager.ring.Managed().Equal(s.managed)
+}
+
+func (s *syncer) ringChanged() {
+	if s.outdated() {
+		s.caughtUp = false
+		s.alarm.Within(0)
+	}
+}
+
+func (s *syncer) run() {
+	m := s.manager
+	if s.running || !m.ring.Joined() {
+		return
+	}
+	m.expireViews()
+	s.running, s.neighbours, s.managed = true, s.view(), m.ring.Managed()
+	s.pullFrom(s.neighbours)
+}
+
+// pullFrom goes one neighbour at a time, so that no record is fetched twice.
+// Keys not yet held in full are the filler's business.
+func (s *syncer) pullFrom(neighbours []chordadapter.Member) {
+	m := s.manager
+	if len(neighbours) > 0 {
+		m.copyFrom(pullRequest{from: neighbours[0], keys: s.managed.Intersect(m.Full())}, func(error) { s.pullFrom(neighbours[1:]) })
+		return
+	}
+	s.running, s.caughtUp = false, !s.outdated()
+	if s.caughtUp {
+		s.alarm.Within(loop.Jitter(syncPeriod, m.env.Random()))
+	} else {
+		s.alarm.Within(0)
+	}
+	m.OnChange()
+}
+
+// Reconcile pulls the records of owned keys from all their other managers. An
+// acknowledged rating is on a majority of them, so it is then here too.
+func (m *Manager) Reconcile(keys chordadapter.Keys, done func(error)) {
+	others := m.ring.Successors()
+	others = others[:min(len(others), m.charter.Replicas-1)]
+	pulled := loop.Join(len(others), done)
+	for _, other := range others {
+		m.copyFrom(pullRequest{from: other, keys: keys, forEpoch: true}, pulled)
+	}
+}

@@ -1,0 +1,70 @@
+package replica
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/transport/refusal"
+	"github.com/powerring/powerring/trust"
+)
+
+// ErrBadRecord marks a transfer that held a record which fails its checks.
+var ErrBadRecord = errors.New("a bad record")
+
+// CheckSubmitted is what a manager demands of a new record, beside its signature.
+func CheckSubmitted(record *trust.Record, c *charter.Charter, now time.Time) error {
+	if err := ledger.CheckTime(record.Newest(), now); err != nil {
+		return err
+	}
+	return c.MaySign(record.Signer(), record.Rater())
+}
+
+// checkCopied leaves out what may have changed since the record was submitted,
+// or differ between managers: they must all come to hold the same.
+func checkCopied(record *trust.Record, c *charter.Charter) error {
+	return c.MayHaveSigned(record.Signer(), record.Rater())
+}
+
+// verify parses records off the loop, and checks each one that is not known.
+func (m *Manager) verify(from peer.ID, encoded [][]byte, known ledger.Set, check func(*trust.Record) error, done func([]*ledger.Record, error)) {
+	var records []*ledger.Record
+	var failure error
+	network := m.charter.Network
+	m.env.Work(func() { records, failure = verified(encoded, known, network, check) }, func() {
+		if failure != nil {
+			m.refused.Count(refusal.Ratings, from)
+		}
+		done(records, fault.Mark(ErrBadRecord, failure))
+	})
+}
+
+func verified(encoded [][]byte, known ledger.Set, network trust.NetworkID, check func(*trust.Record) error) ([]*ledger.Record, error) {
+	records := make([]*ledger.Record, len(encoded))
+	var unknown []*trust.Record
+	for i, data := range encoded {
+		signed, err := trust.ParseRecord(data)
+		if err != nil {
+			return nil, err
+		}
+		records[i] = ledger.Place(signed)
+		if stored := known.Get(records[i].Mark); stored != nil && bytes.Equal(stored.Signed.Bytes(), data) {
+			records[i] = stored
+		} else {
+			unknown = append(unknown, signed)
+		}
+	}
+	for i, forged := range trust.VerifyAll(network, unknown) {
+		if err := cmp.Or(forged, check(unknown[i])); err != nil {
+			return nil, fmt.Errorf("a record of %q: %w", unknown[i].Rater(), err)
+		}
+	}
+	return records, nil
+}

@@ -1,0 +1,138 @@
+package p2p
+
+import (
+	"slices"
+	"time"
+
+	logging "github.com/ipfs/go-log/v2"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/refusal"
+)
+
+var log = logging.Logger("powerring/p2p")
+
+const (
+	rpcProtocol = "/powerring/rpc/1.0.0"
+	// idleLifetime is how long an unused lane is kept open.
+	idleLifetime = time.Minute
+)
+
+// Env implements loop.Env on a libp2p host. Post, Done and Close are for other
+// goroutines; all else is called on the loop.
+type Env struct {
+	*scheduler
+	host     provingHost
+	kademlia *kademlia
+	notifiee network.Notifiee
+
+	handlers map[uint8]func(peer.ID, []byte, func([]byte))
+	remotes  map[peer.ID]*remote
+	lastCall uint64
+	inbound  map[peer.ID][]network.Stream // oldest first
+	refused  *refusal.Tally
+}
+
+var _ loop.Env = (*Env)(nil)
+
+// New starts a loop that talks to those peers of a network who know its secret.
+func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env, error) {
+	e := &Env{
+		scheduler: newScheduler(), host: provingHost{h, networkID, secret}, refused: refused, inbound: map[peer.ID][]network.Stream{},
+		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, remotes: map[peer.ID]*remote{},
+	}
+	var err error
+	if e.kademlia, err = newKademlia(e.scheduler, e.host); err != nil {
+		e.close()
+		return nil, err
+	}
+	e.Post(e.closeIdleLanes)
+	e.host.SetStreamHandler(rpcProtocol, e.serve)
+	e.notifiee = &network.NotifyBundle{ListenCloseF: func(network.Network, multiaddr.Multiaddr) { e.spawn(e.stopIfDeaf) }}
+	h.Network().Notify(e.notifiee)
+	return e, nil
+}
+
+// stopIfDeaf ends the loop of a host that its owner has closed. The peer would otherwise
+// take itself for the whole ring, and acknowledge what nobody else will ever get.
+func (e *Env) stopIfDeaf() {
+	if len(e.host.Network().ListenAddresses()) == 0 {
+		log.Warn("the host has been closed, or listens no more, so the peer stops: close the peer first")
+		e.stop()
+	}
+}
+
+// Serving reports whether a loop is running on a host, which can have only one.
+func Serving(h host.Host) bool { return slices.Contains(h.Mux().Protocols(), rpcProtocol) }
+
+// Close stops the loop and waits for its goroutines. It leaves the host open, with
+// its connections and the streams of other protocols.
+func (e *Env) Close() error {
+	e.host.RemoveStreamHandler(rpcProtocol)
+	e.host.Network().StopNotify(e.notifiee)
+	e.close()
+	err := e.kademlia.close()
+	for _, conn := range e.host.Network().Conns() {
+		for _, stream := range conn.GetStreams() {
+			if stream.Protocol() == kademliaProtocol { // the library leaves them open
+				reset(stream)
+			}
+		}
+	}
+	return err
+}
+
+// Self implements loop.Env.
+func (e *Env) Self() peer.ID { return e.host.ID() }
+
+// Addrs implements loop.Env. Loopback addresses come last, as lists get cut.
+func (e *Env) Addrs() []string {
+	var outer, loopback []string
+	for _, addr := range e.host.Addrs() {
+		if manet.IsIPLoopback(addr) {
+			loopback = append(loopback, addr.String())
+		} else {
+			outer = append(outer, addr.String())
+		}
+	}
+	slices.Sort(outer)
+	slices.Sort(loopback)
+	return append(outer, loopback...)
+}
+
+// Usage counts the host's open connections and streams.
+func (e *Env) Usage() (connections, streams int) {
+	for _, conn := range e.host.Network().Conns() {
+		connections, streams = connections+1, streams+conn.Stat().NumStreams
+	}
+	return connections, streams
+}
+
+// Handle implements loop.Env.
+func (e *Env) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
+	e.handlers[method] = handler
+}
+
+func (e *Env) dispatch(from peer.ID, method uint8, body []byte, reply func([]byte)) {
+	if handler := e.handlers[method]; handler != nil {
+		handler(from, body, reply)
+	} else {
+		reply(nil)
+	}
+}
+
+func (e *Env) closeIdleLanes() {
+	e.After(idleLifetime/4, e.closeIdleLanes)
+	for _, r := range e.remotes {
+		for _, l := range r.lanes {
+			if l != nil && len(l.calls) == 0 && time.Since(l.used) > idleLifetime {
+				l.fail(loop.ErrUnreachable)
+			}
+		}
+	}
+}
