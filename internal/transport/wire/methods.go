@@ -1,58 +1,58 @@
 package wire
 
 // The methods that peers call on each other. Their numbers are part of the wire
-// protocol: add to the end of a group and never reuse one.
+// protocol: never change or reuse one. A new method takes the next free number of its group.
 
 // Upkeep of the ring. These are small and travel on a stream of their own, so
 // that bulk data cannot make a peer look dead.
 const (
-	Ping uint8 = iota + 1
-	Stabilize
-	Link
-	Nudge
-	Lookup
-	Admit
-	Leave
+	Ping      uint8 = 1
+	Stabilize uint8 = 2
+	Link      uint8 = 3
+	Nudge     uint8 = 4
+	Lookup    uint8 = 5
+	Admit     uint8 = 6
+	Leave     uint8 = 7
 )
 
 const firstBulk = 16
 
 // Everything else.
 const (
-	Broadcast uint8 = iota + firstBulk
-	Report
-	Collect
-	Charter
-	Put
-	Open
-	List
-	Fetch
-	Offer
-	Wake
-	Gossip
-	Flow
-	Table
-	Recall
-	News
-	Best
-	Explain
-	Inquire
-	Parcel
-	Spread
-	Letter
-	Meet
-	Visit
-	Rouse
-	Look
-	Greet
-	Swap
-	Register
-	Vacancy
-	Shelve
-	Advert
-	Seek
-	Pull
-	Supply
+	Broadcast uint8 = 16
+	Report    uint8 = 17
+	Collect   uint8 = 18
+	Charter   uint8 = 19
+	Put       uint8 = 20
+	Open      uint8 = 21
+	List      uint8 = 22
+	Fetch     uint8 = 23
+	Offer     uint8 = 24
+	Wake      uint8 = 25
+	Gossip    uint8 = 26
+	Flow      uint8 = 27
+	Table     uint8 = 28
+	Recall    uint8 = 29
+	News      uint8 = 30
+	Best      uint8 = 31
+	Explain   uint8 = 32
+	Inquire   uint8 = 33
+	Parcel    uint8 = 34
+	Spread    uint8 = 35
+	Letter    uint8 = 36
+	Meet      uint8 = 37
+	Visit     uint8 = 38
+	Rouse     uint8 = 39
+	Look      uint8 = 40
+	Greet     uint8 = 41
+	Swap      uint8 = 42
+	Register  uint8 = 43
+	Vacancy   uint8 = 44
+	Shelve    uint8 = 45
+	Advert    uint8 = 46
+	Seek      uint8 = 47
+	Pull      uint8 = 48
+	Supply    uint8 = 49
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.

@@ -1,0 +1,87 @@
+package wire
+
+import (
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// methodsByNumber repeats the numbers that other peers rely on. It only ever gains lines.
+var methodsByNumber = map[uint8]uint8{
+	1: Ping,
+	2: Stabilize,
+	3: Link,
+	4: Nudge,
+	5: Lookup,
+	6: Admit,
+	7: Leave,
+
+	16: Broadcast,
+	17: Report,
+	18: Collect,
+	19: Charter,
+	20: Put,
+	21: Open,
+	22: List,
+	23: Fetch,
+	24: Offer,
+	25: Wake,
+	26: Gossip,
+	27: Flow,
+	28: Table,
+	29: Recall,
+	30: News,
+	31: Best,
+	32: Explain,
+	33: Inquire,
+	34: Parcel,
+	35: Spread,
+	36: Letter,
+	37: Meet,
+	38: Visit,
+	39: Rouse,
+	40: Look,
+	41: Greet,
+	42: Swap,
+	43: Register,
+	44: Vacancy,
+	45: Shelve,
+	46: Advert,
+	47: Seek,
+	48: Pull,
+	49: Supply,
+}
+
+func TestMethodsKeepTheirNumbers(t *testing.T) {
+	for number, method := range methodsByNumber {
+		require.Equal(t, int(number), int(method), "released peers call this method by the number %d: give it that number again", number)
+		require.Equal(t, number <= 15, Urgent(method), "method %d has moved to the other stream", number)
+	}
+}
+
+func TestEveryMethodHasANumberOfItsOwn(t *testing.T) {
+	file, err := parser.ParseFile(token.NewFileSet(), "methods.go", nil, 0)
+	require.NoError(t, err)
+	names := map[uint8]string{}
+	for node := range ast.Preorder(file) {
+		spec, ok := node.(*ast.ValueSpec)
+		if !ok || !spec.Names[0].IsExported() {
+			continue
+		}
+		name := spec.Names[0].Name
+		require.Len(t, spec.Values, 1, "give %s a number on a line of its own", name)
+		literal, ok := spec.Values[0].(*ast.BasicLit)
+		require.True(t, ok, "give %s a literal number, which no new line can shift", name)
+		parsed, err := strconv.ParseUint(literal.Value, 10, 8)
+		require.NoError(t, err)
+		number := uint8(parsed)
+		require.Empty(t, names[number], "the number %d is taken: give %s the next free one", number, name)
+		require.Contains(t, methodsByNumber, number, "add %s to methodsByNumber", name)
+		names[number] = name
+	}
+	require.Len(t, names, len(methodsByNumber), "declare every method in methods.go")
+}
