@@ -2,10 +2,15 @@ package loop
 
 import "time"
 
-// Scheduler is the part of an Env that timers need.
-type Scheduler interface {
-	Now() time.Time
+// Timers is the part of an Env that runs functions later.
+type Timers interface {
 	After(d time.Duration, f func()) (cancel func())
+}
+
+// Scheduler is the part of an Env that alarms need.
+type Scheduler interface {
+	Clock
+	Timers
 }
 
 // Alarm runs one function at the earliest time that anyone has asked for, so
@@ -42,9 +47,4 @@ func (a *Alarm) Stop() {
 		a.cancel()
 		a.cancel = nil
 	}
-}
-
-// Jitter spreads d by a quarter either way, so that peers do not act in step.
-func Jitter(d time.Duration, random uint64) time.Duration {
-	return d - d/4 + time.Duration(random%uint64(d/2+1))
 }
