@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
-	"github.com/powerring/powerring/internal/services/courier"
+	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -20,7 +20,7 @@ const (
 	maxEventBytes = 16 << 20
 )
 
-var errBehind = fault.Mark(ErrBusy, fmt.Errorf("the reader fell more than %d events or 16 MiB behind, and has missed the rest: read faster, and subscribe again", maxEvents))
+var errBehind = errkind.Mark(ErrBusy, fmt.Errorf("the reader fell more than %d events or 16 MiB behind, and has missed the rest: read faster, and subscribe again", maxEvents))
 
 // Event is something that has arrived at a peer. One of its pointers is set; a later
 // release may add kinds with neither.
@@ -53,7 +53,7 @@ func (p *Peer) Events(ctx context.Context) (iter.Seq2[Event, error], error) {
 		return nil, err
 	}
 	if full {
-		return nil, fault.Mark(ErrBusy, fmt.Errorf("this peer is at its limit of %d readers of events: end one first", maxSubscribers))
+		return nil, errkind.Mark(ErrBusy, fmt.Errorf("this peer is at its limit of %d readers of events: end one first", maxSubscribers))
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	context.AfterFunc(ctx, func() {
@@ -97,7 +97,7 @@ func (s *subscriber) next(ctx context.Context, p *Peer) (Event, error) {
 
 // feedEvents and emit run on the loop.
 func (p *Peer) feedEvents() {
-	p.node.Courier.OnNotice = func(n courier.Notice) { p.emit(Event{Broadcast: &Message{n.From, n.Topic, n.Data}}) }
+	p.node.Courier.OnNotice = func(n messaging.Notice) { p.emit(Event{Broadcast: &Message{n.From, n.Topic, n.Data}}) }
 	p.node.Epochs.OnServe = func() { p.emit(Event{Epoch: new(p.node.Epochs.Served())}) }
 }
 

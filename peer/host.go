@@ -7,7 +7,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/p2p"
 )
 
@@ -21,7 +21,7 @@ import (
 func Host(h host.Host) Option {
 	return func(c *config) error {
 		if h == nil {
-			return fault.Invalid("the host is nil: leave the option out for the peer to make its own")
+			return errkind.Invalid("the host is nil: leave the option out for the peer to make its own")
 		}
 		c.host, c.key = h, h.Peerstore().PrivKey(h.ID())
 		return nil
@@ -36,7 +36,7 @@ func Listen(addrs ...string) Option {
 		for _, text := range addrs {
 			addr, err := multiaddr.NewMultiaddr(text)
 			if err != nil || !startsWith(addr, multiaddr.P_IP4, multiaddr.P_IP6) {
-				return fault.Invalid("%q is not an address to listen on: write it like /ip4/0.0.0.0/tcp/4710 or /ip6/::/udp/4710/quic-v1", text)
+				return errkind.Invalid("%q is not an address to listen on: write it like /ip4/0.0.0.0/tcp/4710 or /ip6/::/udp/4710/quic-v1", text)
 			}
 			c.listen = append(c.listen, addr)
 		}
@@ -53,7 +53,7 @@ func Announce(addrs ...string) Option {
 			addr, err := multiaddr.NewMultiaddr(text)
 			if err != nil || !startsWith(addr, multiaddr.P_IP4, multiaddr.P_IP6, multiaddr.P_DNS, multiaddr.P_DNS4, multiaddr.P_DNS6) ||
 				manet.IsIPUnspecified(addr) || addr[1].Value() == "0" {
-				return fault.Invalid("%q is not an address that others can dial: write it like /ip4/203.0.113.7/tcp/4710 or /dns4/peer.example.org/tcp/4710", text)
+				return errkind.Invalid("%q is not an address that others can dial: write it like /ip4/203.0.113.7/tcp/4710 or /dns4/peer.example.org/tcp/4710", text)
 			}
 			c.announce = append(c.announce, addr)
 		}
@@ -75,17 +75,17 @@ func startsWith(addr multiaddr.Multiaddr, codes ...int) bool {
 func (c *config) check() error {
 	switch {
 	case c.host == nil && p2p.Loopback(c.listen) && !p2p.Loopback(c.announce):
-		return fault.Invalid("the peer announces %v but listens on loopback only, where nothing from outside arrives: also listen on /ip4/0.0.0.0/tcp/PORT", c.announce)
+		return errkind.Invalid("the peer announces %v but listens on loopback only, where nothing from outside arrives: also listen on /ip4/0.0.0.0/tcp/PORT", c.announce)
 	case c.host == nil:
 		return nil
 	case len(c.listen)+len(c.announce) > 0:
-		return fault.Invalid("a borrowed host has its own addresses: leave out Listen and Announce, and give libp2p.New its ListenAddrs and AddrsFactory")
+		return errkind.Invalid("a borrowed host has its own addresses: leave out Listen and Announce, and give libp2p.New its ListenAddrs and AddrsFactory")
 	case c.key == nil:
-		return fault.Invalid("the host's peerstore lacks its private key, which signs the ratings: add it with AddPrivKey")
+		return errkind.Invalid("the host's peerstore lacks its private key, which signs the ratings: add it with AddPrivKey")
 	case len(c.host.Addrs()) == 0:
-		return fault.Invalid("the host has no address, and every peer must be able to dial it: have it listen, and do not close it before the peer")
+		return errkind.Invalid("the host has no address, and every peer must be able to dial it: have it listen, and do not close it before the peer")
 	case p2p.Serving(c.host):
-		return fault.Invalid("the host already carries a powerring peer: close that first, or use another host")
+		return errkind.Invalid("the host already carries a powerring peer: close that first, or use another host")
 	}
 	return nil
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/services/courier"
+	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/internal/services/service"
 )
 
@@ -28,7 +28,7 @@ type Handler func(ctx context.Context, m Message) (reply []byte, err error)
 
 // Handle sets this peer's handler for the routed messages and broadcasts of a topic, or with nil removes it.
 func (p *Peer) Handle(topic string, handler Handler) error {
-	topic, err := courier.CleanTopic(topic)
+	topic, err := messaging.CleanTopic(topic)
 	if err != nil {
 		return err
 	}
@@ -115,7 +115,7 @@ func (p *Peer) Broadcast(ctx context.Context, b Broadcast) (_ Delivery, err erro
 		}
 	}
 	return awaitOrCancel(ctx, p, queryTimeout, func(timeout time.Duration, done func(Delivery, error)) func() {
-		return p.node.Courier.Broadcast(courier.Broadcast(b), timeout, func(o service.Outcome, err error) {
+		return p.node.Courier.Broadcast(messaging.Broadcast(b), timeout, func(o service.Outcome, err error) {
 			d := Delivery{Reached: o.Reached, Answered: o.Answered, Unregistered: o.Unregistered, Complete: o.Failure == "" && err == nil, Failure: o.Failure}
 			if b.Reducer != "" {
 				d.Value, o.Answers = o.Value(), nil

@@ -6,7 +6,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/folder"
 	"github.com/powerring/powerring/trust"
@@ -34,7 +34,7 @@ type config struct {
 func Dir(path string) Option {
 	return func(c *config) error {
 		if c.folder = folder.Folder(path); path == "" {
-			return fault.Invalid("the folder's name is empty")
+			return errkind.Invalid("the folder's name is empty")
 		}
 		return nil
 	}

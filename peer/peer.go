@@ -10,7 +10,7 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/scorecache"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
@@ -27,17 +27,17 @@ type ID = libp2ppeer.ID
 // the kind context.DeadlineExceeded.
 var (
 	// ErrInvalid marks input that is malformed or past a limit.
-	ErrInvalid = fault.ErrInvalid
+	ErrInvalid = errkind.ErrInvalid
 	// ErrNotAllowed marks a rating that this peer may not sign, a change to the
 	// charter by another than the founder, and any call on a banned peer that needs the ring.
-	ErrNotAllowed = fault.ErrNotAllowed
+	ErrNotAllowed = errkind.ErrNotAllowed
 	// ErrNotFound marks a subject that has no score, a root that is no member, a topic that has no handler
 	// and a key that has no value.
-	ErrNotFound = fault.ErrNotFound
+	ErrNotFound = errkind.ErrNotFound
 	// ErrFull marks ratings that would pass the storage quota, or one rater's limit, and an attribute or value too many.
-	ErrFull = fault.ErrFull
+	ErrFull = errkind.ErrFull
 	// ErrBusy marks what goes past a limit on its rate, or on how many may be under way.
-	ErrBusy = fault.ErrBusy
+	ErrBusy = errkind.ErrBusy
 	// ErrBehind marks the end of a stream whose source no longer has what the receiver needs next.
 	ErrBehind = multicast.ErrBehind
 	// ErrClosed is returned once the peer has stopped.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/aggregate"
 	"github.com/powerring/powerring/internal/services/service"
 )
@@ -31,7 +31,7 @@ type Reducer interface {
 func (p *Peer) Register(name string, reducer Reducer) error {
 	name, err := cleanReducerName(name)
 	if reducer == nil {
-		err = errors.Join(err, fault.Invalid("the reducer is nil"))
+		err = errors.Join(err, errkind.Invalid("the reducer is nil"))
 	}
 	if err != nil {
 		return err
@@ -43,7 +43,7 @@ func (p *Peer) Register(name string, reducer Reducer) error {
 func cleanReducerName(name string) (string, error) {
 	name, err := service.CleanName("reducer", name)
 	if strings.HasPrefix(name, "powerring/") {
-		err = fault.Invalid("the reducer's name %q starts with powerring/, which is reserved: choose another", name)
+		err = errkind.Invalid("the reducer's name %q starts with powerring/, which is reserved: choose another", name)
 	}
 	return name, err
 }
@@ -78,7 +78,7 @@ type Reduced struct {
 func (r Reduction) query() (aggregate.Query, error) {
 	name, err := cleanReducerName(r.Reducer)
 	if r.Key != "" && r.Root != "" {
-		err = fault.Invalid("a tree has either a key or a root: leave one out")
+		err = errkind.Invalid("a tree has either a key or a root: leave one out")
 	}
 	return aggregate.Query{Reducer: name, Arg: slices.Clone(r.Arg), Key: chordadapter.KeyOf(cmp.Or(r.Key, name)), Root: r.Root}, err
 }

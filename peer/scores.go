@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/trust"
 )
@@ -86,7 +86,7 @@ func (p *Peer) Explain(ctx context.Context, subject string) (Standing, error) {
 func (p *Peer) standing(ctx context.Context, subject string, find func(string, time.Duration, func(trust.Ranking, *trust.Explanation, error))) (Standing, error) {
 	subject, err := trust.CleanName(subject)
 	if err != nil {
-		return Standing{}, fault.Mark(ErrInvalid, fmt.Errorf("subject: %w", err))
+		return Standing{}, errkind.Mark(ErrInvalid, fmt.Errorf("subject: %w", err))
 	}
 	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(Standing, error)) {
 		find(subject, timeout, func(r trust.Ranking, x *trust.Explanation, err error) {

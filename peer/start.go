@@ -11,7 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/multiformats/go-multiaddr"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/tap"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/scorecache"
@@ -124,14 +124,14 @@ func (s *starting) enrol() (err error) {
 	}
 	c := s.membership.Charter
 	if c == nil {
-		return fault.Invalid("scoring, trees, replicas, quota and openness are the founder's to choose, and a peer that joins takes the network's: leave them out")
+		return errkind.Invalid("scoring, trees, replicas, quota and openness are the founder's to choose, and a peer that joins takes the network's: leave them out")
 	}
 	switch wanted, err := s.settings(c.Settings).Clean(); {
 	case err == nil && reflect.DeepEqual(wanted, c.Settings):
 	case c.Version > 1: // a service that was set up with the first settings must still start
 		log.Warnw("the charter has been changed since the network was founded, and overrides the settings given", "version", c.Version)
 	default:
-		return fault.Invalid("this peer's network was founded with other settings (alpha %v, %d power nodes, %d anchors, %d trees, %d replicas, open: %v, quota %d): "+
+		return errkind.Invalid("this peer's network was founded with other settings (alpha %v, %d power nodes, %d anchors, %d trees, %d replicas, open: %v, quota %d): "+
 			"leave them out and use `powerring network set`, or found a new network in another folder",
 			c.Params.Alpha, c.Params.PowerNodes, len(c.Params.Anchors), c.Trees, c.Replicas, c.Open, c.Quota)
 	}

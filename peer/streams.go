@@ -11,7 +11,7 @@ import (
 	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 )
 
@@ -85,7 +85,7 @@ func (p *Peer) ReceiveLive(ctx context.Context, source ID, name string) (io.Read
 func (p *Peer) receive(ctx context.Context, source ID, name string, live bool) (io.ReadCloser, error) {
 	name, err := multicast.CleanName(name)
 	if _, bad := libp2ppeer.IDFromBytes([]byte(source)); bad != nil {
-		err = fault.Invalid("the source is not a peer ID: take it from the sending peer")
+		err = errkind.Invalid("the source is not a peer ID: take it from the sending peer")
 	}
 	if err != nil {
 		return nil, err

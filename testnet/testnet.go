@@ -21,7 +21,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -29,7 +29,7 @@ import (
 // hundreds of peers share a few cores.
 const joinersAtOnce = 8
 
-var errNoPeers = fault.Invalid("a network needs at least one peer")
+var errNoPeers = errkind.Invalid("a network needs at least one peer")
 
 // Net is a ring of real peers.
 type Net struct {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/services/aggregate"
@@ -19,7 +19,7 @@ import (
 	"github.com/powerring/powerring/peer"
 )
 
-var errPartialAggregate = fault.Mark(errPartial, errors.New("the answer is partial: peers may be missing or counted twice, as the ring has not settled.\nTry again, or with a longer --timeout"))
+var errPartialAggregate = errkind.Mark(errPartial, errors.New("the answer is partial: peers may be missing or counted twice, as the ring has not settled.\nTry again, or with a longer --timeout"))
 
 func (a *app) aggregate() *cobra.Command {
 	cmd := &cobra.Command{
@@ -49,11 +49,11 @@ FUNCTION is sum, count, min, max, avg, distinct, top, median, or a percentile su
 		case err != nil:
 			return err
 		case flags.Changed("k") && !strings.EqualFold(query.Function, "top"):
-			return fault.Invalid("-k is for the function top: leave it out")
+			return errkind.Invalid("-k is for the function top: leave it out")
 		case *watch:
 			return a.watchAggregate(ctx, client, query, *period)
 		case flags.Changed("period"):
-			return fault.Invalid("--period is for --watch: add that, or leave it out")
+			return errkind.Invalid("--period is for --watch: add that, or leave it out")
 		}
 		answer, err := client.Aggregate(ctx, query)
 		if err == nil {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/storage/charter"
 )
@@ -42,13 +42,13 @@ func arguments(names ...string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		form := strings.TrimSuffix(cmd.CommandPath(), cmd.Name()) + cmd.Use
 		if len(args) < len(names) {
-			return fault.Invalid("%s is missing: the form is `%s`", names[len(args)], form)
+			return errkind.Invalid("%s is missing: the form is `%s`", names[len(args)], form)
 		}
 		if len(args) > len(names) && strings.HasPrefix(args[len(names)], charter.InvitePrefix) {
-			return fault.Invalid("an invite goes after a flag: `powerring run --join INVITE`")
+			return errkind.Invalid("an invite goes after a flag: `powerring run --join INVITE`")
 		}
 		if len(args) > len(names) {
-			return fault.Invalid("%q is one argument too many: the form is `%s`", args[len(names)], form)
+			return errkind.Invalid("%q is one argument too many: the form is `%s`", args[len(names)], form)
 		}
 		return nil
 	}

@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
-	"github.com/powerring/powerring/internal/services/courier"
+	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/internal/services/service"
 )
 
@@ -33,7 +33,7 @@ With - for TEXT it is standard input. "powerring events" shows what arrives.`,
 		if err != nil {
 			return err
 		}
-		if *topic, err = courier.CleanTopic(*topic); err != nil {
+		if *topic, err = messaging.CleanTopic(*topic); err != nil {
 			return err
 		}
 		return a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
@@ -42,7 +42,7 @@ With - for TEXT it is standard input. "powerring events" shows what arrives.`,
 				err = show(a, delivery, printDelivery)
 			}
 			if err == nil && !delivery.Complete {
-				return fault.Mark(errPartial, fmt.Errorf("some peers may not have it (%s): sending it again gives the others a second copy", delivery.Failure))
+				return errkind.Mark(errPartial, fmt.Errorf("some peers may not have it (%s): sending it again gives the others a second copy", delivery.Failure))
 			}
 			return err
 		})(cmd, args)
@@ -59,11 +59,11 @@ func readMessage(arg string) (data []byte, err error) {
 	}
 	switch {
 	case err != nil:
-		return nil, fault.Invalid("cannot read standard input (%w)", err)
+		return nil, errkind.Invalid("cannot read standard input (%w)", err)
 	case len(data) == 0:
-		return nil, fault.Invalid("the message is empty: give some text, or pipe it to `powerring broadcast -`")
+		return nil, errkind.Invalid("the message is empty: give some text, or pipe it to `powerring broadcast -`")
 	case len(data) > service.MaxData:
-		return nil, fault.Invalid("the message is larger than the limit of 256 KiB: send it in parts")
+		return nil, errkind.Invalid("the message is larger than the limit of 256 KiB: send it in parts")
 	}
 	return data, nil
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/peer"
@@ -35,7 +35,7 @@ func addCompletion(root *cobra.Command) {
 	completion, _, _ := root.Find([]string{"completion"}) // it has just been added
 	completion.Short, completion.Example, completion.Args = "Print a shell's completion script", completionExamples["bash"], cobra.ArbitraryArgs
 	completion.RunE = func(*cobra.Command, []string) error {
-		return fault.Invalid("name one of the shells bash, zsh, fish and powershell, as in `powerring completion bash`")
+		return errkind.Invalid("name one of the shells bash, zsh, fish and powershell, as in `powerring completion bash`")
 	}
 	for _, shell := range completion.Commands() {
 		shell.Example = completionExamples[shell.Name()]

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/demo"
 	"github.com/powerring/powerring/internal/scoring/epoch"
@@ -83,9 +83,9 @@ subjects. Then kill some peers, a tree's root among them, and ask the trees agai
 func (d *demoRun) check() error {
 	switch {
 	case d.peers < 1 || d.peers > maxDemoPeers:
-		return fault.Invalid("--peers is %d: use 1 to %d", d.peers, maxDemoPeers)
+		return errkind.Invalid("--peers is %d: use 1 to %d", d.peers, maxDemoPeers)
 	case d.kill < 0 || d.kill >= d.peers:
-		return fault.Invalid("--kill is %d: use 0 to %d, so that one of the peers is left to ask", d.kill, d.peers-1)
+		return errkind.Invalid("--kill is %d: use 0 to %d, so that one of the peers is left to ask", d.kill, d.peers-1)
 	case d.kill > demo.SafeToKill(d.peers):
 		note("Warning: killing more than %d of %d peers takes all managers of some names, so the answer will be partial.", demo.SafeToKill(d.peers), d.peers)
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
@@ -34,7 +34,7 @@ ring's digest. With --signed, print the records themselves, which any peer of th
 	a.addFormatFlag(cmd, formatCSV, formatJSON)
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
 		if *signed && a.csv && cmd.Flags().Changed("format") {
-			return fault.Invalid("CSV cannot hold signatures: leave out --signed or --format")
+			return errkind.Invalid("CSV cannot hold signatures: leave out --signed or --format")
 		}
 		if err := waitIf(ctx, client, *wait); errors.Is(err, context.DeadlineExceeded) {
 			return fmt.Errorf("%w\nto export the epoch that is served now, add --wait=false", err)

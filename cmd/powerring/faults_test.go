@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/lab/faults"
+	"github.com/powerring/powerring/internal/lab/chaos"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
 )
@@ -142,8 +142,8 @@ func TestADamagedStoreSaysWhatToDoAndThatWorks(t *testing.T) {
 }
 
 func TestSimFaultsReplaysItsSeed(t *testing.T) {
-	run := func() faults.Report {
-		return decode[faults.Report](t, powerring(t, "", "sim", "faults", "--seed", "7", "--peers", "5", "--json"))
+	run := func() chaos.Report {
+		return decode[chaos.Report](t, powerring(t, "", "sim", "faults", "--seed", "7", "--peers", "5", "--json"))
 	}
 	first := run()
 	require.True(t, first.OK)

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/sample"
@@ -72,12 +72,12 @@ func (f *fileFlags) parse(r io.Reader, checkRater func(string) error) (*ratingse
 	options, text := f.options, textOptions(f.flags)
 	options.Encoding, options.Decimal, options.Sum, options.Now, options.CheckRater = text.Encoding, text.Decimal, f.repeats == "sum", time.Now(), checkRater
 	if !options.Sum && f.repeats != "newest" {
-		return nil, ratingfile.Report{}, fault.Invalid("--repeats is %q: use newest or sum", f.repeats)
+		return nil, ratingfile.Report{}, errkind.Invalid("--repeats is %q: use newest or sum", f.repeats)
 	}
 	if f.flags.Changed("neutral") {
 		neutral, err := ratingfile.ParseValue(f.neutral)
 		if options.Neutral = &neutral; err != nil || math.IsInf(neutral, 0) {
-			return nil, ratingfile.Report{}, fault.Invalid("--neutral is %q: write a number, such as 3", f.neutral)
+			return nil, ratingfile.Report{}, errkind.Invalid("--neutral is %q: write a number, such as 3", f.neutral)
 		}
 	}
 	return ratingfile.Read(r, options)
@@ -127,9 +127,9 @@ func readFile(path string, read func(io.Reader) error) error {
 	}
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		if file == os.Stdin && errors.Is(err, fs.ErrClosed) {
-			return fault.Invalid("standard input can be read only once: name a file for the ratings or the anchors")
+			return errkind.Invalid("standard input can be read only once: name a file for the ratings or the anchors")
 		}
-		return fault.Invalid("cannot read %s (%w): name a file that you may read, or - for standard input", name, failed.Err)
+		return errkind.Invalid("cannot read %s (%w): name a file that you may read, or - for standard input", name, failed.Err)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)

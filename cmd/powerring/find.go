@@ -9,17 +9,17 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/services/attribute"
-	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/services/search/trie"
 	"github.com/powerring/powerring/peer"
 )
 
-var errPartialSearch = fault.Mark(errPartial, errors.New("the answer is partial: some peers did not answer in time, so there may be more matches.\nTry again, or with a longer --timeout"))
+var errPartialSearch = errkind.Mark(errPartial, errors.New("the answer is partial: some peers did not answer in time, so there may be more matches.\nTry again, or with a longer --timeout"))
 
 func (a *app) find() *cobra.Command {
 	cmd := &cobra.Command{
@@ -45,7 +45,7 @@ included. If there are fewer, list them all. The NAME score stands for the peers
 	flags.Var(bound{&search.Max}, "max", "the greatest value (default none)")
 	flags.IntVarP(&search.K, "k", "k", attribute.DefaultK, "how many peers to find")
 	flags.Var(bound{&search.MinScore}, "min-score", "keep only peers whose managers confirm at least this score")
-	choiceFlag(cmd, &search.Digest, "digest", digest.Names, "how the trie sums values up")
+	choiceFlag(cmd, &search.Digest, "digest", sketch.Names, "how the trie sums values up")
 	choiceFlag(cmd, &search.Mapping, "mapping", trie.MappingNames, "how the trie is shared among peers")
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
 		spec, err := trie.ParseSpec(args[0], search.Digest, search.Mapping)

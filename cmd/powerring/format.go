@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/trust"
@@ -22,9 +22,9 @@ func (a *app) addFormatFlag(cmd *cobra.Command, formats ...string) {
 	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
 		switch {
 		case !slices.Contains(formats, *format):
-			return fault.Invalid("--format is %q: use %s", *format, strings.Join(formats, " or "))
+			return errkind.Invalid("--format is %q: use %s", *format, strings.Join(formats, " or "))
 		case a.json && cmd.Flags().Changed("format") && *format != formatJSON:
-			return fault.Invalid("--json and --format %s ask for different things: leave one out", *format)
+			return errkind.Invalid("--json and --format %s ask for different things: leave one out", *format)
 		}
 		a.json, a.csv = a.json || *format == formatJSON, *format == formatCSV
 		return nil

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // addHelp makes an unknown topic an error, which cobra's own command does not.
@@ -17,7 +17,7 @@ func addHelp(root *cobra.Command) {
 	help.Run, help.RunE = nil, func(_ *cobra.Command, args []string) error {
 		topic, rest, err := root.Find(args)
 		if err != nil || len(rest) > 0 {
-			return fault.Invalid("there is no command %q: `powerring --help` lists them", strings.Join(args, " "))
+			return errkind.Invalid("there is no command %q: `powerring --help` lists them", strings.Join(args, " "))
 		}
 		topic.InitDefaultHelpFlag()
 		return topic.Help()

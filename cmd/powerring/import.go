@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
@@ -46,7 +46,7 @@ func (a *app) importFile() *cobra.Command {
 			return err
 		})
 		if err != nil {
-			return fault.Mark(fault.ErrInvalid, fmt.Errorf("%w\nnothing was submitted", err))
+			return errkind.Mark(errkind.ErrInvalid, fmt.Errorf("%w\nnothing was submitted", err))
 		}
 		// The time that a pipe took to fill does not count.
 		ctx, cancel := a.within(cmd.Context(), longTimeout)

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
@@ -25,7 +25,7 @@ func (a *app) network() *cobra.Command {
 		Example: `  powerring network show
   powerring network set --anchor alice`,
 		RunE: func(*cobra.Command, []string) error {
-			return fault.Invalid("use `powerring network show` or `powerring network set`")
+			return errkind.Invalid("use `powerring network show` or `powerring network set`")
 		},
 	}
 	cmd.AddCommand(a.networkShow(), a.networkSet())
@@ -118,7 +118,7 @@ func newAmendmentFlags(flags *pflag.FlagSet) *amendmentFlags {
 
 func (f *amendmentFlags) read() (peer.Amendment, error) {
 	if f.flags.Changed("replicas") || f.flags.Changed("open") {
-		return peer.Amendment{}, fault.Invalid("--replicas and --open are fixed when a network is founded: found another with `powerring run`")
+		return peer.Amendment{}, errkind.Invalid("--replicas and --open are fixed when a network is founded: found another with `powerring run`")
 	}
 	params, err := f.scoring.read()
 	a := f.Amendment
@@ -126,7 +126,7 @@ func (f *amendmentFlags) read() (peer.Amendment, error) {
 	a.Alpha, a.PowerNodes = ifGiven(f.flags, "alpha", params.Alpha), ifGiven(f.flags, "power-nodes", params.PowerNodes)
 	a.Trees, a.Quota = ifGiven(f.flags, "trees", f.trees), ifGiven(f.flags, "quota", int64(f.quota))
 	if err == nil && reflect.ValueOf(a).IsZero() {
-		err = fault.Invalid("no flag says what to change: see `powerring network set --help`")
+		err = errkind.Invalid("no flag says what to change: see `powerring network set --help`")
 	}
 	return a, err
 }
@@ -147,7 +147,7 @@ func (*peerIDs) Type() string   { return "peer" }
 func (ids *peerIDs) Set(text string) error {
 	id, err := libp2ppeer.Decode(strings.TrimSpace(text))
 	if err != nil {
-		return fault.Invalid("that is not a peer ID: `powerring id` prints a peer's")
+		return errkind.Invalid("that is not a peer ID: `powerring id` prints a peer's")
 	}
 	*ids = append(*ids, id)
 	return nil

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
@@ -26,7 +26,7 @@ func (a *app) publish() *cobra.Command {
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
 		value, err := ratingfile.ParseValue(args[1])
 		if err != nil {
-			return fault.Mark(fault.ErrInvalid, err)
+			return errkind.Mark(errkind.ErrInvalid, err)
 		}
 		published, err := client.Publish(ctx, args[0], value, *transient)
 		if err != nil {

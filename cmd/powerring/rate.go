@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
@@ -31,7 +31,7 @@ withdraws. It replaces the same rater's earlier rating of the subject, unless th
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
 		value, err := ratingfile.ParseValue(args[1])
 		if err != nil {
-			return fault.Mark(fault.ErrInvalid, err)
+			return errkind.Mark(errkind.ErrInvalid, err)
 		}
 		own := !cmd.Flags().Changed("as")
 		if own {
@@ -39,7 +39,7 @@ withdraws. It replaces the same rater's earlier rating of the subject, unless th
 		}
 		rating, err := trust.Rating{Rater: *as, Subject: args[0], Value: value, Ref: *ref}.Clean()
 		if err != nil {
-			return fault.Mark(fault.ErrInvalid, err)
+			return errkind.Mark(errkind.ErrInvalid, err)
 		}
 		if own {
 			rating.Rater = ""

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/storage/folder"
@@ -45,7 +45,7 @@ func execute(args []string) error {
 	root.SetArgs(args)
 	cmd, err := root.ExecuteC()
 	if err != nil && !a.running {
-		return fault.Invalid("%s\nsee `%s --help`", strings.TrimSpace(err.Error()), cmd.CommandPath())
+		return errkind.Invalid("%s\nsee `%s --help`", strings.TrimSpace(err.Error()), cmd.CommandPath())
 	}
 	return err
 }
@@ -78,11 +78,11 @@ func (a *app) root() *cobra.Command {
 
 func (a *app) accept(cmd *cobra.Command, _ []string) error {
 	if cmd.Flags().Changed("timeout") && a.timeout <= 0 {
-		return fault.Invalid("--timeout is %s: use a duration above zero, such as 90s", a.timeout)
+		return errkind.Invalid("--timeout is %s: use a duration above zero, such as 90s", a.timeout)
 	}
 	// An unset shell variable must not select the default folder.
 	if cmd.Flags().Changed("dir") && a.dir == "" {
-		return fault.Invalid("--dir is empty: name the peer's folder")
+		return errkind.Invalid("--dir is empty: name the peer's folder")
 	}
 	err := cmd.ValidateFlagGroups()
 	a.running = err == nil

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/hostmetrics"
 	"github.com/powerring/powerring/internal/frontend/render"
@@ -131,7 +131,7 @@ func readInvite(given string) (invite string, err error) {
 		if strings.Contains(given, charter.InvitePrefix) {
 			return given, nil
 		}
-		return "", fault.Invalid("%.16q is neither an invite nor a file: give --join the line that `powerring invite` prints on a member", given)
+		return "", errkind.Invalid("%.16q is neither an invite nor a file: give --join the line that `powerring invite` prints on a member", given)
 	}
 	err = readFile(path, func(r io.Reader) error {
 		data, err := io.ReadAll(io.LimitReader(r, 1<<20))

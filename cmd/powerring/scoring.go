@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/trust"
@@ -39,7 +39,7 @@ func (s *scoringFlags) read() (trust.Params, error) {
 	for _, text := range s.anchors {
 		anchor, err := ratingfile.ParseAnchor(text)
 		if err != nil {
-			return params, fault.Invalid("--anchor: %w", err)
+			return params, errkind.Invalid("--anchor: %w", err)
 		}
 		params.Anchors = append(params.Anchors, anchor)
 	}
@@ -58,7 +58,7 @@ func (s *scoringFlags) read() (trust.Params, error) {
 		tellNotes(report)
 	}
 	params, err := params.Clean()
-	return params, fault.Mark(fault.ErrInvalid, err)
+	return params, errkind.Mark(errkind.ErrInvalid, err)
 }
 
 // warnOfIdleAnchors catches a misspelt anchor, which would keep all the trust.

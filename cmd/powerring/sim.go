@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // maxSimPeers is what fits in the memory of a large machine.
@@ -23,9 +23,9 @@ func (a *app) sim() *cobra.Command {
   powerring sim faults --seeds 10`,
 		RunE: func(_ *cobra.Command, args []string) error {
 			if len(args) == 0 {
-				return fault.Invalid("name an experiment: `powerring sim --help` lists them")
+				return errkind.Invalid("name an experiment: `powerring sim --help` lists them")
 			}
-			return fault.Invalid("there is no experiment %q: `powerring sim --help` lists them", args[0])
+			return errkind.Invalid("there is no experiment %q: `powerring sim --help` lists them", args[0])
 		},
 	}
 	cmd.AddCommand(a.simTrees(), a.simLoad(), a.simUpkeep(), a.simRanking(), a.simBroadcast(), a.simLatency(),
@@ -53,7 +53,7 @@ func showVerdict[T any](a *app, result T, forPeople func(io.Writer, T) error, ok
 
 func checkSimPeers(peers, least int) error {
 	if peers < least || peers > maxSimPeers {
-		return fault.Invalid("--peers is %d: use %d to %d", peers, least, maxSimPeers)
+		return errkind.Invalid("--peers is %d: use %d to %d", peers, least, maxSimPeers)
 	}
 	return nil
 }

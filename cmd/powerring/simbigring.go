@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
@@ -26,7 +26,7 @@ The exit code is 1 if the digest or an edge differs.`,
 	setup, file := newSetupFlags(cmd, 256), newFileFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if setup.Peers < 2 || setup.Peers > maxDemoPeers {
-			return fault.Invalid("--peers is %d: use 2 to %d", setup.Peers, maxDemoPeers)
+			return errkind.Invalid("--peers is %d: use 2 to %d", setup.Peers, maxDemoPeers)
 		}
 		if err := checkSetup(*setup); err != nil {
 			return err

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
@@ -30,7 +30,7 @@ The exit code is 1 if one does not.`,
 	file := newFileFlags(flags)
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
 		if c.Every < 10*time.Millisecond || c.Delay <= 0 || c.Epochs < 1 || c.Limit <= 0 {
-			return fault.Invalid("--every must be at least 10ms, and --delay, --epochs and --limit above zero")
+			return errkind.Invalid("--every must be at least 10ms, and --delay, --epochs and --limit above zero")
 		}
 		if err := checkSimPeers(c.Peers, 2); err != nil {
 			return err

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
-	"github.com/powerring/powerring/internal/lab/faults"
+	"github.com/powerring/powerring/internal/lab/chaos"
 )
 
 const maxSeeds = 1_000_000
@@ -27,7 +27,7 @@ ranking. The exit code is 1 if a promise was broken.`,
   powerring sim faults --seeds 100`,
 		Args: arguments(),
 	}
-	var config faults.Config
+	var config chaos.Config
 	cmd.Flags().Uint64Var(&config.Seed, "seed", 1, "the seed, or the first of several")
 	cmd.Flags().IntVar(&config.Peers, "peers", 0, "the ring's size at the start (default: the seed picks 3 to 48)")
 	seeds := cmd.Flags().Int("seeds", 1, "how many seeds to run; with more than one, JSON is a list")
@@ -37,7 +37,7 @@ ranking. The exit code is 1 if a promise was broken.`,
 			return err
 		}
 		if *seeds < 1 || *seeds > maxSeeds {
-			return fault.Invalid("--seeds is %d: use 1 to %d", *seeds, maxSeeds)
+			return errkind.Invalid("--seeds is %d: use 1 to %d", *seeds, maxSeeds)
 		}
 		if *verbose {
 			config.Narrate = func(at time.Duration, event string) { note("%8.3fs  %s", at.Seconds(), event) }
@@ -52,8 +52,8 @@ ranking. The exit code is 1 if a promise was broken.`,
 	return cmd
 }
 
-func runSeeds(config faults.Config, seeds int) ([]faults.Report, error) {
-	reports := make([]faults.Report, seeds)
+func runSeeds(config chaos.Config, seeds int) ([]chaos.Report, error) {
+	reports := make([]chaos.Report, seeds)
 	var group errgroup.Group
 	if group.SetLimit(runtime.GOMAXPROCS(0)); config.Narrate != nil {
 		group.SetLimit(1)
@@ -62,7 +62,7 @@ func runSeeds(config faults.Config, seeds int) ([]faults.Report, error) {
 		config := config
 		config.Seed += uint64(i)
 		group.Go(func() (err error) {
-			if reports[i], err = faults.Run(config); err != nil {
+			if reports[i], err = chaos.Run(config); err != nil {
 				return fmt.Errorf("seed %d: %w", config.Seed, err)
 			}
 			if (i+1)%100 == 0 {
@@ -74,9 +74,9 @@ func runSeeds(config faults.Config, seeds int) ([]faults.Report, error) {
 	return reports, group.Wait()
 }
 
-func (a *app) showFaults(reports []faults.Report) (err error) {
+func (a *app) showFaults(reports []chaos.Report) (err error) {
 	if len(reports) == 1 {
-		err = show(a, reports[0], func(w io.Writer, _ faults.Report) error { return render.Faults(w, reports) })
+		err = show(a, reports[0], func(w io.Writer, _ chaos.Report) error { return render.Faults(w, reports) })
 	} else {
 		err = show(a, reports, render.Faults)
 	}

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
@@ -19,7 +19,7 @@ func (a *app) simFind() *cobra.Command {
 	rounds := cmd.Flags().Int("rounds", 5, "how often to draw new values; each round has 100 ranges and changes, or one for each peer if that is fewer")
 	newExperiment(a, cmd, func(setup experiment.Setup) (experiment.FindResult, error) {
 		if *rounds < 1 || *rounds > maxFindRounds {
-			return experiment.FindResult{}, fault.Invalid("--rounds is %d: use 1 to %d", *rounds, maxFindRounds)
+			return experiment.FindResult{}, errkind.Invalid("--rounds is %d: use 1 to %d", *rounds, maxFindRounds)
 		}
 		return experiment.Find(setup, *rounds)
 	}, render.Find)

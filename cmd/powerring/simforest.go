@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
@@ -19,7 +19,7 @@ func (a *app) simForest() *cobra.Command {
 	trees := cmd.Flags().Int("trees", 1000, "how many attributes to watch")
 	newExperiment(a, cmd, func(setup experiment.Setup) (experiment.ForestResult, error) {
 		if *trees < 1 || *trees > maxForest || setup.NoProbing {
-			return experiment.ForestResult{}, fault.Invalid("forest takes 1 to %d --trees, and its peers always probe", maxForest)
+			return experiment.ForestResult{}, errkind.Invalid("forest takes 1 to %d --trees, and its peers always probe", maxForest)
 		}
 		return experiment.Forest(setup, *trees)
 	}, render.Forest)

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
@@ -36,7 +36,7 @@ publishes one row, and one watches the sum. The exit code is 1 unless that comes
 		}
 		if !cmd.Flags().Changed("peers") {
 			if setup.Peers = len(rows); len(rows) < 2 || len(rows) > maxSimPeers {
-				return fault.Invalid("the file has %s, and a ring takes 2 to %d: give each machine a row, or use --peers", render.Count(len(rows), "row"), maxSimPeers)
+				return errkind.Invalid("the file has %s, and a ring takes 2 to %d: give each machine a row, or use --peers", render.Count(len(rows), "row"), maxSimPeers)
 			}
 		}
 		if err := cmp.Or(checkSetup(*setup), aggregate.CheckPeriod(*period)); err != nil {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 	"github.com/powerring/powerring/internal/storage/charter"
@@ -38,7 +38,7 @@ Evictions are held off until the answer is in, so no repair of the ring helps it
 			r.Trials = trialsWithoutFailover
 		}
 		if r.Trials < 1 || r.Trials > maxTrials {
-			return none, fault.Invalid("--trials is %d: use 1 to %d", r.Trials, maxTrials)
+			return none, errkind.Invalid("--trials is %d: use 1 to %d", r.Trials, maxTrials)
 		}
 		if err := checkFail(r.Fail); err != nil {
 			return none, err

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 	"github.com/powerring/powerring/internal/lab/sample"
@@ -36,11 +36,11 @@ epoch includes it. Computing takes no virtual time. The exit code is 1 if a dige
 		}
 		switch {
 		case len(args) > 0 && flags.Changed("ratings"):
-			err = fault.Invalid("give a FILE or --ratings, not both")
+			err = errkind.Invalid("give a FILE or --ratings, not both")
 		case len(args) > 0:
 			s.Ratings, err = file.readOrSample(args)
 		case *generated < leastGenerated || *generated > mostGenerated:
-			err = fault.Invalid("--ratings is %d: use %d to %d", *generated, leastGenerated, mostGenerated)
+			err = errkind.Invalid("--ratings is %d: use %d to %d", *generated, leastGenerated, mostGenerated)
 		default:
 			s.Ratings = sample.Ratings(sample.Graph(s.Seed, *generated))
 		}

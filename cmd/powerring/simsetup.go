@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
@@ -63,14 +63,14 @@ func newSetupFlags(cmd *cobra.Command, peers int) *experiment.Setup {
 
 func checkSetup(setup experiment.Setup) error {
 	if setup.Delay < minSimDelay || setup.Delay > maxSimDelay {
-		return fault.Invalid("--delay is %s: use %s to %s", setup.Delay, minSimDelay, maxSimDelay)
+		return errkind.Invalid("--delay is %s: use %s to %s", setup.Delay, minSimDelay, maxSimDelay)
 	}
 	return checkSimPeers(setup.Peers, 2)
 }
 
 func checkFail(fail float64) error {
 	if !(fail >= 0 && fail < 1) {
-		return fault.Invalid("--fail is %v: use a fraction from 0 to below 1, such as 0.05 for 5%%", fail)
+		return errkind.Invalid("--fail is %v: use a fraction from 0 to below 1, such as 0.05 for 5%%", fail)
 	}
 	return nil
 }

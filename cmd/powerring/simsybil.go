@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
@@ -30,7 +30,7 @@ and on one without. Unless flags name them, the anchors are the five best real t
 	scoring, file := newScoringFlags(flags), newFileFlags(flags)
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
 		if s.Fakes < 2 || s.Fakes > maxFakes || len(s.Gifts) == 0 || slices.Min(s.Gifts) < 0 || slices.Max(s.Gifts) > maxFakes {
-			return fault.Invalid("--fakes must be 2 to %d, and each of --ratings 0 to %[1]d", maxFakes)
+			return errkind.Invalid("--fakes must be 2 to %d, and each of --ratings 0 to %[1]d", maxFakes)
 		}
 		if err := checkSimPeers(s.Peers, 1); err != nil {
 			return err
@@ -42,7 +42,7 @@ and on one without. Unless flags name them, the anchors are the five best real t
 			return err
 		}
 		if len(s.Ratings) == 0 {
-			return fault.Invalid("the file has no ratings, and so no traders to rate the fakes: name another, or none")
+			return errkind.Invalid("the file has no ratings, and so no traders to rate the fakes: name another, or none")
 		}
 		warnOfIdleAnchors(s.Params, namesIn(s.Ratings))
 		prepareToSimulate()

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
@@ -24,10 +24,10 @@ func (a *app) simUpkeep() *cobra.Command {
 	realPeers := cmd.Flags().Int("real", 0, "also measure `N` real peers on loopback, which takes 13 minutes")
 	newExperiment(a, cmd, func(setup experiment.Setup) (result experiment.UpkeepResult, err error) {
 		if *realPeers < 0 || *realPeers == 1 || *realPeers > maxIdlePeers {
-			return result, fault.Invalid("--real is %d: use 2 to %d", *realPeers, maxIdlePeers)
+			return result, errkind.Invalid("--real is %d: use 2 to %d", *realPeers, maxIdlePeers)
 		}
 		if setup.NoProbing {
-			return result, fault.Invalid("upkeep runs whole peers, which always probe: leave out --no-probing")
+			return result, errkind.Invalid("upkeep runs whole peers, which always probe: leave out --no-probing")
 		}
 		if result, err = experiment.Upkeep(setup); err != nil || *realPeers == 0 {
 			return result, err

@@ -10,7 +10,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 )
@@ -22,7 +22,7 @@ func (a *app) stream() *cobra.Command {
 		Example: `  powerring stream recv "$(powerring id --dir sender)" nightly > copy.tar &
   powerring stream send nightly --dir sender --rate 5MB/s < backup.tar`,
 		RunE: func(*cobra.Command, []string) error {
-			return fault.Invalid("use `powerring stream send NAME` or `powerring stream recv SOURCE NAME`")
+			return errkind.Invalid("use `powerring stream send NAME` or `powerring stream recv SOURCE NAME`")
 		},
 	}
 	cmd.AddCommand(a.streamSend(), a.streamRecv(), a.streamStop())
@@ -116,7 +116,7 @@ func (a *app) streamStop() *cobra.Command {
 
 func explainTimeout(ctx context.Context, err error, text string) error {
 	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		return fault.Timeout("%s", text)
+		return errkind.Timeout("%s", text)
 	}
 	return err
 }

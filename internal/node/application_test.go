@@ -9,12 +9,12 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/services/aggregate"
 	"github.com/powerring/powerring/internal/services/attribute"
-	"github.com/powerring/powerring/internal/services/courier"
+	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -36,7 +36,7 @@ func newApplication(t *testing.T, peers int) *application {
 	net.World.Run(10 * time.Second)
 	a := &application{Net: net, t: t, ring: net.ByPosition()}
 	for i, p := range a.ring {
-		p.Node.Courier.OnNotice = func(courier.Notice) { a.heard[p.ID]++ }
+		p.Node.Courier.OnNotice = func(messaging.Notice) { a.heard[p.ID]++ }
 		p.Node.Services.Handle("every tenth", func(service.Request) ([]byte, error) { return []byte("yes"[:3*(i%10/9)]), nil })
 		p.Node.Services.Register("count", service.Reducer{
 			Local: func(service.Request) ([]byte, error) { return []byte{1}, nil },
@@ -55,7 +55,7 @@ func await[T any](a *application, start func(done func(T, error))) (value T, err
 }
 
 // broadcast demands that exactly the given peers get it, once each.
-func (a *application) broadcast(b courier.Broadcast, want []*simnet.Peer) service.Outcome {
+func (a *application) broadcast(b messaging.Broadcast, want []*simnet.Peer) service.Outcome {
 	a.t.Helper()
 	a.heard = map[peer.ID]int{}
 	o, err := await(a, func(done func(service.Outcome, error)) { a.ring[0].Node.Courier.Broadcast(b, 30*time.Second, done) })
@@ -85,10 +85,10 @@ func TestBroadcastsToAllToAFractionAndUntilEnough(t *testing.T) {
 			messages++
 		}
 	}
-	require.Equal(t, []byte{100}, a.broadcast(courier.Broadcast{Reducer: "count"}, a.ring).Value())
+	require.Equal(t, []byte{100}, a.broadcast(messaging.Broadcast{Reducer: "count"}, a.ring).Value())
 	require.Equal(t, 99, messages)
 	for _, fraction := range []float64{1e-30, 0.1, 0.5, 0.999} {
-		o := a.broadcast(courier.Broadcast{Reducer: "count", Fraction: fraction}, a.within(fraction))
+		o := a.broadcast(messaging.Broadcast{Reducer: "count", Fraction: fraction}, a.within(fraction))
 		require.InDelta(t, 100*fraction, o.Value()[0], 8)
 	}
 
@@ -98,12 +98,12 @@ func TestBroadcastsToAllToAFractionAndUntilEnough(t *testing.T) {
 		enough *= 2
 	}
 	messages = 0
-	o := a.broadcast(courier.Broadcast{Topic: "every tenth", Enough: 3}, a.within(enough))
+	o := a.broadcast(messaging.Broadcast{Topic: "every tenth", Enough: 3}, a.within(enough))
 	require.Len(t, o.Answers, o.Reached/10)
 	require.Less(t, o.Reached, 65)
 	require.Equal(t, o.Reached-1, messages)
-	require.Equal(t, 10, a.broadcast(courier.Broadcast{Topic: "every tenth", Enough: 11}, a.ring).Answered)
-	a.broadcast(courier.Broadcast{Topic: "every tenth", Enough: 11, Fraction: 0.3}, a.within(0.3))
+	require.Equal(t, 10, a.broadcast(messaging.Broadcast{Topic: "every tenth", Enough: 11}, a.ring).Answered)
+	a.broadcast(messaging.Broadcast{Topic: "every tenth", Enough: 11, Fraction: 0.3}, a.within(0.3))
 
 	// A root that the asker has no link to is found through a tree.
 	for _, root := range []*simnet.Peer{a.ring[41], a.ring[77], a.ring[99]} {
@@ -132,7 +132,7 @@ func TestABroadcastCountsEachOnceThoughRelaysDieAndMessagesRepeat(t *testing.T) 
 	}
 	a.ring[1].Host.Crash()
 	live := slices.DeleteFunc(slices.Clone(a.ring), func(p *simnet.Peer) bool { return p.Host.Down() || slices.Contains(doomed, p) })
-	require.Equal(t, []byte{byte(len(live))}, a.broadcast(courier.Broadcast{Reducer: "count"}, live).Value())
+	require.Equal(t, []byte{byte(len(live))}, a.broadcast(messaging.Broadcast{Reducer: "count"}, live).Value())
 }
 
 func TestABroadcastWaitsForAMemberThatIsOnlySlow(t *testing.T) {
@@ -142,7 +142,7 @@ func TestABroadcastWaitsForAMemberThatIsOnlySlow(t *testing.T) {
 		slow.Host.Pause()
 		a.World.After(900*time.Millisecond, slow.Host.Resume)
 	}
-	require.Equal(t, []byte{12}, a.broadcast(courier.Broadcast{Reducer: "count"}, a.ring).Value())
+	require.Equal(t, []byte{12}, a.broadcast(messaging.Broadcast{Reducer: "count"}, a.ring).Value())
 }
 
 func TestWideningGoesOnPastAPeerThatNeverAnswers(t *testing.T) {
@@ -152,7 +152,7 @@ func TestWideningGoesOnPastAPeerThatNeverAnswers(t *testing.T) {
 	a.ring[1].Host.Handle(wire.Spread, func(peer.ID, []byte, func([]byte)) {})
 	began := a.World.Elapsed()
 	o, err := await(a, func(done func(service.Outcome, error)) {
-		a.ring[0].Node.Courier.Broadcast(courier.Broadcast{Topic: "every tenth", Enough: 2}, time.Minute, done)
+		a.ring[0].Node.Courier.Broadcast(messaging.Broadcast{Topic: "every tenth", Enough: 2}, time.Minute, done)
 	})
 	require.NoError(t, err)
 	require.Equal(t, 2, o.Answered)
@@ -190,9 +190,9 @@ func TestASenderIsPacedAndThenRefused(t *testing.T) {
 		a.heard = map[peer.ID]int{}
 		refused := 0
 		for range 100 {
-			a.ring[0].Node.Courier.Broadcast(courier.Broadcast{Data: make([]byte, size)}, 30*time.Second, func(_ service.Outcome, err error) {
+			a.ring[0].Node.Courier.Broadcast(messaging.Broadcast{Data: make([]byte, size)}, 30*time.Second, func(_ service.Outcome, err error) {
 				if err != nil {
-					require.ErrorIs(t, err, fault.ErrBusy)
+					require.ErrorIs(t, err, errkind.ErrBusy)
 					refused++
 				}
 			})
@@ -201,7 +201,7 @@ func TestASenderIsPacedAndThenRefused(t *testing.T) {
 		require.Equal(t, 100-allowed, refused)
 		require.Equal(t, allowed*5/7, a.heard[a.ring[2].ID])
 		a.World.Run(time.Second)
-		cancel := a.ring[0].Node.Courier.Broadcast(courier.Broadcast{}, 30*time.Second, func(service.Outcome, error) {})
+		cancel := a.ring[0].Node.Courier.Broadcast(messaging.Broadcast{}, 30*time.Second, func(service.Outcome, error) {})
 		cancel() // while it waits for its turn
 		a.World.Run(time.Minute)
 		require.Equal(t, allowed, a.heard[a.ring[2].ID])
@@ -242,7 +242,7 @@ func TestValuesOutliveARestartAndLeaveAWatchWithTheirPeer(t *testing.T) {
 	for i := range 4095 {
 		victim.Node.Attributes.Set(fmt.Sprint(i), 1, func(err error) { require.NoError(t, err) })
 	}
-	require.ErrorIs(t, set(victim, "one too many", 1), fault.ErrFull)
+	require.ErrorIs(t, set(victim, "one too many", 1), errkind.ErrFull)
 	require.NoError(t, set(victim, "x", 2))
 	expect(9)
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -53,7 +53,7 @@ func fetchCharter(env loop.Env, from chordadapter.Contact, network trust.Network
 			return
 		}
 		var c *charter.Charter
-		env.Work(func() { c, err = charter.Parse(received, network) }, func() { done(c, fault.Mark(errFalseCharter, err)) })
+		env.Work(func() { c, err = charter.Parse(received, network) }, func() { done(c, errkind.Mark(errFalseCharter, err)) })
 	}
 	ask()
 }

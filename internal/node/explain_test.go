@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -64,5 +64,5 @@ func TestAnExplanationListsTheLargestAmountsAndAddsUp(t *testing.T) {
 	}
 	require.NotZero(t, min(complaints, unlisted), "the market should have both")
 	_, _, err := net.Peers[3].Explain("nobody")
-	require.ErrorIs(t, err, fault.ErrNotFound)
+	require.ErrorIs(t, err, errkind.ErrNotFound)
 }

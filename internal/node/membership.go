@@ -10,7 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/storage/store"
@@ -36,11 +36,11 @@ func Enrol(disk store.Disk, key crypto.PrivKey, invite *charter.Invite, settings
 	case err != nil:
 		return Membership{}, err
 	case owner != nil && peer.ID(owner) != self:
-		return Membership{}, fault.Invalid("the folder holds the data of peer %s, but the key is that of %s: start with the same key as before, or in a new folder", peer.ID(owner), self)
+		return Membership{}, errkind.Invalid("the folder holds the data of peer %s, but the key is that of %s: start with the same key as before, or in a new folder", peer.ID(owner), self)
 	case stored != nil:
 		return resume(disk, string(stored), invite)
 	case invite != nil && len(invite.Seeds) == 0:
-		return Membership{}, fault.Invalid("the invite names no peer: get a new one with `powerring invite` on a member")
+		return Membership{}, errkind.Invalid("the invite names no peer: get a new one with `powerring invite` on a member")
 	case invite != nil:
 		return Membership{Invite: *invite}, nil
 	}
@@ -54,7 +54,7 @@ func resume(disk store.Disk, stored string, given *charter.Invite) (Membership, 
 	}
 	if given != nil {
 		if given.Network != invite.Network || given.Secret != invite.Secret {
-			return Membership{}, fault.Invalid("this peer already belongs to a network, and the invite is for another one (or has another secret): use a new folder to join that")
+			return Membership{}, errkind.Invalid("this peer already belongs to a network, and the invite is for another one (or has another secret): use a new folder to join that")
 		}
 		invite.Seeds = slices.Concat(given.Seeds, invite.Seeds)
 	}

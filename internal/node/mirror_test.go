@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/scoring/epoch"
@@ -60,7 +60,7 @@ func TestMirrorsFollowEachEpochAndAnswerWithoutAsking(t *testing.T) {
 				require.Equal(t, []trust.Entry{entry}, got.Top)
 			}
 			_, err = p.Score("nobody")
-			require.ErrorIs(t, err, fault.ErrNotFound)
+			require.ErrorIs(t, err, errkind.ErrNotFound)
 		}
 		net.World.Observe = nil
 		require.False(t, net.Peers[0].Node.Epochs.Mirrored())

@@ -14,14 +14,14 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/aggregate"
 	"github.com/powerring/powerring/internal/services/attribute"
-	"github.com/powerring/powerring/internal/services/courier"
+	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/internal/services/pagoda"
+	"github.com/powerring/powerring/internal/services/pagoda/kv"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
-	"github.com/powerring/powerring/internal/services/pagoda/shelf"
 	"github.com/powerring/powerring/internal/services/search/trie"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/storage/charter"
@@ -63,10 +63,10 @@ type Node struct {
 	Services   *service.Registry
 	Aggregator *aggregate.Aggregator
 	Attributes *attribute.Attributes
-	Courier    *courier.Courier
+	Courier    *messaging.Courier
 	Tries      *trie.Tries
 	Pagoda     *pagoda.Pagoda
-	Shelf      *shelf.Shelf
+	Shelf      *kv.Shelf
 	Streams    *multicast.Streams
 
 	env       loop.Env
@@ -169,7 +169,7 @@ func assemble(config Config) (*Node, error) {
 	if n.Attributes, err = attribute.New(env, disk, n.Services, n.Aggregator); err != nil {
 		return nil, err
 	}
-	n.Courier = courier.New(courier.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.keeper.IsBanned, Refused: n.Refused})
+	n.Courier = messaging.New(messaging.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.keeper.IsBanned, Refused: n.Refused})
 	n.attachTries()
 	n.attachPagoda(config)
 	n.Epochs.OnOwnScore = func() {
@@ -196,7 +196,7 @@ func checkBan(c *charter.Charter, self peer.ID) error {
 	if !c.IsBanned(self) {
 		return nil
 	}
-	return fault.Mark(fault.ErrNotAllowed, fmt.Errorf("the network's founder has banned this peer: ask the founder to run `powerring network set --unban %s`", self))
+	return errkind.Mark(errkind.ErrNotAllowed, fmt.Errorf("the network's founder has banned this peer: ask the founder to run `powerring network set --unban %s`", self))
 }
 
 // inviteSeeds is how many peers an invite names, so that it outlives any one.

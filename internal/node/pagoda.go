@@ -5,8 +5,8 @@ import (
 
 	"github.com/powerring/powerring/internal/scoring/mirror"
 	"github.com/powerring/powerring/internal/services/pagoda"
+	"github.com/powerring/powerring/internal/services/pagoda/kv"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
-	"github.com/powerring/powerring/internal/services/pagoda/shelf"
 )
 
 // reputation tells the Pagoda of scores.
@@ -19,7 +19,7 @@ func (r reputation) Scored() bool {
 
 func (n *Node) attachPagoda(config Config) {
 	n.Pagoda = pagoda.New(n.env, n.Ring, reputation{trieSource{n}}, cmp.Or(config.Bandwidth, pagoda.DefaultBandwidth))
-	n.Shelf = shelf.New(n.env, n.Ring, n.Pagoda)
+	n.Shelf = kv.New(n.env, n.Ring, n.Pagoda)
 	n.Streams = multicast.New(multicast.Parts{Env: n.env, Ring: n.Ring, Pagoda: n.Pagoda, Key: n.key, Network: n.charter.Network, Refused: n.Refused})
 	mirror.Attach(n.Streams, n.Epochs, config.Mirror)
 }

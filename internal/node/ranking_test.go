@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sample"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
@@ -115,7 +115,7 @@ func TestQueriesSelectFromTheRanking(t *testing.T) {
 	if require.NoError(t, err); !reflect.DeepEqual(got.Top[0], last) {
 		t.Errorf("score gives %+v, want %+v", got.Top[0], last)
 	}
-	if _, err := p.Score("nobody"); !errors.Is(err, fault.ErrNotFound) {
+	if _, err := p.Score("nobody"); !errors.Is(err, errkind.ErrNotFound) {
 		t.Errorf("a stranger's score gives %v", err)
 	}
 }
@@ -190,11 +190,11 @@ func TestSubmitRefusesTheWholeBatchForOneBadRating(t *testing.T) {
 		rating trust.Rating
 		kind   error
 	}{
-		"of oneself":         {member, trust.Rating{Subject: member.ID.String(), Value: 1}, fault.ErrInvalid},
-		"too far ahead":      {founder, trust.Rating{Subject: "ash", Value: 1, Time: sim.Start.Add(time.Hour)}, fault.ErrInvalid},
-		"too large":          {founder, trust.Rating{Subject: "ash", Value: 2e30}, fault.ErrInvalid},
-		"not by an issuer":   {member, trust.Rating{Rater: "oak", Subject: "ash", Value: 1}, fault.ErrNotAllowed},
-		"by some other peer": {founder, trust.Rating{Rater: member.ID.String(), Subject: "ash", Value: 1}, fault.ErrNotAllowed},
+		"of oneself":         {member, trust.Rating{Subject: member.ID.String(), Value: 1}, errkind.ErrInvalid},
+		"too far ahead":      {founder, trust.Rating{Subject: "ash", Value: 1, Time: sim.Start.Add(time.Hour)}, errkind.ErrInvalid},
+		"too large":          {founder, trust.Rating{Subject: "ash", Value: 2e30}, errkind.ErrInvalid},
+		"not by an issuer":   {member, trust.Rating{Rater: "oak", Subject: "ash", Value: 1}, errkind.ErrNotAllowed},
+		"by some other peer": {founder, trust.Rating{Rater: member.ID.String(), Subject: "ash", Value: 1}, errkind.ErrNotAllowed},
 	} {
 		if err := c.at.Submit(trust.Rating{Subject: "elm", Value: 1}, c.rating); !errors.Is(err, c.kind) {
 			t.Errorf("a rating %s gives %v, want %v", name, err, c.kind)

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/replica"
 	"github.com/powerring/powerring/trust"
 )
@@ -29,10 +29,10 @@ func (n *Node) SubmitRecords(records []*trust.Record, timeout time.Duration, don
 			switch err := cmp.Or(forged[i], replica.CheckSubmitted(record, c, now)); {
 			case err == nil:
 				counting = append(counting, record)
-			case errors.Is(err, fault.ErrNotAllowed) && c.MayHaveSigned(record.Signer(), record.Rater()) == nil:
+			case errors.Is(err, errkind.ErrNotAllowed) && c.MayHaveSigned(record.Signer(), record.Rater()) == nil:
 				skipped = append(skipped, record)
 			default:
-				failure = fault.Mark(fault.ErrInvalid, fmt.Errorf("record %d, of %q: %w", i+1, record.Rater(), err))
+				failure = errkind.Mark(errkind.ErrInvalid, fmt.Errorf("record %d, of %q: %w", i+1, record.Rater(), err))
 				return
 			}
 		}

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/trust"
@@ -92,9 +92,9 @@ func (s *submitting) check(r trust.Rating) (trust.Rating, error) {
 	r, err := r.Clean()
 	switch {
 	case err != nil:
-		return r, fault.Mark(fault.ErrInvalid, err)
+		return r, errkind.Mark(errkind.ErrInvalid, err)
 	case r.Rater == r.Subject:
-		return r, fault.Invalid("%q cannot rate itself: rate another subject", r.Rater)
+		return r, errkind.Invalid("%q cannot rate itself: rate another subject", r.Rater)
 	}
 	if err := ledger.CheckTime(r.Time, s.now); err != nil {
 		return r, err

@@ -8,7 +8,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // Rate is in bytes a second.
@@ -29,7 +29,7 @@ func ParseUpTo(text string, useful Rate) (Rate, error) {
 	size := strings.TrimSuffix(strings.TrimSpace(text), "/s")
 	bytes, err := humanize.ParseBytes(size)
 	if err != nil || strings.HasSuffix(size, "b") || strings.Contains(size, ",") {
-		return 0, fault.Invalid("%.40q is not a rate in bytes a second: write it like 500kB/s or 1.5MB/s", text)
+		return 0, errkind.Invalid("%.40q is not a rate in bytes a second: write it like 500kB/s or 1.5MB/s", text)
 	}
 	rate := Rate(min(bytes, math.MaxInt64))
 	return rate, rate.check(useful)
@@ -40,7 +40,7 @@ func (r Rate) Check() error { return r.check(Max) }
 
 func (r Rate) check(useful Rate) error {
 	if r < Min || r > Max {
-		return fault.Invalid("%s is out of range: use %s to %s", r, Min, useful)
+		return errkind.Invalid("%s is out of range: use %s to %s", r, Min, useful)
 	}
 	return nil
 }

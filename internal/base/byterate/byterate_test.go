@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 func TestParse(t *testing.T) {
@@ -16,7 +16,7 @@ func TestParse(t *testing.T) {
 	}
 	for _, text := range []string{"", "fast", "-1MB/s", "0", "999B/s", "2TB/s", "8Mb/s", "8kb/s", "8Mbps", "8Mbit/s", "1,5MB/s", "1MB/min", "NaN", "99999EB/s"} {
 		_, err := Parse(text)
-		require.ErrorIs(t, err, fault.ErrInvalid, text)
+		require.ErrorIs(t, err, errkind.ErrInvalid, text)
 	}
 }
 

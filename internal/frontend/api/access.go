@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -20,7 +20,7 @@ const (
 	anyone
 )
 
-var errPageKey = fault.Mark(peer.ErrNotAllowed, errors.New("the key of the web page's link is not enough for this: use the file `token` in the peer's folder"))
+var errPageKey = errkind.Mark(peer.ErrNotAllowed, errors.New("the key of the web page's link is not enough for this: use the file `token` in the peer's folder"))
 
 func (s *service) start(p *peer.Peer, token string) {
 	s.peer, s.token, s.scraper = p, token, newScraper(p.Metrics())

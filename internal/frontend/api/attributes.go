@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -51,7 +51,7 @@ func (s *service) publish(r *http.Request) (Attribute, error) {
 		return Attribute{}, err
 	}
 	if body.Value == nil {
-		return Attribute{}, fault.Invalid(`the body has no "value": send JSON like %s`, example)
+		return Attribute{}, errkind.Invalid(`the body has no "value": send JSON like %s`, example)
 	}
 	publish := s.peer.Publish
 	if body.Transient {
@@ -78,7 +78,7 @@ func (s *service) aggregate(w http.ResponseWriter, r *http.Request) error {
 			return s.peer.WatchAggregate(ctx, query, period)
 		})
 	case period != 0:
-		return fault.Invalid("a period is for a watch: add watch=true, or leave it out")
+		return errkind.Invalid("a period is for a watch: add watch=true, or leave it out")
 	}
 	return answer(func(r *http.Request) (peer.Aggregate, error) { return s.peer.Aggregate(r.Context(), query) })(w, r)
 }
@@ -92,7 +92,7 @@ func (c *Client) Attributes(ctx context.Context) (Attributes, error) {
 func (c *Client) Publish(ctx context.Context, name string, value float64, transient bool) (Attribute, error) {
 	body, err := json.Marshal(valueBody{&value, transient})
 	if err != nil {
-		return Attribute{}, fault.Invalid("value %v is out of range: use a finite number between -1e30 and 1e30", value)
+		return Attribute{}, errkind.Invalid("value %v is out of range: use a finite number between -1e30 and 1e30", value)
 	}
 	return call[Attribute](ctx, c, request{method: http.MethodPut, path: "/v1/attributes/" + escapeName(name), body: body})
 }

@@ -10,7 +10,7 @@ import (
 	"net/http"
 	"unicode/utf8"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 const maxBodyBytes = 16 << 20
@@ -24,7 +24,7 @@ func decodeBody[T any](r io.Reader, body *T, example string) error {
 		err = decodeStrictly(data, body)
 	}
 	if err != nil {
-		return fault.Invalid("the body cannot be read (%w): send JSON like %s", err, example)
+		return errkind.Invalid("the body cannot be read (%w): send JSON like %s", err, example)
 	}
 	return nil
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -59,7 +59,7 @@ func (s *service) broadcast(r *http.Request) (Delivery, error) {
 		return Delivery{}, err
 	}
 	if (body.Text == nil) == (body.Data == nil) {
-		return Delivery{}, fault.Invalid(`the body needs either "text", or "data" in base64: send JSON like %s`, example)
+		return Delivery{}, errkind.Invalid(`the body needs either "text", or "data" in base64: send JSON like %s`, example)
 	}
 	if body.Text != nil {
 		body.Data = []byte(*body.Text)

@@ -5,14 +5,14 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 )
 
 var (
 	errUnauthorized = errors.New("the token is missing or wrong: send the header `Authorization: Bearer TOKEN`, with the contents of the file `token` in the peer's folder")
 	errMethod       = errors.New("wrong method")
-	errTooLarge     = fault.Invalid("the body is larger than the limit of 16 MiB: send its content in several requests")
+	errTooLarge     = errkind.Invalid("the body is larger than the limit of 16 MiB: send its content in several requests")
 )
 
 type errorBody struct {
@@ -49,7 +49,7 @@ func statusOf(err error) int {
 func errorOf(status int, text string) error {
 	for _, s := range statuses {
 		if s.status == status {
-			return fault.Mark(s.kind, errors.New(text))
+			return errkind.Mark(s.kind, errors.New(text))
 		}
 	}
 	return errors.New(text)

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
@@ -73,7 +73,7 @@ func (s *service) submitRecords(r *http.Request) (RecordsReceipt, error) {
 	for i, data := range body.Records {
 		var err error
 		if records[i], err = trust.ParseRecord(data); err != nil {
-			return RecordsReceipt{}, fault.Invalid("record %d: %w", i+1, err)
+			return RecordsReceipt{}, errkind.Invalid("record %d: %w", i+1, err)
 		}
 	}
 	skipped, err := s.peer.SubmitRecords(r.Context(), records...)

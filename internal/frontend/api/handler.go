@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -40,7 +40,7 @@ func newHandler(s *service, own site) http.Handler {
 		})
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		writeError(w, fault.Mark(peer.ErrNotFound, fmt.Errorf("there is no route %.100q: try /v1/status or /v1/top", r.URL.Path)))
+		writeError(w, errkind.Mark(peer.ErrNotFound, fmt.Errorf("there is no route %.100q: try /v1/status or /v1/top", r.URL.Path)))
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := own.check(r); err != nil {
@@ -70,11 +70,11 @@ func (s *service) dispatch(routes []route, w http.ResponseWriter, r *http.Reques
 func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
 	query, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
-		return fault.Invalid("the query is malformed (%v): separate parameters with &, and write a %% as %%25", err)
+		return errkind.Invalid("the query is malformed (%v): separate parameters with &, and write a %% as %%25", err)
 	}
 	for _, name := range slices.Sorted(maps.Keys(query)) {
 		if name != "timeout" && !slices.Contains(rt.params, name) {
-			return fault.Invalid("there is no parameter %.40q: this route takes %s", name, strings.Join(append(slices.Clip(rt.params), "timeout"), ", "))
+			return errkind.Invalid("there is no parameter %.40q: this route takes %s", name, strings.Join(append(slices.Clip(rt.params), "timeout"), ", "))
 		}
 	}
 	var timeout time.Duration
@@ -88,7 +88,7 @@ func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
 	}
 	err = rt.serve(w, r)
 	if errors.Is(err, context.DeadlineExceeded) && r.Context().Err() != nil {
-		return fault.Timeout("the peer did not finish in time: try again with a longer timeout")
+		return errkind.Timeout("the peer did not finish in time: try again with a longer timeout")
 	}
 	return err
 }

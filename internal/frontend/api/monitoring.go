@@ -9,14 +9,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/base/version"
 	"github.com/powerring/powerring/peer"
 )
 
 const scrapesAtOnce = 8
 
-var errStarting = fault.Mark(peer.ErrClosed, errors.New("the peer is starting, and has not yet joined its ring: try again in a moment"))
+var errStarting = errkind.Mark(peer.ErrClosed, errors.New("the peer is starting, and has not yet joined its ring: try again in a moment"))
 
 type health struct {
 	OK bool `json:"ok"`
@@ -31,7 +31,7 @@ func (s *service) ready(r *http.Request) (health, error) {
 	}
 	_, err := s.peer.Top(r.Context(), peer.Query{K: 1})
 	if err != nil {
-		err = fault.Mark(peer.ErrClosed, errors.New(err.Error())) // of no other kind
+		err = errkind.Mark(peer.ErrClosed, errors.New(err.Error())) // of no other kind
 	}
 	return health{true}, err
 }

@@ -13,7 +13,7 @@ import (
 	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 	"github.com/powerring/powerring/peer"
 )
@@ -89,7 +89,7 @@ func (s *service) explainEnd(err error) error {
 func ParseSource(text string) (peer.ID, error) {
 	source, err := libp2ppeer.Decode(text)
 	if err != nil {
-		return "", fault.Invalid("the source %.60q is not a peer ID: `powerring id` prints it at the sender", text)
+		return "", errkind.Invalid("the source %.60q is not a peer ID: `powerring id` prints it at the sender", text)
 	}
 	return source, nil
 }

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
@@ -54,7 +54,7 @@ func (c *Client) Charter(ctx context.Context) (peer.Charter, error) {
 func (c *Client) Amend(ctx context.Context, amendment peer.Amendment) (peer.Charter, error) {
 	body, err := json.Marshal(amendment)
 	if err != nil {
-		return peer.Charter{}, fault.Invalid("a number of the change is not finite (%w)", err)
+		return peer.Charter{}, errkind.Invalid("a number of the change is not finite (%w)", err)
 	}
 	return call[peer.Charter](ctx, c, request{method: http.MethodPatch, path: "/v1/network", body: body})
 }

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -22,11 +22,11 @@ type site struct {
 
 func (s site) check(r *http.Request) error {
 	if host := (&url.URL{Host: r.Host}).Hostname(); !s.named(host) {
-		return fault.Mark(peer.ErrNotAllowed, fmt.Errorf("this API does not answer to the Host %.100q: use its address, or start the peer with --api-host NAME", r.Host))
+		return errkind.Mark(peer.ErrNotAllowed, fmt.Errorf("this API does not answer to the Host %.100q: use its address, or start the peer with --api-host NAME", r.Host))
 	}
 	for _, origin := range r.Header.Values("Origin") {
 		if from, err := url.Parse(origin); err != nil || !strings.EqualFold(from.Host, r.Host) {
-			return fault.Mark(peer.ErrNotAllowed, fmt.Errorf("the request comes from a page of %.100q: call the API from a program, or from its own pages", origin))
+			return errkind.Mark(peer.ErrNotAllowed, fmt.Errorf("the request comes from a page of %.100q: call the API from a program, or from its own pages", origin))
 		}
 	}
 	return nil

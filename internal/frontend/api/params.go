@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/trust"
 )
@@ -20,7 +20,7 @@ func readK(params url.Values, k *int) (err error) {
 		return nil
 	}
 	if *k, err = strconv.Atoi(params.Get("k")); err != nil {
-		return fault.Invalid("k is %.40q: use a whole number", params.Get("k"))
+		return errkind.Invalid("k is %.40q: use a whole number", params.Get("k"))
 	}
 	return epoch.CheckK(*k)
 }
@@ -31,7 +31,7 @@ func readFlag(params url.Values, name string, flag *bool) (err error) {
 		return nil
 	}
 	if *flag, err = strconv.ParseBool(params.Get(name)); err != nil {
-		return fault.Invalid("%s is %.40q: use true or false", name, params.Get(name))
+		return errkind.Invalid("%s is %.40q: use true or false", name, params.Get(name))
 	}
 	return nil
 }
@@ -43,7 +43,7 @@ func readNumber(params url.Values, name string, number **float64) error {
 	}
 	value, err := strconv.ParseFloat(params.Get(name), 64)
 	if err != nil && !errors.Is(err, strconv.ErrRange) {
-		return fault.Invalid("%s is %.40q: use a number, such as -5 or 0.25, and write a plus sign as %%2B", name, params.Get(name))
+		return errkind.Invalid("%s is %.40q: use a number, such as -5 or 0.25, and write a plus sign as %%2B", name, params.Get(name))
 	}
 	*number = &value
 	return nil
@@ -54,7 +54,7 @@ func readDuration(params url.Values, name string, d *time.Duration) (err error) 
 		return nil
 	}
 	if *d, err = time.ParseDuration(params.Get(name)); err != nil || *d <= 0 {
-		return fault.Invalid("%s %.40q is not a duration above zero: write it like 500ms, 30s or 5m", name, params.Get(name))
+		return errkind.Invalid("%s %.40q is not a duration above zero: write it like 500ms, 30s or 5m", name, params.Get(name))
 	}
 	return nil
 }

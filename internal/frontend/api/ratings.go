@@ -5,7 +5,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/trust"
 )
@@ -56,7 +56,7 @@ func decodeRatings(r io.Reader) ([]trust.Rating, error) {
 		return nil, err
 	}
 	if body.Ratings == nil {
-		return nil, fault.Invalid(`the body has no "ratings": send JSON like %s`, ratingsExample)
+		return nil, errkind.Invalid(`the body has no "ratings": send JSON like %s`, ratingsExample)
 	}
 	return ratingsOf(body.Ratings)
 }
@@ -65,14 +65,14 @@ func ratingsOf(bodies []ratingBody) (_ []trust.Rating, err error) {
 	ratings := make([]trust.Rating, len(bodies))
 	for i, r := range bodies {
 		if r.Value == nil {
-			return nil, fault.Invalid("rating %d has no value: give a number, or 0 to withdraw a rating", i+1)
+			return nil, errkind.Invalid("rating %d has no value: give a number, or 0 to withdraw a rating", i+1)
 		}
 		ratings[i] = trust.Rating{Rater: r.Rater, Subject: r.Subject, Value: *r.Value, Ref: r.Ref}
 		if r.Time == "" {
 			continue
 		}
 		if ratings[i].Time, err = ratingfile.ParseTime(string(r.Time)); err != nil {
-			return nil, fault.Invalid("rating %d: %w", i+1, err)
+			return nil, errkind.Invalid("rating %d: %w", i+1, err)
 		}
 	}
 	return ratings, nil

@@ -13,7 +13,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 const (
@@ -63,7 +63,7 @@ func (c *Client) exchange(ctx context.Context, r request, read func(*json.Decode
 		case ended && errors.Is(err, errUnauthorized):
 			return err
 		case ended:
-			return fault.Timeout("the peer in %s is starting or stopping, and did not answer in time: try again", c.folder)
+			return errkind.Timeout("the peer in %s is starting or stopping, and did not answer in time: try again", c.folder)
 		}
 	}
 }
@@ -127,7 +127,7 @@ func (c *Client) explain(err error) error {
 	case errors.Is(err, context.Canceled):
 		return errors.New("interrupted")
 	case errors.Is(err, context.DeadlineExceeded):
-		return fault.Timeout("the peer in %s did not answer in time: check that it is not frozen or overloaded, or use a longer --timeout", c.folder)
+		return errkind.Timeout("the peer in %s did not answer in time: check that it is not frozen or overloaded, or use a longer --timeout", c.folder)
 	case errors.Is(err, errNoPeer), failed != nil && failed.Op == "dial":
 		return errNoPeer
 	}

@@ -15,7 +15,7 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 	"golang.org/x/net/netutil"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/folder"
 	"github.com/powerring/powerring/peer"
 )
@@ -100,7 +100,7 @@ func bind(dir folder.Folder, address string) (net.Listener, error) {
 	}
 	host, port, err := net.SplitHostPort(address)
 	if _, badPort := strconv.ParseUint(port, 10, 16); err != nil || badPort != nil {
-		return nil, fault.Invalid("%q is not an address for the API: write it like 127.0.0.1:%d", address, usualPort)
+		return nil, errkind.Invalid("%q is not an address for the API: write it like 127.0.0.1:%d", address, usualPort)
 	}
 	if host == "" {
 		address = "127.0.0.1:" + port

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/web"
 	"github.com/powerring/powerring/peer"
 )
@@ -29,7 +29,7 @@ func (s *service) link(*http.Request) (Link, error) { return Link{s.pageLink()},
 func servePage(w http.ResponseWriter, r *http.Request) error {
 	content, contentType, ok := web.File(cmp.Or(r.PathValue("file"), web.Index))
 	if !ok {
-		return fault.Mark(peer.ErrNotFound, fmt.Errorf("the web page has no file %.100q: open /", r.PathValue("file")))
+		return errkind.Mark(peer.ErrNotFound, fmt.Errorf("the web page has no file %.100q: open /", r.PathValue("file")))
 	}
 	w.Header().Set("Content-Security-Policy", web.Policy)
 	w.Header().Set("Referrer-Policy", "same-origin")

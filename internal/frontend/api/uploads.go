@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"sync"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -47,7 +47,7 @@ func (u *uploads) stop(r *http.Request) (Stopped, error) {
 	name := pathName(r)
 	stop := u.stops[name]
 	if stop == nil {
-		return Stopped{}, fault.Mark(peer.ErrNotFound, fmt.Errorf("this peer is not sending %q: `powerring status` lists its streams", name))
+		return Stopped{}, errkind.Mark(peer.ErrNotFound, fmt.Errorf("this peer is not sending %q: `powerring status` lists its streams", name))
 	}
 	(*stop)(errStopped)
 	return Stopped{name}, nil

@@ -7,7 +7,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -26,7 +26,7 @@ func ReadAnchors(r io.Reader, options Options) (anchors []trust.Anchor, report R
 		})
 	}
 	if report.Rows = len(anchors); err == nil && len(anchors) == 0 {
-		err = fault.Invalid("the file names no anchor: put a name on each line")
+		err = errkind.Invalid("the file names no anchor: put a name on each line")
 	}
 	return anchors, report, err
 }

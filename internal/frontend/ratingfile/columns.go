@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // The roles of columns.
@@ -89,7 +89,7 @@ func newColumns(s schema, flag string) (columns, error) {
 			}
 		}
 		if _, twice := c.given[role]; role == absent || role >= roles || twice || column == "0" {
-			return c, fault.Invalid("--columns is %.60q: write it like rater=buyer,subject=seller,value=3, with each of %s at most once, "+
+			return c, errkind.Invalid("--columns is %.60q: write it like rater=buyer,subject=seller,value=3, with each of %s at most once, "+
 				"and a heading or a number from 1", flag, strings.Join(roleNames[:], ", "))
 		}
 		c.given[role] = strings.TrimSpace(column)

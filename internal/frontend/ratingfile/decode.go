@@ -17,7 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // How bytes become UTF-8.
@@ -51,7 +51,7 @@ func decode(r io.Reader, named string, report *Report) (*bufio.Reader, error) {
 	start := peek(raw)
 	for _, kind := range otherKinds {
 		if bytes.HasPrefix(start, []byte(kind.start)) {
-			return nil, fault.Invalid("the file is %s", kind.remedy)
+			return nil, errkind.Invalid("the file is %s", kind.remedy)
 		}
 	}
 	decoder, err := decoderFor(start, named, report)
@@ -63,7 +63,7 @@ func decode(r io.Reader, named string, report *Report) (*bufio.Reader, error) {
 		_, _ = text.Discard(len(byteOrderMark)) // it is in the buffer
 	}
 	if bytes.IndexByte(peek(text), 0) >= 0 {
-		return nil, fault.Invalid("the file is not text, or is a tar archive: save it as CSV, unpack it, or name its encoding with --encoding")
+		return nil, errkind.Invalid("the file is not text, or is a tar archive: save it as CSV, unpack it, or name its encoding with --encoding")
 	}
 	return text, nil
 }
@@ -92,7 +92,7 @@ func damaged(err error) error {
 	if _, system := errors.AsType[*fs.PathError](err); system {
 		return err
 	}
-	return fault.Invalid("the gzipped file is damaged or cut short (%s): copy it again", err.Error())
+	return errkind.Invalid("the gzipped file is damaged or cut short (%s): copy it again", err.Error())
 }
 
 func decoderFor(start []byte, named string, report *Report) (transform.Transformer, error) {
@@ -100,7 +100,7 @@ func decoderFor(start []byte, named string, report *Report) (transform.Transform
 	if named != "" {
 		var err error
 		if given, err = htmlindex.Get(named); err != nil {
-			return nil, fault.Invalid("--encoding is %.40q: use a name such as utf-8, windows-1252, windows-1251, macintosh or shift_jis", named)
+			return nil, errkind.Invalid("--encoding is %.40q: use a name such as utf-8, windows-1252, windows-1251, macintosh or shift_jis", named)
 		}
 	}
 	has := func(mark string) bool { return bytes.HasPrefix(start, []byte(mark)) }

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // How the start of a text tells its separator and its header.
@@ -42,7 +42,7 @@ func separatorsOf(flag string) (string, error) {
 	if given := cmp.Or(named[flag], flag); len(given) == 1 && given != `"` || flag == "" {
 		return given, nil
 	}
-	return "", fault.Invalid("--separator is %.40q: use one character, tab or space", flag)
+	return "", errkind.Invalid("--separator is %.40q: use one character, tab or space", flag)
 }
 
 // commented returns a line less its leading marks, if it has any.

@@ -10,7 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -28,7 +28,7 @@ func FuzzRatings(f *testing.F) {
 		options := Options{Sum: sum, SkipBad: sum, Now: time.Unix(1_800_000_000, 0)}
 		set, _, err := Read(bytes.NewReader(data), options)
 		if err != nil {
-			require.ErrorIs(t, err, fault.ErrInvalid)
+			require.ErrorIs(t, err, errkind.ErrInvalid)
 			return
 		}
 		ratings := List(set)
@@ -77,7 +77,7 @@ func FuzzSignedRecords(f *testing.F) {
 		HoldsRecords(bufio.NewReader(bytes.NewReader(data)))
 		records, err := ReadRecords(bytes.NewReader(data), trust.NetworkID{})
 		if err != nil {
-			require.ErrorIs(t, err, fault.ErrInvalid)
+			require.ErrorIs(t, err, errkind.ErrInvalid)
 		}
 		for _, record := range records {
 			require.Equal(t, signed[0].ID(), record.ID())

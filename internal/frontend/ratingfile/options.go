@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // Options say how to read a file. The strings are the flags of the same names,
@@ -50,11 +50,11 @@ func (r *Report) note(format string, args ...any) {
 func choose(flag, value string, choices ...string) (int, error) {
 	i := slices.Index(choices, strings.ToLower(value))
 	if i < 0 && value != "" {
-		return absent, fault.Invalid("--%s is %.40q: use %s", flag, value, strings.Join(choices, " or "))
+		return absent, errkind.Invalid("--%s is %.40q: use %s", flag, value, strings.Join(choices, " or "))
 	}
 	return i, nil
 }
 
 func atLine(number int, err error) error {
-	return fault.Mark(fault.ErrInvalid, fmt.Errorf("line %d: %w", number, err))
+	return errkind.Mark(errkind.ErrInvalid, fmt.Errorf("line %d: %w", number, err))
 }

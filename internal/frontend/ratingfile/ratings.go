@@ -6,7 +6,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/solver/ratingset"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/trust"
@@ -21,7 +21,7 @@ func Read(r io.Reader, options Options) (*ratingset.Set, Report, error) {
 	}
 	builder := c.feed.Close()
 	if err == nil && options.Neutral != nil && !c.valued && c.report.Rows > 0 {
-		err = fault.Invalid("the file has no values to take --neutral from: leave it out")
+		err = errkind.Invalid("the file has no values to take --neutral from: leave it out")
 	}
 	if err != nil {
 		return nil, Report{}, err

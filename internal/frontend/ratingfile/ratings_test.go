@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -138,7 +138,7 @@ func TestBadFilesNameTheLineAndTheCause(t *testing.T) {
 	} {
 		_, _, err := Read(strings.NewReader(text), Options{Now: now})
 		require.ErrorContains(t, err, message, "%.100q", text)
-		require.ErrorIs(t, err, fault.ErrInvalid)
+		require.ErrorIs(t, err, errkind.ErrInvalid)
 	}
 }
 
@@ -167,7 +167,7 @@ func TestAnAmbiguousFileNamesTheFlagEvenWhenBadRowsAreSkipped(t *testing.T) {
 	} {
 		_, _, err := Read(strings.NewReader(text), Options{Now: now, SkipBad: true})
 		require.ErrorContains(t, err, flag, text)
-		require.ErrorIs(t, err, fault.ErrInvalid)
+		require.ErrorIs(t, err, errkind.ErrInvalid)
 	}
 }
 
@@ -183,7 +183,7 @@ func TestBadFlagsAreNamed(t *testing.T) {
 	} {
 		_, _, err := Read(strings.NewReader("a,b\n"), options)
 		require.ErrorContains(t, err, flag)
-		require.ErrorIs(t, err, fault.ErrInvalid)
+		require.ErrorIs(t, err, errkind.ErrInvalid)
 	}
 }
 

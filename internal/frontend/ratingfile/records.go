@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -50,7 +50,7 @@ func ReadRecords(r io.Reader, network trust.NetworkID) (records []*trust.Record,
 		return nil, atLine(1, errors.New("this is not a file of signed records: make one with `powerring export --signed`"))
 	}
 	if format != recordsFormat {
-		return nil, fault.Invalid("the file has format %d and this build reads format %d: upgrade powerring", format, recordsFormat)
+		return nil, errkind.Invalid("the file has format %d and this build reads format %d: upgrade powerring", format, recordsFormat)
 	}
 	for line, err = text.next(); err == nil; line, err = text.next() {
 		encoded := bytes.TrimSpace([]byte(line.text))
@@ -67,7 +67,7 @@ func ReadRecords(r io.Reader, network trust.NetworkID) (records []*trust.Record,
 		return nil, err
 	}
 	if len(records) != count {
-		return nil, fault.Invalid("the file should hold %d records and has %d: copy or export it again", count, len(records))
+		return nil, errkind.Invalid("the file should hold %d records and has %d: copy or export it again", count, len(records))
 	}
 	return records, nil
 }

@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // shownBadRows is how many skipped rows are named.
@@ -70,7 +70,7 @@ func (s *scanner) scan(r io.Reader, visit func(*row) error) error {
 	switch {
 	case err != nil:
 	case bytes.HasPrefix(peek(text), []byte(recordsMagic+" ")):
-		err = fault.Invalid("the file holds signed records, which only `import` reads: export without --signed")
+		err = errkind.Invalid("the file holds signed records, which only `import` reads: export without --signed")
 	case s.Separator == "" && jsonStart.Match(peek(text)):
 		s.lossy = true
 		err = s.scanJSON(text)

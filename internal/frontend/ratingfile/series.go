@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 const maxSeriesCells = 1 << 24
@@ -24,7 +24,7 @@ func ReadSeries(r io.Reader) (rows [][]float64, _ error) {
 		l, err := all.next()
 		switch {
 		case errors.Is(err, io.EOF) && len(rows) == 0:
-			return nil, fault.Invalid("the file has no numbers: give each machine a row, and each moment a column")
+			return nil, errkind.Invalid("the file has no numbers: give each machine a row, and each moment a column")
 		case errors.Is(err, io.EOF):
 			return rows, nil
 		case err != nil:

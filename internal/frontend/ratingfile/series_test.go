@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 func TestSeriesInTheirUsualForms(t *testing.T) {
@@ -19,7 +19,7 @@ func TestSeriesInTheirUsualForms(t *testing.T) {
 		"": "no numbers", "t0,t1\n1,2": "line 1: column 1", "1,2\n3": "line 2: it has 1", "1,,2": "column 2", "1,5;2,5": "with a point", "1,NaN": "column 2", "1e31": "1e30", "1,2\n#N/A,3": "line 2",
 	} {
 		_, err := ReadSeries(strings.NewReader(text))
-		require.ErrorIs(t, err, fault.ErrInvalid, text)
+		require.ErrorIs(t, err, errkind.ErrInvalid, text)
 		require.ErrorContains(t, err, message)
 	}
 }

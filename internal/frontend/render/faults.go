@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/powerring/powerring/internal/lab/faults"
+	"github.com/powerring/powerring/internal/lab/chaos"
 )
 
 // Faults prints a row for each run of `sim faults`, their totals, and any violations.
-func Faults(w io.Writer, reports []faults.Report) error {
+func Faults(w io.Writer, reports []chaos.Report) error {
 	rows := [][]string{{"SEED", "PEERS", "FAULTS", "WRITES", "ACKNOWLEDGED", "ANSWERS", "PARTIAL", "SUMS", "EPOCHS", "VIOLATIONS", "TRACE"}}
 	var totals [8]int
 	var details string

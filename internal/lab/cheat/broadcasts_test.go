@@ -9,7 +9,7 @@ import (
 
 	"github.com/powerring/powerring/internal/lab/cheat"
 	"github.com/powerring/powerring/internal/lab/simnet"
-	"github.com/powerring/powerring/internal/services/courier"
+	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -27,7 +27,7 @@ func withheld(m *market, sender *simnet.Peer, text string) (body []byte) {
 		}
 		return honest
 	}
-	sender.Node.Courier.Broadcast(courier.Broadcast{Data: []byte(text)}, time.Second, func(service.Outcome, error) {})
+	sender.Node.Courier.Broadcast(messaging.Broadcast{Data: []byte(text)}, time.Second, func(service.Outcome, error) {})
 	m.World.Run(100 * time.Millisecond)
 	liar.Request = nil
 	return body
@@ -38,7 +38,7 @@ func TestBroadcastsCannotBeAlteredReplayedOrFlooded(t *testing.T) {
 	sender, relay, victim := m.Peers[1], m.Peers[2], m.Peers[3]
 	var heard []string
 	listen := func() {
-		victim.Node.Courier.OnNotice = func(n courier.Notice) { heard = append(heard, string(n.Data)) }
+		victim.Node.Courier.OnNotice = func(n messaging.Notice) { heard = append(heard, string(n.Data)) }
 	}
 	listen()
 	pass := func(body []byte) (verdict error) {

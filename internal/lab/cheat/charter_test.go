@@ -8,7 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/cheat"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/storage/charter"
@@ -30,7 +30,7 @@ func TestAnOldOrFalseCharterIsRefused(t *testing.T) {
 	m := newMarket(t, 5)
 	liar, victim, first := m.Peers[1], m.Peers[2], m.founder.Node.Charter()
 	m.amend(charter.Amendment{Alpha: new(0.3)})
-	require.ErrorIs(t, liar.Amend(charter.Amendment{Alpha: new(0.5)}), fault.ErrNotAllowed)
+	require.ErrorIs(t, liar.Amend(charter.Amendment{Alpha: new(0.5)}), errkind.ErrNotAllowed)
 	own, err := charter.Found(liar.Key, [32]byte{}, charter.DefaultSettings())
 	require.NoError(t, err)
 	resigned := func(signed []byte) []byte {
@@ -115,7 +115,7 @@ func TestRatingsCountOnlyWhileTheirSignerMaySign(t *testing.T) {
 	require.NoError(t, m.Grow(3)) // who are sent the records that do not count
 	require.NoError(t, m.founder.Wait())
 	m.expectTruth()
-	require.ErrorIs(t, issuer.Submit(issued), fault.ErrNotAllowed)
+	require.ErrorIs(t, issuer.Submit(issued), errkind.ErrNotAllowed)
 	require.False(t, rater.Node.Ring.Joined())
 
 	m.ratings = append(m.ratings, issued, own)
@@ -154,7 +154,7 @@ func TestAPeerThatWasBannedWhileAwayLearnsSo(t *testing.T) {
 	for range 2 {
 		p.Restart()
 		m.World.Run(15 * time.Second)
-		require.ErrorIs(t, p.Node.Banned(), fault.ErrNotAllowed)
+		require.ErrorIs(t, p.Node.Banned(), errkind.ErrNotAllowed)
 		require.False(t, p.Node.Ring.Joined())
 		p.Host.Kill()
 	}

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
@@ -122,7 +122,7 @@ func TestTheQuotaStopsOnePeerAndLeavesRoomForOthers(t *testing.T) {
 	withdrawal.Value = 0
 	require.NoError(t, liar.Submit(withdrawal))
 
-	require.ErrorIs(t, fill(liar, ""), fault.ErrFull)
+	require.ErrorIs(t, fill(liar, ""), errkind.ErrFull)
 	require.ErrorContains(t, fill(m.founder, "ash"), "network set --quota")
 	require.InDelta(t, quota-15_000, m.founder.Node.Replicas.Bytes(), 15_000)
 	require.ErrorContains(t, honest.Submit(bulk("", 1)...), "three quarters")

@@ -12,8 +12,8 @@ import (
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/attribute"
-	"github.com/powerring/powerring/internal/services/courier"
-	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/messaging"
+	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/services/search/trie"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/storage/charter"
@@ -54,12 +54,12 @@ func play(t testing.TB, meddle func(*market)) {
 		n.Attributes.Ask(attribute.Query{Function: function, Name: "x"}, time.Second, func(attribute.Answer, error) {})
 	}
 	for _, p := range net.Live() {
-		p.Node.Courier.Broadcast(courier.Broadcast{Data: []byte("hello"), Enough: 1}, time.Second, func(service.Outcome, error) {})
+		p.Node.Courier.Broadcast(messaging.Broadcast{Data: []byte("hello"), Enough: 1}, time.Second, func(service.Outcome, error) {})
 		for _, owner := range net.Live() {
 			p.Node.Courier.Route(owner.Node.Ring.Self().Position, "", nil, time.Second, func(service.Answer, error) {})
 		}
 	}
-	for kind := range digest.Kind(len(digest.Names)) {
+	for kind := range sketch.Kind(len(sketch.Names)) {
 		n.Find(trie.Query{Spec: trie.Spec{Name: "x", Digest: kind}, Max: 2, K: 9}, time.Second, func(trie.Result) {})
 	}
 	n.Chart(time.Second, func(node.Chart, error) {})
@@ -68,7 +68,7 @@ func play(t testing.TB, meddle func(*market)) {
 }
 
 func FuzzMessages(f *testing.F) {
-	fuzzMessages(f, play, wire.Ping, wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News, wire.Spread, wire.Letter, wire.Meet, wire.Visit)
+	fuzzMessages(f, play, wire.Ping, wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News, wire.Spread, wire.Route, wire.Meet, wire.Visit)
 }
 
 // fuzzMessages replaces one of the requests or replies of one peer, which must

@@ -10,7 +10,7 @@ import (
 
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simring"
-	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/services/search/trie"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -88,7 +88,7 @@ func Find(s Setup, rounds int) (FindResult, error) {
 		f.tries[p.ID] = trie.New(p.Host, p.Ring, f.values[p.ID])
 	}
 	for mapping := range trie.Mapping(len(trie.MappingNames)) {
-		for kind := range digest.Kind(len(digest.Names)) {
+		for kind := range sketch.Kind(len(sketch.Names)) {
 			spec := trie.Spec{Name: findAttribute, Digest: kind, Mapping: mapping}
 			f.result.Tries = append(f.result.Tries, TrieCost{Digest: kind.String(), Mapping: mapping.String(), spec: spec})
 		}
@@ -112,7 +112,7 @@ func (c *TrieCost) average(queries float64) {
 }
 
 // trieOf is the index, among the results, of the trie that a message names.
-func trieOf(index *pb.Index) int { return int(index.Mapping)*len(digest.Names) + int(index.Digest) }
+func trieOf(index *pb.Index) int { return int(index.Mapping)*len(sketch.Names) + int(index.Digest) }
 
 func (f *finding) round() {
 	for _, p := range f.peers {

@@ -11,8 +11,8 @@ import (
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simpagoda"
 	"github.com/powerring/powerring/internal/services/pagoda"
+	"github.com/powerring/powerring/internal/services/pagoda/kv"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
-	"github.com/powerring/powerring/internal/services/pagoda/shelf"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -53,7 +53,7 @@ type PagodaSize struct {
 type tower struct {
 	*simpagoda.Net
 	setup   Setup
-	shelves map[peer.ID]*shelf.Shelf
+	shelves map[peer.ID]*kv.Shelf
 	streams map[peer.ID]*multicast.Streams
 	opened  int
 }
@@ -84,10 +84,10 @@ func Pagoda(s Setup) (result PagodaResult, _ error) {
 }
 
 func newTower(s Setup) *tower {
-	t := &tower{Net: simpagoda.New(s.Seed), setup: s, shelves: map[peer.ID]*shelf.Shelf{}, streams: map[peer.ID]*multicast.Streams{}}
+	t := &tower{Net: simpagoda.New(s.Seed), setup: s, shelves: map[peer.ID]*kv.Shelf{}, streams: map[peer.ID]*multicast.Streams{}}
 	t.World.Delay = s.Delay
 	t.OnBoot = func(p *simpagoda.Peer) {
-		t.shelves[p.ID] = shelf.New(p.Host, p.Ring, p.Pagoda)
+		t.shelves[p.ID] = kv.New(p.Host, p.Ring, p.Pagoda)
 		t.streams[p.ID] = multicast.New(multicast.Parts{Env: p.Host, Ring: p.Ring, Pagoda: p.Pagoda, Key: p.Key, Refused: &refusal.Tally{}})
 	}
 	return t
@@ -159,7 +159,7 @@ func (t *tower) measureData(size *PagodaSize) (err error) {
 	for _, s := range t.shelves {
 		total, most, storing = total+s.Len(), max(most, s.Len()), storing+min(s.Len(), 1)
 	}
-	if want := shelf.Copies * keysPerPeer * size.Peers; err == nil && total != want {
+	if want := kv.Copies * keysPerPeer * size.Peers; err == nil && total != want {
 		return fmt.Errorf("the peers keep %d copies of values, and should keep %d", total, want)
 	}
 	size.MaxData, size.Storing = float64(most*size.Peers)/float64(total), float64(storing)/float64(size.Peers)

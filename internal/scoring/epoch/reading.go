@@ -10,7 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
@@ -63,7 +63,7 @@ func read[T any](e *Engine, timeout time.Duration, work func(r *reading, finish 
 		}
 	}
 	stopTimer = e.env.After(timeout, func() {
-		end(none, fault.Timeout("the epoch could not be read in time (%w): try again, with a longer timeout", r.cause))
+		end(none, errkind.Timeout("the epoch could not be read in time (%w): try again, with a longer timeout", r.cause))
 	})
 	r.then = func(r *reading) { work(r, func(value T) { end(value, nil) }) }
 	r.begin()

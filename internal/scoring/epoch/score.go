@@ -8,7 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/trust"
 )
@@ -61,7 +61,7 @@ func notFound(subject string, summary *pb.Summary) error {
 	if len(summary.Lost) > 0 {
 		hint = "that epoch is partial, so ratings of it may be among those that are out of reach"
 	}
-	return fault.Mark(fault.ErrNotFound, fmt.Errorf("%q has no score in epoch %d: %s", subject, summary.Id.GetNumber(), hint))
+	return errkind.Mark(errkind.ErrNotFound, fmt.Errorf("%q has no score in epoch %d: %s", subject, summary.Id.GetNumber(), hint))
 }
 
 // finding is what an epoch knows of one name.
@@ -120,7 +120,7 @@ func (q *scoreQuery) retry() {
 		q.env.After(pause, q.begin)
 		return
 	}
-	q.done(finding{}, fault.Timeout("the managers of %q did not answer in time, or do not agree: try again when the ring has settled, or run `powerring audit`", q.subject))
+	q.done(finding{}, errkind.Timeout("the managers of %q did not answer in time, or do not agree: try again when the ring has settled, or run `powerring audit`", q.subject))
 }
 
 func (q *scoreQuery) found(result *pb.Result) {

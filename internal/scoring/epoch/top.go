@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/ranking"
@@ -52,7 +52,7 @@ func (q Query) Clean() (Query, error) {
 // CheckK holds a number of entries to the limit.
 func CheckK(k int) error {
 	if k < 1 || k > ranking.MaxK {
-		return fault.Invalid("k is %d: use 1 to %d (a ranking can also list all)", k, ranking.MaxK)
+		return errkind.Invalid("k is %d: use 1 to %d (a ranking can also list all)", k, ranking.MaxK)
 	}
 	return nil
 }

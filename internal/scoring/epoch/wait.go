@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
@@ -33,7 +33,7 @@ func (e *Engine) Wait(timeout time.Duration, done func(error)) (cancel func()) {
 	w := &wait{Engine: e, done: done, delay: freshnessDelay, cause: errInexact}
 	w.alarm = loop.NewAlarm(e.env, w.survey)
 	w.stopTimer = e.env.After(timeout, func() {
-		w.finish(fault.Timeout("no epoch with the latest ratings was published in time (%w): they are still stored; wait again, with a longer timeout", w.cause))
+		w.finish(errkind.Timeout("no epoch with the latest ratings was published in time (%w): they are still stored; wait again, with a longer timeout", w.cause))
 	})
 	e.served.waits = append(e.served.waits, w)
 	w.hurry()

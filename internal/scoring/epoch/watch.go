@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/ranking"
@@ -26,7 +26,7 @@ const (
 // called. Live peers are followed in the trees' continuous mode.
 func (e *Engine) Watch(query Query, each func(trust.Ranking)) (stop func(), err error) {
 	if len(e.watches) >= maxWatches {
-		return nil, fault.Mark(fault.ErrBusy, fmt.Errorf("this peer is at its limit of %d watches: end one first", maxWatches))
+		return nil, errkind.Mark(errkind.ErrBusy, fmt.Errorf("this peer is at its limit of %d watches: end one first", maxWatches))
 	}
 	w := &watch{Engine: e, query: query, each: each, stopRounds: func() {}}
 	w.alarm = loop.NewAlarm(e.env, w.ask)

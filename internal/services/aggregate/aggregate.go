@@ -10,7 +10,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -73,7 +73,7 @@ func TreeTimeout(ring *chordadapter.Ring, failures int) time.Duration {
 
 func (a *Aggregator) check(query Query) error {
 	if !a.services.HasReducer(query.Reducer) {
-		return fault.Invalid("this peer has no reducer %q: register it here too, to merge the last answers", query.Reducer)
+		return errkind.Invalid("this peer has no reducer %q: register it here too, to merge the last answers", query.Reducer)
 	}
 	return service.CheckData("argument", query.Arg)
 }
@@ -84,7 +84,7 @@ func (a *Aggregator) onTree(query Query, nonce uint64, timeout time.Duration) da
 }
 
 func (a *Aggregator) resultOf(query Query, from dat.Result) (Result, error) {
-	harvest, err := wire.Decode[pb.Harvest](from.Value)
+	harvest, err := wire.Decode[pb.Replies](from.Value)
 	if err != nil {
 		return Result{}, err
 	}
@@ -109,8 +109,8 @@ func (c carrier) Start(arg []byte, done func([]byte, error)) {
 		id = service.CallID{Method: wire.Collect, From: asker, Nonce: question.Nonce}
 	}
 	request := service.Request{Name: question.Reducer, Data: question.Arg, Timeout: service.Duration(question.TimeoutMs)}
-	c.services.Contribute(id, request, func(own *pb.Harvest) {
-		done(wire.Encode(c.services.Merge("", nil, own, &pb.Harvest{Asker: asker == c.env.Self()})), nil)
+	c.services.Contribute(id, request, func(own *pb.Replies) {
+		done(wire.Encode(c.services.Merge("", nil, own, &pb.Replies{Asker: asker == c.env.Self()})), nil)
 	})
 }
 
@@ -119,5 +119,5 @@ func (c carrier) Merge(arg, a, b []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return wire.Merge(a, b, func(x, y *pb.Harvest) *pb.Harvest { return c.services.Merge(question.Reducer, question.Arg, x, y) })
+	return wire.Merge(a, b, func(x, y *pb.Replies) *pb.Replies { return c.services.Merge(question.Reducer, question.Arg, x, y) })
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 const (
@@ -19,11 +19,11 @@ const (
 // Ask answers as soon as a result is exact, and otherwise with the last one before the timeout.
 func (a *Aggregator) Ask(query Query, timeout time.Duration, done func(Result, error)) (cancel func()) {
 	q := &asking{Aggregator: a, query: query, nonce: a.env.Random() | 1, deadline: a.env.Now().Add(timeout), done: done}
-	q.cause = fault.Timeout("no tree answered in time: allow more time, or ask fewer at once")
+	q.cause = errkind.Timeout("no tree answered in time: allow more time, or ask fewer at once")
 	q.stopTimer = a.env.After(timeout, q.finish)
 	err := a.check(query)
 	if err == nil && len(a.queue) >= maxQueued {
-		err = fault.Mark(fault.ErrBusy, fmt.Errorf("this peer is at its limit of %d waiting aggregations: ask fewer at once", maxQueued))
+		err = errkind.Mark(errkind.ErrBusy, fmt.Errorf("this peer is at its limit of %d waiting aggregations: ask fewer at once", maxQueued))
 	}
 	if err != nil {
 		q.cause = err
@@ -82,7 +82,7 @@ func (q *asking) ask() {
 		if err == nil && (result.Exact || q.cause != nil || result.Reached >= q.last.Reached) {
 			q.last, q.cause = result, nil
 		} else if q.cause != nil {
-			q.cause = fault.Timeout("no tree answered in time: try again, or allow more time (%w)", err)
+			q.cause = errkind.Timeout("no tree answered in time: try again, or allow more time (%w)", err)
 		}
 		q.asking--
 		q.startQueued()

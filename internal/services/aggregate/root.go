@@ -8,7 +8,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 const finderName = "application/find"
@@ -34,11 +34,11 @@ func (a *Aggregator) findKey(query Query, timeout time.Duration, done func(chord
 		case malformed == nil && m.ID == query.Root:
 			done(m.Position, nil)
 		case result.Exact:
-			done(0, fault.Mark(fault.ErrNotFound, fmt.Errorf("the root %s is not a member of the ring now: choose another, or a key", query.Root)))
+			done(0, errkind.Mark(errkind.ErrNotFound, fmt.Errorf("the root %s is not a member of the ring now: choose another, or a key", query.Root)))
 		case left > 0:
 			a.env.After(a.ring.Patience(), func() { a.findKey(query, left, done) })
 		default:
-			done(0, fault.Timeout("the root %s was not found in time: try again when the ring has settled", query.Root))
+			done(0, errkind.Timeout("the root %s was not found in time: try again when the ring has settled", query.Root))
 		}
 	})
 }

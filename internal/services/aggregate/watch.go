@@ -7,7 +7,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 // CheckPeriod holds a watch's period to the limits.
 func CheckPeriod(period time.Duration) error {
 	if period < minPeriod || period > maxPeriod {
-		return fault.Invalid("the period is %s: use 100ms to 1m", period)
+		return errkind.Invalid("the period is %s: use 100ms to 1m", period)
 	}
 	return nil
 }
@@ -34,7 +34,7 @@ func (a *Aggregator) Watch(query Query, period time.Duration, each func(Result, 
 		return nil, err
 	}
 	if a.watches >= maxWatches {
-		return nil, fault.Mark(fault.ErrBusy, fmt.Errorf("this peer is at its limit of %d watched aggregates: end one first", maxWatches))
+		return nil, errkind.Mark(errkind.ErrBusy, fmt.Errorf("this peer is at its limit of %d watched aggregates: end one first", maxWatches))
 	}
 	a.watches++
 	w := &watch{Aggregator: a, query: query, period: period, each: each, stopRounds: func() {}, stopFirst: func() {}}

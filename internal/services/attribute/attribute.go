@@ -7,7 +7,7 @@ import (
 	"maps"
 	"math"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/aggregate"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/storage/store"
@@ -80,7 +80,7 @@ func (a *Attributes) Value(name string) (float64, bool) {
 func cleanName(name string) (string, error) {
 	name, err := service.CleanName("attribute", name)
 	if name == Score {
-		err = fault.Invalid("the name %q is kept for the peers' reputation, which `powerring top --live` lists and `powerring find score` searches: choose another", Score)
+		err = errkind.Invalid("the name %q is kept for the peers' reputation, which `powerring top --live` lists and `powerring find score` searches: choose another", Score)
 	}
 	return name, err
 }
@@ -88,7 +88,7 @@ func cleanName(name string) (string, error) {
 func clean(name string, value float64) (string, float64, error) {
 	name, err := cleanName(name)
 	if err == nil && !inRange(value) {
-		err = fault.Invalid("value %v is out of range: use a finite number between -1e30 and 1e30", value)
+		err = errkind.Invalid("value %v is out of range: use a finite number between -1e30 and 1e30", value)
 	}
 	if value == 0 {
 		value = 0 // not -0, whose bits differ
@@ -100,7 +100,7 @@ func inRange(value float64) bool { return math.Abs(value) <= maxValue }
 
 func checkRoom(values map[string]float64, name string) error {
 	if _, known := values[name]; !known && len(values) >= maxAttributes {
-		return fault.Mark(fault.ErrFull, fmt.Errorf("this peer is at its limit of %d attributes: unpublish one first", maxAttributes))
+		return errkind.Mark(errkind.ErrFull, fmt.Errorf("this peer is at its limit of %d attributes: unpublish one first", maxAttributes))
 	}
 	return nil
 }
@@ -132,7 +132,7 @@ func (a *Attributes) Remove(name string, done func(existed bool, err error)) {
 
 func (a *Attributes) apply(c change, invalid error) {
 	if invalid == nil && len(a.changes) >= maxAttributes {
-		invalid = fault.Mark(fault.ErrBusy, fmt.Errorf("%d changes are waiting for the disk already: try again", maxAttributes))
+		invalid = errkind.Mark(errkind.ErrBusy, fmt.Errorf("%d changes are waiting for the disk already: try again", maxAttributes))
 	}
 	if invalid != nil {
 		a.env.After(0, func() { c.done(false, invalid) })

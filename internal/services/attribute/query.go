@@ -11,7 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/aggregate"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -103,7 +103,7 @@ func (q Query) plan() (p plan, _ error) {
 // CheckK holds the length of top's list to the limit.
 func CheckK(k int) error {
 	if k < 1 || k > maxK {
-		return fault.Invalid("k is %d: use 1 to %d", k, maxK)
+		return errkind.Invalid("k is %d: use 1 to %d", k, maxK)
 	}
 	return nil
 }
@@ -115,7 +115,7 @@ func parsePercentile(function string) (float64, error) {
 	if percent, _ := strconv.ParseFloat(strings.TrimPrefix(function, "p"), 64); percentile.MatchString(function) && percent <= 100 {
 		return percent, nil
 	}
-	return 0, fault.Invalid("there is no function %.40q: use sum, count, min, max, avg, distinct, top, median, or a percentile from p0 to p100, such as p95", function)
+	return 0, errkind.Invalid("there is no function %.40q: use sum, count, min, max, avg, distinct, top, median, or a percentile from p0 to p100, such as p95", function)
 }
 
 func (p plan) answer(result aggregate.Result, err error) (Answer, error) {

@@ -33,7 +33,7 @@ type CallID struct {
 // calls runs jobs, and keeps their answers for as long as the request may be repeated.
 type calls struct {
 	env          loop.Env
-	waiting      map[CallID][]func(*pb.Harvest)
+	waiting      map[CallID][]func(*pb.Replies)
 	running      int
 	runningBytes int
 	kept         *simplelru.LRU[CallID, keptAnswer]
@@ -41,12 +41,12 @@ type calls struct {
 }
 
 type keptAnswer struct {
-	harvest   *pb.Harvest
+	harvest   *pb.Replies
 	stopTimer func()
 }
 
 func newCalls(env loop.Env) calls {
-	c := calls{env: env, waiting: map[CallID][]func(*pb.Harvest){}, keptBytes: new(int)}
+	c := calls{env: env, waiting: map[CallID][]func(*pb.Replies){}, keptBytes: new(int)}
 	c.kept, _ = simplelru.NewLRU(maxCalls, func(_ CallID, k keptAnswer) { // fails only for a size below 1
 		*c.keptBytes -= proto.Size(k.harvest)
 		k.stopTimer()
@@ -55,13 +55,13 @@ func newCalls(env loop.Env) calls {
 }
 
 // Recall gives the answer to a request that has been delivered before, and never runs its job again.
-func (r *Registry) Recall(id CallID, done func(*pb.Harvest)) {
+func (r *Registry) Recall(id CallID, done func(*pb.Replies)) {
 	if !r.calls.join(id, done) {
 		done(Failed(1, r.env.Self(), errForgotten))
 	}
 }
 
-func (c *calls) join(id CallID, done func(*pb.Harvest)) bool {
+func (c *calls) join(id CallID, done func(*pb.Replies)) bool {
 	k, kept := c.kept.Peek(id)
 	waiting, running := c.waiting[id]
 	switch {
@@ -75,15 +75,15 @@ func (c *calls) join(id CallID, done func(*pb.Harvest)) bool {
 	return kept || running
 }
 
-func (c *calls) once(id CallID, job Job, request Request, done func(*pb.Harvest)) {
-	finish := func(h *pb.Harvest) {
+func (c *calls) once(id CallID, job Job, request Request, done func(*pb.Replies)) {
+	finish := func(h *pb.Replies) {
 		c.keep(id, h, request)
 		done(h)
 	}
 	switch {
 	case c.join(id, done):
 	case job == nil:
-		finish(&pb.Harvest{Reached: 1, Unregistered: 1})
+		finish(&pb.Replies{Reached: 1, Unregistered: 1})
 	case c.running >= maxCalls || c.runningBytes+len(request.Data) > maxCallBytes:
 		done(Failed(1, c.env.Self(), errOverloaded))
 	default:
@@ -91,13 +91,13 @@ func (c *calls) once(id CallID, job Job, request Request, done func(*pb.Harvest)
 	}
 }
 
-func (c *calls) run(id CallID, job Job, request Request, done func(*pb.Harvest)) {
+func (c *calls) run(id CallID, job Job, request Request, done func(*pb.Replies)) {
 	c.running, c.runningBytes = c.running+1, c.runningBytes+len(request.Data)
 	if id != (CallID{}) {
 		c.waiting[id] = nil
 	}
 	self := c.env.Self()
-	var harvest *pb.Harvest
+	var harvest *pb.Replies
 	c.env.Work(func() { harvest = harvestOf(self, job, request) }, func() {
 		c.running, c.runningBytes = c.running-1, c.runningBytes-len(request.Data)
 		repeats := c.waiting[id]
@@ -109,7 +109,7 @@ func (c *calls) run(id CallID, job Job, request Request, done func(*pb.Harvest))
 	})
 }
 
-func (c *calls) keep(id CallID, h *pb.Harvest, request Request) {
+func (c *calls) keep(id CallID, h *pb.Replies, request Request) {
 	if id == (CallID{}) {
 		return
 	}

@@ -20,14 +20,14 @@ const maxHarvest = 2 << 20
 var errTooMuch = errors.New("the answers come to more than the limit of 2 MiB: make them smaller, or reduce them")
 
 // Failed is the harvest of so many peers, of which one has no answer for a reason.
-func Failed(reached uint64, at peer.ID, reason error) *pb.Harvest {
-	return &pb.Harvest{Reached: reached, Failure: wire.RefusalOf(fmt.Appendf(nil, "at %s: %v", at, reason)).Error()}
+func Failed(reached uint64, at peer.ID, reason error) *pb.Replies {
+	return &pb.Replies{Reached: reached, Failure: wire.RefusalOf(fmt.Appendf(nil, "at %s: %v", at, reason)).Error()}
 }
 
 // Merge adds up harvests, and changes none. A peer that lacks the reducer passes the answers on as a
 // list for a later one to merge, so that peers which run no application can be in any tree.
-func (r *Registry) Merge(reducer string, arg []byte, harvests ...*pb.Harvest) *pb.Harvest {
-	sum := &pb.Harvest{}
+func (r *Registry) Merge(reducer string, arg []byte, harvests ...*pb.Replies) *pb.Replies {
+	sum := &pb.Replies{}
 	for _, h := range harvests {
 		sum.Answers = append(sum.Answers, h.Answers...)
 		sum.Reached, sum.Answered, sum.Unregistered = sum.Reached+h.Reached, sum.Answered+h.Answered, sum.Unregistered+h.Unregistered
@@ -71,7 +71,7 @@ type Answer struct {
 }
 
 // Conclude merges what is still unmerged, at the peer that asked.
-func (r *Registry) Conclude(reducer string, arg []byte, h *pb.Harvest) Outcome {
+func (r *Registry) Conclude(reducer string, arg []byte, h *pb.Replies) Outcome {
 	h = r.Merge(reducer, arg, h)
 	count := func(n uint64) int { return int(min(n, math.MaxInt32)) }
 	o := Outcome{Reached: count(h.Reached), Answered: count(h.Answered), Unregistered: count(h.Unregistered), Failure: wire.RefusalOf([]byte(h.Failure)).Error()}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/trust"
@@ -66,7 +66,7 @@ func (r *Registry) Handle(topic string, handler Job) { r.handlers[topic] = handl
 func (r *Registry) HasReducer(name string) bool { return r.reducers[name].Local != nil }
 
 // Contribute gives this peer's value for a reducer. It may call done before it returns.
-func (r *Registry) Contribute(id CallID, request Request, done func(*pb.Harvest)) {
+func (r *Registry) Contribute(id CallID, request Request, done func(*pb.Replies)) {
 	if reducer := r.reducers[request.Name]; reducer.OnLoop {
 		done(harvestOf(r.env.Self(), reducer.Local, request))
 	} else {
@@ -75,11 +75,11 @@ func (r *Registry) Contribute(id CallID, request Request, done func(*pb.Harvest)
 }
 
 // Deliver gives a message to its topic's handler. It may call done before it returns.
-func (r *Registry) Deliver(id CallID, request Request, done func(*pb.Harvest)) {
+func (r *Registry) Deliver(id CallID, request Request, done func(*pb.Replies)) {
 	r.calls.once(id, r.handlers[request.Name], request, done)
 }
 
-func harvestOf(self peer.ID, job Job, request Request) *pb.Harvest {
+func harvestOf(self peer.ID, job Job, request Request) *pb.Replies {
 	request.Data = slices.Clone(request.Data)
 	value, err := job(request)
 	if err == nil {
@@ -89,9 +89,9 @@ func harvestOf(self peer.ID, job Job, request Request) *pb.Harvest {
 	case err != nil:
 		return Failed(1, self, err)
 	case len(value) == 0:
-		return &pb.Harvest{Reached: 1}
+		return &pb.Replies{Reached: 1}
 	}
-	return &pb.Harvest{Reached: 1, Answered: 1, Answers: []*pb.Answer{{Peer: []byte(self), Value: slices.Clone(value)}}}
+	return &pb.Replies{Reached: 1, Answered: 1, Answers: []*pb.Answer{{Peer: []byte(self), Value: slices.Clone(value)}}}
 }
 
 // Shielded turns a panic into an error, for code that we have not seen on bytes that a peer sent.
@@ -107,7 +107,7 @@ func Shielded(f func() ([]byte, error)) (_ []byte, err error) {
 // CheckData holds a request's data, or an answer, to the limit.
 func CheckData(what string, data []byte) error {
 	if len(data) > MaxData {
-		return fault.Invalid("the %s has %d bytes and the limit is 256 KiB: send it in parts", what, len(data))
+		return errkind.Invalid("the %s has %d bytes and the limit is 256 KiB: send it in parts", what, len(data))
 	}
 	return nil
 }
@@ -116,7 +116,7 @@ func CheckData(what string, data []byte) error {
 func CleanName(what, name string) (string, error) {
 	name, err := trust.CleanName(name)
 	if err != nil {
-		return "", fault.Invalid("%s: %w", what, err)
+		return "", errkind.Invalid("%s: %w", what, err)
 	}
 	return name, nil
 }

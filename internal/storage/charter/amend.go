@@ -9,7 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -36,10 +36,10 @@ type Amendment struct {
 // Lost are the keys that the served epoch lacks.
 func (c *Charter) Amend(key crypto.PrivKey, a Amendment, lost chordadapter.Keys) (*Charter, error) {
 	if !c.Founder.MatchesPrivateKey(key) {
-		return nil, fault.Mark(fault.ErrNotAllowed, fmt.Errorf("only the founder can change the charter: run this on peer %s", c.Founder))
+		return nil, errkind.Mark(errkind.ErrNotAllowed, fmt.Errorf("only the founder can change the charter: run this on peer %s", c.Founder))
 	}
 	if a.AcceptLoss && lost.Empty() {
-		return nil, fault.Invalid("no ratings are out of reach, so there is no loss to accept")
+		return nil, errkind.Invalid("no ratings are out of reach, so there is no loss to accept")
 	}
 	next := *c
 	if err := next.amendSettings(a); err != nil {
@@ -70,7 +70,7 @@ func (c *Charter) amendSettings(a Amendment) (err error) {
 	set(&c.Trees, a.Trees)
 	set(&c.Quota, a.Quota)
 	if c.Params.Anchors, err = amendAnchors(c.Params.Anchors, a); err != nil {
-		return fault.Mark(fault.ErrInvalid, err)
+		return errkind.Mark(errkind.ErrInvalid, err)
 	}
 	c.Settings, err = c.Clean()
 	return err
@@ -102,7 +102,7 @@ func amendAnchors(old []trust.Anchor, a Amendment) ([]trust.Anchor, error) {
 
 func (c *Charter) amendPeers(a Amendment) (err error) {
 	if slices.Contains(a.Ban, c.Founder) {
-		return fault.Invalid("the founder cannot be banned, as nobody could then lift it")
+		return errkind.Invalid("the founder cannot be banned, as nobody could then lift it")
 	}
 	if c.Issuers, err = amendList(c.Issuers, a.Issuers, a.RemoveIssuers, "an issuer"); err != nil {
 		return err
@@ -112,7 +112,7 @@ func (c *Charter) amendPeers(a Amendment) (err error) {
 	}
 	c.Banned, err = amendList(c.Banned, a.Ban, a.Unban, "banned")
 	if i := slices.IndexFunc(a.Issuers, c.IsBanned); i >= 0 {
-		return fault.Invalid("peer %s is banned: lift that to make it an issuer", a.Issuers[i])
+		return errkind.Invalid("peer %s is banned: lift that to make it an issuer", a.Issuers[i])
 	}
 	return err
 }
@@ -120,20 +120,20 @@ func (c *Charter) amendPeers(a Amendment) (err error) {
 func amendList(old, add, remove []peer.ID, role string) ([]peer.ID, error) {
 	for _, id := range slices.Concat(add, remove) {
 		if _, isPeer := peerNamed(id.String()); !isPeer {
-			return nil, fault.Invalid("%.60q is not a peer ID: `powerring id` prints a peer's", id.String())
+			return nil, errkind.Invalid("%.60q is not a peer ID: `powerring id` prints a peer's", id.String())
 		}
 	}
 	for _, id := range remove {
 		if slices.Contains(add, id) {
-			return nil, fault.Invalid("peer %s is both added and removed: leave one of them out", id)
+			return nil, errkind.Invalid("peer %s is both added and removed: leave one of them out", id)
 		}
 		if !listed(old, id) {
-			return nil, fault.Invalid("peer %s is not %s: `powerring network show` lists the peers' roles", id, role)
+			return nil, errkind.Invalid("peer %s is not %s: `powerring network show` lists the peers' roles", id, role)
 		}
 	}
 	list := slices.DeleteFunc(decodeIDs(encodeIDs(slices.Concat(old, add))), func(id peer.ID) bool { return slices.Contains(remove, id) })
 	if len(list) > maxListed {
-		return nil, fault.Invalid("%d peers would be %s: the limit is %d", len(list), role, maxListed)
+		return nil, errkind.Invalid("%d peers would be %s: the limit is %d", len(list), role, maxListed)
 	}
 	return list, nil
 }

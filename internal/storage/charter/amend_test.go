@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -52,7 +52,7 @@ func TestABadAmendmentSaysWhy(t *testing.T) {
 		"is not a peer ID":         {Ban: []peer.ID{"bob"}},
 	} {
 		_, err := c.Amend(keyOf(t, 1), a, chordadapter.Keys{})
-		require.ErrorIs(t, err, fault.ErrInvalid)
+		require.ErrorIs(t, err, errkind.ErrInvalid)
 		require.ErrorContains(t, err, cause)
 	}
 }

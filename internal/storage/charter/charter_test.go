@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -46,8 +46,8 @@ func TestWhoMaySignForWhom(t *testing.T) {
 	require.NoError(t, c.MaySign(member, member.String()))
 	require.NoError(t, c.MaySign(c.Founder, "ash"))
 	require.NoError(t, c.MaySign(c.Founder, "11"), "this decodes as a peer ID, but is an account")
-	require.ErrorIs(t, c.MaySign(member, "ash"), fault.ErrNotAllowed)
-	require.ErrorIs(t, c.MaySign(c.Founder, member.String()), fault.ErrNotAllowed)
+	require.ErrorIs(t, c.MaySign(member, "ash"), errkind.ErrNotAllowed)
+	require.ErrorIs(t, c.MaySign(c.Founder, member.String()), errkind.ErrNotAllowed)
 }
 
 func TestAnInviteSurvivesWrappingButNotMistyping(t *testing.T) {
@@ -61,7 +61,7 @@ func TestAnInviteSurvivesWrappingButNotMistyping(t *testing.T) {
 		typo := map[bool]string{true: "b", false: "a"}[line[i] == 'a']
 		for _, text := range []string{line[:i], line[:i] + typo + line[i+1:]} {
 			_, err := ParseInvite(text)
-			require.ErrorIs(t, err, fault.ErrInvalid, text)
+			require.ErrorIs(t, err, errkind.ErrInvalid, text)
 		}
 	}
 }

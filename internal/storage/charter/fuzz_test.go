@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
@@ -57,7 +57,7 @@ func FuzzInvite(f *testing.F) {
 		for _, text := range []string{string(data), InvitePrefix + inviteEncoding.EncodeToString(checked)} {
 			invite, err := ParseInvite(text)
 			if err != nil {
-				require.ErrorIs(t, err, fault.ErrInvalid)
+				require.ErrorIs(t, err, errkind.ErrInvalid)
 				continue
 			}
 			// A peer stores its invite, and must be able to read it again.

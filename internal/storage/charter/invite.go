@@ -11,7 +11,7 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
@@ -71,9 +71,9 @@ func ParseInvite(text string) (Invite, error) {
 	const remedy = "copy the whole line that `powerring invite` prints on a member"
 	body, ok := strings.CutPrefix(strings.Join(strings.Fields(text), ""), InvitePrefix)
 	if !ok || len(body) > maxInviteBytes {
-		return Invite{}, fault.Invalid("that is not an invite, which starts with %q: %s", InvitePrefix, remedy)
+		return Invite{}, errkind.Invalid("that is not an invite, which starts with %q: %s", InvitePrefix, remedy)
 	}
-	damaged := fault.Invalid("the invite is cut short or mistyped (its secret or addresses are wrong): %s", remedy)
+	damaged := errkind.Invalid("the invite is cut short or mistyped (its secret or addresses are wrong): %s", remedy)
 	data, err := inviteEncoding.DecodeString(body)
 	end := len(data) - crc32.Size
 	if err != nil || end < 0 || binary.BigEndian.Uint32(data[end:]) != crc32.ChecksumIEEE(data[:end]) {

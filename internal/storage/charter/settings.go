@@ -1,7 +1,7 @@
 package charter
 
 import (
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -34,15 +34,15 @@ func DefaultSettings() Settings {
 func (s Settings) Clean() (Settings, error) {
 	switch {
 	case s.Trees < 1 || s.Trees > maxTrees:
-		return s, fault.Invalid("the number of trees is %d: use 1 to %d", s.Trees, maxTrees)
+		return s, errkind.Invalid("the number of trees is %d: use 1 to %d", s.Trees, maxTrees)
 	case s.Replicas < 1 || s.Replicas > maxReplicas:
-		return s, fault.Invalid("the number of replicas is %d: use 1 to %d", s.Replicas, maxReplicas)
+		return s, errkind.Invalid("the number of replicas is %d: use 1 to %d", s.Replicas, maxReplicas)
 	case s.Quota < minQuota || s.Quota > maxQuota:
-		return s, fault.Invalid("the quota is %d bytes: use 1 MiB to 1 PiB", s.Quota)
+		return s, errkind.Invalid("the quota is %d bytes: use 1 MiB to 1 PiB", s.Quota)
 	case s.Open && len(s.Params.Anchors) == 0:
-		return s, fault.Invalid("an open network must have anchors, or whoever makes the most keys takes every seat: name one with --anchor")
+		return s, errkind.Invalid("an open network must have anchors, or whoever makes the most keys takes every seat: name one with --anchor")
 	}
 	var err error
 	s.Params, err = s.Params.Clean()
-	return s, fault.Mark(fault.ErrInvalid, err)
+	return s, errkind.Mark(errkind.ErrInvalid, err)
 }

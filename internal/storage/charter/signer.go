@@ -5,7 +5,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // shortestPeerID is the length of a hashed key in base 58. Shorter names can
@@ -21,7 +21,7 @@ func (c *Charter) IsBanned(id peer.ID) bool { return listed(c.Banned, id) }
 // MaySign checks that a signer may speak for a rater now. Only such records count.
 func (c *Charter) MaySign(signer peer.ID, rater string) error {
 	if c.IsBanned(signer) {
-		return fault.Mark(fault.ErrNotAllowed, fmt.Errorf("peer %s is banned: only the network's founder can lift that", signer))
+		return errkind.Mark(errkind.ErrNotAllowed, fmt.Errorf("peer %s is banned: only the network's founder can lift that", signer))
 	}
 	return MaySign(signer, c.IsIssuer(signer), rater)
 }
@@ -40,7 +40,7 @@ func MaySign(signer peer.ID, issuer bool, rater string) error {
 	} else if !isPeer && !issuer {
 		err = fmt.Errorf("only an issuer can sign for %q, and peer %s is not one: submit this on an issuer, which `powerring network show` lists, or rate as the peer itself", rater, signer)
 	}
-	return fault.Mark(fault.ErrNotAllowed, err)
+	return errkind.Mark(errkind.ErrNotAllowed, err)
 }
 
 func peerNamed(name string) (peer.ID, bool) {

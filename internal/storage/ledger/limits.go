@@ -6,7 +6,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 )
 
 // MaxPerRater is how many ratings one rater may have.
@@ -18,7 +18,7 @@ const maxAhead = 10 * time.Minute
 // CheckTime refuses a rating's time if it is too far in the future.
 func CheckTime(t, now time.Time) error {
 	if t.Sub(now) > maxAhead {
-		return fault.Invalid("time %s is more than 10 minutes ahead: check the time's unit and zone, and this machine's clock", t.UTC().Format(time.RFC3339))
+		return errkind.Invalid("time %s is more than 10 minutes ahead: check the time's unit and zone, and this machine's clock", t.UTC().Format(time.RFC3339))
 	}
 	return nil
 }
@@ -58,5 +58,5 @@ func (c *change) admit(record *Record, slots int, r *row, stored int64) error {
 	default:
 		err = fmt.Errorf("peers' own ratings may fill %s, three quarters of the storage quota: add peers, or %s", humanize.IBytes(uint64(c.quota.ofAllPeers())), remedy)
 	}
-	return fault.Mark(fault.ErrFull, err)
+	return errkind.Mark(errkind.ErrFull, err)
 }

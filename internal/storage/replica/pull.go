@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -224,7 +224,7 @@ func (p *pull) store(records []*ledger.Record, err error) {
 		return
 	}
 	p.manager.ledger.Copy(records, chordadapter.Keys{}, func(err error) {
-		if errors.Is(err, fault.ErrFull) {
+		if errors.Is(err, errkind.ErrFull) {
 			if p.manager.refused.Count(refusal.Floods, p.from.ID); p.forEpoch {
 				err = nil
 			}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
@@ -70,7 +70,7 @@ func (m *Manager) store(from peer.ID, records []*ledger.Record, verdict error, r
 		respond.Send(&pb.PutReply{Retry: true})
 	default:
 		m.ledger.Add(records, func(outranked []ledger.Outranked, err error) {
-			if errors.Is(err, fault.ErrFull) {
+			if errors.Is(err, errkind.ErrFull) {
 				m.refused.Count(refusal.Floods, from)
 				respond.Send(&pb.PutReply{Full: err.Error()})
 				return

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -60,7 +60,7 @@ func (m *Manager) Reoffer(lost chordadapter.Keys) {
 func (m *Manager) send(records []*ledger.Record, timeout time.Duration, done func([]trust.Rating, error)) {
 	s := &submission{manager: m, deadline: m.env.Now().Add(timeout), done: done, cause: loop.ErrTimeout}
 	s.stopTimer = m.env.After(timeout, func() {
-		s.finish(fault.Timeout("too few managers confirmed the ratings in time (%w): submit them again", s.cause))
+		s.finish(errkind.Timeout("too few managers confirmed the ratings in time (%w): submit them again", s.cause))
 	})
 	s.requeue(records)
 	m.env.After(0, s.dispatch)
@@ -153,7 +153,7 @@ func (s *submission) put(batch []*ledger.Record, managers []chordadapter.Member)
 			if err == nil && reply.Retry {
 				err = errTurnedAway
 			} else if reply.GetFull() != "" {
-				err = fault.Mark(fault.ErrFull, wire.RefusalOf([]byte(reply.Full)))
+				err = errkind.Mark(errkind.ErrFull, wire.RefusalOf([]byte(reply.Full)))
 			}
 			if err != nil {
 				err = fmt.Errorf("manager %s: %w", m.ID, err)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/refusal"
@@ -42,7 +42,7 @@ func (m *Manager) verify(from peer.ID, encoded [][]byte, known ledger.Set, check
 		if failure != nil {
 			m.refused.Count(refusal.Ratings, from)
 		}
-		done(records, fault.Mark(ErrBadRecord, failure))
+		done(records, errkind.Mark(ErrBadRecord, failure))
 	})
 }
 

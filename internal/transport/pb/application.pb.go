@@ -21,8 +21,8 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Harvest is what a part of the ring has answered to an application's request.
-type Harvest struct {
+// Replies is what a part of the ring has answered to an application's request.
+type Replies struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Answers       []*Answer              `protobuf:"bytes,1,rep,name=answers,proto3" json:"answers,omitempty"` // one, wherever a peer had the reducer to merge them
 	Reached       uint64                 `protobuf:"varint,2,opt,name=reached,proto3" json:"reached,omitempty"`
@@ -34,20 +34,20 @@ type Harvest struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Harvest) Reset() {
-	*x = Harvest{}
+func (x *Replies) Reset() {
+	*x = Replies{}
 	mi := &file_application_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Harvest) String() string {
+func (x *Replies) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Harvest) ProtoMessage() {}
+func (*Replies) ProtoMessage() {}
 
-func (x *Harvest) ProtoReflect() protoreflect.Message {
+func (x *Replies) ProtoReflect() protoreflect.Message {
 	mi := &file_application_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -59,47 +59,47 @@ func (x *Harvest) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Harvest.ProtoReflect.Descriptor instead.
-func (*Harvest) Descriptor() ([]byte, []int) {
+// Deprecated: Use Replies.ProtoReflect.Descriptor instead.
+func (*Replies) Descriptor() ([]byte, []int) {
 	return file_application_proto_rawDescGZIP(), []int{0}
 }
 
-func (x *Harvest) GetAnswers() []*Answer {
+func (x *Replies) GetAnswers() []*Answer {
 	if x != nil {
 		return x.Answers
 	}
 	return nil
 }
 
-func (x *Harvest) GetReached() uint64 {
+func (x *Replies) GetReached() uint64 {
 	if x != nil {
 		return x.Reached
 	}
 	return 0
 }
 
-func (x *Harvest) GetAnswered() uint64 {
+func (x *Replies) GetAnswered() uint64 {
 	if x != nil {
 		return x.Answered
 	}
 	return 0
 }
 
-func (x *Harvest) GetUnregistered() uint64 {
+func (x *Replies) GetUnregistered() uint64 {
 	if x != nil {
 		return x.Unregistered
 	}
 	return 0
 }
 
-func (x *Harvest) GetFailure() string {
+func (x *Replies) GetFailure() string {
 	if x != nil {
 		return x.Failure
 	}
 	return ""
 }
 
-func (x *Harvest) GetAsker() bool {
+func (x *Replies) GetAsker() bool {
 	if x != nil {
 		return x.Asker
 	}
@@ -304,7 +304,7 @@ func (x *Notice) GetStamp() int64 {
 	return 0
 }
 
-// Spread asks the callee to deliver a notice from itself up to the limit. The reply is a Harvest.
+// Spread asks the callee to deliver a notice from itself up to the limit. It is answered with Replies.
 type Spread struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Notice        []byte                 `protobuf:"bytes,1,opt,name=notice,proto3" json:"notice,omitempty"`
@@ -381,8 +381,8 @@ func (x *Spread) GetTimeoutMs() uint32 {
 	return 0
 }
 
-// Letter is a message for a key's owner. The reply is a Harvest.
-type Letter struct {
+// RouteRequest is a message for a key's owner. It is answered with Replies.
+type RouteRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Key           uint64                 `protobuf:"fixed64,1,opt,name=key,proto3" json:"key,omitempty"`
 	Topic         string                 `protobuf:"bytes,2,opt,name=topic,proto3" json:"topic,omitempty"`
@@ -393,20 +393,20 @@ type Letter struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Letter) Reset() {
-	*x = Letter{}
+func (x *RouteRequest) Reset() {
+	*x = RouteRequest{}
 	mi := &file_application_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Letter) String() string {
+func (x *RouteRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Letter) ProtoMessage() {}
+func (*RouteRequest) ProtoMessage() {}
 
-func (x *Letter) ProtoReflect() protoreflect.Message {
+func (x *RouteRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_application_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -418,40 +418,40 @@ func (x *Letter) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Letter.ProtoReflect.Descriptor instead.
-func (*Letter) Descriptor() ([]byte, []int) {
+// Deprecated: Use RouteRequest.ProtoReflect.Descriptor instead.
+func (*RouteRequest) Descriptor() ([]byte, []int) {
 	return file_application_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *Letter) GetKey() uint64 {
+func (x *RouteRequest) GetKey() uint64 {
 	if x != nil {
 		return x.Key
 	}
 	return 0
 }
 
-func (x *Letter) GetTopic() string {
+func (x *RouteRequest) GetTopic() string {
 	if x != nil {
 		return x.Topic
 	}
 	return ""
 }
 
-func (x *Letter) GetData() []byte {
+func (x *RouteRequest) GetData() []byte {
 	if x != nil {
 		return x.Data
 	}
 	return nil
 }
 
-func (x *Letter) GetNonce() uint64 {
+func (x *RouteRequest) GetNonce() uint64 {
 	if x != nil {
 		return x.Nonce
 	}
 	return 0
 }
 
-func (x *Letter) GetTimeoutMs() uint32 {
+func (x *RouteRequest) GetTimeoutMs() uint32 {
 	if x != nil {
 		return x.TimeoutMs
 	}
@@ -839,7 +839,7 @@ var File_application_proto protoreflect.FileDescriptor
 const file_application_proto_rawDesc = "" +
 	"\n" +
 	"\x11application.proto\x12\fpowerring.v1\"\xc3\x01\n" +
-	"\aHarvest\x12.\n" +
+	"\aReplies\x12.\n" +
 	"\aanswers\x18\x01 \x03(\v2\x14.powerring.v1.AnswerR\aanswers\x12\x18\n" +
 	"\areached\x18\x02 \x01(\x04R\areached\x12\x1a\n" +
 	"\banswered\x18\x03 \x01(\x04R\banswered\x12\"\n" +
@@ -867,8 +867,8 @@ const file_application_proto_rawDesc = "" +
 	"\tsignature\x18\x03 \x01(\fR\tsignature\x12\x14\n" +
 	"\x05limit\x18\x04 \x01(\x06R\x05limit\x12\x1d\n" +
 	"\n" +
-	"timeout_ms\x18\x05 \x01(\rR\ttimeoutMs\"y\n" +
-	"\x06Letter\x12\x10\n" +
+	"timeout_ms\x18\x05 \x01(\rR\ttimeoutMs\"\x7f\n" +
+	"\fRouteRequest\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x06R\x03key\x12\x14\n" +
 	"\x05topic\x18\x02 \x01(\tR\x05topic\x12\x12\n" +
 	"\x04data\x18\x03 \x01(\fR\x04data\x12\x14\n" +
@@ -916,12 +916,12 @@ func file_application_proto_rawDescGZIP() []byte {
 
 var file_application_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_application_proto_goTypes = []any{
-	(*Harvest)(nil),        // 0: powerring.v1.Harvest
+	(*Replies)(nil),        // 0: powerring.v1.Replies
 	(*Answer)(nil),         // 1: powerring.v1.Answer
 	(*Question)(nil),       // 2: powerring.v1.Question
 	(*Notice)(nil),         // 3: powerring.v1.Notice
 	(*Spread)(nil),         // 4: powerring.v1.Spread
-	(*Letter)(nil),         // 5: powerring.v1.Letter
+	(*RouteRequest)(nil),   // 5: powerring.v1.RouteRequest
 	(*Attributes)(nil),     // 6: powerring.v1.Attributes
 	(*AttributeQuery)(nil), // 7: powerring.v1.AttributeQuery
 	(*Sum)(nil),            // 8: powerring.v1.Sum
@@ -932,7 +932,7 @@ var file_application_proto_goTypes = []any{
 	nil,                    // 13: powerring.v1.Attributes.ValuesEntry
 }
 var file_application_proto_depIdxs = []int32{
-	1,  // 0: powerring.v1.Harvest.answers:type_name -> powerring.v1.Answer
+	1,  // 0: powerring.v1.Replies.answers:type_name -> powerring.v1.Answer
 	13, // 1: powerring.v1.Attributes.values:type_name -> powerring.v1.Attributes.ValuesEntry
 	10, // 2: powerring.v1.Holders.best:type_name -> powerring.v1.Holder
 	3,  // [3:3] is the sub-list for method output_type

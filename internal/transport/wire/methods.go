@@ -39,7 +39,7 @@ const (
 	Inquire   uint8 = 33
 	Parcel    uint8 = 34
 	Spread    uint8 = 35
-	Letter    uint8 = 36
+	Route     uint8 = 36
 	Meet      uint8 = 37
 	Visit     uint8 = 38
 	Rouse     uint8 = 39

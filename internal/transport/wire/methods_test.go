@@ -40,7 +40,7 @@ var methodsByNumber = map[uint8]uint8{
 	33: Inquire,
 	34: Parcel,
 	35: Spread,
-	36: Letter,
+	36: Route,
 	37: Meet,
 	38: Visit,
 	39: Rouse,

@@ -18,7 +18,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/pagoda"
 	"github.com/powerring/powerring/internal/services/pagoda/seat"
 	"github.com/powerring/powerring/internal/services/service"
@@ -59,7 +59,7 @@ type ID struct {
 func CleanName(name string) (string, error) {
 	name, err := service.CleanName("the stream's name", name)
 	if strings.HasPrefix(name, OwnPrefix) {
-		return "", fault.Invalid("names that begin with %s are for the peers' own streams: choose another", OwnPrefix)
+		return "", errkind.Invalid("names that begin with %s are for the peers' own streams: choose another", OwnPrefix)
 	}
 	return name, err
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
@@ -192,11 +192,11 @@ func (r *Receiver) judge(reply *pb.Chunks) {
 	case len(reply.Chunks) > 0:
 		r.deliver(reply.Chunks)
 	case reply.Gone && r.begun:
-		r.fail(fault.Mark(ErrBehind, fmt.Errorf("the receiver fell too far behind: the source no longer has what follows the first %d bytes. Read faster, or send more slowly", r.bytes)))
+		r.fail(errkind.Mark(ErrBehind, fmt.Errorf("the receiver fell too far behind: the source no longer has what follows the first %d bytes. Read faster, or send more slowly", r.bytes)))
 	case reply.Gone, reply.Over && !r.begun && r.Env.Now().Sub(r.head.heard) > Linger:
-		r.fail(fault.Mark(ErrBehind, errors.New("the source no longer has the stream's start: begin to receive sooner, or join it live")))
+		r.fail(errkind.Mark(ErrBehind, errors.New("the source no longer has the stream's start: begin to receive sooner, or join it live")))
 	case reply.Over && r.begun:
-		r.fail(fault.Mark(ErrBehind, fmt.Errorf("the stream broke off after %d bytes: its source has restarted, or has dropped it 30 s after its end. Send it again", r.bytes)))
+		r.fail(errkind.Mark(ErrBehind, fmt.Errorf("the stream broke off after %d bytes: its source has restarted, or has dropped it 30 s after its end. Send it again", r.bytes)))
 	case reply.Over: // the advert has outlived its run
 		r.passed = r.head.run
 		r.seekAgain()

@@ -10,7 +10,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -112,7 +112,7 @@ func (s *Streams) explainShare(whose string, bandwidth byterate.Rate) string {
 }
 
 func refuse(format string, args ...any) error {
-	return fault.Mark(fault.ErrBusy, fmt.Errorf(format, args...))
+	return errkind.Mark(errkind.ErrBusy, fmt.Errorf(format, args...))
 }
 
 // admit applies the paper's two rules to a stream that this peer wants, beside its others.

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simpagoda"
 	"github.com/powerring/powerring/internal/services/pagoda/seat"
@@ -33,7 +33,7 @@ func TestBothAdmissionRules(t *testing.T) {
 	refused := func(p *simpagoda.Peer, name, text string) {
 		r := n.receive(p, source, name)
 		n.expectFailure(r, nil, text)
-		require.ErrorIs(t, r.failure, fault.ErrBusy)
+		require.ErrorIs(t, r.failure, errkind.ErrBusy)
 	}
 
 	// Rule 1 bounds the sum, for a source that is no weaker.

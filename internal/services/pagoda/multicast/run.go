@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/pagoda"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -41,7 +41,7 @@ func (s *Streams) checkOffer(offer Offer) (*head, error) {
 	ended, own := slices.IndexFunc(s.senders, func(other *Sender) bool { return other.ended }), s.Pagoda.Bandwidth()
 	switch {
 	case offer.Rate < byterate.Min:
-		return nil, fault.Invalid("the rate is %s: use %s to %s", offer.Rate, byterate.Min, MaxRate)
+		return nil, errkind.Invalid("the rate is %s: use %s to %s", offer.Rate, byterate.Min, MaxRate)
 	case s.Share() < byterate.Min && !offer.Whole:
 		return nil, refuse("this peer can send no stream: %s. Raise its bandwidth", s.explainShare("its", own))
 	case offer.Rate > s.Share() && s.Share() < MaxRate && !offer.Whole:
@@ -98,7 +98,7 @@ func (s *Sender) advertised(err error) {
 		opened(s, nil)
 	case err != nil && opened != nil && s.openBy.Sub(s.Env.Now()) < 2*s.pause():
 		s.Discard()
-		opened(nil, fault.Timeout("the stream could not be opened in time (%w): try again", err))
+		opened(nil, errkind.Timeout("the stream could not be opened in time (%w): try again", err))
 	case err != nil:
 		log.Debugw("an advert did not reach the root", "name", s.Name, "err", err)
 		s.advert.Within(s.pause())

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/transport/loop"
 )
 
@@ -35,7 +35,7 @@ type index struct {
 type offer struct {
 	head   chordadapter.Member
 	merit  float64
-	digest digest.Digest
+	digest sketch.Digest
 	// beyond is the ring's next member past the end that is away from the other half.
 	beyond *chordadapter.Member
 }

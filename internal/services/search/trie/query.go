@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/fault"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/attribute"
-	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/services/service"
 )
 
@@ -44,25 +44,25 @@ func ParseSpec(name, digestName, mappingName string) (Spec, error) {
 	if err != nil {
 		return Spec{}, err
 	}
-	kind, err := choose("digest", digestName, digest.Names)
+	kind, err := choose("digest", digestName, sketch.Names)
 	if err != nil {
 		return Spec{}, err
 	}
 	mapping, err := choose("mapping", mappingName, MappingNames)
-	return Spec{name, digest.Kind(kind), Mapping(mapping)}, err
+	return Spec{name, sketch.Kind(kind), Mapping(mapping)}, err
 }
 
 func choose(what, word string, names []string) (int, error) {
 	if i := slices.Index(names, strings.ToLower(word)); i >= 0 || word == "" {
 		return max(i, 0), nil
 	}
-	return 0, fault.Invalid("there is no %s %.40q: use %s", what, word, strings.Join(names, " or "))
+	return 0, errkind.Invalid("there is no %s %.40q: use %s", what, word, strings.Join(names, " or "))
 }
 
 // Check says what is wrong with a query. A reversed range is not wrong, but holds nothing.
 func (q Query) Check() error {
 	if math.IsNaN(q.Min) || math.IsNaN(q.Max) || q.MinScore != nil && math.IsNaN(*q.MinScore) {
-		return fault.Invalid("the least value, the greatest or the least score is NaN: use a number")
+		return errkind.Invalid("the least value, the greatest or the least score is NaN: use a number")
 	}
 	return attribute.CheckK(q.K)
 }

@@ -4,7 +4,7 @@ import (
 	"hash/fnv"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
@@ -18,7 +18,7 @@ type table struct {
 
 type entry struct {
 	head   chordadapter.Member
-	digest digest.Digest
+	digest sketch.Digest
 }
 
 // shareTable adds this peer's table to its reply to the child at a fork, unless that has it.

@@ -17,7 +17,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -55,7 +55,7 @@ func (m Mapping) String() string { return MappingNames[m] }
 // Spec names a trie.
 type Spec struct {
 	Name    string
-	Digest  digest.Kind
+	Digest  sketch.Kind
 	Mapping Mapping
 }
 
@@ -64,10 +64,10 @@ func (s Spec) message(lease time.Duration) *pb.Index {
 }
 
 func specOf(m *pb.Index) (Spec, error) {
-	if name, err := trust.CleanName(m.GetName()); err != nil || name != m.Name || m.Digest >= uint32(len(digest.Names)) || m.Mapping >= uint32(len(MappingNames)) {
+	if name, err := trust.CleanName(m.GetName()); err != nil || name != m.Name || m.Digest >= uint32(len(sketch.Names)) || m.Mapping >= uint32(len(MappingNames)) {
 		return Spec{}, errMalformed
 	}
-	return Spec{m.Name, digest.Kind(m.Digest), Mapping(m.Mapping)}, nil
+	return Spec{m.Name, sketch.Kind(m.Digest), Mapping(m.Mapping)}, nil
 }
 
 // Source is what the tries know of their peer and its network.

@@ -15,7 +15,7 @@ import (
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simring"
 	"github.com/powerring/powerring/internal/services/attribute"
-	"github.com/powerring/powerring/internal/services/search/digest"
+	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -57,7 +57,7 @@ func TestSearchesAgreeWithAScanUnderJoinsCrashesAndChanges(t *testing.T) {
 		chosen = append(chosen, seed)
 	}
 	for _, seed := range chosen {
-		spec := Spec{"x", digest.Kind(seed % 3), Mapping(seed / 3 % 2)}
+		spec := Spec{"x", sketch.Kind(seed % 3), Mapping(seed / 3 % 2)}
 		t.Run(fmt.Sprint(seed, " ", spec), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 1))
 			n := newNetwork(t, seed, spec, series(1+random.IntN(1+int(seed%7)*12), func(int) float64 { return randomValue(random) }))
@@ -163,14 +163,14 @@ func TestASearchClimbsOnlyWhenItMust(t *testing.T) {
 
 // Every maximum is above the range, so each subtree seems to have a match, and only one has.
 func TestASearchResumesAfterAnOverestimate(t *testing.T) {
-	n := newNetwork(t, 1, Spec{Name: "x", Digest: digest.Maximum}, series(32, func(int) float64 { return 9 }))
+	n := newNetwork(t, 1, Spec{Name: "x", Digest: sketch.Maximum}, series(32, func(int) float64 { return 9 }))
 	n.set(n.Live()[31], 1)
 	n.form()
 	require.Greater(t, n.expectScan(n.Live()[0], 0, 2, 1).Visited, 8)
 }
 
 func TestAChangeStopsClimbingWhereTheDigestIsUnchanged(t *testing.T) {
-	n := newNetwork(t, 1, Spec{Name: "x", Digest: digest.Maximum}, series(32, func(int) float64 { return 9 }))
+	n := newNetwork(t, 1, Spec{Name: "x", Digest: sketch.Maximum}, series(32, func(int) float64 { return 9 }))
 	n.form()
 	hurried := func(p *simring.Peer, value float64) []sim.Message {
 		n.set(p, value)

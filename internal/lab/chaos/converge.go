@@ -1,0 +1,99 @@
+package chaos
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/storage/store"
+	"github.com/powerring/powerring/trust"
+)
+
+// convergenceTime is what the network gets, with nobody's help, to become one
+// ring with one complete ranking and every record at its managers.
+const convergenceTime = 2 * time.Minute
+
+func (r *run) converge(when string) {
+	e := &end{when: when}
+	r.history.ends = append(r.history.ends, e)
+	// It must also stay so for a while: an epoch may be about to follow.
+	var since time.Duration
+	settled := r.net.World.Await(convergenceTime, func() bool {
+		now := r.net.World.Elapsed()
+		if e.stuck = r.unsettled(); e.stuck != nil || since == 0 {
+			since = now
+		}
+		return now-since > 10*time.Second
+	})
+	if !settled {
+		e.stuck = errors.Join(e.stuck, errors.New("it did not stay settled"))
+		return
+	}
+	r.narrate("converged %s", when)
+	if e.stuck = r.net.Live()[0].Wait(); e.stuck != nil {
+		return
+	}
+	ring := r.net.ByPosition()
+	for _, p := range ring {
+		ranking, err := p.Top(epoch.Query{All: true, Fresh: true})
+		e.rankings, e.stuck = append(e.rankings, ranking), errors.Join(e.stuck, err)
+	}
+	live, err := ring[0].Top(epoch.Query{All: true, Live: true})
+	e.live, e.stuck = live, errors.Join(e.stuck, err)
+	s, b, f := r.workload.sum(ring[0]), r.workload.broadcast(ring[0]), r.workload.searchAtRest(ring[0])
+	s.calm, b.everyone = true, len(ring)
+	r.net.World.RunUntil(callTimeout, func() bool { return s.finished > 0 && b.finished > 0 && f.finished > 0 })
+	for _, w := range r.history.writes {
+		if held := holders(ring, w); len(held) > 0 && !slices.Equal(held, managers(ring, w.ratings[0].Rater)) {
+			e.misplaced = append(e.misplaced, w.marker)
+		}
+	}
+}
+
+func (r *run) unsettled() error {
+	if err := r.net.CheckRing(); err != nil {
+		return err
+	}
+	live := r.net.Live()
+	first := live[0].Node.Epochs.Served()
+	for _, p := range live {
+		if served := p.Node.Epochs.Served(); !served.Complete || served.Digest != first.Digest || served.Epoch != first.Epoch {
+			return fmt.Errorf("peer %d serves epoch %d (complete: %v), and another epoch %d", slices.Index(r.net.Peers, p), served.Epoch, served.Complete, first.Epoch)
+		}
+	}
+	return nil
+}
+
+// managers works out a name's managers from the ring's positions, in its order.
+func managers(ring []*simnet.Peer, name string) []*simnet.Peer {
+	owner := max(slices.IndexFunc(ring, func(p *simnet.Peer) bool { return p.Node.Ring.Self().Position >= chordadapter.KeyOf(name) }), 0)
+	var found []*simnet.Peer
+	for i, p := range ring {
+		if (i-owner+len(ring))%len(ring) < replicas {
+			found = append(found, p)
+		}
+	}
+	return found
+}
+
+// holders reads the peers' disks for a write.
+func holders(peers []*simnet.Peer, w *write) []*simnet.Peer {
+	errFound := errors.New("found")
+	return slices.DeleteFunc(slices.Clone(peers), func(p *simnet.Peer) bool {
+		return !errors.Is(p.Disk.Scan(store.Managed, func(data []byte) error {
+			if !bytes.Contains(data, []byte(w.marker)) {
+				return nil
+			}
+			record, err := trust.ParseRecord(data)
+			if err == nil && slices.ContainsFunc(record.Ratings(), func(r trust.Rating) bool { return r.Subject == w.marker }) {
+				return errFound
+			}
+			return err
+		}), errFound)
+	})
+}
