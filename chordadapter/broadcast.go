@@ -97,8 +97,8 @@ func (b *broadcaster) receive(message *pb.Broadcast) {
 // Split shares out the members between this one and a limit, as [Ring.Broadcast] does. It
 // yields each link that is to pass a message on, with the limit of that one's own share.
 func (r *Ring) Split(limit Key) iter.Seq2[Member, Key] {
-	// Every successor up to the first that is not late is tried, since no
-	// other peer would cover them. A late finger is left to the one before.
+	// Every successor up to the first that is not a suspect is tried, since no
+	// other peer would cover them. A suspect finger is left to the one before.
 	var children []Member
 	for _, m := range r.successors {
 		if children = append(children, m); !r.Late(m) {

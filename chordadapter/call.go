@@ -5,10 +5,10 @@ import (
 	"time"
 )
 
-var errLate = errors.New("the peer has stopped answering")
+var errSuspect = errors.New("the peer has stopped answering")
 
 // Call is [Env.Call] under supervision: while the reply is outstanding the peer
-// is pinged, and the call fails as soon as the peer is late. So a slow request
+// is pinged, and the call fails as soon as the peer is a suspect. So a slow request
 // gets its whole timeout, but a frozen peer costs twice [Ring.Patience] at most.
 func (r *Ring) Call(to Member, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error)) {
 	c := &supervisedCall{ring: r, to: to, done: done, stopWatch: func() {}}
@@ -35,7 +35,7 @@ func (c *supervisedCall) watch(delay time.Duration) {
 	c.stopWatch = monitor.after(delay, func() {
 		monitor.probe(c.to, func(alive bool) {
 			if !alive {
-				c.finish(nil, errLate)
+				c.finish(nil, errSuspect)
 			} else if c.done != nil {
 				c.watch(monitor.patienceWith(c.to.ID))
 			}

@@ -48,13 +48,13 @@ func (r *Ring) handleLink(from peer.ID, request *pb.Link, respond wire.Responder
 	if r.Late(sender) {
 		r.Check(sender)
 	}
-	respond.Send(&pb.LinkReply{Slot: r.self.slot, Outdated: r.supplanted(link)})
+	respond.Send(&pb.LinkReply{Slot: r.self.slot, Outdated: r.linkOutdated(link)})
 }
 
-// supplanted reports whether the target of a link no longer belongs to this peer.
-func (r *Ring) supplanted(link Link) bool {
+// linkOutdated reports whether the target of a link no longer belongs to this peer.
+func (r *Ring) linkOutdated(link Link) bool {
 	target := link.From.Position + Key(1)<<link.Level
-	return !r.notices.lost && !target.within(r.Predecessor().Position, r.self.Position)
+	return !r.notified.lost && !target.within(r.Predecessor().Position, r.self.Position)
 }
 
 func (r *Ring) dropFollower(id peer.ID) {

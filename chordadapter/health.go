@@ -19,7 +19,7 @@ const (
 	healthMemory = time.Minute
 )
 
-// monitor judges other peers. One that misses a single deadline is late, and
+// monitor judges other peers. One that misses a single deadline is a suspect, and
 // traffic goes around it; only several misses make it dead. Verdicts are never
 // passed on, so a peer with a bad link cannot get healthy ones evicted.
 type monitor struct {
@@ -30,19 +30,19 @@ type monitor struct {
 }
 
 type health struct {
-	member  Member
-	rtt     time.Duration
-	late    bool
-	misses  int
-	pinging bool
-	waiting []func(alive bool)
-	touched time.Time
+	member    Member
+	rtt       time.Duration
+	suspected bool
+	misses    int
+	pinging   bool
+	waiting   []func(alive bool)
+	touched   time.Time
 }
 
-// Late reports whether a peer has missed a deadline and not answered since.
+// Late reports whether a peer is a suspect: it has missed a deadline and not answered since.
 func (r *Ring) Late(m Member) bool {
 	h := r.health.peers[m.ID]
-	return h != nil && h.late && h.member.incarnation >= m.incarnation
+	return h != nil && h.suspected && h.member.incarnation >= m.incarnation
 }
 
 // Check pings a peer that should have been heard from, so that [Ring.Late]
@@ -92,7 +92,7 @@ func (m *monitor) of(member Member) *health {
 }
 
 // addrsOf gives the addresses that pings go to. Were a call to keep to older ones, it
-// would fail for ever at a peer that is never found late.
+// would fail for ever at a peer that is never suspected.
 func (m *monitor) addrsOf(member Member) []string {
 	if h := m.peers[member.ID]; h != nil && h.member.incarnation > member.incarnation {
 		return h.member.Addrs
@@ -118,15 +118,15 @@ func (m *monitor) answered(member Member, sent time.Time) {
 	}
 	m.rtt += (h.rtt - m.rtt) / 8
 	m.lag -= m.lag / 4
-	if h.late {
+	if h.suspected {
 		m.ring.stabilizer.hurry()
 	}
-	h.late, h.misses = false, 0
+	h.suspected, h.misses = false, 0
 }
 
-// suspect marks a peer late until it answers a ping.
+// suspect marks a peer as a suspect until it answers a ping.
 func (m *monitor) suspect(member Member) {
-	m.of(member).late = true
+	m.of(member).suspected = true
 	m.probe(member, nil)
 }
 
@@ -134,7 +134,7 @@ func (m *monitor) suspect(member Member) {
 // within the peer's patience, though the ping itself waits longer.
 func (m *monitor) probe(member Member, verdict func(alive bool)) {
 	h, env := m.of(member), m.ring.env
-	if verdict != nil && h.late {
+	if verdict != nil && h.suspected {
 		env.After(0, func() { verdict(false) })
 	} else if verdict != nil {
 		h.waiting = append(h.waiting, verdict)
@@ -154,10 +154,10 @@ func (h *health) decide(alive bool) {
 	}
 }
 
-// bury takes a peer's word that it has left.
-func (m *monitor) bury(member Member) {
+// markLeft evicts a peer that has said that it is leaving.
+func (m *monitor) markLeft(member Member) {
 	h := m.of(member)
-	h.late, h.misses = true, m.ring.config.Misses
+	h.suspected, h.misses = true, m.ring.config.Misses
 	m.ring.evict(member)
 }
 

@@ -178,5 +178,5 @@ func (r *Ring) handleAdmit(from peer.ID, request *pb.Admit, respond wire.Respond
 	if r.alone() {
 		r.setSuccessors([]Member{joiner})
 	}
-	r.notices.replace(append([]Member{joiner}, r.predecessors...))
+	r.notified.replace(append([]Member{joiner}, r.predecessors...))
 }

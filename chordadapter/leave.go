@@ -31,7 +31,7 @@ func (r *Ring) Leave(done func()) {
 }
 
 // Deserted reports whether every peer that this one links to has left or been
-// found dead. It pings those that are only late.
+// found dead. It pings those that are only suspects.
 func (r *Ring) Deserted() bool {
 	deserted := true
 	for _, m := range r.links() {
@@ -46,7 +46,7 @@ func (r *Ring) Deserted() bool {
 func (r *Ring) handleLeave(from peer.ID, message *pb.Member, respond wire.Responder) {
 	leaver, err := r.sender(from, message)
 	if err == nil {
-		r.health.bury(leaver)
+		r.health.markLeft(leaver)
 	}
 	respond.Finish(err)
 }

@@ -21,7 +21,7 @@ const (
 var errNoRoute = errors.New("no live peer leads to the key")
 
 // Lookup finds the managers of a key. The request passes from peer to peer
-// along kept links, and goes around those that are late.
+// along kept links, and goes around suspects.
 func (r *Ring) Lookup(key Key, timeout time.Duration, done func(Location, error)) {
 	r.lookUp(key, timeout, func(found neighbourhood, err error) {
 		if err != nil {

@@ -110,7 +110,7 @@ func (m *memory) contacts() []Contact {
 	return contacts
 }
 
-// doubtful lists the contacts that are not known to be in this ring.
-func (m *memory) doubtful() []Contact {
+// unconfirmed lists the contacts that are not known to be in this ring.
+func (m *memory) unconfirmed() []Contact {
 	return slices.DeleteFunc(m.contacts(), func(c Contact) bool { return m.confirmed[c.ID] })
 }

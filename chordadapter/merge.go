@@ -18,7 +18,7 @@ const (
 // seekOtherRings looks this peer up through one that it has lost sight of.
 func (r *Ring) seekOtherRings() {
 	links := r.Links()
-	contacts := slices.DeleteFunc(r.leads(), func(c Contact) bool { return c.ID == r.self.ID || hasID(links, c.ID) })
+	contacts := slices.DeleteFunc(r.mergeCandidates(), func(c Contact) bool { return c.ID == r.self.ID || hasID(links, c.ID) })
 	searches := 1
 	if r.alone() {
 		searches = aloneSearches
@@ -32,10 +32,10 @@ func (r *Ring) seekOtherRings() {
 	}
 }
 
-// leads lists the peers that might belong to another ring.
-func (r *Ring) leads() []Contact {
+// mergeCandidates lists the peers that might belong to another ring.
+func (r *Ring) mergeCandidates() []Contact {
 	if size, _ := r.Size(); size > searchers && r.env.Random()%uint64(size) >= searchers {
-		return r.memory.doubtful()
+		return r.memory.unconfirmed()
 	}
 	if r.config.Discover == nil {
 		return r.memory.contacts()

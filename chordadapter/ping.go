@@ -9,7 +9,7 @@ import (
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// ping makes its peer late after one patience, and counts as missed after two.
+// ping makes its peer a suspect after one patience, and counts as missed after two.
 type ping struct {
 	*monitor
 	health    *health
@@ -24,7 +24,7 @@ func (p *ping) send() {
 	p.sent = env.Now()
 	p.stopTimer = p.after(patience, func() {
 		p.stopTimer = p.after(patience, func() { p.miss(0) })
-		p.markLate()
+		p.markSuspect()
 	})
 	env.Call(p.asked.ID, p.health.member.Addrs, wire.Ping, nil, max(4*patience, minPingTimeout), wire.Reply(p.finish))
 }
@@ -43,14 +43,14 @@ func (p *ping) finish(reply *pb.PingReply, err error) {
 	p.health.decide(true)
 }
 
-// markLate also has the other neighbour of a late successor take a look, so that
+// markSuspect also has the other neighbour of a suspect successor take a look, so that
 // both reach their own verdicts at about the same time.
-func (p *ping) markLate() {
+func (p *ping) markSuspect() {
 	r, h := p.ring, p.health
 	if h.misses == 0 && len(r.successors) > 1 && r.successors[0].ID == h.member.ID {
 		r.tell(r.successors[1], wire.Nudge, wire.Encode(&pb.Nudge{Predecessor: true}))
 	}
-	h.late = true
+	h.suspected = true
 	h.decide(false)
 }
 
@@ -60,7 +60,7 @@ func (p *ping) miss(pause time.Duration) {
 	}
 	p.missed = true
 	r, h := p.ring, p.health
-	p.markLate()
+	p.markSuspect()
 	if h.misses++; h.misses == r.config.Misses {
 		log.Warnw("a neighbour has stopped answering, and the ring is closing the gap", "self", r.self.ID, "peer", h.member.ID)
 	}
@@ -69,7 +69,7 @@ func (p *ping) miss(pause time.Duration) {
 	}
 	r.env.After(pause, func() {
 		h.pinging = false
-		if h.late && h.misses < r.config.Misses && r.joined || len(h.waiting) > 0 {
+		if h.suspected && h.misses < r.config.Misses && r.joined || len(h.waiting) > 0 {
 			p.probe(h.member, nil)
 		}
 	})

@@ -8,27 +8,27 @@ import (
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// notices keeps the predecessor list right, from what stabilising peers say.
-type notices struct {
+// predecessorTracker keeps the predecessor list right, from what stabilising peers say.
+type predecessorTracker struct {
 	ring *Ring
 	// lost is set once the predecessor is dead. It stays listed until another
 	// peer takes its place: without one, this peer would claim every key.
-	lost   bool
-	heard  time.Time
-	suitor *Member // the last peer turned down, to be nudged if the place frees up
+	lost      bool
+	heard     time.Time
+	candidate *Member // the last peer turned down, to be nudged if the place frees up
 }
 
 // receive handles a peer's claim to be the predecessor.
-func (n *notices) receive(from Member, theirs []Member) {
+func (n *predecessorTracker) receive(from Member, theirs []Member) {
 	r := n.ring
 	current := r.Predecessor()
 	switch {
 	case r.Late(from):
-		r.Check(from) // it is heard, but does it hear?
+		r.Check(from) // its messages arrive, but ours may not
 	case from.is(current) || n.lost || from.Position.between(current.Position, r.self.Position):
 		n.replace(append([]Member{from}, theirs...))
 	default:
-		n.suitor = &from
+		n.candidate = &from
 		r.Check(current)
 	}
 	if len(r.successors) == 0 {
@@ -37,7 +37,7 @@ func (n *notices) receive(from Member, theirs []Member) {
 }
 
 // replace sets the list and tells those whose view a new predecessor outdates.
-func (n *notices) replace(list []Member) {
+func (n *predecessorTracker) replace(list []Member) {
 	r := n.ring
 	previous, wasLost := r.Predecessor(), n.lost
 	n.set(list)
@@ -46,13 +46,13 @@ func (n *notices) replace(list []Member) {
 	}
 	r.tell(previous, wire.Nudge, wire.Encode(&pb.Nudge{Consider: list[0].message()}))
 	for _, f := range r.followers {
-		if r.supplanted(f.Link) {
+		if r.linkOutdated(f.Link) {
 			r.tell(f.From, wire.Nudge, wire.Encode(&pb.Nudge{Fingers: true}))
 		}
 	}
 }
 
-func (n *notices) set(list []Member) {
+func (n *predecessorTracker) set(list []Member) {
 	r := n.ring
 	n.lost, n.heard = false, r.env.Now()
 	list = r.trim(list, func(m Member) Key { return r.self.Position - m.Position })
@@ -67,14 +67,14 @@ func (n *notices) set(list []Member) {
 
 // checkSilence pings a predecessor that has stopped stabilising, so that both
 // neighbours of a dead peer find out at about the same time.
-func (n *notices) checkSilence() {
+func (n *predecessorTracker) checkSilence() {
 	r := n.ring
 	if len(r.predecessors) > 0 && r.env.Now().Sub(n.heard) > stabilizePeriod*3/2 {
 		r.Check(r.predecessors[0])
 	}
 }
 
-func (n *notices) lose(dead Member) {
+func (n *predecessorTracker) lose(dead Member) {
 	r := n.ring
 	if n.lost || len(r.predecessors) == 0 || !r.predecessors[0].is(dead) {
 		return
@@ -82,8 +82,8 @@ func (n *notices) lose(dead Member) {
 	n.lost = true
 	r.memory.lose(dead)
 	r.stabilizer.hurry()
-	if n.suitor != nil {
-		r.tell(*n.suitor, wire.Nudge, nil)
-		n.suitor = nil
+	if n.candidate != nil {
+		r.tell(*n.candidate, wire.Nudge, nil)
+		n.candidate = nil
 	}
 }

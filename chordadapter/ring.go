@@ -21,7 +21,7 @@ const (
 	slowPeriod = 5 * time.Second
 	// settleDelay lets a burst of changes cause one reaction.
 	settleDelay = 5 * time.Millisecond
-	// callTimeout bounds upkeep calls. A peer is found late well before it.
+	// callTimeout bounds upkeep calls. A peer is suspected well before it.
 	callTimeout = 10 * time.Second
 )
 
@@ -75,7 +75,7 @@ type Ring struct {
 
 	health     monitor
 	stabilizer stabilizer
-	notices    notices
+	notified   predecessorTracker
 	fingers    fingerTable
 	followers  []follower
 	memory     memory
@@ -98,7 +98,7 @@ func New(env Env, config Config) (*Ring, error) {
 	r.self.Contact = Contact{ID: env.Self(), Addrs: env.Addrs()}
 	r.health = monitor{ring: r, peers: map[peer.ID]*health{}}
 	r.stabilizer = stabilizer{ring: r, alarm: loop.NewAlarm(env, r.stabilizer.run)}
-	r.notices = notices{ring: r}
+	r.notified = predecessorTracker{ring: r}
 	r.fingers = fingerTable{ring: r}
 	r.broadcasts = newBroadcaster(r)
 	r.memory = memory{ring: r, confirmed: map[peer.ID]bool{}}
@@ -125,7 +125,7 @@ func (r *Ring) OnChange(f func()) { r.listeners = append(r.listeners, f) }
 func (r *Ring) enter(predecessors, successors []Member) {
 	r.joined = true
 	r.setSuccessors(successors)
-	r.notices.set(predecessors)
+	r.notified.set(predecessors)
 	r.memory.placed = true
 	r.memory.save()
 	r.changed.Within(0)
@@ -168,7 +168,7 @@ func (r *Ring) evict(dead Member) {
 	}
 	r.dropFollower(dead.ID)
 	r.fingers.drop(dead)
-	r.notices.lose(dead)
+	r.notified.lose(dead)
 	r.stabilizer.dropDead(dead)
 }
 

@@ -62,8 +62,8 @@ func (s *stabilizer) run() {
 		s.again = true
 		return
 	}
-	r.notices.checkSilence()
-	s.recheckLate()
+	r.notified.checkSilence()
+	s.recheckSuspects()
 	if len(r.successors) == 0 {
 		s.recover()
 	}
@@ -77,9 +77,9 @@ func (s *stabilizer) run() {
 	}
 }
 
-// recheckLate gives late neighbours the chance to clear themselves. Those that
-// follow a late successor are pinged too, as neighbours often fail together.
-func (s *stabilizer) recheckLate() {
+// recheckSuspects gives suspects the chance to clear themselves. Those that
+// follow a suspect successor are pinged too, as neighbours often fail together.
+func (s *stabilizer) recheckSuspects() {
 	r := s.ring
 	leading := len(r.successors) > 0 && r.Late(r.successors[0])
 	for _, m := range slices.Concat(r.links(), r.predecessors) {
@@ -100,8 +100,8 @@ func (s *stabilizer) recover() {
 	for _, m := range known {
 		s.consider(m)
 	}
-	if s.candidate == nil && r.notices.lost {
-		r.notices.set(nil)
+	if s.candidate == nil && r.notified.lost {
+		r.notified.set(nil)
 	}
 }
 
@@ -117,7 +117,7 @@ func (s *stabilizer) exchange(with Member, copied uint64) {
 		}
 		if err != nil {
 			r.health.suspect(with)
-			s.recheckLate()
+			s.recheckSuspects()
 		} else {
 			s.learn(with, reply, copied, sent)
 		}
@@ -191,7 +191,7 @@ func (r *Ring) handleStabilize(from peer.ID, request *pb.Stabilize, respond wire
 		respond.Refuse(err)
 		return
 	}
-	r.notices.receive(caller, r.members(request.Predecessors))
+	r.notified.receive(caller, r.members(request.Predecessors))
 	reply := &pb.StabilizeReply{Self: r.self.message(), ListVersion: r.listVersion}
 	if len(r.predecessors) > 0 && r.predecessors[0].ID != from {
 		reply.Predecessor = r.predecessors[0].message()

@@ -113,7 +113,7 @@ func (r *Ring) clockwise(members []Member) []Member {
 	return slices.CompactFunc(members, Member.is)
 }
 
-// Links lists the successors and fingers that are not late, nearest first.
+// Links lists the successors and fingers that are not suspects, nearest first.
 func (r *Ring) Links() []Member {
 	return slices.DeleteFunc(r.links(), r.Late)
 }

@@ -97,7 +97,7 @@ func (s *subscriber) next(ctx context.Context, p *Peer) (Event, error) {
 
 // feedEvents and emit run on the loop.
 func (p *Peer) feedEvents() {
-	p.node.Courier.OnNotice = func(n messaging.Notice) { p.emit(Event{Broadcast: &Message{n.From, n.Topic, n.Data}}) }
+	p.node.Messenger.OnBroadcast = func(n messaging.Message) { p.emit(Event{Broadcast: &Message{n.From, n.Topic, n.Data}}) }
 	p.node.Epochs.OnServe = func() { p.emit(Event{Epoch: new(p.node.Epochs.Served())}) }
 }
 

@@ -70,7 +70,7 @@ type Reply struct {
 func (p *Peer) Route(ctx context.Context, key, topic string, data []byte) (Reply, error) {
 	data = slices.Clone(data) // the work may outlive a cancelled call
 	return awaitOrCancel(ctx, p, queryTimeout, func(timeout time.Duration, done func(Reply, error)) func() {
-		return p.node.Courier.Route(chordadapter.KeyOf(key), topic, data, timeout, func(a service.Answer, err error) { done(Reply{a.From, a.Value}, err) })
+		return p.node.Messenger.Route(chordadapter.KeyOf(key), topic, data, timeout, func(a service.Answer, err error) { done(Reply{a.From, a.Value}, err) })
 	})
 }
 
@@ -115,7 +115,7 @@ func (p *Peer) Broadcast(ctx context.Context, b Broadcast) (_ Delivery, err erro
 		}
 	}
 	return awaitOrCancel(ctx, p, queryTimeout, func(timeout time.Duration, done func(Delivery, error)) func() {
-		return p.node.Courier.Broadcast(messaging.Broadcast(b), timeout, func(o service.Outcome, err error) {
+		return p.node.Messenger.Broadcast(messaging.Broadcast(b), timeout, func(o service.Outcome, err error) {
 			d := Delivery{Reached: o.Reached, Answered: o.Answered, Unregistered: o.Unregistered, Complete: o.Failure == "" && err == nil, Failure: o.Failure}
 			if b.Reducer != "" {
 				d.Value, o.Answers = o.Value(), nil

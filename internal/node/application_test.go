@@ -36,7 +36,7 @@ func newApplication(t *testing.T, peers int) *application {
 	net.World.Run(10 * time.Second)
 	a := &application{Net: net, t: t, ring: net.ByPosition()}
 	for i, p := range a.ring {
-		p.Node.Courier.OnNotice = func(messaging.Notice) { a.heard[p.ID]++ }
+		p.Node.Messenger.OnBroadcast = func(messaging.Message) { a.heard[p.ID]++ }
 		p.Node.Services.Handle("every tenth", func(service.Request) ([]byte, error) { return []byte("yes"[:3*(i%10/9)]), nil })
 		p.Node.Services.Register("count", service.Reducer{
 			Local: func(service.Request) ([]byte, error) { return []byte{1}, nil },
@@ -58,7 +58,7 @@ func await[T any](a *application, start func(done func(T, error))) (value T, err
 func (a *application) broadcast(b messaging.Broadcast, want []*simnet.Peer) service.Outcome {
 	a.t.Helper()
 	a.heard = map[peer.ID]int{}
-	o, err := await(a, func(done func(service.Outcome, error)) { a.ring[0].Node.Courier.Broadcast(b, 30*time.Second, done) })
+	o, err := await(a, func(done func(service.Outcome, error)) { a.ring[0].Node.Messenger.Broadcast(b, 30*time.Second, done) })
 	require.NoError(a.t, err)
 	require.Empty(a.t, o.Failure)
 	require.Equal(a.t, len(want), o.Reached)
@@ -152,7 +152,7 @@ func TestWideningGoesOnPastAPeerThatNeverAnswers(t *testing.T) {
 	a.ring[1].Host.Handle(wire.Spread, func(peer.ID, []byte, func([]byte)) {})
 	began := a.World.Elapsed()
 	o, err := await(a, func(done func(service.Outcome, error)) {
-		a.ring[0].Node.Courier.Broadcast(messaging.Broadcast{Topic: "every tenth", Enough: 2}, time.Minute, done)
+		a.ring[0].Node.Messenger.Broadcast(messaging.Broadcast{Topic: "every tenth", Enough: 2}, time.Minute, done)
 	})
 	require.NoError(t, err)
 	require.Equal(t, 2, o.Answered)
@@ -190,7 +190,7 @@ func TestASenderIsPacedAndThenRefused(t *testing.T) {
 		a.heard = map[peer.ID]int{}
 		refused := 0
 		for range 100 {
-			a.ring[0].Node.Courier.Broadcast(messaging.Broadcast{Data: make([]byte, size)}, 30*time.Second, func(_ service.Outcome, err error) {
+			a.ring[0].Node.Messenger.Broadcast(messaging.Broadcast{Data: make([]byte, size)}, 30*time.Second, func(_ service.Outcome, err error) {
 				if err != nil {
 					require.ErrorIs(t, err, errkind.ErrBusy)
 					refused++
@@ -201,7 +201,7 @@ func TestASenderIsPacedAndThenRefused(t *testing.T) {
 		require.Equal(t, 100-allowed, refused)
 		require.Equal(t, allowed*5/7, a.heard[a.ring[2].ID])
 		a.World.Run(time.Second)
-		cancel := a.ring[0].Node.Courier.Broadcast(messaging.Broadcast{}, 30*time.Second, func(service.Outcome, error) {})
+		cancel := a.ring[0].Node.Messenger.Broadcast(messaging.Broadcast{}, 30*time.Second, func(service.Outcome, error) {})
 		cancel() // while it waits for its turn
 		a.World.Run(time.Minute)
 		require.Equal(t, allowed, a.heard[a.ring[2].ID])

@@ -63,7 +63,7 @@ type Node struct {
 	Services   *service.Registry
 	Aggregator *aggregate.Aggregator
 	Attributes *attribute.Attributes
-	Courier    *messaging.Courier
+	Messenger  *messaging.Messenger
 	Tries      *trie.Tries
 	Pagoda     *pagoda.Pagoda
 	Shelf      *kv.Shelf
@@ -71,7 +71,7 @@ type Node struct {
 
 	env       loop.Env
 	disk      store.Disk
-	keeper    keeper
+	charters  charterSync
 	key       crypto.PrivKey
 	invite    charter.Invite
 	charter   *charter.Charter
@@ -119,7 +119,7 @@ func (s *starting) join() {
 		s.done(nil, err)
 		return
 	}
-	n.keeper.alarm.Within(0)
+	n.charters.alarm.Within(0)
 	if n.Banned() != nil {
 		s.done(n, nil) // it waits for the ban to be lifted
 		return
@@ -139,9 +139,9 @@ func (s *starting) join() {
 func assemble(config Config) (*Node, error) {
 	disk, c := config.Disk, config.Membership.Charter
 	n := &Node{Refused: config.Refused, disk: disk, key: config.Key, invite: config.Membership.Invite, charter: c}
-	env := guard.New(config.Env, &n.keeper, n.Refused)
+	env := guard.New(config.Env, &n.charters, n.Refused)
 	n.env, n.ringSaver = env, store.NewSaver(env, disk, store.KeyRing)
-	n.keeper = keeper{Node: n, alarm: loop.NewAlarm(env, n.keeper.tellNeighbours)}
+	n.charters = charterSync{Node: n, alarm: loop.NewAlarm(env, n.charters.tellNeighbours)}
 	state, err := disk.Get(store.Meta, store.KeyRing)
 	if err != nil {
 		return nil, err
@@ -169,7 +169,7 @@ func assemble(config Config) (*Node, error) {
 	if n.Attributes, err = attribute.New(env, disk, n.Services, n.Aggregator); err != nil {
 		return nil, err
 	}
-	n.Courier = messaging.New(messaging.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.keeper.IsBanned, Refused: n.Refused})
+	n.Messenger = messaging.New(messaging.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.charters.IsBanned, Refused: n.Refused})
 	n.attachTries()
 	n.attachPagoda(config)
 	n.Epochs.OnOwnScore = func() {
@@ -177,9 +177,9 @@ func assemble(config Config) (*Node, error) {
 		n.Pagoda.Reweigh()
 	}
 	wire.Handle(env, wire.Charter, n.handleCharter)
-	wire.Handle(env, wire.News, n.keeper.handleNews)
+	wire.Handle(env, wire.News, n.charters.handleNews)
 	n.Ring.OnChange(func() {
-		n.keeper.alarm.Within(0)
+		n.charters.alarm.Within(0)
 		size, counted := n.Ring.Size()
 		log.Infow("the neighbours have changed", "members", size, "counted", counted)
 	})

@@ -18,7 +18,7 @@ const maxRestamps = 3
 // it replaces if that is later. Nothing is submitted if any rating is invalid.
 func (n *Node) Submit(ratings []trust.Rating, timeout time.Duration, done func(error)) {
 	ended := n.Epochs.Submitting(len(ratings))
-	s := &submitting{node: n, charter: n.charter, now: n.env.Now(), deadline: n.env.Now().Add(timeout), stamped: map[slot]bool{}}
+	s := &submitting{node: n, charter: n.charter, now: n.env.Now(), deadline: n.env.Now().Add(timeout), stamped: map[ratingKey]bool{}}
 	s.done = func(err error) {
 		ended()
 		done(err)
@@ -26,16 +26,16 @@ func (n *Node) Submit(ratings []trust.Rating, timeout time.Duration, done func(e
 	s.signAndSend(func() ([]trust.Rating, error) { return s.prepare(ratings) })
 }
 
-type slot struct{ rater, subject, ref string }
+type ratingKey struct{ rater, subject, ref string }
 
-func slotOf(r trust.Rating) slot { return slot{r.Rater, r.Subject, r.Ref} }
+func keyOf(r trust.Rating) ratingKey { return ratingKey{r.Rater, r.Subject, r.Ref} }
 
 type submitting struct {
 	node     *Node
 	charter  *charter.Charter
 	now      time.Time
 	deadline time.Time
-	stamped  map[slot]bool
+	stamped  map[ratingKey]bool
 	restamps int
 	done     func(error)
 }
@@ -59,10 +59,10 @@ func (s *submitting) signAndSend(ratings func() ([]trust.Rating, error)) {
 	})
 }
 
-// prepare checks the ratings and keeps, for each slot, the one that counts.
+// prepare checks the ratings and keeps, for each key, the one that counts.
 func (s *submitting) prepare(given []trust.Rating) ([]trust.Rating, error) {
 	self := s.node.env.Self().String()
-	index := make(map[slot]int, len(given))
+	index := make(map[ratingKey]int, len(given))
 	ratings := make([]trust.Rating, 0, len(given))
 	for i, r := range given {
 		if r.Rater == "" {
@@ -75,7 +75,7 @@ func (s *submitting) prepare(given []trust.Rating) ([]trust.Rating, error) {
 		if err != nil {
 			return nil, err
 		}
-		key, stamp := slotOf(r), r.Time.IsZero()
+		key, stamp := keyOf(r), r.Time.IsZero()
 		if stamp {
 			r.Time, s.stamped[key] = s.now, true
 		}
@@ -106,13 +106,13 @@ func (s *submitting) check(r trust.Rating) (trust.Rating, error) {
 // from a clock that is ahead.
 func (s *submitting) stored(outranked []trust.Rating, err error) {
 	var again []trust.Rating
-	index := map[slot]int{}
+	index := map[ratingKey]int{}
 	for _, r := range outranked {
 		r.Time = r.Time.Add(time.Nanosecond)
-		if at, repeat := index[slotOf(r)]; repeat && r.Time.After(again[at].Time) {
+		if at, repeat := index[keyOf(r)]; repeat && r.Time.After(again[at].Time) {
 			again[at] = r
-		} else if !repeat && s.stamped[slotOf(r)] {
-			index[slotOf(r)], again = len(again), append(again, r)
+		} else if !repeat && s.stamped[keyOf(r)] {
+			index[keyOf(r)], again = len(again), append(again, r)
 		}
 	}
 	if s.restamps++; err != nil || len(again) == 0 || s.restamps > maxRestamps {

@@ -25,7 +25,7 @@ type broadcast struct {
 func (w *workload) listenAll() {
 	for _, p := range w.net.Peers {
 		if run := p.Node; run != nil {
-			run.Courier.OnNotice = func(n messaging.Notice) {
+			run.Messenger.OnBroadcast = func(n messaging.Message) {
 				number, _ := strconv.Atoi(string(n.Data)) // as broadcast wrote it
 				w.history.broadcasts[number].deliveries[run]++
 			}
@@ -40,7 +40,7 @@ func (w *workload) broadcast(p *simnet.Peer) *broadcast {
 	w.listenAll()
 	note := func() {
 		b.unobserved = b.unobserved || slices.ContainsFunc(w.net.Peers, func(q *simnet.Peer) bool {
-			return !q.Host.Down() && (q.Node == nil || q.Node.Courier.OnNotice == nil)
+			return !q.Host.Down() && (q.Node == nil || q.Node.Messenger.OnBroadcast == nil)
 		})
 	}
 	w.during(p, c, note)

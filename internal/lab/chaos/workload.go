@@ -52,7 +52,7 @@ func newWorkload(r *run) *workload {
 			p.Node.Attributes.Ask(attribute.Query{Function: "sum", Name: name}, callTimeout, func(a attribute.Answer, _ error) { done(a) })
 		},
 		send: func(p *simnet.Peer, data []byte, done func(service.Outcome, error)) {
-			p.Node.Courier.Broadcast(messaging.Broadcast{Data: data}, callTimeout, done)
+			p.Node.Messenger.Broadcast(messaging.Broadcast{Data: data}, callTimeout, done)
 		},
 		find: func(p *simnet.Peer, query trie.Query, done func(trie.Result)) { p.Node.Find(query, callTimeout, done) },
 	}

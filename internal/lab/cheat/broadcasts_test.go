@@ -27,7 +27,7 @@ func withheld(m *market, sender *simnet.Peer, text string) (body []byte) {
 		}
 		return honest
 	}
-	sender.Node.Courier.Broadcast(messaging.Broadcast{Data: []byte(text)}, time.Second, func(service.Outcome, error) {})
+	sender.Node.Messenger.Broadcast(messaging.Broadcast{Data: []byte(text)}, time.Second, func(service.Outcome, error) {})
 	m.World.Run(100 * time.Millisecond)
 	liar.Request = nil
 	return body
@@ -38,7 +38,7 @@ func TestBroadcastsCannotBeAlteredReplayedOrFlooded(t *testing.T) {
 	sender, relay, victim := m.Peers[1], m.Peers[2], m.Peers[3]
 	var heard []string
 	listen := func() {
-		victim.Node.Courier.OnNotice = func(n messaging.Notice) { heard = append(heard, string(n.Data)) }
+		victim.Node.Messenger.OnBroadcast = func(n messaging.Message) { heard = append(heard, string(n.Data)) }
 	}
 	listen()
 	pass := func(body []byte) (verdict error) {
@@ -48,7 +48,7 @@ func TestBroadcastsCannotBeAlteredReplayedOrFlooded(t *testing.T) {
 	}
 	honest := withheld(m, sender, "pay alice")
 	altered := cheat.Edit(honest, func(s *pb.Spread) {
-		s.Notice = cheat.Edit(s.Notice, func(n *pb.Notice) { n.Data = []byte("pay mallory") })
+		s.Message = cheat.Edit(s.Message, func(n *pb.Message) { n.Data = []byte("pay mallory") })
 	})
 	require.ErrorContains(t, pass(altered), "signature is wrong")
 	require.Equal(t, relay.ID, victim.Node.Refused.Of(refusal.Broadcasts).Last)

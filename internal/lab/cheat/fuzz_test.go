@@ -54,9 +54,9 @@ func play(t testing.TB, meddle func(*market)) {
 		n.Attributes.Ask(attribute.Query{Function: function, Name: "x"}, time.Second, func(attribute.Answer, error) {})
 	}
 	for _, p := range net.Live() {
-		p.Node.Courier.Broadcast(messaging.Broadcast{Data: []byte("hello"), Enough: 1}, time.Second, func(service.Outcome, error) {})
+		p.Node.Messenger.Broadcast(messaging.Broadcast{Data: []byte("hello"), Enough: 1}, time.Second, func(service.Outcome, error) {})
 		for _, owner := range net.Live() {
-			p.Node.Courier.Route(owner.Node.Ring.Self().Position, "", nil, time.Second, func(service.Answer, error) {})
+			p.Node.Messenger.Route(owner.Node.Ring.Self().Position, "", nil, time.Second, func(service.Answer, error) {})
 		}
 	}
 	for kind := range sketch.Kind(len(sketch.Names)) {

@@ -162,7 +162,7 @@ func (o *scoredOverlay) freeze(peers []*simring.Peer) (thaw func()) {
 }
 
 // calmDown waits until no peer remembers the failures: none takes another for
-// late, or is more patient than it would be otherwise.
+// a suspect, or is more patient than it would be otherwise.
 func (o *scoredOverlay) calmDown() error {
 	peers := o.Live()
 	if !o.World.Await(settleLimit, func() bool {

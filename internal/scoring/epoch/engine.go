@@ -138,7 +138,7 @@ func (e *Engine) ringChanged() {
 	if e.run != nil {
 		e.run.advance()
 	}
-	e.served.results.filler.Wake()
+	e.served.results.backfill.Wake()
 	e.gossiping.Within(e.ring.Patience())
 	e.presence.alarm.Within(0)
 	e.freshness.recheck()

@@ -53,7 +53,7 @@ func (f *freshness) stale() bool {
 	switch {
 	case f.served.passedOver > summary.Id.GetNumber():
 	case summary.Charter != f.charter.Stamp && (summary.Id != nil || len(f.anchors) > 0 || f.charter.Version > 1):
-	case !f.served.results.filler.Unobtainable().Intersect(owned).Empty():
+	case !f.served.results.backfill.Unobtainable().Intersect(owned).Empty():
 	case !lostThen.Intersect(f.replicas.Full()).Empty(): // a lost range is back
 	case !lostThen.Covers(f.replicas.Lost().Intersect(owned)):
 	default:

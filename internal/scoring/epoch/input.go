@@ -15,15 +15,15 @@ const inputPatience = 16
 // a key's records are fixed by its owner's seal, or copied from one who has them.
 type input struct {
 	replica.Holding
-	run     *run
-	filler  *replica.Filler
-	sealing bool
-	sealed  chordadapter.Keys // by this peer
+	run      *run
+	backfill *replica.Backfill
+	sealing  bool
+	sealed   chordadapter.Keys // by this peer
 }
 
 func newInput(r *run) *input {
 	in := &input{run: r}
-	in.filler = replica.NewFiller(r.env, r.ring, inputPatience, in.missing, in.fetch, r.loadRows)
+	in.backfill = replica.NewBackfill(r.env, r.ring, inputPatience, in.missing, in.fetch, r.loadRows)
 	return in
 }
 

@@ -54,7 +54,7 @@ func (r *run) sealProgress() *pb.Progress {
 func (r *run) walkProgress(poll uint64) *pb.Progress {
 	s := r.walk(r.step.Walk).share
 	if s.rows == nil {
-		return &pb.Progress{Waiting: 1, Stuck: r.stuck(r.input.filler.Unobtainable())}
+		return &pb.Progress{Waiting: 1, Stuck: r.stuck(r.input.backfill.Unobtainable())}
 	}
 	if !s.atRest() {
 		return &pb.Progress{Waiting: 1}
@@ -66,7 +66,7 @@ func (r *run) walkProgress(poll uint64) *pb.Progress {
 
 func (r *run) settleProgress() *pb.Progress {
 	if !r.staged.table.held.Covers(r.ring.Managed()) {
-		return &pb.Progress{Waiting: 1, Stuck: r.stuck(r.staged.filler.Unobtainable())}
+		return &pb.Progress{Waiting: 1, Stuck: r.stuck(r.staged.backfill.Unobtainable())}
 	}
 	owned := r.staged.table.totals(r.ring.Owned())
 	return &pb.Progress{

@@ -29,17 +29,17 @@ const (
 // results is this peer's part of one walk's results. It follows the managed
 // keys as the ring changes, by copying from neighbours.
 type results struct {
-	engine *Engine
-	id     uint64
-	table  *table
-	filler *replica.Filler
+	engine   *Engine
+	id       uint64
+	table    *table
+	backfill *replica.Backfill
 	// adding are keys whose entries are being merged in, off the loop.
 	adding chordadapter.Keys
 }
 
 func (e *Engine) newResults(id uint64, t *table) *results {
 	r := &results{engine: e, id: id, table: t}
-	r.filler = replica.NewFiller(e.env, e.ring, resultsPatience, r.missing, r.fetch, e.freshness.recheck)
+	r.backfill = replica.NewBackfill(e.env, e.ring, resultsPatience, r.missing, r.fetch, e.freshness.recheck)
 	return r
 }
 
@@ -115,7 +115,7 @@ func (r *results) fetch(from chordadapter.Member, keys chordadapter.Keys, done f
 func (e *Engine) copyAgreed(id uint64, keys chordadapter.Keys, deadline time.Time, done func(chordadapter.Keys, []entry)) {
 	var neighbours []chordadapter.Member
 	successors := e.ring.Successors()
-	for _, m := range slices.Concat(e.ring.Predecessors(), successors[:min(len(successors), replica.FillSuccessors)]) {
+	for _, m := range slices.Concat(e.ring.Predecessors(), successors[:min(len(successors), replica.BackfillSuccessors)]) {
 		if !e.ring.Late(m) && !slices.ContainsFunc(neighbours, func(n chordadapter.Member) bool { return n.ID == m.ID }) {
 			neighbours = append(neighbours, m)
 		}

@@ -66,10 +66,10 @@ func (e *Engine) endRun() {
 		return
 	}
 	e.run = nil
-	r.input.filler.Stop()
+	r.input.backfill.Stop()
 	r.stopWalksBefore(walks)
 	if r.staged != nil {
-		r.staged.filler.Stop()
+		r.staged.backfill.Stop()
 	}
 }
 
@@ -77,7 +77,7 @@ func (r *run) polledRecently() bool { return r.env.Now().Sub(r.polled) < abandon
 
 // advance does whatever the step and the ring now call for. It is idempotent.
 func (r *run) advance() {
-	r.input.filler.Wake()
+	r.input.backfill.Wake()
 	r.stopWalksBefore(r.step.Walk)
 	switch r.step.Phase {
 	case pb.Phase_PHASE_SEAL:
@@ -132,7 +132,7 @@ func (r *run) remember(poll uint64, s *share) {
 func (r *run) settle() {
 	if r.staged == nil || r.staged.id != r.step.Table {
 		if r.staged != nil {
-			r.staged.filler.Stop()
+			r.staged.backfill.Stop()
 		}
 		if r.staged != nil && r.staged.id == r.step.Election {
 			r.election = r.staged
@@ -143,8 +143,8 @@ func (r *run) settle() {
 		if i := slices.IndexFunc(r.reports, func(p report) bool { return p.poll == r.step.Table && p.changes == p.share.changes }); i >= 0 {
 			proven := r.reports[i].share
 			kept.keep(proven)
-			r.staged.add(proven.keys, proven.entries(), r.staged.filler.Wake)
+			r.staged.add(proven.keys, proven.entries(), r.staged.backfill.Wake)
 		}
 	}
-	r.staged.filler.Wake()
+	r.staged.backfill.Wake()
 }

@@ -93,7 +93,7 @@ func (e *Engine) adopt(summary *pb.Summary) {
 	if found != nil {
 		t = found.table
 	}
-	s.results.filler.Stop()
+	s.results.backfill.Stop()
 	sameEpoch := compareIDs(summary.Id, s.summary.Id) == 0
 	if e.serve(summary, t); e.OnServe != nil && !sameEpoch {
 		e.OnServe()
@@ -104,7 +104,7 @@ func (e *Engine) adopt(summary *pb.Summary) {
 	if e.run != nil && compareIDs(e.run.step.Id, summary.Id) <= 0 {
 		e.endRun()
 	}
-	s.results.filler.Wake()
+	s.results.backfill.Wake()
 	e.saveServed()
 	e.freshness.recheck()
 	e.replicas.Reoffer(chordadapter.KeysFrom(summary.Lost))

@@ -32,7 +32,7 @@ func (s survey) Local(asker []byte) ([]byte, error) {
 		Stale:     count(e.freshness.stale()),
 		Behind:    count(e.freshness.differs()),
 		Copying:   count(!e.served.results.table.held.Covers(managed) || !recordsHere.Covers(managed)),
-		Strays:    count(e.replicas.HasStrays()),
+		Strays:    count(e.replicas.HasUnmanaged()),
 		Writing:   count(e.env.Now().Sub(e.replicas.LastWrite()) < writingWindow),
 		Importing: count(e.imports.underWay > 0 || e.env.Now().Before(e.imports.lingering)),
 	}

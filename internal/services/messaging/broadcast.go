@@ -24,16 +24,16 @@ type Broadcast struct {
 	Enough int
 }
 
-func (c *Courier) clean(b Broadcast) (_ Broadcast, err error) {
+func (m *Messenger) clean(b Broadcast) (_ Broadcast, err error) {
 	b.Topic, err = CleanTopic(b.Topic)
 	switch {
 	case !(b.Fraction >= 0 && b.Fraction <= 1):
 		err = errkind.Invalid("the fraction is %v: use up to 1, such as 0.25 for a quarter of the ring", b.Fraction)
 	case b.Enough < 0:
 		err = errkind.Invalid("enough is %d: use a number of replies, or 0 to ask all at once", b.Enough)
-	case b.Reducer != "" && !c.Services.HasReducer(b.Reducer):
+	case b.Reducer != "" && !m.Services.HasReducer(b.Reducer):
 		err = errkind.Invalid("this peer has no reducer %q: register it here too, to merge the last replies", b.Reducer)
-	case !c.Ring.Joined():
+	case !m.Ring.Joined():
 		err = errNotMember
 	}
 	if b.Fraction == 0 {
@@ -44,30 +44,30 @@ func (c *Courier) clean(b Broadcast) (_ Broadcast, err error) {
 
 // Broadcast delivers a message once to each peer of its scope, this one included, and
 // gives their replies within the timeout. Cancel holds back what has not yet been sent.
-func (c *Courier) Broadcast(b Broadcast, timeout time.Duration, done func(service.Outcome, error)) (cancel func()) {
-	b, err := c.clean(b)
+func (m *Messenger) Broadcast(b Broadcast, timeout time.Duration, done func(service.Outcome, error)) (cancel func()) {
+	b, err := m.clean(b)
 	var wait time.Duration
 	if err == nil {
 		var ok bool
-		if wait, ok = c.pace.take(c.Env.Now(), costOf(b.Data), burst, min(maxPacing, timeout/2)); !ok {
+		if wait, ok = m.pace.take(m.Env.Now(), costOf(b.Data), burst, min(maxPacing, timeout/2)); !ok {
 			err = errkind.Mark(errkind.ErrBusy, fmt.Errorf("%w: try again in %s", errFlood, wait.Round(leastCost)))
 		}
 	}
 	if err != nil {
-		return c.Env.After(0, func() { done(service.Outcome{}, err) })
+		return m.Env.After(0, func() { done(service.Outcome{}, err) })
 	}
-	w := &widening{Courier: c, b: b, deadline: c.Env.Now().Add(min(timeout, service.MaxTimeout)), done: done}
-	w.stopTimer = c.Env.After(wait, w.begin)
+	w := &widening{Messenger: m, b: b, deadline: m.Env.Now().Add(min(timeout, service.MaxTimeout)), done: done}
+	w.stopTimer = m.Env.After(wait, w.begin)
 	return w.finish
 }
 
 // widening sends one broadcast to stretch after stretch of the ring, each as long as all
 // before it. So no peer gets it twice, and about twice as many get it as must at most.
 type widening struct {
-	*Courier
+	*Messenger
 	b         Broadcast
 	signed    *pb.Spread
-	notice    Notice
+	message   Message
 	deadline  time.Time
 	covered   float64
 	stretches []*spread
@@ -78,12 +78,12 @@ type widening struct {
 
 func (w *widening) begin() {
 	var err error
-	if w.signed, w.notice, err = w.sign(w.b); err != nil {
+	if w.signed, w.message, err = w.sign(w.b); err != nil {
 		w.done(service.Outcome{}, err)
 		w.done = nil
 		return
 	}
-	_, _ = w.senders.admit(w.notice, w.Env.Now()) // so that a replay is not delivered here; the pace keeps it within the limit
+	_, _ = w.senders.admit(w.message, w.Env.Now()) // so that a replay is not delivered here; the pace keeps it within the limit
 	w.covered = w.b.Fraction
 	if size, _ := w.Ring.Size(); w.b.Enough > 0 {
 		w.covered = min(w.covered, float64(w.b.Enough)/float64(size))
@@ -93,7 +93,7 @@ func (w *widening) begin() {
 
 // next begins a stretch. One with a slow peer in it does not hold up the widening for long.
 func (w *widening) next() *spread {
-	s := w.newSpread(w.signed, w.notice, w.deadline.Sub(w.Env.Now()), func(*pb.Replies) { w.review(false) })
+	s := w.newSpread(w.signed, w.message, w.deadline.Sub(w.Env.Now()), func(*pb.Replies) { w.review(false) })
 	if w.stretches = append(w.stretches, s); w.b.Enough > 0 {
 		w.stopTimer()
 		w.stopTimer = w.Env.After(aggregate.TreeTimeout(w.Ring, 0), func() { w.review(true) })
@@ -113,7 +113,7 @@ func (w *widening) review(stalled bool) {
 	var answered uint64
 	var open bool
 	for _, s := range w.stretches {
-		answered, open = answered+s.harvest.Answered, open || s.done != nil
+		answered, open = answered+s.replies.Answered, open || s.done != nil
 	}
 	w.impatient = w.impatient || stalled
 	switch enough := w.b.Enough > 0 && answered >= uint64(w.b.Enough); {
@@ -138,7 +138,7 @@ func (w *widening) finish() {
 	w.stopTimer()
 	for _, s := range w.stretches {
 		s.giveUp() // if it is still open
-		all = w.Services.Merge(w.b.Reducer, w.b.Data, all, s.harvest)
+		all = w.Services.Merge(w.b.Reducer, w.b.Data, all, s.replies)
 	}
 	done(w.Services.Conclude(w.b.Reducer, w.b.Data, all), nil)
 }

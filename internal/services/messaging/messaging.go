@@ -1,5 +1,5 @@
 // Package messaging carries applications' messages: signed broadcasts whose replies
-// return along the same tree, and letters to a key's owner.
+// return along the same tree, and requests to a key's owner.
 package messaging
 
 import (
@@ -14,7 +14,7 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-// Parts are what a courier is attached to.
+// Parts are what a messenger is attached to.
 type Parts struct {
 	Env      loop.Env
 	Ring     *chordadapter.Ring
@@ -25,11 +25,11 @@ type Parts struct {
 	Refused  *refusal.Tally
 }
 
-// Courier is one peer's part, used on the event loop.
-type Courier struct {
+// Messenger is one peer's part, used on the event loop.
+type Messenger struct {
 	Parts
-	// OnNotice, if set, is told of each broadcast once.
-	OnNotice func(Notice)
+	// OnBroadcast, if set, is told of each broadcast once.
+	OnBroadcast func(Message)
 
 	senders   senders
 	pace      allowance
@@ -38,12 +38,12 @@ type Courier struct {
 	spreading, spreadingBytes int
 }
 
-// New attaches a courier to a ring.
-func New(parts Parts) *Courier {
-	c := &Courier{Parts: parts, senders: newSenders()}
-	wire.Handle(c.Env, wire.Spread, c.handleSpread)
-	wire.Handle(c.Env, wire.Route, c.handleLetter)
-	return c
+// New attaches a messenger to a ring.
+func New(parts Parts) *Messenger {
+	m := &Messenger{Parts: parts, senders: newSenders()}
+	wire.Handle(m.Env, wire.Spread, m.handleSpread)
+	wire.Handle(m.Env, wire.Route, m.handleRoute)
+	return m
 }
 
 // CleanTopic allows the empty topic, which is that of the command `broadcast`.

@@ -63,8 +63,8 @@ func newSenders() senders {
 	return senders{byID: byID}
 }
 
-// admit reports whether a notice has been admitted before.
-func (all *senders) admit(n Notice, now time.Time) (repeat bool, _ error) {
+// admit reports whether a message has been admitted before.
+func (all *senders) admit(n Message, now time.Time) (repeat bool, _ error) {
 	s, known := all.byID.Get(n.From)
 	if !known {
 		if all.byID.Len() == maxSenders {

@@ -11,14 +11,14 @@ import (
 
 func TestNoFloodMakesAPeerDeliverAgain(t *testing.T) {
 	all, now := newSenders(), time.Unix(1e9, 0)
-	isRepeat := func(n Notice) bool {
+	isRepeat := func(n Message) bool {
 		repeat, err := all.admit(n, now)
 		require.NoError(t, err)
 		return repeat
 	}
-	fresh := func(from peer.ID) Notice {
+	fresh := func(from peer.ID) Message {
 		now = now.Add(leastCost)
-		n := Notice{From: from, Time: now}
+		n := Message{From: from, Time: now}
 		require.False(t, isRepeat(n))
 		return n
 	}

@@ -26,19 +26,19 @@ var (
 	errOverdue   = errors.New("some peers did not answer in time")
 )
 
-func (c *Courier) handleSpread(relay peer.ID, signed *pb.Spread, respond wire.Responder) {
-	notice, err := c.verify(signed)
+func (m *Messenger) handleSpread(relay peer.ID, signed *pb.Spread, respond wire.Responder) {
+	message, err := m.verify(signed)
 	var repeat bool
 	switch {
 	case err != nil:
-		c.Refused.Count(refusal.Broadcasts, relay)
-	case !c.Ring.Joined():
+		m.Refused.Count(refusal.Broadcasts, relay)
+	case !m.Ring.Joined():
 		err = errNotMember
-	case c.spreading >= maxSpreading || c.spreadingBytes > maxSpreadingBytes:
+	case m.spreading >= maxSpreading || m.spreadingBytes > maxSpreadingBytes:
 		err = wire.ErrBusy
 	default:
-		if repeat, err = c.senders.admit(notice, c.Env.Now()); err != nil {
-			c.Refused.Count(refusal.Floods, notice.From)
+		if repeat, err = m.senders.admit(message, m.Env.Now()); err != nil {
+			m.Refused.Count(refusal.Floods, message.From)
 		}
 	}
 	if err != nil {
@@ -46,27 +46,27 @@ func (c *Courier) handleSpread(relay peer.ID, signed *pb.Spread, respond wire.Re
 		return
 	}
 	timeout := service.Duration(signed.TimeoutMs)
-	s := c.newSpread(signed, notice, timeout, func(h *pb.Replies) { respond.Send(h) })
+	s := m.newSpread(signed, message, timeout, func(h *pb.Replies) { respond.Send(h) })
 	s.from(chordadapter.Key(signed.Limit), repeat)
 }
 
 // spread is one peer's part in a broadcast: a stretch of the ring, which it shares out.
 // The shares do not overlap and only one reply counts for each, so no peer is counted twice.
 type spread struct {
-	*Courier
+	*Messenger
 	signed    *pb.Spread
-	notice    Notice
+	message   Message
 	deadline  time.Time
 	stopTimer func()
 	pending   int
-	harvest   *pb.Replies
+	replies   *pb.Replies
 	done      func(*pb.Replies) // nil once called
 }
 
-func (c *Courier) newSpread(signed *pb.Spread, notice Notice, timeout time.Duration, done func(*pb.Replies)) *spread {
-	s := &spread{Courier: c, signed: signed, notice: notice, deadline: c.Env.Now().Add(timeout), harvest: &pb.Replies{}, done: done}
-	c.spreading, c.spreadingBytes = c.spreading+1, c.spreadingBytes+len(signed.Notice)
-	s.stopTimer = c.Env.After(timeout, s.giveUp)
+func (m *Messenger) newSpread(signed *pb.Spread, message Message, timeout time.Duration, done func(*pb.Replies)) *spread {
+	s := &spread{Messenger: m, signed: signed, message: message, deadline: m.Env.Now().Add(timeout), replies: &pb.Replies{}, done: done}
+	m.spreading, m.spreadingBytes = m.spreading+1, m.spreadingBytes+len(signed.Message)
+	s.stopTimer = m.Env.After(timeout, s.giveUp)
 	return s
 }
 
@@ -85,21 +85,21 @@ func (s *spread) from(limit chordadapter.Key, repeat bool) {
 		s.delegate(child, childLimit, 0)
 	}
 	// It has been reached, whether or not its answer comes in time.
-	s.harvest.Reached++
+	s.replies.Reached++
 	s.deliver(repeat, func(own *pb.Replies) {
 		s.take(&pb.Replies{Answers: own.Answers, Answered: own.Answered, Unregistered: own.Unregistered, Failure: own.Failure})
 	})
 }
 
 func (s *spread) deliver(repeat bool, done func(*pb.Replies)) {
-	n := s.notice
+	n := s.message
 	id := service.CallID{Method: wire.Spread, From: n.From, Nonce: uint64(n.Time.UnixNano())}
 	if repeat {
 		s.Services.Recall(id, done)
 		return
 	}
-	if s.OnNotice != nil {
-		s.OnNotice(n)
+	if s.OnBroadcast != nil {
+		s.OnBroadcast(n)
 	}
 	if n.Reducer != "" {
 		s.Services.Contribute(id, service.Request{From: n.From, Name: n.Reducer, Data: n.Data, Timeout: s.left()}, done)
@@ -111,7 +111,7 @@ func (s *spread) deliver(repeat bool, done func(*pb.Replies)) {
 func (s *spread) call(child chordadapter.Member, limit chordadapter.Key, done func(*pb.Replies, error)) {
 	left := s.left()
 	request := &pb.Spread{
-		Notice: s.signed.Notice, Key: s.signed.Key, Signature: s.signed.Signature,
+		Message: s.signed.Message, Key: s.signed.Key, Signature: s.signed.Signature,
 		Limit: uint64(limit), TimeoutMs: service.Millis(left - min(left/hopShare, maxHopMargin)),
 	}
 	s.Ring.Call(child, wire.Spread, wire.Encode(request), left, wire.Reply(done))
@@ -181,7 +181,7 @@ func (s *spread) takeOver(after, limit chordadapter.Key, detours int) {
 
 func (s *spread) add(h *pb.Replies) {
 	if s.done != nil {
-		s.harvest = s.Services.Merge(s.notice.Reducer, s.notice.Data, s.harvest, h)
+		s.replies = s.Services.Merge(s.message.Reducer, s.message.Data, s.replies, h)
 	}
 }
 
@@ -196,7 +196,7 @@ func (s *spread) finish() {
 	if done := s.done; done != nil {
 		s.done = nil
 		s.stopTimer()
-		s.spreading, s.spreadingBytes = s.spreading-1, s.spreadingBytes-len(s.signed.Notice)
-		done(s.harvest)
+		s.spreading, s.spreadingBytes = s.spreading-1, s.spreadingBytes-len(s.signed.Message)
+		done(s.replies)
 	}
 }

@@ -34,9 +34,9 @@ func (q Quota) ofAllPeers() int64 { return int64(q) / 4 * 3 }
 // CopyAllowance lets managers that each took other records up to a limit still converge.
 const CopyAllowance = 3
 
-// admit checks a new record, which would leave its rater with so many slots.
-func (c *change) admit(record *Record, slots int, r *row, stored int64) error {
-	q, rater, adds := c.quota, record.Signed.Rater(), slots > len(r.claims)
+// admit checks a new record, which would leave its rater with so many ratings.
+func (c *change) admit(record *Record, ratings int, r *row, stored int64) error {
+	q, rater, adds := c.quota, record.Signed.Rater(), ratings > len(r.claims)
 	if c.copied {
 		q *= CopyAllowance
 	} else if !adds {
@@ -46,7 +46,7 @@ func (c *change) admit(record *Record, slots int, r *row, stored int64) error {
 	const remedy = "the founder can raise it with `powerring network set --quota`"
 	var err error
 	switch {
-	case !c.copied && adds && slots > MaxPerRater:
+	case !c.copied && adds && ratings > MaxPerRater:
 		err = fmt.Errorf("rater %q would pass the limit of %d ratings", rater, MaxPerRater)
 	case q == 0 || own <= q.ofOnePeer() && all <= q.ofAllPeers():
 	case record.Signed.Signer().String() != rater:

@@ -18,7 +18,7 @@ func TestARaterHasAMillionRatingsAtMost(t *testing.T) {
 	w.draft.records = Set{}.draft()
 	full := newRow()
 	for i := range MaxPerRater - 1 {
-		full.claims[slot{subject: fmt.Sprint(i)}] = nil
+		full.claims[ratingKey{subject: fmt.Sprint(i)}] = nil
 	}
 	w.rows.Add("ash", full)
 	add := func(subject string, second int64) error {

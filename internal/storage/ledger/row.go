@@ -11,10 +11,10 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-// slot is what a rater's ratings compete for.
-type slot struct{ subject, ref string }
+// ratingKey identifies a rating within its rater's row. The newest one with a key counts.
+type ratingKey struct{ subject, ref string }
 
-// claim is a rating's bid for its slot.
+// claim is one of the ratings that have a key.
 type claim struct {
 	time   int64
 	value  float64
@@ -31,22 +31,22 @@ func (c claim) compare(other claim) int {
 }
 
 // row decides which of one rater's records are worth keeping: those that hold
-// the newest rating of some slot by their signer. Signers are kept apart because
+// the newest rating of some key by their signer. Signers are kept apart because
 // a charter may stop counting one of them. The outcome does not depend on the
 // order in which records arrive, so replicas converge by exchanging them.
 type row struct {
-	claims map[slot][]claim // the winner of each signer
+	claims map[ratingKey][]claim // the winner of each signer
 	wins   map[*Record]int
 	bytes  int64 // of the records that are kept
 }
 
-func newRow() *row { return &row{claims: map[slot][]claim{}, wins: map[*Record]int{}} }
+func newRow() *row { return &row{claims: map[ratingKey][]claim{}, wins: map[*Record]int{}} }
 
 // add returns the records that are no longer worth keeping, which may include
 // the one just added.
 func (r *row) add(record *Record, ratings []trust.Rating) (dropped []*Record) {
 	for _, rating := range ratings {
-		key, bid := slot{rating.Subject, rating.Ref}, claim{rating.Time.UnixNano(), rating.Value, record}
+		key, bid := ratingKey{rating.Subject, rating.Ref}, claim{rating.Time.UnixNano(), rating.Value, record}
 		claims := r.claims[key]
 		i := slices.IndexFunc(claims, func(c claim) bool { return c.record.Signed.Signer() == record.Signed.Signer() })
 		switch {
@@ -74,19 +74,19 @@ func (r *row) add(record *Record, ratings []trust.Rating) (dropped []*Record) {
 	return dropped
 }
 
-// sizeWith is how many slots the row would have with the ratings added.
+// sizeWith is how many keys the row would have with the ratings added.
 func (r *row) sizeWith(ratings []trust.Rating) int {
 	size := len(r.claims)
 	for _, rating := range ratings {
-		if r.claims[slot{rating.Subject, rating.Ref}] == nil {
+		if r.claims[ratingKey{rating.Subject, rating.Ref}] == nil {
 			size++
 		}
 	}
 	return size
 }
 
-// winner returns the rating that counts in a slot that has any.
-func (r *row) winner(key slot) claim { return slices.MaxFunc(r.claims[key], claim.compare) }
+// winner returns the rating that counts for a key that has any.
+func (r *row) winner(key ratingKey) claim { return slices.MaxFunc(r.claims[key], claim.compare) }
 
 // Counting returns the newest rating of each subject and ref among those of one
 // rater's records that the charter lets count, in that order, less any that are zero.

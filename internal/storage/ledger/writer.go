@@ -186,7 +186,7 @@ func (w *writer) delete(record *Record) {
 
 func appendOutranked(list []Outranked, record int, ratings []trust.Rating, r *row) []Outranked {
 	for i, rating := range ratings {
-		if winner := r.winner(slot{rating.Subject, rating.Ref}); winner.time != rating.Time.UnixNano() || winner.value != rating.Value {
+		if winner := r.winner(ratingKey{rating.Subject, rating.Ref}); winner.time != rating.Time.UnixNano() || winner.value != rating.Value {
 			list = append(list, Outranked{record, i, winner.time})
 		}
 	}

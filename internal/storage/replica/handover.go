@@ -23,9 +23,9 @@ const (
 
 var errNotManager = errors.New("this peer does not manage those keys")
 
-// HasStrays reports whether this peer holds records, or full keys, that it does
+// HasUnmanaged reports whether this peer holds records, or full keys, that it does
 // not manage and has yet to hand over.
-func (m *Manager) HasStrays() bool {
+func (m *Manager) HasUnmanaged() bool {
 	_, found := m.firstHeld(chordadapter.AllKeys().Minus(m.ring.Managed()))
 	return found
 }
@@ -41,8 +41,8 @@ func (m *Manager) firstHeld(keys chordadapter.Keys) (chordadapter.Key, bool) {
 	return 0, false
 }
 
-func (m *Manager) handOverStrays() {
-	if m.handing || !m.ring.Joined() || !m.HasStrays() {
+func (m *Manager) handOverUnmanaged() {
+	if m.handing || !m.ring.Joined() || !m.HasUnmanaged() {
 		return
 	}
 	m.handing = true

@@ -64,7 +64,7 @@ type Manager struct {
 	accepting map[peer.ID]chordadapter.Keys // offers being copied
 	backlog   backlog
 	lastWrite time.Time
-	filler    *Filler
+	backfill  *Backfill
 	syncer    syncer
 	handing   bool
 	handover  *loop.Alarm
@@ -86,9 +86,9 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	}
 	m.SetCharter(c)
 	m.ledger.OnChange = m.ledgerChanged
-	m.filler = NewFiller(env, ring, lossPatience, m.missing, m.fill, func() { m.OnChange() })
+	m.backfill = NewBackfill(env, ring, lossPatience, m.missing, m.fill, func() { m.OnChange() })
 	m.syncer = syncer{manager: m, alarm: loop.NewAlarm(env, m.syncer.run)}
-	m.handover = loop.NewAlarm(env, m.handOverStrays)
+	m.handover = loop.NewAlarm(env, m.handOverUnmanaged)
 	ring.OnChange(m.ringChanged)
 	wire.Handle(env, wire.Put, m.handlePut)
 	wire.Handle(env, wire.Open, m.handleOpen)
@@ -118,20 +118,20 @@ func (m *Manager) Records() ledger.Set { return m.ledger.Records() }
 func (m *Manager) Full() chordadapter.Keys { return m.ledger.Full() }
 
 // Lost returns the managed keys that no peer nearby has in full.
-func (m *Manager) Lost() chordadapter.Keys { return m.filler.Unobtainable() }
+func (m *Manager) Lost() chordadapter.Keys { return m.backfill.Unobtainable() }
 
 // LastWrite is when the records last changed.
 func (m *Manager) LastWrite() time.Time { return m.lastWrite }
 
 func (m *Manager) ledgerChanged() {
 	m.lastWrite = m.env.Now()
-	m.filler.WakeIfIdle() // keys may have come back while they were being dropped
+	m.backfill.WakeIfIdle() // keys may have come back while they were being dropped
 	m.handover.Within(m.ring.Patience())
 	m.OnChange()
 }
 
 func (m *Manager) ringChanged() {
-	m.filler.Wake()
+	m.backfill.Wake()
 	m.syncer.ringChanged()
 	m.handover.Within(m.ring.Patience())
 }

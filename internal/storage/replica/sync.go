@@ -56,7 +56,7 @@ func (s *syncer) run() {
 }
 
 // pullFrom goes one neighbour at a time, so that no record is fetched twice.
-// Keys not yet held in full are the filler's business.
+// Keys not yet held in full are left to the backfill.
 func (s *syncer) pullFrom(neighbours []chordadapter.Member) {
 	m := s.manager
 	if len(neighbours) > 0 {

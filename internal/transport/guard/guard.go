@@ -19,8 +19,8 @@ import (
 // Node is what the guard needs to know of its peer.
 type Node interface {
 	IsBanned(peer.ID) bool
-	// Shunned is told of a peer which says that this one is banned.
-	Shunned(by chordadapter.Contact)
+	// ToldBanned is told of a peer which says that this one is banned.
+	ToldBanned(by chordadapter.Contact)
 	Position() chordadapter.Key
 }
 
@@ -37,14 +37,14 @@ func New(env loop.Env, node Node, refused *refusal.Tally) *Env {
 	return &Env{Env: env, node: node, refused: refused, budgets: budgets{paidUntil: map[account]time.Time{}}}
 }
 
-// barred leaves a banned peer the means to learn that it is, or no longer is.
-func (e *Env) barred(id peer.ID, method uint8) bool {
+// blocked leaves a banned peer the means to learn that it is, or no longer is.
+func (e *Env) blocked(id peer.ID, method uint8) bool {
 	return e.node.IsBanned(id) && method != wire.News && method != wire.Charter
 }
 
 // Call implements loop.Env.
 func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
-	if e.barred(to, method) {
+	if e.blocked(to, method) {
 		e.After(0, func() { done(nil, fmt.Errorf("%w: it is banned", loop.ErrUnreachable)) })
 		return
 	}
@@ -54,7 +54,7 @@ func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeou
 	}
 	e.Env.Call(to, addrs, method, body, timeout, func(reply []byte, err error) {
 		if errors.Is(wire.Verdict(reply, err), wire.ErrBanned) {
-			e.node.Shunned(chordadapter.Contact{ID: to, Addrs: addrs})
+			e.node.ToldBanned(chordadapter.Contact{ID: to, Addrs: addrs})
 		}
 		done(reply, err)
 	})
@@ -62,7 +62,7 @@ func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeou
 
 // Send implements loop.Env.
 func (e *Env) Send(to peer.ID, addrs []string, method uint8, body []byte) {
-	if !e.barred(to, method) {
+	if !e.blocked(to, method) {
 		e.Env.Send(to, addrs, method, body)
 	}
 }
@@ -74,7 +74,7 @@ func (e *Env) Handle(method uint8, handler func(from peer.ID, body []byte, reply
 		switch {
 		case from == e.Self():
 			handler(from, body, reply)
-		case e.barred(from, method):
+		case e.blocked(from, method):
 			e.refused.Count(refusal.Banned, from)
 			wire.Responder(reply).Refuse(wire.ErrBanned)
 		case !e.budgets.allows(payer, began):

@@ -67,7 +67,7 @@ func (s *scheduler) run() {
 }
 
 // runAfterUrgent lets a reply that has arrived overtake the timer that would
-// call it late.
+// make its sender a suspect.
 func (s *scheduler) runAfterUrgent(f func()) {
 	for range len(s.inboxes[urgentLane]) {
 		(<-s.inboxes[urgentLane])()

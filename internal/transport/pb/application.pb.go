@@ -235,8 +235,8 @@ func (x *Question) GetTimeoutMs() uint32 {
 	return 0
 }
 
-// Notice is a broadcast, as its sender signs it.
-type Notice struct {
+// Message is a broadcast, as its sender signs it.
+type Message struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Topic         string                 `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"`
 	Data          []byte                 `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
@@ -246,20 +246,20 @@ type Notice struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Notice) Reset() {
-	*x = Notice{}
+func (x *Message) Reset() {
+	*x = Message{}
 	mi := &file_application_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Notice) String() string {
+func (x *Message) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Notice) ProtoMessage() {}
+func (*Message) ProtoMessage() {}
 
-func (x *Notice) ProtoReflect() protoreflect.Message {
+func (x *Message) ProtoReflect() protoreflect.Message {
 	mi := &file_application_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -271,43 +271,43 @@ func (x *Notice) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Notice.ProtoReflect.Descriptor instead.
-func (*Notice) Descriptor() ([]byte, []int) {
+// Deprecated: Use Message.ProtoReflect.Descriptor instead.
+func (*Message) Descriptor() ([]byte, []int) {
 	return file_application_proto_rawDescGZIP(), []int{3}
 }
 
-func (x *Notice) GetTopic() string {
+func (x *Message) GetTopic() string {
 	if x != nil {
 		return x.Topic
 	}
 	return ""
 }
 
-func (x *Notice) GetData() []byte {
+func (x *Message) GetData() []byte {
 	if x != nil {
 		return x.Data
 	}
 	return nil
 }
 
-func (x *Notice) GetReducer() string {
+func (x *Message) GetReducer() string {
 	if x != nil {
 		return x.Reducer
 	}
 	return ""
 }
 
-func (x *Notice) GetStamp() int64 {
+func (x *Message) GetStamp() int64 {
 	if x != nil {
 		return x.Stamp
 	}
 	return 0
 }
 
-// Spread asks the callee to deliver a notice from itself up to the limit. It is answered with Replies.
+// Spread asks the callee to deliver a message from itself up to the limit. It is answered with Replies.
 type Spread struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Notice        []byte                 `protobuf:"bytes,1,opt,name=notice,proto3" json:"notice,omitempty"`
+	Message       []byte                 `protobuf:"bytes,1,opt,name=message,proto3" json:"message,omitempty"`
 	Key           []byte                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"` // the sender's libp2p public key
 	Signature     []byte                 `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
 	Limit         uint64                 `protobuf:"fixed64,4,opt,name=limit,proto3" json:"limit,omitempty"`
@@ -346,9 +346,9 @@ func (*Spread) Descriptor() ([]byte, []int) {
 	return file_application_proto_rawDescGZIP(), []int{4}
 }
 
-func (x *Spread) GetNotice() []byte {
+func (x *Spread) GetMessage() []byte {
 	if x != nil {
-		return x.Notice
+		return x.Message
 	}
 	return nil
 }
@@ -855,14 +855,14 @@ const file_application_proto_rawDesc = "" +
 	"\x05asker\x18\x03 \x01(\fR\x05asker\x12\x14\n" +
 	"\x05nonce\x18\x04 \x01(\x06R\x05nonce\x12\x1d\n" +
 	"\n" +
-	"timeout_ms\x18\x05 \x01(\rR\ttimeoutMs\"b\n" +
-	"\x06Notice\x12\x14\n" +
+	"timeout_ms\x18\x05 \x01(\rR\ttimeoutMs\"c\n" +
+	"\aMessage\x12\x14\n" +
 	"\x05topic\x18\x01 \x01(\tR\x05topic\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x12\x18\n" +
 	"\areducer\x18\x03 \x01(\tR\areducer\x12\x14\n" +
-	"\x05stamp\x18\x04 \x01(\x03R\x05stamp\"\x85\x01\n" +
-	"\x06Spread\x12\x16\n" +
-	"\x06notice\x18\x01 \x01(\fR\x06notice\x12\x10\n" +
+	"\x05stamp\x18\x04 \x01(\x03R\x05stamp\"\x87\x01\n" +
+	"\x06Spread\x12\x18\n" +
+	"\amessage\x18\x01 \x01(\fR\amessage\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x1c\n" +
 	"\tsignature\x18\x03 \x01(\fR\tsignature\x12\x14\n" +
 	"\x05limit\x18\x04 \x01(\x06R\x05limit\x12\x1d\n" +
@@ -919,7 +919,7 @@ var file_application_proto_goTypes = []any{
 	(*Replies)(nil),        // 0: powerring.v1.Replies
 	(*Answer)(nil),         // 1: powerring.v1.Answer
 	(*Question)(nil),       // 2: powerring.v1.Question
-	(*Notice)(nil),         // 3: powerring.v1.Notice
+	(*Message)(nil),        // 3: powerring.v1.Message
 	(*Spread)(nil),         // 4: powerring.v1.Spread
 	(*RouteRequest)(nil),   // 5: powerring.v1.RouteRequest
 	(*Attributes)(nil),     // 6: powerring.v1.Attributes

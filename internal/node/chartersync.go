@@ -27,10 +27,10 @@ const (
 	maxRevisions  = 64
 )
 
-// keeper passes newer charters on. A peer tells all its links of one that it
+// charterSync passes newer charters on. A peer tells all its links of one that it
 // adopts, and then keeps telling its neighbours, which reaches those that were away.
 // The founding charter needs no news, so a network that keeps it sends none.
-type keeper struct {
+type charterSync struct {
 	*Node
 	alarm    *loop.Alarm
 	fetching []peer.ID
@@ -49,12 +49,12 @@ type revision struct {
 // Amend signs a new version of the charter, stores it and passes it on.
 func (n *Node) Amend(amendment charter.Amendment, done func(error)) {
 	lost := n.Epochs.Lost()
-	n.keeper.revise(revision{own: true, done: done, next: func(current *charter.Charter) (*charter.Charter, error) {
+	n.charters.revise(revision{own: true, done: done, next: func(current *charter.Charter) (*charter.Charter, error) {
 		return current.Amend(n.key, amendment, lost)
 	}})
 }
 
-func (k *keeper) revise(r revision) {
+func (k *charterSync) revise(r revision) {
 	if len(k.revisions) >= maxRevisions {
 		k.env.After(0, func() { r.done(wire.ErrBusy) })
 	} else if k.revisions = append(k.revisions, r); len(k.revisions) == 1 {
@@ -62,7 +62,7 @@ func (k *keeper) revise(r revision) {
 	}
 }
 
-func (k *keeper) reviseNext() {
+func (k *charterSync) reviseNext() {
 	r, current := k.revisions[0], k.charter
 	var next *charter.Charter
 	var err error
@@ -85,7 +85,7 @@ func (k *keeper) reviseNext() {
 	})
 }
 
-func (k *keeper) adopt(c *charter.Charter) {
+func (k *charterSync) adopt(c *charter.Charter) {
 	log.Infow("adopted a charter", "version", c.Version)
 	wasBanned := k.Banned() != nil
 	k.charter = c
@@ -108,7 +108,7 @@ func (k *keeper) adopt(c *charter.Charter) {
 	}
 }
 
-func (k *keeper) tellNeighbours() {
+func (k *charterSync) tellNeighbours() {
 	if k.charter.Version == 1 {
 		return
 	}
@@ -124,17 +124,17 @@ func (k *keeper) tellNeighbours() {
 	}
 }
 
-func (k *keeper) tell(other chordadapter.Contact) {
+func (k *charterSync) tell(other chordadapter.Contact) {
 	k.env.Call(other.ID, other.Addrs, wire.News, wire.Encode(&pb.News{Stamp: k.charter.Stamp}), charterTimeout,
 		wire.Reply(func(theirs *pb.News, _ error) { k.hear(other, theirs.GetStamp()) }))
 }
 
-func (k *keeper) handleNews(from peer.ID, news *pb.News, respond wire.Responder) {
+func (k *charterSync) handleNews(from peer.ID, news *pb.News, respond wire.Responder) {
 	respond.Send(&pb.News{Stamp: k.charter.Stamp})
 	k.hear(chordadapter.Contact{ID: from}, news.Stamp)
 }
 
-func (k *keeper) hear(from chordadapter.Contact, stamp uint64) {
+func (k *charterSync) hear(from chordadapter.Contact, stamp uint64) {
 	if stamp <= k.charter.Stamp || len(k.fetching) >= fetchesAtOnce || slices.Contains(k.fetching, from.ID) {
 		return
 	}
@@ -155,10 +155,10 @@ func (k *keeper) hear(from chordadapter.Contact, stamp uint64) {
 }
 
 // IsBanned implements guard.Node.
-func (k *keeper) IsBanned(id peer.ID) bool { return k.charter.IsBanned(id) && id != k.env.Self() }
+func (k *charterSync) IsBanned(id peer.ID) bool { return k.charter.IsBanned(id) && id != k.env.Self() }
 
-// Shunned implements guard.Node.
-func (k *keeper) Shunned(by chordadapter.Contact) { k.tell(by) }
+// ToldBanned implements guard.Node.
+func (k *charterSync) ToldBanned(by chordadapter.Contact) { k.tell(by) }
 
 // Position implements guard.Node.
-func (k *keeper) Position() chordadapter.Key { return k.Ring.Self().Position }
+func (k *charterSync) Position() chordadapter.Key { return k.Ring.Self().Position }
