@@ -24,7 +24,7 @@ type search struct {
 
 // search uses one digest and mapping for a whole run, so that its trie lives through the faults.
 func (w *workload) search(p *simnet.Peer, first, last, k int) *search {
-	spec := trie.Spec{Name: groupName(0), Digest: sketch.Kind(w.Seed % 3), Mapping: trie.Mapping(w.Seed / 3 % 2)}
+	spec := trie.Spec{Name: groupName(0), Sketch: sketch.Kind(w.Seed % 3), Mapping: trie.Mapping(w.Seed / 3 % 2)}
 	c, finish := w.begin("a search", p)
 	s := &search{call: c, query: trie.Query{Spec: spec, Min: float64(uint64(1) << first), Max: float64(uint64(1) << last), K: k}}
 	inRange := uint64(2)<<last - uint64(1)<<first

@@ -60,7 +60,7 @@ func play(t testing.TB, meddle func(*market)) {
 		}
 	}
 	for kind := range sketch.Kind(len(sketch.Names)) {
-		n.Find(trie.Query{Spec: trie.Spec{Name: "x", Digest: kind}, Max: 2, K: 9}, time.Second, func(trie.Result) {})
+		n.Find(trie.Query{Spec: trie.Spec{Name: "x", Sketch: kind}, Max: 2, K: 9}, time.Second, func(trie.Result) {})
 	}
 	n.Chart(time.Second, func(node.Chart, error) {})
 	n.Epochs.Audit(time.Second, func(trust.Audit, error) {})

@@ -89,7 +89,7 @@ func Find(s Setup, rounds int) (FindResult, error) {
 	}
 	for mapping := range trie.Mapping(len(trie.MappingNames)) {
 		for kind := range sketch.Kind(len(sketch.Names)) {
-			spec := trie.Spec{Name: findAttribute, Digest: kind, Mapping: mapping}
+			spec := trie.Spec{Name: findAttribute, Sketch: kind, Mapping: mapping}
 			f.result.Tries = append(f.result.Tries, TrieCost{Digest: kind.String(), Mapping: mapping.String(), spec: spec})
 		}
 	}
@@ -112,7 +112,7 @@ func (c *TrieCost) average(queries float64) {
 }
 
 // trieOf is the index, among the results, of the trie that a message names.
-func trieOf(index *pb.Index) int { return int(index.Mapping)*len(sketch.Names) + int(index.Digest) }
+func trieOf(index *pb.Index) int { return int(index.Mapping)*len(sketch.Names) + int(index.Sketch) }
 
 func (f *finding) round() {
 	for _, p := range f.peers {

@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// carrierName is the one reducer, as the trees see it, that carries all the applications'.
-	carrierName    = "application"
+	// dispatcherName is the one reducer, as the trees see it, that carries all the applications'.
+	dispatcherName = "application"
 	maxTreeTimeout = 30 * time.Second
 )
 
@@ -58,8 +58,8 @@ type Aggregator struct {
 // New attaches an aggregator to a peer's trees.
 func New(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, services *service.Registry) *Aggregator {
 	a := &Aggregator{env: env, ring: ring, trees: trees, services: services}
-	trees.Register(carrierName, carrier{a})
-	trees.Register(finderName, finder{ring})
+	trees.Register(dispatcherName, dispatcher{a})
+	trees.Register(rootFinderName, rootFinder{ring})
 	return a
 }
 
@@ -78,26 +78,26 @@ func (a *Aggregator) check(query Query) error {
 	return service.CheckData("argument", query.Arg)
 }
 
-func (a *Aggregator) onTree(query Query, nonce uint64, timeout time.Duration) dat.Query {
+func (a *Aggregator) treeQuery(query Query, nonce uint64, timeout time.Duration) dat.Query {
 	question := &pb.Question{Reducer: query.Reducer, Arg: query.Arg, Asker: []byte(a.env.Self()), Nonce: nonce, TimeoutMs: service.Millis(timeout)}
-	return dat.Query{Key: query.Key, Reducer: carrierName, Arg: wire.Encode(question)}
+	return dat.Query{Key: query.Key, Reducer: dispatcherName, Arg: wire.Encode(question)}
 }
 
 func (a *Aggregator) resultOf(query Query, from dat.Result) (Result, error) {
-	harvest, err := wire.Decode[pb.Replies](from.Value)
+	replies, err := wire.Decode[pb.Replies](from.Value)
 	if err != nil {
 		return Result{}, err
 	}
 	// After a partition, a lookup can lead into a ring that is whole without this peer.
-	return Result{a.services.Conclude(query.Reducer, query.Arg, harvest), from.Exact && harvest.Asker, from.Root}, nil
+	return Result{a.services.Conclude(query.Reducer, query.Arg, replies), from.Exact && replies.Asker, from.Root}, nil
 }
 
-type carrier struct{ *Aggregator }
+type dispatcher struct{ *Aggregator }
 
 // Local is never called, as the trees prefer Start.
-func (carrier) Local([]byte) ([]byte, error) { return nil, nil }
+func (dispatcher) Local([]byte) ([]byte, error) { return nil, nil }
 
-func (c carrier) Start(arg []byte, done func([]byte, error)) {
+func (d dispatcher) Start(arg []byte, done func([]byte, error)) {
 	question, err := wire.Decode[pb.Question](arg)
 	if err != nil {
 		done(nil, err)
@@ -109,15 +109,15 @@ func (c carrier) Start(arg []byte, done func([]byte, error)) {
 		id = service.CallID{Method: wire.Collect, From: asker, Nonce: question.Nonce}
 	}
 	request := service.Request{Name: question.Reducer, Data: question.Arg, Timeout: service.Duration(question.TimeoutMs)}
-	c.services.Contribute(id, request, func(own *pb.Replies) {
-		done(wire.Encode(c.services.Merge("", nil, own, &pb.Replies{Asker: asker == c.env.Self()})), nil)
+	d.services.Contribute(id, request, func(own *pb.Replies) {
+		done(wire.Encode(d.services.Merge("", nil, own, &pb.Replies{Asker: asker == d.env.Self()})), nil)
 	})
 }
 
-func (c carrier) Merge(arg, a, b []byte) ([]byte, error) {
+func (d dispatcher) Merge(arg, a, b []byte) ([]byte, error) {
 	question, err := wire.Decode[pb.Question](arg)
 	if err != nil {
 		return nil, err
 	}
-	return wire.Merge(a, b, func(x, y *pb.Replies) *pb.Replies { return c.services.Merge(question.Reducer, question.Arg, x, y) })
+	return wire.Merge(a, b, func(x, y *pb.Replies) *pb.Replies { return d.services.Merge(question.Reducer, question.Arg, x, y) })
 }

@@ -73,7 +73,7 @@ func (q *asking) left() time.Duration { return q.deadline.Sub(q.env.Now()) }
 func (q *asking) ask() {
 	q.asking++
 	timeout := min(TreeTimeout(q.ring, q.failures), q.left()*9/10)
-	q.trees.Ask(q.onTree(q.query, q.nonce, q.left()), timeout, func(from dat.Result, err error) {
+	q.trees.Ask(q.treeQuery(q.query, q.nonce, q.left()), timeout, func(from dat.Result, err error) {
 		var result Result
 		if err == nil {
 			result, err = q.resultOf(q.query, from)

@@ -11,7 +11,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 )
 
-const finderName = "application/find"
+const rootFinderName = "application/find"
 
 // findKey gives the key of a query's tree, which for a chosen root is its position.
 func (a *Aggregator) findKey(query Query, timeout time.Duration, done func(chordadapter.Key, error)) {
@@ -27,7 +27,7 @@ func (a *Aggregator) findKey(query Query, timeout time.Duration, done func(chord
 		a.env.After(0, func() { done(key, nil) })
 		return
 	}
-	find, deadline := dat.Query{Key: chordadapter.KeyOf(string(query.Root)), Reducer: finderName, Arg: []byte(query.Root)}, a.env.Now().Add(timeout)
+	find, deadline := dat.Query{Key: chordadapter.KeyOf(string(query.Root)), Reducer: rootFinderName, Arg: []byte(query.Root)}, a.env.Now().Add(timeout)
 	a.trees.Ask(find, min(TreeTimeout(a.ring, 0), timeout), func(result dat.Result, _ error) {
 		m, malformed := a.ring.DecodeMember(result.Value)
 		switch left := deadline.Sub(a.env.Now()) - a.ring.Patience(); {
@@ -43,21 +43,21 @@ func (a *Aggregator) findKey(query Query, timeout time.Duration, done func(chord
 	})
 }
 
-// finder is the reducer to which only the peer that is sought contributes.
-type finder struct{ ring *chordadapter.Ring }
+// rootFinder is the reducer to which only the peer that is sought contributes.
+type rootFinder struct{ ring *chordadapter.Ring }
 
-func (f finder) Local(sought []byte) ([]byte, error) {
+func (f rootFinder) Local(sought []byte) ([]byte, error) {
 	if self := f.ring.Self(); self.ID == peer.ID(sought) {
 		return self.Encode(), nil
 	}
 	return nil, nil
 }
 
-func (finder) Merge(_, a, b []byte) ([]byte, error) {
+func (rootFinder) Merge(_, a, b []byte) ([]byte, error) {
 	if len(a) > 0 {
 		return a, nil
 	}
 	return b, nil
 }
 
-func (finder) Finished(_, value []byte) bool { return len(value) > 0 }
+func (rootFinder) Finished(_, value []byte) bool { return len(value) > 0 }

@@ -57,7 +57,7 @@ func (w *watch) begin(key chordadapter.Key, err error) {
 	case err != nil:
 		w.each(Result{}, err)
 	default:
-		w.stopRounds = w.trees.Watch(w.onTree(w.query, 0, w.period), w.period, w.take)
+		w.stopRounds = w.trees.Watch(w.treeQuery(w.query, 0, w.period), w.period, w.take)
 		if soon := TreeTimeout(w.ring, 0); w.period > 2*soon {
 			w.stopFirst = w.env.After(soon, w.askFirst)
 		}

@@ -17,7 +17,7 @@ import (
 // a standard error of 0.8%.
 const maxDistinct = 2048
 
-var distinctValues = summary{
+var distinctValues = reducer{
 	name:  "powerring/distinct",
 	of:    func(_ peer.ID, value float64) []byte { return wire.Encode(&pb.Distinct{Values: []float64{value}}) },
 	merge: mergeDistinct,

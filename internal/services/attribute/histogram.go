@@ -22,7 +22,7 @@ const (
 	mantissaBits = 52
 )
 
-var histograms = summary{
+var histograms = reducer{
 	name: "powerring/histogram",
 	of: func(_ peer.ID, value float64) []byte {
 		return wire.Encode(&pb.Histogram{Values: []float64{value}, Counts: []uint32{1}})

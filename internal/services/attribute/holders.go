@@ -12,7 +12,7 @@ import (
 )
 
 // holders are the k peers with the highest values, or the lowest. Ties go by peer ID.
-var holders = summary{
+var holders = reducer{
 	name: "powerring/holders",
 	of: func(self peer.ID, value float64) []byte {
 		return wire.Encode(&pb.Holders{Best: []*pb.Holder{{Peer: []byte(self), Value: value}}})

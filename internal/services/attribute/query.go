@@ -59,7 +59,7 @@ type Answer struct {
 // plan is how to ask for a function, and how to read the root's summary of so many peers.
 type plan struct {
 	query aggregate.Query
-	read  func(summary []byte, peers int) (Figure, error)
+	read  func(merged []byte, peers int) (Figure, error)
 }
 
 // Key is the rendezvous key of an attribute's tree.
@@ -73,7 +73,7 @@ func (q Query) Check() error {
 
 func (q Query) plan() (p plan, _ error) {
 	name, err := cleanName(q.Name)
-	arg, kind := &pb.AttributeQuery{Name: name}, sums
+	arg, r := &pb.AttributeQuery{Name: name}, sums
 	switch function := strings.ToLower(q.Function); function {
 	case "sum":
 		p.read = func(sum []byte, _ int) (Figure, error) { return readSum(sum, 1) }
@@ -82,21 +82,21 @@ func (q Query) plan() (p plan, _ error) {
 	case "count":
 		p.read = func(_ []byte, peers int) (Figure, error) { return Figure{Value: new(float64(peers))}, nil }
 	case "distinct":
-		kind, p.read = distinctValues, readDistinct
+		r, p.read = distinctValues, readDistinct
 	case "min", "max", "top":
 		if arg.K, arg.Lowest = 1, function == "min"; function == "top" {
 			arg.K = uint32(cmp.Or(q.K, DefaultK))
 		}
-		kind, p.read = holders, func(best []byte, _ int) (Figure, error) { return readHolders(arg, best) }
+		r, p.read = holders, func(best []byte, _ int) (Figure, error) { return readHolders(arg, best) }
 	default:
 		percent, wrong := parsePercentile(function)
-		kind, err = histograms, cmp.Or(wrong, err)
+		r, err = histograms, cmp.Or(wrong, err)
 		p.read = func(histogram []byte, _ int) (Figure, error) { return readPercentile(histogram, percent) }
 	}
 	if err == nil && q.K != 0 {
 		err = CheckK(q.K)
 	}
-	p.query = aggregate.Query{Reducer: kind.name, Arg: wire.Encode(arg), Key: Key(name)}
+	p.query = aggregate.Query{Reducer: r.name, Arg: wire.Encode(arg), Key: Key(name)}
 	return p, err
 }
 

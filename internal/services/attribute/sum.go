@@ -21,7 +21,7 @@ const (
 
 var errMalformed = errors.New("a number is out of range")
 
-var sums = summary{
+var sums = reducer{
 	name: "powerring/sum",
 	of: func(_ peer.ID, value float64) []byte {
 		units, _ := new(big.Float).SetMantExp(big.NewFloat(value), fractionBits).Int(nil)

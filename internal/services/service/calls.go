@@ -41,14 +41,14 @@ type calls struct {
 }
 
 type keptAnswer struct {
-	harvest   *pb.Replies
+	replies   *pb.Replies
 	stopTimer func()
 }
 
 func newCalls(env loop.Env) calls {
 	c := calls{env: env, waiting: map[CallID][]func(*pb.Replies){}, keptBytes: new(int)}
 	c.kept, _ = simplelru.NewLRU(maxCalls, func(_ CallID, k keptAnswer) { // fails only for a size below 1
-		*c.keptBytes -= proto.Size(k.harvest)
+		*c.keptBytes -= proto.Size(k.replies)
 		k.stopTimer()
 	})
 	return c
@@ -66,7 +66,7 @@ func (c *calls) join(id CallID, done func(*pb.Replies)) bool {
 	waiting, running := c.waiting[id]
 	switch {
 	case kept:
-		done(k.harvest)
+		done(k.replies)
 	case len(waiting) >= maxRepeats:
 		done(Failed(1, c.env.Self(), errOverloaded))
 	case running:
@@ -76,9 +76,9 @@ func (c *calls) join(id CallID, done func(*pb.Replies)) bool {
 }
 
 func (c *calls) once(id CallID, job Job, request Request, done func(*pb.Replies)) {
-	finish := func(h *pb.Replies) {
-		c.keep(id, h, request)
-		done(h)
+	finish := func(replies *pb.Replies) {
+		c.keep(id, replies, request)
+		done(replies)
 	}
 	switch {
 	case c.join(id, done):
@@ -97,24 +97,24 @@ func (c *calls) run(id CallID, job Job, request Request, done func(*pb.Replies))
 		c.waiting[id] = nil
 	}
 	self := c.env.Self()
-	var harvest *pb.Replies
-	c.env.Work(func() { harvest = harvestOf(self, job, request) }, func() {
+	var replies *pb.Replies
+	c.env.Work(func() { replies = runJob(self, job, request) }, func() {
 		c.running, c.runningBytes = c.running-1, c.runningBytes-len(request.Data)
 		repeats := c.waiting[id]
 		delete(c.waiting, id)
-		done(harvest)
+		done(replies)
 		for _, repeat := range repeats {
-			repeat(harvest)
+			repeat(replies)
 		}
 	})
 }
 
-func (c *calls) keep(id CallID, h *pb.Replies, request Request) {
+func (c *calls) keep(id CallID, replies *pb.Replies, request Request) {
 	if id == (CallID{}) {
 		return
 	}
-	c.kept.Add(id, keptAnswer{h, c.env.After(request.Timeout, func() { c.kept.Remove(id) })})
-	for *c.keptBytes += proto.Size(h); *c.keptBytes > maxCallBytes; {
+	c.kept.Add(id, keptAnswer{replies, c.env.After(request.Timeout, func() { c.kept.Remove(id) })})
+	for *c.keptBytes += proto.Size(replies); *c.keptBytes > maxCallBytes; {
 		c.kept.RemoveOldest()
 	}
 }

@@ -68,7 +68,7 @@ func (r *Registry) HasReducer(name string) bool { return r.reducers[name].Local 
 // Contribute gives this peer's value for a reducer. It may call done before it returns.
 func (r *Registry) Contribute(id CallID, request Request, done func(*pb.Replies)) {
 	if reducer := r.reducers[request.Name]; reducer.OnLoop {
-		done(harvestOf(r.env.Self(), reducer.Local, request))
+		done(runJob(r.env.Self(), reducer.Local, request))
 	} else {
 		r.calls.once(id, reducer.Local, request, done)
 	}
@@ -79,7 +79,7 @@ func (r *Registry) Deliver(id CallID, request Request, done func(*pb.Replies)) {
 	r.calls.once(id, r.handlers[request.Name], request, done)
 }
 
-func harvestOf(self peer.ID, job Job, request Request) *pb.Replies {
+func runJob(self peer.ID, job Job, request Request) *pb.Replies {
 	request.Data = slices.Clone(request.Data)
 	value, err := job(request)
 	if err == nil {

@@ -25,7 +25,7 @@ const (
 type Index struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Digest        uint32                 `protobuf:"varint,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	Sketch        uint32                 `protobuf:"varint,2,opt,name=sketch,proto3" json:"sketch,omitempty"` // a sketch.Kind
 	Mapping       uint32                 `protobuf:"varint,3,opt,name=mapping,proto3" json:"mapping,omitempty"`
 	LeaseSeconds  uint32                 `protobuf:"varint,4,opt,name=lease_seconds,json=leaseSeconds,proto3" json:"lease_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -69,9 +69,9 @@ func (x *Index) GetName() string {
 	return ""
 }
 
-func (x *Index) GetDigest() uint32 {
+func (x *Index) GetSketch() uint32 {
 	if x != nil {
-		return x.Digest
+		return x.Sketch
 	}
 	return 0
 }
@@ -90,17 +90,17 @@ func (x *Index) GetLeaseSeconds() uint32 {
 	return 0
 }
 
-// Meet offers the sender's subtree to the head of its sibling.
+// Meet offers the sender's subtree to the head of the sibling subtree.
 type Meet struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Index         *Index                 `protobuf:"bytes,1,opt,name=index,proto3" json:"index,omitempty"`
 	Sender        []byte                 `protobuf:"bytes,2,opt,name=sender,proto3" json:"sender,omitempty"`       // an encoded member, as are all peers here
-	Neighbour     []byte                 `protobuf:"bytes,3,opt,name=neighbour,proto3" json:"neighbour,omitempty"` // beyond the subtree's far end, unless the keys end there
-	Merit         float64                `protobuf:"fixed64,4,opt,name=merit,proto3" json:"merit,omitempty"`       // the higher one heads both
-	Digest        []byte                 `protobuf:"bytes,5,opt,name=digest,proto3" json:"digest,omitempty"`
-	Routine       bool                   `protobuf:"varint,6,opt,name=routine,proto3" json:"routine,omitempty"`                       // sent because a period is over, and asks for the callee's table
-	TableHash     uint64                 `protobuf:"fixed64,7,opt,name=table_hash,json=tableHash,proto3" json:"table_hash,omitempty"` // of the sender's copy
-	Acquaintances [][]byte               `protobuf:"bytes,8,rep,name=acquaintances,proto3" json:"acquaintances,omitempty"`            // heads of other halves higher up, if the sender has headed those forks
+	Neighbour     []byte                 `protobuf:"bytes,3,opt,name=neighbour,proto3" json:"neighbour,omitempty"` // the nearest member on the side away from the sibling, if there is one
+	Priority      float64                `protobuf:"fixed64,4,opt,name=priority,proto3" json:"priority,omitempty"` // the peer with the higher one heads both subtrees
+	Sketch        []byte                 `protobuf:"bytes,5,opt,name=sketch,proto3" json:"sketch,omitempty"`
+	Routine       bool                   `protobuf:"varint,6,opt,name=routine,proto3" json:"routine,omitempty"`                        // a periodic repeat, which also asks for the callee's table of children
+	TableHash     uint64                 `protobuf:"fixed64,7,opt,name=table_hash,json=tableHash,proto3" json:"table_hash,omitempty"`  // of the sender's copy of that table
+	KnownHeads    [][]byte               `protobuf:"bytes,8,rep,name=known_heads,json=knownHeads,proto3" json:"known_heads,omitempty"` // heads of sibling subtrees higher up, if the sender has headed those forks
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -156,16 +156,16 @@ func (x *Meet) GetNeighbour() []byte {
 	return nil
 }
 
-func (x *Meet) GetMerit() float64 {
+func (x *Meet) GetPriority() float64 {
 	if x != nil {
-		return x.Merit
+		return x.Priority
 	}
 	return 0
 }
 
-func (x *Meet) GetDigest() []byte {
+func (x *Meet) GetSketch() []byte {
 	if x != nil {
-		return x.Digest
+		return x.Sketch
 	}
 	return nil
 }
@@ -184,20 +184,20 @@ func (x *Meet) GetTableHash() uint64 {
 	return 0
 }
 
-func (x *Meet) GetAcquaintances() [][]byte {
+func (x *Meet) GetKnownHeads() [][]byte {
 	if x != nil {
-		return x.Acquaintances
+		return x.KnownHeads
 	}
 	return nil
 }
 
-// MeetReply is empty if the sender is to wait, or has won and will be called.
+// MeetReply is empty if the sender must wait, or if it has won and the callee will call it.
 type MeetReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Adopted       bool                   `protobuf:"varint,1,opt,name=adopted,proto3" json:"adopted,omitempty"`
-	Redirect      []byte                 `protobuf:"bytes,2,opt,name=redirect,proto3" json:"redirect,omitempty"` // the callee's father, if it does not head the sibling
+	Adopted       bool                   `protobuf:"varint,1,opt,name=adopted,proto3" json:"adopted,omitempty"`  // the sender is now the callee's child
+	Redirect      []byte                 `protobuf:"bytes,2,opt,name=redirect,proto3" json:"redirect,omitempty"` // the callee's parent, if the callee does not head the sibling subtree
 	TableHash     uint64                 `protobuf:"fixed64,3,opt,name=table_hash,json=tableHash,proto3" json:"table_hash,omitempty"`
-	Table         []*Subtree             `protobuf:"bytes,4,rep,name=table,proto3" json:"table,omitempty"` // if the sender's copy differs
+	Table         []*Subtree             `protobuf:"bytes,4,rep,name=table,proto3" json:"table,omitempty"` // the callee's other children, if the sender's copy differs
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -264,7 +264,7 @@ func (x *MeetReply) GetTable() []*Subtree {
 type Subtree struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Head          []byte                 `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
-	Digest        []byte                 `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	Sketch        []byte                 `protobuf:"bytes,2,opt,name=sketch,proto3" json:"sketch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -306,9 +306,9 @@ func (x *Subtree) GetHead() []byte {
 	return nil
 }
 
-func (x *Subtree) GetDigest() []byte {
+func (x *Subtree) GetSketch() []byte {
 	if x != nil {
-		return x.Digest
+		return x.Sketch
 	}
 	return nil
 }
@@ -386,10 +386,10 @@ type VisitReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Self          []byte                 `protobuf:"bytes,1,opt,name=self,proto3" json:"self,omitempty"`
 	Value         *float64               `protobuf:"fixed64,2,opt,name=value,proto3,oneof" json:"value,omitempty"`                      // if it is a match
-	PrefixBits    uint32                 `protobuf:"varint,3,opt,name=prefix_bits,json=prefixBits,proto3" json:"prefix_bits,omitempty"` // it speaks for the keys that share so many with its position
-	Children      []*Lead                `protobuf:"bytes,4,rep,name=children,proto3" json:"children,omitempty"`                        // all that may hold a match
-	Father        []byte                 `protobuf:"bytes,5,opt,name=father,proto3" json:"father,omitempty"`
-	Hints         []*Lead                `protobuf:"bytes,6,rep,name=hints,proto3" json:"hints,omitempty"` // from a copy of the father's table, which may be seconds old
+	PrefixBits    uint32                 `protobuf:"varint,3,opt,name=prefix_bits,json=prefixBits,proto3" json:"prefix_bits,omitempty"` // it heads the keys that share this many leading bits with its position
+	Children      []*VisitCandidate      `protobuf:"bytes,4,rep,name=children,proto3" json:"children,omitempty"`                        // all that may hold a match
+	Parent        []byte                 `protobuf:"bytes,5,opt,name=parent,proto3" json:"parent,omitempty"`
+	Hints         []*VisitCandidate      `protobuf:"bytes,6,rep,name=hints,proto3" json:"hints,omitempty"` // its siblings, from a copy of the parent's table that may be seconds old
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -445,49 +445,50 @@ func (x *VisitReply) GetPrefixBits() uint32 {
 	return 0
 }
 
-func (x *VisitReply) GetChildren() []*Lead {
+func (x *VisitReply) GetChildren() []*VisitCandidate {
 	if x != nil {
 		return x.Children
 	}
 	return nil
 }
 
-func (x *VisitReply) GetFather() []byte {
+func (x *VisitReply) GetParent() []byte {
 	if x != nil {
-		return x.Father
+		return x.Parent
 	}
 	return nil
 }
 
-func (x *VisitReply) GetHints() []*Lead {
+func (x *VisitReply) GetHints() []*VisitCandidate {
 	if x != nil {
 		return x.Hints
 	}
 	return nil
 }
 
-type Lead struct {
+// VisitCandidate is a subtree that may hold a match.
+type VisitCandidate struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Head          []byte                 `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
-	Estimate      float64                `protobuf:"fixed64,2,opt,name=estimate,proto3" json:"estimate,omitempty"`
+	Estimate      float64                `protobuf:"fixed64,2,opt,name=estimate,proto3" json:"estimate,omitempty"` // how many matches it holds
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Lead) Reset() {
-	*x = Lead{}
+func (x *VisitCandidate) Reset() {
+	*x = VisitCandidate{}
 	mi := &file_trie_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Lead) String() string {
+func (x *VisitCandidate) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Lead) ProtoMessage() {}
+func (*VisitCandidate) ProtoMessage() {}
 
-func (x *Lead) ProtoReflect() protoreflect.Message {
+func (x *VisitCandidate) ProtoReflect() protoreflect.Message {
 	mi := &file_trie_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -499,26 +500,26 @@ func (x *Lead) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Lead.ProtoReflect.Descriptor instead.
-func (*Lead) Descriptor() ([]byte, []int) {
+// Deprecated: Use VisitCandidate.ProtoReflect.Descriptor instead.
+func (*VisitCandidate) Descriptor() ([]byte, []int) {
 	return file_trie_proto_rawDescGZIP(), []int{6}
 }
 
-func (x *Lead) GetHead() []byte {
+func (x *VisitCandidate) GetHead() []byte {
 	if x != nil {
 		return x.Head
 	}
 	return nil
 }
 
-func (x *Lead) GetEstimate() float64 {
+func (x *VisitCandidate) GetEstimate() float64 {
 	if x != nil {
 		return x.Estimate
 	}
 	return 0
 }
 
-// Maximum is the digest of that name. All three are empty for no values.
+// Maximum, BitVector and QDigest are the sketches. Each is empty if it has no values.
 type Maximum struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Value         *float64               `protobuf:"fixed64,1,opt,name=value,proto3,oneof" json:"value,omitempty"`
@@ -624,7 +625,7 @@ func (x *BitVector) GetBits() uint32 {
 	return 0
 }
 
-// QDigest lists buckets. Each is the node of so many leading bits above its least value.
+// QDigest lists buckets. A bucket's node is the one at the given depth above its least value.
 type QDigest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Depths        []uint32               `protobuf:"varint,1,rep,packed,name=depths,proto3" json:"depths,omitempty"`
@@ -701,19 +702,20 @@ const file_trie_proto_rawDesc = "" +
 	"trie.proto\x12\fpowerring.v1\"r\n" +
 	"\x05Index\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\rR\x06digest\x12\x18\n" +
+	"\x06sketch\x18\x02 \x01(\rR\x06sketch\x12\x18\n" +
 	"\amapping\x18\x03 \x01(\rR\amapping\x12#\n" +
-	"\rlease_seconds\x18\x04 \x01(\rR\fleaseSeconds\"\xf4\x01\n" +
+	"\rlease_seconds\x18\x04 \x01(\rR\fleaseSeconds\"\xf5\x01\n" +
 	"\x04Meet\x12)\n" +
 	"\x05index\x18\x01 \x01(\v2\x13.powerring.v1.IndexR\x05index\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\fR\x06sender\x12\x1c\n" +
-	"\tneighbour\x18\x03 \x01(\fR\tneighbour\x12\x14\n" +
-	"\x05merit\x18\x04 \x01(\x01R\x05merit\x12\x16\n" +
-	"\x06digest\x18\x05 \x01(\fR\x06digest\x12\x18\n" +
+	"\tneighbour\x18\x03 \x01(\fR\tneighbour\x12\x1a\n" +
+	"\bpriority\x18\x04 \x01(\x01R\bpriority\x12\x16\n" +
+	"\x06sketch\x18\x05 \x01(\fR\x06sketch\x12\x18\n" +
 	"\aroutine\x18\x06 \x01(\bR\aroutine\x12\x1d\n" +
 	"\n" +
-	"table_hash\x18\a \x01(\x06R\ttableHash\x12$\n" +
-	"\racquaintances\x18\b \x03(\fR\racquaintances\"\x8d\x01\n" +
+	"table_hash\x18\a \x01(\x06R\ttableHash\x12\x1f\n" +
+	"\vknown_heads\x18\b \x03(\fR\n" +
+	"knownHeads\"\x8d\x01\n" +
 	"\tMeetReply\x12\x18\n" +
 	"\aadopted\x18\x01 \x01(\bR\aadopted\x12\x1a\n" +
 	"\bredirect\x18\x02 \x01(\fR\bredirect\x12\x1d\n" +
@@ -722,25 +724,25 @@ const file_trie_proto_rawDesc = "" +
 	"\x05table\x18\x04 \x03(\v2\x15.powerring.v1.SubtreeR\x05table\"5\n" +
 	"\aSubtree\x12\x12\n" +
 	"\x04head\x18\x01 \x01(\fR\x04head\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\fR\x06digest\"\x86\x01\n" +
+	"\x06sketch\x18\x02 \x01(\fR\x06sketch\"\x86\x01\n" +
 	"\x05Visit\x12)\n" +
 	"\x05index\x18\x01 \x01(\v2\x13.powerring.v1.IndexR\x05index\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x01R\x03min\x12\x10\n" +
 	"\x03max\x18\x03 \x01(\x01R\x03max\x12 \n" +
 	"\tmin_score\x18\x04 \x01(\x01H\x00R\bminScore\x88\x01\x01B\f\n" +
 	"\n" +
-	"_min_score\"\xd8\x01\n" +
+	"_min_score\"\xec\x01\n" +
 	"\n" +
 	"VisitReply\x12\x12\n" +
 	"\x04self\x18\x01 \x01(\fR\x04self\x12\x19\n" +
 	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x1f\n" +
 	"\vprefix_bits\x18\x03 \x01(\rR\n" +
-	"prefixBits\x12.\n" +
-	"\bchildren\x18\x04 \x03(\v2\x12.powerring.v1.LeadR\bchildren\x12\x16\n" +
-	"\x06father\x18\x05 \x01(\fR\x06father\x12(\n" +
-	"\x05hints\x18\x06 \x03(\v2\x12.powerring.v1.LeadR\x05hintsB\b\n" +
-	"\x06_value\"6\n" +
-	"\x04Lead\x12\x12\n" +
+	"prefixBits\x128\n" +
+	"\bchildren\x18\x04 \x03(\v2\x1c.powerring.v1.VisitCandidateR\bchildren\x12\x16\n" +
+	"\x06parent\x18\x05 \x01(\fR\x06parent\x122\n" +
+	"\x05hints\x18\x06 \x03(\v2\x1c.powerring.v1.VisitCandidateR\x05hintsB\b\n" +
+	"\x06_value\"@\n" +
+	"\x0eVisitCandidate\x12\x12\n" +
 	"\x04head\x18\x01 \x01(\fR\x04head\x12\x1a\n" +
 	"\bestimate\x18\x02 \x01(\x01R\bestimate\".\n" +
 	"\aMaximum\x12\x19\n" +
@@ -770,23 +772,23 @@ func file_trie_proto_rawDescGZIP() []byte {
 
 var file_trie_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_trie_proto_goTypes = []any{
-	(*Index)(nil),      // 0: powerring.v1.Index
-	(*Meet)(nil),       // 1: powerring.v1.Meet
-	(*MeetReply)(nil),  // 2: powerring.v1.MeetReply
-	(*Subtree)(nil),    // 3: powerring.v1.Subtree
-	(*Visit)(nil),      // 4: powerring.v1.Visit
-	(*VisitReply)(nil), // 5: powerring.v1.VisitReply
-	(*Lead)(nil),       // 6: powerring.v1.Lead
-	(*Maximum)(nil),    // 7: powerring.v1.Maximum
-	(*BitVector)(nil),  // 8: powerring.v1.BitVector
-	(*QDigest)(nil),    // 9: powerring.v1.QDigest
+	(*Index)(nil),          // 0: powerring.v1.Index
+	(*Meet)(nil),           // 1: powerring.v1.Meet
+	(*MeetReply)(nil),      // 2: powerring.v1.MeetReply
+	(*Subtree)(nil),        // 3: powerring.v1.Subtree
+	(*Visit)(nil),          // 4: powerring.v1.Visit
+	(*VisitReply)(nil),     // 5: powerring.v1.VisitReply
+	(*VisitCandidate)(nil), // 6: powerring.v1.VisitCandidate
+	(*Maximum)(nil),        // 7: powerring.v1.Maximum
+	(*BitVector)(nil),      // 8: powerring.v1.BitVector
+	(*QDigest)(nil),        // 9: powerring.v1.QDigest
 }
 var file_trie_proto_depIdxs = []int32{
 	0, // 0: powerring.v1.Meet.index:type_name -> powerring.v1.Index
 	3, // 1: powerring.v1.MeetReply.table:type_name -> powerring.v1.Subtree
 	0, // 2: powerring.v1.Visit.index:type_name -> powerring.v1.Index
-	6, // 3: powerring.v1.VisitReply.children:type_name -> powerring.v1.Lead
-	6, // 4: powerring.v1.VisitReply.hints:type_name -> powerring.v1.Lead
+	6, // 3: powerring.v1.VisitReply.children:type_name -> powerring.v1.VisitCandidate
+	6, // 4: powerring.v1.VisitReply.hints:type_name -> powerring.v1.VisitCandidate
 	5, // [5:5] is the sub-list for method output_type
 	5, // [5:5] is the sub-list for method input_type
 	5, // [5:5] is the sub-list for extension type_name

@@ -45,7 +45,7 @@ func (v bitVector) widened(exponent int) bitVector {
 	return wide
 }
 
-func (v bitVector) Merge(other Digest) Digest {
+func (v bitVector) Merge(other Sketch) Sketch {
 	w := other.(bitVector)
 	if v.bits == 0 {
 		return w
@@ -81,13 +81,13 @@ func (v bitVector) Estimate(lo, hi float64) (estimate float64) {
 	return estimate
 }
 
-func (v bitVector) StandsFor(newer Digest) bool { return v == newer }
+func (v bitVector) Approximates(newer Sketch) bool { return v == newer }
 
 func (v bitVector) Encode() []byte {
 	return wire.Encode(&pb.BitVector{Exponent: int32(v.exponent), First: v.first, Bits: v.bits})
 }
 
-func decodeBitVector(data []byte) (Digest, error) {
+func decodeBitVector(data []byte) (Sketch, error) {
 	message, err := wire.Decode[pb.BitVector](data)
 	if err != nil {
 		return nil, errMalformed

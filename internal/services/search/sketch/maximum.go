@@ -12,7 +12,7 @@ type maximum float64
 
 var noMaximum = maximum(math.Inf(-1))
 
-func (m maximum) Merge(other Digest) Digest { return max(m, other.(maximum)) }
+func (m maximum) Merge(other Sketch) Sketch { return max(m, other.(maximum)) }
 
 func (m maximum) Estimate(lo, hi float64) float64 {
 	switch {
@@ -24,7 +24,7 @@ func (m maximum) Estimate(lo, hi float64) float64 {
 	return 0.5 // a lesser value may match
 }
 
-func (m maximum) StandsFor(newer Digest) bool { return m == newer }
+func (m maximum) Approximates(newer Sketch) bool { return m == newer }
 
 func (m maximum) Encode() []byte {
 	if m == noMaximum {
@@ -33,7 +33,7 @@ func (m maximum) Encode() []byte {
 	return wire.Encode(&pb.Maximum{Value: new(float64(m))})
 }
 
-func decodeMaximum(data []byte) (Digest, error) {
+func decodeMaximum(data []byte) (Sketch, error) {
 	message, err := wire.Decode[pb.Maximum](data)
 	switch {
 	case err != nil || !finite(message.GetValue()):

@@ -13,11 +13,11 @@ import (
 const (
 	// compression is the k of the digest properties.
 	compression = 32
-	// The paper bounds a digest at 3k buckets, which real values keep. Contrived counts reach 4k,
+	// The paper bounds a sketch at 3k buckets, which real values keep. Contrived counts reach 4k,
 	// as a heavy bucket serves its sibling and both its children.
 	bucketsPerK = 4
-	// A digest stands for a newer one whose ranks differ by no more than 1/drift of its values.
-	drift = 8
+	// A sketch stands for a newer one whose ranks differ by no more than 1/rankErrorDivisor of its values.
+	rankErrorDivisor = 8
 
 	leafDepth = 64
 	// maxCount keeps a liar's counts from overflowing.
@@ -71,7 +71,7 @@ func (q qDigest) count() (total uint64) {
 	return total
 }
 
-// levels is a digest being compressed.
+// levels is a sketch being compressed.
 type levels [leafDepth + 1]map[node]bucket
 
 func (l *levels) add(b bucket) {
@@ -99,7 +99,7 @@ func (l *levels) lift(threshold uint64) (lifted bool) {
 	return lifted
 }
 
-func (q qDigest) Merge(other Digest) Digest {
+func (q qDigest) Merge(other Sketch) Sketch {
 	r := other.(qDigest)
 	var l levels
 	for _, b := range slices.Concat(q.buckets, r.buckets) {
@@ -141,15 +141,15 @@ func (q qDigest) admits(from, to float64) bool {
 	})
 }
 
-// StandsFor overlooks small differences of count. Exact counts would carry every change to the root.
-func (q qDigest) StandsFor(newer Digest) bool {
+// Approximates overlooks small differences of count. Exact counts would carry every change to the root.
+func (q qDigest) Approximates(newer Sketch) bool {
 	r := newer.(qDigest)
 	for _, b := range r.buckets {
 		if !q.admits(b.least, b.least) || !q.admits(b.greatest, b.greatest) || b.count > 2 && !q.admits(b.least, b.greatest) {
 			return false
 		}
 	}
-	tolerance := float64(r.count()) / drift
+	tolerance := float64(r.count()) / rankErrorDivisor
 	return !slices.ContainsFunc(slices.Concat(q.buckets, r.buckets), func(b bucket) bool {
 		return math.Abs(q.Estimate(math.Inf(-1), b.greatest)-r.Estimate(math.Inf(-1), b.greatest)) > tolerance
 	})
@@ -164,7 +164,7 @@ func (q qDigest) Encode() []byte {
 	return wire.Encode(message)
 }
 
-func decodeQDigest(data []byte, compression uint64) (Digest, error) {
+func decodeQDigest(data []byte, compression uint64) (Sketch, error) {
 	message, err := wire.Decode[pb.QDigest](data)
 	n := len(message.GetDepths())
 	if err != nil || uint64(n) > bucketsPerK*compression || len(message.Counts) != n || len(message.Least) != n || len(message.Greatest) != n {

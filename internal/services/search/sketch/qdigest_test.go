@@ -43,8 +43,8 @@ func TestMergingKeepsTheDigestPropertiesAndTheBoundsOfSizeAndError(t *testing.T)
 		if rapid.Bool().Draw(t, "sorted") {
 			slices.Sort(values)
 		}
-		var merge func([]float64) Digest
-		merge = func(part []float64) Digest {
+		var merge func([]float64) Sketch
+		merge = func(part []float64) Sketch {
 			if len(part) == 1 {
 				return qDigestOf(part[0], k)
 			}
@@ -107,7 +107,7 @@ func TestEstimatesAreCloseForValuesOfAnyScale(t *testing.T) {
 		for i := range values {
 			values[i] = scale * random.Float64()
 		}
-		q := digestOf(QDigest, values...)
+		q := sketchOf(QDigest, values...)
 		for range 100 {
 			a, b := scale*random.Float64(), scale*random.Float64()
 			require.InDelta(t, countWithin(values, min(a, b), max(a, b)), q.Estimate(min(a, b), max(a, b)), 50)

@@ -9,15 +9,15 @@ import (
 
 var errMalformed = errors.New("malformed digest")
 
-// Digest is immutable. Its methods take digests of its own kind only.
-type Digest interface {
-	Merge(Digest) Digest
+// Sketch is immutable. Its methods take sketchs of its own kind only.
+type Sketch interface {
+	Merge(Sketch) Sketch
 	// Estimate guesses how many of the values lie from lo to hi, both included. It is 0
 	// only if none does.
 	Estimate(lo, hi float64) float64
-	// StandsFor reports whether a search may go by this digest in place of a newer one.
+	// Approximates reports whether a search may go by this sketch in place of a newer one.
 	// If so, it hides none of that one's values.
-	StandsFor(newer Digest) bool
+	Approximates(newer Sketch) bool
 	Encode() []byte
 }
 
@@ -36,8 +36,8 @@ var Names = []string{QDigest: "q-digest", BitVector: "bit-vector", Maximum: "max
 
 func (k Kind) String() string { return Names[k] }
 
-// Empty is the digest of no values.
-func (k Kind) Empty() Digest {
+// Empty is the sketch of no values.
+func (k Kind) Empty() Sketch {
 	switch k {
 	case BitVector:
 		return bitVector{}
@@ -47,8 +47,8 @@ func (k Kind) Empty() Digest {
 	return qDigest{compression: compression}
 }
 
-// Of is the digest of one finite value.
-func (k Kind) Of(value float64) Digest {
+// Of is the sketch of one finite value.
+func (k Kind) Of(value float64) Sketch {
 	switch k {
 	case BitVector:
 		return bitVectorOf(value)
@@ -58,9 +58,9 @@ func (k Kind) Of(value float64) Digest {
 	return qDigestOf(value, compression)
 }
 
-// Decode accepts only digests whose merges it accepts too, so that a liar cannot
-// get its father's digest refused.
-func (k Kind) Decode(data []byte) (Digest, error) {
+// Decode accepts only sketchs whose merges it accepts too, so that a liar cannot
+// get its parent's sketch refused.
+func (k Kind) Decode(data []byte) (Sketch, error) {
 	switch k {
 	case BitVector:
 		return decodeBitVector(data)
@@ -70,19 +70,19 @@ func (k Kind) Decode(data []byte) (Digest, error) {
 	return decodeQDigest(data, compression)
 }
 
-// trace is the estimate where a value is possible, but no more than that.
-const trace = 1e-6
+// minEstimate is the estimate where a value is possible, but no more than that.
+const minEstimate = 1e-6
 
-// overlap is the share of a stretch that lies from lo to hi, or a trace if they only touch.
+// overlap is the share of a stretch that lies from lo to hi, or a minEstimate if they only touch.
 func overlap(from, to, lo, hi float64) float64 {
 	if lo > to || hi < from {
 		return 0
 	}
 	// Halves, since a difference may overflow.
-	if share := (min(to, hi)/2 - max(from, lo)/2) / (to/2 - from/2); share > trace {
+	if share := (min(to, hi)/2 - max(from, lo)/2) / (to/2 - from/2); share > minEstimate {
 		return share
 	}
-	return trace
+	return minEstimate
 }
 
 func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }

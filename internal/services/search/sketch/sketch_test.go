@@ -26,7 +26,7 @@ var anyValue = rapid.OneOf(
 )
 
 // mergeAll merges in a random tree, as a trie does.
-func mergeAll(t *rapid.T, values []float64, of func(float64) Digest) Digest {
+func mergeAll(t *rapid.T, values []float64, of func(float64) Sketch) Sketch {
 	if len(values) == 1 {
 		return of(values[0])
 	}
@@ -44,7 +44,7 @@ func eachKind(t *testing.T, property func(*rapid.T, Kind)) {
 	}
 }
 
-func TestNoDigestHidesAValue(t *testing.T) {
+func TestNoSketchHidesAValue(t *testing.T) {
 	eachKind(t, func(t *rapid.T, kind Kind) {
 		values := rapid.SliceOfN(anyValue, rapid.IntRange(1, 200).Draw(t, "least"), 200).Draw(t, "values")
 		d, err := kind.Decode(kind.Empty().Merge(mergeAll(t, values, kind.Of)).Merge(kind.Empty()).Encode())
@@ -56,25 +56,25 @@ func TestNoDigestHidesAValue(t *testing.T) {
 			require.Positive(t, d.Estimate(math.Inf(-1), v))
 			require.Positive(t, d.Estimate(v, math.Inf(1)))
 		}
-		require.True(t, d.StandsFor(d))
+		require.True(t, d.Approximates(d))
 		require.Zero(t, d.Estimate(1, -1))
 		require.Zero(t, kind.Empty().Estimate(math.Inf(-1), math.Inf(1)))
 	})
 }
 
-func TestADigestStandsOnlyForOneThatItHidesNothingOf(t *testing.T) {
+func TestASketchApproximatesOnlyOneThatItHidesNothingOf(t *testing.T) {
 	eachKind(t, func(t *rapid.T, kind Kind) {
 		values := rapid.SliceOfN(anyValue, rapid.IntRange(1, 150).Draw(t, "least"), 150).Draw(t, "values")
 		others, value := mergeAll(t, values, kind.Of), anyValue.Draw(t, "after")
-		if old := others.Merge(kind.Of(anyValue.Draw(t, "before"))); old.StandsFor(others.Merge(kind.Of(value))) {
+		if old := others.Merge(kind.Of(anyValue.Draw(t, "before"))); old.Approximates(others.Merge(kind.Of(value))) {
 			require.Positive(t, old.Estimate(value, value))
 		}
-		require.False(t, kind.Empty().StandsFor(others))
-		require.False(t, others.StandsFor(kind.Empty()))
+		require.False(t, kind.Empty().Approximates(others))
+		require.False(t, others.Approximates(kind.Empty()))
 	})
 }
 
-func digestOf(kind Kind, values ...float64) Digest {
+func sketchOf(kind Kind, values ...float64) Sketch {
 	d := kind.Empty()
 	for _, v := range values {
 		d = d.Merge(kind.Of(v))
@@ -82,7 +82,7 @@ func digestOf(kind Kind, values ...float64) Digest {
 	return d
 }
 
-func TestWhatEachDigestRulesOut(t *testing.T) {
+func TestWhatEachSketchRulesOut(t *testing.T) {
 	values := []float64{-2.5, 0.125, 0.125, 7, 25}
 	for _, c := range []struct {
 		lo, hi float64
@@ -95,7 +95,7 @@ func TestWhatEachDigestRulesOut(t *testing.T) {
 		{-100, -5, [3]float64{0, 0, 0.5}},
 	} {
 		for kind, want := range c.want {
-			require.InDelta(t, want, digestOf(Kind(kind), values...).Estimate(c.lo, c.hi), 1e-9, "%s from %v to %v", Kind(kind), c.lo, c.hi)
+			require.InDelta(t, want, sketchOf(Kind(kind), values...).Estimate(c.lo, c.hi), 1e-9, "%s from %v to %v", Kind(kind), c.lo, c.hi)
 		}
 	}
 }
@@ -103,14 +103,14 @@ func TestWhatEachDigestRulesOut(t *testing.T) {
 func TestABitVectorDoesNotDependOnTheOrderOfMerging(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		values := rapid.SliceOfN(anyValue, 1, 30).Draw(t, "values")
-		require.Equal(t, digestOf(BitVector, values...), mergeAll(t, rapid.Permutation(values).Draw(t, "order"), BitVector.Of))
+		require.Equal(t, sketchOf(BitVector, values...), mergeAll(t, rapid.Permutation(values).Draw(t, "order"), BitVector.Of))
 	})
 }
 
 // FuzzDigests holds Decode to its promise: what it accepts merges into what it accepts.
 func FuzzDigests(f *testing.F) {
 	for kind := range Kind(len(Names)) {
-		f.Add(uint8(kind), digestOf(kind, -1e308, 3, 1e308).Encode(), digestOf(kind, 0, 1, 1, 2, 1e-320).Encode())
+		f.Add(uint8(kind), sketchOf(kind, -1e308, 3, 1e308).Encode(), sketchOf(kind, 0, 1, 1, 2, 1e-320).Encode())
 	}
 	f.Fuzz(func(t *testing.T, number uint8, a, b []byte) {
 		kind := Kind(int(number) % len(Names))
@@ -121,7 +121,7 @@ func FuzzDigests(f *testing.F) {
 		}
 		merged, err := kind.Decode(x.Merge(y).Encode())
 		require.NoError(t, err)
-		x.StandsFor(merged)
+		x.Approximates(merged)
 		require.GreaterOrEqual(t, merged.Estimate(-1, 1e300), 0.0)
 	})
 }

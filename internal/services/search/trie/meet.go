@@ -20,40 +20,40 @@ import (
 
 const (
 	meetTimeout = 5 * time.Second
-	// maxRedirects ends a climb among peers that each take another for their father.
+	// maxRedirects ends a climb among peers that each take another for their parent.
 	maxRedirects = 24
 )
 
-// suitor makes this peer's offer at its top fork, one call at a time.
-type suitor struct {
-	*index
-	alarm   *loop.Alarm
-	calling bool
-	routine bool // the period is over
-	rebuffs int  // in a row
+// offerer makes this peer's offer at its top fork, one call at a time.
+type offerer struct {
+	*segment
+	alarm    *loop.Alarm
+	calling  bool
+	routine  bool // the period is over
+	failures int  // in a row
 }
 
 // due is where a change stops climbing.
-func (s *suitor) due(f *fork) bool {
-	return f != nil && (f.father == nil || f.father.holds == nil || !f.father.holds.standsFor(f.ours))
+func (s *offerer) due(f *fork) bool {
+	return f != nil && (f.parent == nil || f.parent.accepted == nil || !f.parent.accepted.approximates(f.ours))
 }
 
 // update follows a rebuild. A search for the other head keeps its pace unless the fork is new.
-func (s *suitor) update(newFork bool) {
+func (s *offerer) update(newFork bool) {
 	if newFork {
-		s.rebuffs = 0
+		s.failures = 0
 	}
-	if f := s.top(); newFork || f != nil && f.father != nil {
+	if f := s.top(); newFork || f != nil && f.parent != nil {
 		s.alarm.Within(0)
 	}
 }
 
-func (s *suitor) repeat() {
+func (s *offerer) repeat() {
 	s.routine = true
 	s.alarm.Within(0)
 }
 
-func (s *suitor) call() {
+func (s *offerer) call() {
 	f := s.top()
 	if s.calling || f == nil || s.lease() <= 0 {
 		return
@@ -62,36 +62,36 @@ func (s *suitor) call() {
 	if !due && !s.routine {
 		return
 	}
-	m := &meeting{suitor: s, fork: f, offered: f.ours}
+	m := &offerCall{offerer: s, fork: f, offered: f.ours}
 	m.request = &pb.Meet{
-		Index: s.message(s.lease()), Sender: f.ours.head.Encode(), Neighbour: encodeMember(f.ours.beyond),
-		Merit: f.ours.merit, Digest: f.ours.digest.Encode(), Routine: !due,
+		Index: s.message(s.lease()), Sender: f.ours.head.Encode(), Neighbour: encodeMember(f.ours.neighbour),
+		Priority: f.ours.priority, Sketch: f.ours.sketch.Encode(), Routine: !due,
 	}
 	for depth := range f.depth {
-		if head, ok := s.acquaintances[depth]; ok {
-			m.request.Acquaintances = append(m.request.Acquaintances, head.Encode())
+		if head, ok := s.knownHeads[depth]; ok {
+			m.request.KnownHeads = append(m.request.KnownHeads, head.Encode())
 		}
 	}
 	s.calling, s.routine = true, s.routine && due
-	to, acquainted := s.acquaintances[f.depth]
-	if f.father != nil {
-		to, m.request.TableHash = f.father.Member, f.father.table.hash
-	} else if !acquainted {
+	to, known := s.knownHeads[f.depth]
+	if f.parent != nil {
+		to, m.request.TableHash = f.parent.Member, f.parent.table.hash
+	} else if !known {
 		to = f.border
 	}
 	m.send(to)
 }
 
-// meeting climbs the other half, from father to father, until it finds the head.
-type meeting struct {
-	*suitor
+// offerCall climbs the other half, from parent to parent, until it finds the head.
+type offerCall struct {
+	*offerer
 	fork      *fork
 	offered   offer
 	request   *pb.Meet
 	redirects int
 }
 
-func (m *meeting) send(to chordadapter.Member) {
+func (m *offerCall) send(to chordadapter.Member) {
 	m.ring.Call(to, wire.Meet, wire.Encode(m.request), meetTimeout, wire.Reply(func(reply *pb.MeetReply, _ error) {
 		next, err := m.member(reply.GetRedirect())
 		if m.redirects++; err == nil && next != nil && m.redirects <= maxRedirects && forkDepth(m.offered.head.Position, next.Position) == m.fork.depth {
@@ -101,40 +101,40 @@ func (m *meeting) send(to chordadapter.Member) {
 		if m.calling = false; reply.GetAdopted() {
 			m.adopted(to, reply)
 		} else {
-			m.rebuffed()
+			m.failed()
 		}
 	}))
 }
 
-func (m *meeting) adopted(by chordadapter.Member, reply *pb.MeetReply) {
+func (m *offerCall) adopted(by chordadapter.Member, reply *pb.MeetReply) {
 	f := m.fork
-	if f.father == nil || f.father.ID != by.ID {
-		f.father = &father{Member: by}
+	if f.parent == nil || f.parent.ID != by.ID {
+		f.parent = &parent{Member: by}
 	}
-	f.father.holds, m.acquaintances[f.depth], m.rebuffs = &m.offered, by, 0
-	maps.DeleteFunc(m.acquaintances, func(depth int, _ chordadapter.Member) bool { return depth < f.depth })
-	if m.request.Routine && reply.TableHash != f.father.table.hash {
-		f.father.table = m.decodeTable(reply)
+	f.parent.accepted, m.knownHeads[f.depth], m.failures = &m.offered, by, 0
+	maps.DeleteFunc(m.knownHeads, func(depth int, _ chordadapter.Member) bool { return depth < f.depth })
+	if m.request.Routine && reply.TableHash != f.parent.table.hash {
+		f.parent.table = m.decodeTable(reply)
 	}
 	if f.child != nil { // offers have crossed, and each has adopted the other
-		f.child, f.father.holds = nil, nil
+		f.child, f.parent.accepted = nil, nil
 		m.rebuild()
 	}
 	m.alarm.Within(0)
 }
 
-// rebuffed follows a failure, or a reply that the other half has no head yet, or that its
+// failed follows a failure, or a reply that the other half has no head yet, or that its
 // head has lost. In both of those cases that head will call, and trying again is a backstop.
-func (m *meeting) rebuffed() {
+func (m *offerCall) failed() {
 	f := m.fork
-	_, acquainted := m.acquaintances[f.depth]
-	delete(m.acquaintances, f.depth)
-	if f.father = nil; f != m.top() || acquainted && m.rebuffs == 0 {
+	_, known := m.knownHeads[f.depth]
+	delete(m.knownHeads, f.depth)
+	if f.parent = nil; f != m.top() || known && m.failures == 0 {
 		m.alarm.Within(0)
 	} else {
-		m.alarm.Within(m.ring.Patience() << min(m.rebuffs, 4))
+		m.alarm.Within(m.ring.Patience() << min(m.failures, 4))
 	}
-	m.rebuffs++
+	m.failures++
 }
 
 func (t *Tries) handleMeet(from peer.ID, request *pb.Meet, respond wire.Responder) {
@@ -150,48 +150,48 @@ func (t *Tries) handleMeet(from peer.ID, request *pb.Meet, respond wire.Responde
 	}
 	reply := &pb.MeetReply{}
 	if f := x.forkAt(depth); f != nil {
-		x.inherit(request.Acquaintances, depth)
-		if reply.Adopted = x.receive(f, &child{theirs, theirs.digest.Encode(), t.env.Now()}); reply.Adopted && request.Routine {
+		x.learnHeads(request.KnownHeads, depth)
+		if reply.Adopted = x.receive(f, &child{theirs, theirs.sketch.Encode(), t.env.Now()}); reply.Adopted && request.Routine {
 			x.shareTable(f, request.TableHash, reply)
 		}
-	} else if top := x.top(); top != nil && top.depth > depth && top.father != nil {
-		reply.Redirect = top.father.Encode()
+	} else if top := x.top(); top != nil && top.depth > depth && top.parent != nil {
+		reply.Redirect = top.parent.Encode()
 	}
 	respond.Send(reply)
 }
 
-func (x *index) decodeOffer(from peer.ID, request *pb.Meet) (o offer, depth int, _ error) {
+func (x *segment) decodeOffer(from peer.ID, request *pb.Meet) (o offer, depth int, _ error) {
 	var errs [3]error
 	o.head, errs[0] = x.sender(from, request.Sender)
-	o.beyond, errs[1] = x.member(request.Neighbour)
-	o.digest, errs[2] = x.Digest.Decode(request.Digest)
-	o.merit, depth = request.Merit, forkDepth(x.ring.Self().Position, o.head.Position)
-	if errors.Join(errs[:]...) != nil || math.IsNaN(o.merit) || depth == keyBits {
+	o.neighbour, errs[1] = x.member(request.Neighbour)
+	o.sketch, errs[2] = x.Sketch.Decode(request.Sketch)
+	o.priority, depth = request.Priority, forkDepth(x.ring.Self().Position, o.head.Position)
+	if errors.Join(errs[:]...) != nil || math.IsNaN(o.priority) || depth == keyBits {
 		return o, 0, errMalformed
 	}
 	// A neighbour that is outside the fork and on the sender's side makes each next fork higher than the last.
-	if b := o.beyond; b != nil && (forkDepth(o.head.Position, b.Position) >= depth || b.Position > o.head.Position != (sideOf(o.head.Position, depth) == 1)) {
+	if b := o.neighbour; b != nil && (forkDepth(o.head.Position, b.Position) >= depth || b.Position > o.head.Position != (sideOf(o.head.Position, depth) == 1)) {
 		return o, 0, errMalformed
 	}
 	return o, depth, nil
 }
 
-// inherit takes over whom a former head knew above a fork, which saves a climb at each level.
-func (x *index) inherit(heads [][]byte, below int) {
+// learnHeads takes over whom a former head knew above a fork, which saves a climb at each level.
+func (x *segment) learnHeads(heads [][]byte, below int) {
 	for _, data := range heads[:min(len(heads), keyBits)] {
 		head, err := x.ring.DecodeMember(data)
 		if depth := forkDepth(x.ring.Self().Position, head.Position); err == nil && depth < below && x.forkAt(depth) == nil {
-			x.acquaintances[depth] = head
+			x.knownHeads[depth] = head
 		}
 	}
 }
 
 // receive takes the offer of a fork's other half, and reports whether this peer heads both.
-func (x *index) receive(f *fork, c *child) bool {
+func (x *segment) receive(f *fork, c *child) bool {
 	old := f.child
-	x.acquaintances[f.depth] = c.head
-	f.child, f.father = c, nil
-	if old == nil || old.head.ID != c.head.ID || old.merit != c.merit || !same(old.beyond, c.beyond) || !bytes.Equal(old.encoded, c.encoded) {
+	x.knownHeads[f.depth] = c.head
+	f.child, f.parent = c, nil
+	if old == nil || old.head.ID != c.head.ID || old.priority != c.priority || !sameMember(old.neighbour, c.neighbour) || !bytes.Equal(old.encoded, c.encoded) {
 		x.rebuild()
 	}
 	return f.child != nil && x.forkAt(f.depth) == f

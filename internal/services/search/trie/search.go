@@ -28,14 +28,14 @@ func (t *Tries) Find(query Query, timeout time.Duration, done func(Result)) (can
 	if query.Min <= query.Max {
 		t.renew(query.Spec)
 		s.open = chordadapter.AllKeys()
-		s.follow(s.ascent(t.ring.Self()))
+		s.addCandidate(s.climbTo(t.ring.Self()))
 	}
 	t.env.After(0, s.advance)
 	return s.stop
 }
 
 // search is driven by the asker, which calls each peer itself. So matches come straight from
-// their peers, a search stops as soon as it has enough, and it resumes where a digest overestimated.
+// their peers, a search stops as soon as it has enough, and it resumes where a sketch overestimated.
 type search struct {
 	*Tries
 	Query
@@ -45,15 +45,15 @@ type search struct {
 	done      func(Result) // nil once the search is over
 
 	// open is the keys at which a match may still stand.
-	open  chordadapter.Keys
-	leads []lead // the most promising last
+	open       chordadapter.Keys
+	candidates []candidate // the most promising last
 	// asked is false for a peer that has failed to answer.
 	asked   map[peer.ID]bool
 	matches []Match
 	// pending counts the calls under way, and expected the matches that they should bring.
 	pending  int
 	expected float64
-	// stuckAt is what was open when the leads last ran out.
+	// stuckAt is what was open when the candidates last ran out.
 	stuckAt chordadapter.Keys
 }
 
@@ -62,9 +62,9 @@ func (s *search) left() time.Duration { return s.deadline.Sub(s.env.Now()) }
 // advance starts visits for as long as those under way promise too little.
 func (s *search) advance() {
 	missing := s.K - len(s.matches)
-	for s.done != nil && missing > 0 && len(s.leads) > 0 && (s.pending == 0 || s.pending < callsAtOnce && s.expected < float64(missing)) {
-		next := s.leads[len(s.leads)-1]
-		s.leads = s.leads[:len(s.leads)-1]
+	for s.done != nil && missing > 0 && len(s.candidates) > 0 && (s.pending == 0 || s.pending < callsAtOnce && s.expected < float64(missing)) {
+		next := s.candidates[len(s.candidates)-1]
+		s.candidates = s.candidates[:len(s.candidates)-1]
 		if _, asked := s.asked[next.head.ID]; !asked && !next.keys().Intersect(s.open).Empty() {
 			s.visit(next)
 		}
@@ -74,7 +74,7 @@ func (s *search) advance() {
 	case missing <= 0 || s.pending == 0 && s.open.Empty():
 		s.finish()
 	case s.pending == 0:
-		s.mend()
+		s.searchByLookups()
 	}
 }
 
@@ -89,39 +89,39 @@ func (s *search) await(estimate float64) (over func()) {
 	}
 }
 
-func (s *search) visit(l lead) {
-	s.asked[l.head.ID] = true
-	over := s.await(l.estimate)
-	s.ring.Call(l.head, wire.Visit, s.request, min(s.left(), callTimeout), wire.Reply(func(reply *pb.VisitReply, err error) {
-		head, malformed := s.sender(l.head.ID, reply.GetSelf())
-		if err != nil || malformed != nil || head.Position != l.head.Position {
-			s.asked[l.head.ID] = false
+func (s *search) visit(c candidate) {
+	s.asked[c.head.ID] = true
+	over := s.await(c.estimate)
+	s.ring.Call(c.head, wire.Visit, s.request, min(s.left(), callTimeout), wire.Reply(func(reply *pb.VisitReply, err error) {
+		head, malformed := s.sender(c.head.ID, reply.GetSelf())
+		if err != nil || malformed != nil || head.Position != c.head.Position {
+			s.asked[c.head.ID] = false
 		} else if s.done != nil {
-			l.head = head
-			s.learn(l, reply)
+			c.head = head
+			s.learn(c, reply)
 		}
 		over()
 	}))
 }
 
 // learn closes the keys that a visited peer heads, but for its children that may hold a match.
-func (s *search) learn(from lead, reply *pb.VisitReply) {
+func (s *search) learn(from candidate, reply *pb.VisitReply) {
 	if reply.Value != nil {
 		s.consider(from.head, *reply.Value)
 	}
 	closed := subtree(from.head.Position, max(from.prefixBits, int(min(reply.PrefixBits, keyBits))))
-	for _, child := range s.decodeLeads(reply.Children, from.head, down) {
+	for _, child := range s.decodeCandidates(reply.Children, from.head, down) {
 		if child.prefixBits > from.prefixBits {
 			closed = closed.Minus(child.keys())
-			s.follow(child)
+			s.addCandidate(child)
 		}
 	}
 	s.open = s.open.Minus(closed)
-	if father, err := s.member(reply.Father); from.direction == up && father != nil && err == nil {
-		for _, sibling := range s.decodeLeads(reply.Hints, *father, sideways) {
-			s.follow(sibling)
+	if parent, err := s.member(reply.Parent); from.direction == up && parent != nil && err == nil {
+		for _, sibling := range s.decodeCandidates(reply.Hints, *parent, sideways) {
+			s.addCandidate(sibling)
 		}
-		s.follow(s.ascent(*father))
+		s.addCandidate(s.climbTo(*parent))
 	}
 }
 

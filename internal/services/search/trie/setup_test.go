@@ -104,7 +104,7 @@ func (n *network) form() {
 
 // checkTrie maps the trie from the top down, with global knowledge, and compares each peer's segment.
 func (n *network) checkTrie() (err error) {
-	fathers, loads := map[peer.ID]peer.ID{}, map[peer.ID]int{}
+	parents, loads := map[peer.ID]peer.ID{}, map[peer.ID]int{}
 	key := func(p *simring.Peer) float64 {
 		if value, ok := n.values[p.ID]; ok {
 			return value
@@ -124,7 +124,7 @@ func (n *network) checkTrie() (err error) {
 		if n.spec.Mapping == LargestKey && key(p) < key(q) || n.spec.Mapping == LoadBalancing && loads[p.ID] > loads[q.ID] {
 			p, q = q, p
 		}
-		fathers[q.ID] = p.ID
+		parents[q.ID] = p.ID
 		loads[p.ID]++
 		return p
 	}
@@ -134,13 +134,13 @@ func (n *network) checkTrie() (err error) {
 		if x == nil {
 			return fmt.Errorf("%s takes no part", p.ID)
 		}
-		var father peer.ID
+		var parent peer.ID
 		children := len(x.forks)
-		if top := x.top(); top != nil && top.father != nil && top.father.holds != nil {
-			father, children = top.father.ID, children-1
+		if top := x.top(); top != nil && top.parent != nil && top.parent.accepted != nil {
+			parent, children = top.parent.ID, children-1
 		}
-		if father != fathers[p.ID] || children != loads[p.ID] || n.tries[p.ID].IsRoot(n.spec) != (p == root) {
-			return fmt.Errorf("%s has the father %q and %d children, and should have %q and %d", p.ID, father, children, fathers[p.ID], loads[p.ID])
+		if parent != parents[p.ID] || children != loads[p.ID] || n.tries[p.ID].IsRoot(n.spec) != (p == root) {
+			return fmt.Errorf("%s has the parent %q and %d children, and should have %q and %d", p.ID, parent, children, parents[p.ID], loads[p.ID])
 		}
 	}
 	return nil

@@ -1,8 +1,8 @@
 // Package trie finds peers whose values lie in a range, by the Distributed Digest Trie.
 //
 // The peers are the leaves of a binary trie over their positions. Each inner node is headed
-// by one of the peers that head its two halves, and holds the digest of the values below it.
-// So a peer heads one segment, from its leaf up to the node where it loses to its father.
+// by one of the peers that head its two halves, and holds the sketch of the values below it.
+// So a peer heads one segment, from its leaf up to the node where it loses to its parent.
 //
 // A trie is soft state. It forms when a name is first searched, follows the ring's changes
 // and expires when nobody searches it. A search is right without it, and only slower.
@@ -25,13 +25,13 @@ import (
 )
 
 const (
-	// Period is how often a peer repeats its offer to its father. Changes do not wait for it.
+	// Period is how often a peer repeats its offer to its parent. Changes do not wait for it.
 	Period = 4 * time.Second
 	// Lease is how long a trie is kept. A search renews it once half is gone.
 	Lease = 10 * time.Minute
 
-	maxIndexes = 128
-	formTopic  = "powerring/trie"
+	maxTries  = 128
+	formTopic = "powerring/trie"
 )
 
 var errMalformed = errors.New("malformed message of a digest trie")
@@ -55,19 +55,19 @@ func (m Mapping) String() string { return MappingNames[m] }
 // Spec names a trie.
 type Spec struct {
 	Name    string
-	Digest  sketch.Kind
+	Sketch  sketch.Kind
 	Mapping Mapping
 }
 
 func (s Spec) message(lease time.Duration) *pb.Index {
-	return &pb.Index{Name: s.Name, Digest: uint32(s.Digest), Mapping: uint32(s.Mapping), LeaseSeconds: uint32(max(lease, 0) / time.Second)}
+	return &pb.Index{Name: s.Name, Sketch: uint32(s.Sketch), Mapping: uint32(s.Mapping), LeaseSeconds: uint32(max(lease, 0) / time.Second)}
 }
 
 func specOf(m *pb.Index) (Spec, error) {
-	if name, err := trust.CleanName(m.GetName()); err != nil || name != m.Name || m.Digest >= uint32(len(sketch.Names)) || m.Mapping >= uint32(len(MappingNames)) {
+	if name, err := trust.CleanName(m.GetName()); err != nil || name != m.Name || m.Sketch >= uint32(len(sketch.Names)) || m.Mapping >= uint32(len(MappingNames)) {
 		return Spec{}, errMalformed
 	}
-	return Spec{m.Name, sketch.Kind(m.Digest), Mapping(m.Mapping)}, nil
+	return Spec{m.Name, sketch.Kind(m.Sketch), Mapping(m.Mapping)}, nil
 }
 
 // Source is what the tries know of their peer and its network.
@@ -80,17 +80,17 @@ type Source interface {
 
 // Tries is one peer's part in all digest tries. It is used on the event loop.
 type Tries struct {
-	env     loop.Env
-	ring    *chordadapter.Ring
-	source  Source
-	indexes []*index
+	env      loop.Env
+	ring     *chordadapter.Ring
+	source   Source
+	segments []*segment
 }
 
 // New attaches the tries to a ring. They send nothing until a search.
 func New(env loop.Env, ring *chordadapter.Ring, source Source) *Tries {
 	t := &Tries{env: env, ring: ring, source: source}
 	ring.OnChange(func() {
-		for _, x := range t.indexes {
+		for _, x := range t.segments {
 			x.rebuild()
 		}
 	})
@@ -106,7 +106,7 @@ func New(env loop.Env, ring *chordadapter.Ring, source Source) *Tries {
 
 // Changed tells that this peer's value under a name may have changed.
 func (t *Tries) Changed(name string) {
-	for _, x := range t.indexes {
+	for _, x := range t.segments {
 		if x.Name == name {
 			x.rebuild()
 		}
@@ -122,24 +122,24 @@ func (t *Tries) IsRoot(spec Spec) bool {
 	return x != nil && x.prefixBits == 0
 }
 
-func (t *Tries) find(spec Spec) *index {
-	if i := slices.IndexFunc(t.indexes, func(x *index) bool { return x.Spec == spec }); i >= 0 {
-		return t.indexes[i]
+func (t *Tries) find(spec Spec) *segment {
+	if i := slices.IndexFunc(t.segments, func(x *segment) bool { return x.Spec == spec }); i >= 0 {
+		return t.segments[i]
 	}
 	return nil
 }
 
 // keep joins a trie or extends its lease. It returns nil if there is no room. Leases travel
 // in whole seconds, rounded down, so peers cannot keep each other's alive for ever.
-func (t *Tries) keep(message *pb.Index) *index {
+func (t *Tries) keep(message *pb.Index) *segment {
 	spec, err := specOf(message)
 	if err != nil {
 		return nil
 	}
 	x, lease := t.find(spec), min(time.Duration(message.LeaseSeconds)*time.Second, Lease)-time.Second
-	if x == nil && lease > 0 && len(t.indexes) < maxIndexes {
-		x = newIndex(t, spec)
-		t.indexes = append(t.indexes, x)
+	if x == nil && lease > 0 && len(t.segments) < maxTries {
+		x = newSegment(t, spec)
+		t.segments = append(t.segments, x)
 	}
 	if x != nil && lease > x.lease() {
 		x.expires = t.env.Now().Add(lease)
@@ -157,8 +157,8 @@ func (t *Tries) renew(spec Spec) {
 	}
 }
 
-func (t *Tries) forget(x *index) {
-	t.indexes = slices.DeleteFunc(t.indexes, func(other *index) bool { return other == x })
+func (t *Tries) forget(x *segment) {
+	t.segments = slices.DeleteFunc(t.segments, func(other *segment) bool { return other == x })
 }
 
 // member decodes a peer that may be absent.

@@ -163,14 +163,14 @@ func TestASearchClimbsOnlyWhenItMust(t *testing.T) {
 
 // Every maximum is above the range, so each subtree seems to have a match, and only one has.
 func TestASearchResumesAfterAnOverestimate(t *testing.T) {
-	n := newNetwork(t, 1, Spec{Name: "x", Digest: sketch.Maximum}, series(32, func(int) float64 { return 9 }))
+	n := newNetwork(t, 1, Spec{Name: "x", Sketch: sketch.Maximum}, series(32, func(int) float64 { return 9 }))
 	n.set(n.Live()[31], 1)
 	n.form()
 	require.Greater(t, n.expectScan(n.Live()[0], 0, 2, 1).Visited, 8)
 }
 
-func TestAChangeStopsClimbingWhereTheDigestIsUnchanged(t *testing.T) {
-	n := newNetwork(t, 1, Spec{Name: "x", Digest: sketch.Maximum}, series(32, func(int) float64 { return 9 }))
+func TestAChangeStopsClimbingWhereTheSketchIsUnchanged(t *testing.T) {
+	n := newNetwork(t, 1, Spec{Name: "x", Sketch: sketch.Maximum}, series(32, func(int) float64 { return 9 }))
 	n.form()
 	hurried := func(p *simring.Peer, value float64) []sim.Message {
 		n.set(p, value)
@@ -202,7 +202,7 @@ func TestATrieCostsNothingBeforeItsFirstSearchAndAfterItsLease(t *testing.T) {
 
 func TestASearchIsRightWhenThereIsNoRoomForItsTrie(t *testing.T) {
 	n := newNetwork(t, 1, usual, series(12, distinct))
-	for i := range maxIndexes {
+	for i := range maxTries {
 		n.tries[n.Founder().ID].renew(Spec{Name: fmt.Sprint("other ", i)})
 	}
 	n.World.Run(100 * time.Millisecond)

@@ -12,7 +12,7 @@ import (
 
 var errNotMember = errors.New("this peer is not a member of the ring at the moment")
 
-// handleVisit answers from the value itself, so a stale digest cannot make a false match.
+// handleVisit answers from the value itself, so a stale sketch cannot make a false match.
 func (t *Tries) handleVisit(_ peer.ID, request *pb.Visit, respond wire.Responder) {
 	spec, err := specOf(request.Index)
 	if err == nil && !t.ring.Joined() {
@@ -35,20 +35,20 @@ func (t *Tries) handleVisit(_ peer.ID, request *pb.Visit, respond wire.Responder
 	respond.Send(reply)
 }
 
-func (x *index) describe(request *pb.Visit, reply *pb.VisitReply) {
-	promising := func(leads []*pb.Lead, e entry) []*pb.Lead {
-		if estimate := e.digest.Estimate(request.Min, request.Max); estimate > 0 {
-			return append(leads, &pb.Lead{Head: e.head.Encode(), Estimate: estimate})
+func (x *segment) describe(request *pb.Visit, reply *pb.VisitReply) {
+	promising := func(candidates []*pb.VisitCandidate, e entry) []*pb.VisitCandidate {
+		if estimate := e.sketch.Estimate(request.Min, request.Max); estimate > 0 {
+			return append(candidates, &pb.VisitCandidate{Head: e.head.Encode(), Estimate: estimate})
 		}
-		return leads
+		return candidates
 	}
 	reply.PrefixBits = uint32(x.prefixBits)
 	for _, f := range x.forks {
 		if f.child != nil {
-			reply.Children = promising(reply.Children, entry{f.child.head, f.child.digest})
-		} else if f.father != nil {
-			reply.Father = f.father.Encode()
-			for _, e := range f.father.table.entries {
+			reply.Children = promising(reply.Children, entry{f.child.head, f.child.sketch})
+		} else if f.parent != nil {
+			reply.Parent = f.parent.Encode()
+			for _, e := range f.parent.table.entries {
 				reply.Hints = promising(reply.Hints, e)
 			}
 		}

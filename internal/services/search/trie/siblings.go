@@ -8,7 +8,7 @@ import (
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
-// table is a child's copy of its father's other children, refreshed once a period.
+// table is a child's copy of its parent's other children, refreshed once a period.
 // With it a search goes to its siblings directly, which spares the peers near the root. It
 // may be stale, so it only suggests subtrees and rules none out.
 type table struct {
@@ -18,21 +18,21 @@ type table struct {
 
 type entry struct {
 	head   chordadapter.Member
-	digest sketch.Digest
+	sketch sketch.Sketch
 }
 
 // shareTable adds this peer's table to its reply to the child at a fork, unless that has it.
-func (x *index) shareTable(at *fork, known uint64, reply *pb.MeetReply) {
+func (x *segment) shareTable(at *fork, known uint64, reply *pb.MeetReply) {
 	var subtrees []*pb.Subtree
 	for _, f := range x.forks {
 		if f != at && f.child != nil {
-			subtrees = append(subtrees, &pb.Subtree{Head: f.child.head.Encode(), Digest: f.child.encoded})
+			subtrees = append(subtrees, &pb.Subtree{Head: f.child.head.Encode(), Sketch: f.child.encoded})
 		}
 	}
 	hash := fnv.New64a()
 	for _, s := range subtrees {
 		hash.Write(s.Head)
-		hash.Write(s.Digest)
+		hash.Write(s.Sketch)
 	}
 	if reply.TableHash = hash.Sum64(); reply.TableHash != known {
 		reply.Table = subtrees
@@ -40,11 +40,11 @@ func (x *index) shareTable(at *fork, known uint64, reply *pb.MeetReply) {
 }
 
 // decodeTable leaves out what is malformed.
-func (x *index) decodeTable(reply *pb.MeetReply) table {
+func (x *segment) decodeTable(reply *pb.MeetReply) table {
 	t := table{hash: reply.TableHash}
 	for _, s := range reply.Table[:min(len(reply.Table), keyBits)] {
 		head, err := x.ring.DecodeMember(s.Head)
-		if d, malformed := x.Digest.Decode(s.Digest); err == nil && malformed == nil {
+		if d, malformed := x.Sketch.Decode(s.Sketch); err == nil && malformed == nil {
 			t.entries = append(t.entries, entry{head, d})
 		}
 	}

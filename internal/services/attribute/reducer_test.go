@@ -25,19 +25,19 @@ func onTree(t require.TestingT, seed uint64, query Query, values []float64) Figu
 	query.Name = "x"
 	p, err := query.plan()
 	require.NoError(t, err)
-	kind := summaries[slices.IndexFunc(summaries, func(s summary) bool { return s.name == p.query.Reducer })]
+	r := reducers[slices.IndexFunc(reducers, func(r reducer) bool { return r.name == p.query.Reducer })]
 	arg, err := wire.Decode[pb.AttributeQuery](p.query.Arg)
 	require.NoError(t, err)
 	var parts [][]byte
 	for i, value := range values {
 		_, value, err := clean("x", value)
 		require.NoError(t, err)
-		parts = append(parts, kind.of(idOf(i), value))
+		parts = append(parts, r.of(idOf(i), value))
 		require.NotEmpty(t, parts[i])
 	}
 	for random := rand.New(rand.NewPCG(seed, 0)); len(parts) > 1; parts = parts[1:] {
 		other := 1 + random.IntN(len(parts)-1)
-		parts[other], err = kind.merge(arg, parts[other], parts[0])
+		parts[other], err = r.merge(arg, parts[other], parts[0])
 		require.NoError(t, err)
 	}
 	figure, err := p.read(append(parts, nil)[0], len(values))
@@ -124,15 +124,15 @@ func TestManyValuesAreEstimatedWithinTheirBoundsWhateverTheTree(t *testing.T) {
 
 // FuzzSummaries demands that whatever a peer sends is refused, or gives a figure that JSON can hold.
 func FuzzSummaries(f *testing.F) {
-	for _, s := range summaries {
-		f.Add(s.of(idOf(1), -2.5), s.of(idOf(2), 1e30))
+	for _, r := range reducers {
+		f.Add(r.of(idOf(1), -2.5), r.of(idOf(2), 1e30))
 	}
 	f.Fuzz(func(t *testing.T, a, b []byte) {
 		for _, function := range Functions {
 			p, err := Query{Function: function, Name: "x"}.plan()
 			require.NoError(t, err)
-			kind := summaries[slices.IndexFunc(summaries, func(s summary) bool { return s.name == p.query.Reducer })]
-			merged, _ := kind.merge(&pb.AttributeQuery{K: 3}, a, b)
+			r := reducers[slices.IndexFunc(reducers, func(r reducer) bool { return r.name == p.query.Reducer })]
+			merged, _ := r.merge(&pb.AttributeQuery{K: 3}, a, b)
 			for _, data := range [][]byte{a, merged} {
 				if figure, err := p.read(data, 2); err == nil && figure.Value != nil {
 					require.Less(t, math.Abs(*figure.Value), math.MaxFloat64, function)

@@ -8,10 +8,10 @@ import (
 
 const lookupsAtOnce = 8
 
-// mend searches what no lead covers, as happens while a trie forms or is repaired. The ring
+// searchByLookups searches what no candidate covers, as happens while a trie forms or is repaired. The ring
 // names a member in each open stretch, and the search goes on from there. With no trie at all
 // this would visit every peer.
-func (s *search) mend() {
+func (s *search) searchByLookups() {
 	if s.open.Equal(s.stuckAt) { // on a dead peer, until the ring has closed its gap
 		s.stuckAt = chordadapter.Keys{}
 		s.env.After(s.ring.Patience(), s.await(0))
@@ -40,6 +40,6 @@ func (s *search) enter(at chordadapter.Location) {
 	owner := at.Managers[0]
 	s.open = s.open.Minus(at.Keys.Minus(subtree(owner.Position, keyBits)))
 	if s.open.Contains(owner.Position) && !s.asked[owner.ID] {
-		s.visit(lead{head: owner, direction: up})
+		s.visit(candidate{head: owner, direction: up})
 	}
 }

@@ -11,80 +11,80 @@ import (
 	"github.com/powerring/powerring/internal/transport/loop"
 )
 
-// childTimeout is how long a father goes by an offer that is not repeated.
+// childTimeout is how long a parent goes by an offer that is not repeated.
 const childTimeout = 3 * Period
 
-// index is one peer's segment of one trie.
-type index struct {
+// segment is one peer's segment of one trie.
+type segment struct {
 	*Tries
 	Spec
 	expires time.Time
 	ticker  *loop.Alarm
-	suitor  suitor
+	offerer offerer
 
 	// forks are the nodes above the leaf that have two halves, lowest first. This peer
 	// heads all but the last, and that one too if it is the root.
 	forks []*fork
 	// prefixBits says which subtree the peer heads. It is 0 for the root.
 	prefixBits int
-	// acquaintances are the last known heads of the other halves, by depth.
-	acquaintances map[int]chordadapter.Member
+	// knownHeads are the last known heads of the other halves, by depth.
+	knownHeads map[int]chordadapter.Member
 }
 
 // offer is what a peer says of the subtree that it heads.
 type offer struct {
-	head   chordadapter.Member
-	merit  float64
-	digest sketch.Digest
-	// beyond is the ring's next member past the end that is away from the other half.
-	beyond *chordadapter.Member
+	head     chordadapter.Member
+	priority float64
+	sketch   sketch.Sketch
+	// neighbour is the ring's next member past the end that is away from the other half.
+	neighbour *chordadapter.Member
 }
 
 func (o offer) beats(other offer) bool {
-	return o.merit > other.merit || o.merit == other.merit && o.head.Position < other.head.Position
+	return o.priority > other.priority || o.priority == other.priority && o.head.Position < other.head.Position
 }
 
-// standsFor reports whether a father that has this offer can do without a newer one.
-func (o offer) standsFor(newer offer) bool {
-	return o.merit == newer.merit && same(o.beyond, newer.beyond) && o.digest.StandsFor(newer.digest)
+// approximates reports whether a parent that has this offer can do without a newer one.
+func (o offer) approximates(newer offer) bool {
+	return o.priority == newer.priority && sameMember(o.neighbour, newer.neighbour) && o.sketch.Approximates(newer.sketch)
 }
 
-func same(a, b *chordadapter.Member) bool { return bytes.Equal(encodeMember(a), encodeMember(b)) }
+func sameMember(a, b *chordadapter.Member) bool { return bytes.Equal(encodeMember(a), encodeMember(b)) }
 
-// fork has a child or a father, or neither while the other half's head is sought.
+// fork has a child or a parent, or neither while the other half's head is sought.
 type fork struct {
 	depth int
 	// border is the other half's nearest member.
 	border chordadapter.Member
 	ours   offer
 	child  *child
-	father *father
+	parent *parent
 }
 
 type child struct {
 	offer
-	encoded []byte // the digest
+	encoded []byte // the sketch
 	heard   time.Time
 }
 
-type father struct {
+type parent struct {
 	chordadapter.Member
-	holds *offer // nil until it has adopted this peer
-	table table
+	accepted *offer // nil until it has adopted this peer
+	table    table
 }
 
-func newIndex(t *Tries, spec Spec) *index {
-	x := &index{Tries: t, Spec: spec, expires: t.env.Now(), acquaintances: map[int]chordadapter.Member{}}
+func newSegment(t *Tries, spec Spec) *segment {
+	x := &segment{Tries: t, Spec: spec, expires: t.env.Now(), knownHeads: map[int]chordadapter.Member{}}
 	x.ticker = loop.NewAlarm(t.env, x.tick)
-	x.suitor = suitor{index: x, alarm: loop.NewAlarm(t.env, x.suitor.call)}
+	x.offerer = offerer{segment: x, alarm: loop.NewAlarm(t.env, x.offerer.call)}
 	x.ticker.Within(Period/2 + time.Duration(t.env.Random()%uint64(Period/2)))
 	x.rebuild()
 	return x
 }
 
-func (x *index) lease() time.Duration { return x.expires.Sub(x.env.Now()) }
+func (x *segment) lease() time.Duration { return x.expires.Sub(x.env.Now()) }
 
-func (x *index) tick() {
+func (x *segment) tick() {
 	if x.lease() <= 0 {
 		x.forget(x)
 		return
@@ -97,18 +97,18 @@ func (x *index) tick() {
 			break
 		}
 	}
-	x.suitor.repeat()
+	x.offerer.repeat()
 }
 
 // top is the fork that this peer does not head, if there is one.
-func (x *index) top() *fork {
+func (x *segment) top() *fork {
 	if n := len(x.forks); n > 0 && x.forks[n-1].child == nil {
 		return x.forks[n-1]
 	}
 	return nil
 }
 
-func (x *index) forkAt(depth int) *fork {
+func (x *segment) forkAt(depth int) *fork {
 	if i := slices.IndexFunc(x.forks, func(f *fork) bool { return f.depth == depth }); i >= 0 {
 		return x.forks[i]
 	}
@@ -118,12 +118,12 @@ func (x *index) forkAt(depth int) *fork {
 // rebuild climbs from the leaf for as long as this peer wins. The ring's members on either
 // side of a subtree tell where its next fork is: the one that shares more bits is in the
 // other half. So no lookup is needed, and every join or death shows as a changed neighbour.
-func (x *index) rebuild() {
+func (x *segment) rebuild() {
 	self, top := x.ring.Self(), x.top()
 	value, publishes := x.source.Value(x.Name)
-	below := x.Digest.Empty()
+	below := x.Sketch.Empty()
 	if publishes {
-		below = x.Digest.Of(value)
+		below = x.Sketch.Of(value)
 	} else {
 		value = math.Inf(-1)
 	}
@@ -138,26 +138,26 @@ func (x *index) rebuild() {
 		}
 		depth := forkDepth(self.Position, border.Position)
 		side, f := sideOf(self.Position, depth), x.forkAt(depth)
-		if f == nil || !same(&f.border, border) { // a restart of that member counts, as it has forgotten the trie
+		if f == nil || !sameMember(&f.border, border) { // a restart of that member counts, as it has forgotten the trie
 			f = &fork{depth: depth, border: *border}
 		}
 		if f.ours = (offer{self, value, below, ends[side]}); x.Mapping == LoadBalancing {
-			f.ours.merit = -float64(len(forks))
+			f.ours.priority = -float64(len(forks))
 		}
 		if f.child != nil && f.child.beats(f.ours) {
-			f.child, f.father = nil, &father{Member: f.child.head}
+			f.child, f.parent = nil, &parent{Member: f.child.head}
 		}
 		if forks, x.prefixBits = append(forks, f), depth+1; f.child == nil {
 			break
 		}
-		below, ends[1-side] = below.Merge(f.child.digest), f.child.beyond
+		below, ends[1-side] = below.Merge(f.child.sketch), f.child.neighbour
 	}
 	x.forks = forks
-	x.suitor.update(x.top() != top)
+	x.offerer.update(x.top() != top)
 }
 
 // neighbours are the members next below and above this peer. The trie does not wrap round as the ring does.
-func (x *index) neighbours() (ends [2]*chordadapter.Member, known bool) {
+func (x *segment) neighbours() (ends [2]*chordadapter.Member, known bool) {
 	self, before, after := x.ring.Self().Position, x.ring.Predecessors(), x.ring.Successors()
 	if len(before) > 0 && before[0].Position < self {
 		ends[0] = new(before[0])

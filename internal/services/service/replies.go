@@ -14,24 +14,24 @@ import (
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// maxHarvest bounds the answers of a part of the ring, merged or not.
-const maxHarvest = 2 << 20
+// maxRepliesBytes bounds the answers of a part of the ring, merged or not.
+const maxRepliesBytes = 2 << 20
 
-var errTooMuch = errors.New("the answers come to more than the limit of 2 MiB: make them smaller, or reduce them")
+var errRepliesTooLarge = errors.New("the answers come to more than the limit of 2 MiB: make them smaller, or reduce them")
 
-// Failed is the harvest of so many peers, of which one has no answer for a reason.
+// Failed is the replies of so many peers, of which one has no answer for a reason.
 func Failed(reached uint64, at peer.ID, reason error) *pb.Replies {
 	return &pb.Replies{Reached: reached, Failure: wire.RefusalOf(fmt.Appendf(nil, "at %s: %v", at, reason)).Error()}
 }
 
-// Merge adds up harvests, and changes none. A peer that lacks the reducer passes the answers on as a
+// Merge adds up parts, and changes none. A peer that lacks the reducer passes the answers on as a
 // list for a later one to merge, so that peers which run no application can be in any tree.
-func (r *Registry) Merge(reducer string, arg []byte, harvests ...*pb.Replies) *pb.Replies {
+func (r *Registry) Merge(reducer string, arg []byte, parts ...*pb.Replies) *pb.Replies {
 	sum := &pb.Replies{}
-	for _, h := range harvests {
-		sum.Answers = append(sum.Answers, h.Answers...)
-		sum.Reached, sum.Answered, sum.Unregistered = sum.Reached+h.Reached, sum.Answered+h.Answered, sum.Unregistered+h.Unregistered
-		sum.Failure, sum.Asker = cmp.Or(sum.Failure, h.Failure), sum.Asker || h.Asker
+	for _, part := range parts {
+		sum.Answers = append(sum.Answers, part.Answers...)
+		sum.Reached, sum.Answered, sum.Unregistered = sum.Reached+part.Reached, sum.Answered+part.Answered, sum.Unregistered+part.Unregistered
+		sum.Failure, sum.Asker = cmp.Or(sum.Failure, part.Failure), sum.Asker || part.Asker
 	}
 	fail := func(err error) { sum.Failure = cmp.Or(sum.Failure, Failed(0, r.env.Self(), err).Failure) }
 	if merge := r.reducers[reducer].Merge; merge != nil && len(sum.Answers) > 1 {
@@ -47,16 +47,16 @@ func (r *Registry) Merge(reducer string, arg []byte, harvests ...*pb.Replies) *p
 	}
 	size := 0
 	for i, answer := range sum.Answers {
-		if size += proto.Size(answer) + 4; size > maxHarvest {
+		if size += proto.Size(answer) + 4; size > maxRepliesBytes {
 			sum.Answers = sum.Answers[:i]
-			fail(errTooMuch)
+			fail(errRepliesTooLarge)
 			break
 		}
 	}
 	return sum
 }
 
-// Outcome is a harvest, made safe to give out.
+// Outcome is a replies, made safe to give out.
 type Outcome struct {
 	Answers                         []Answer
 	Reached, Answered, Unregistered int
@@ -71,11 +71,11 @@ type Answer struct {
 }
 
 // Conclude merges what is still unmerged, at the peer that asked.
-func (r *Registry) Conclude(reducer string, arg []byte, h *pb.Replies) Outcome {
-	h = r.Merge(reducer, arg, h)
+func (r *Registry) Conclude(reducer string, arg []byte, replies *pb.Replies) Outcome {
+	replies = r.Merge(reducer, arg, replies)
 	count := func(n uint64) int { return int(min(n, math.MaxInt32)) }
-	o := Outcome{Reached: count(h.Reached), Answered: count(h.Answered), Unregistered: count(h.Unregistered), Failure: wire.RefusalOf([]byte(h.Failure)).Error()}
-	for _, answer := range h.Answers {
+	o := Outcome{Reached: count(replies.Reached), Answered: count(replies.Answered), Unregistered: count(replies.Unregistered), Failure: wire.RefusalOf([]byte(replies.Failure)).Error()}
+	for _, answer := range replies.Answers {
 		from, _ := peer.IDFromBytes(answer.Peer) // a merged answer has none
 		o.Answers = append(o.Answers, Answer{from, slices.Clone(answer.Value)})
 	}

@@ -8,23 +8,23 @@ import (
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// summary is a kind of partial result, from which one or more functions follow.
-type summary struct {
+// reducer is a kind of partial result, from which one or more functions follow.
+type reducer struct {
 	name  string
 	of    func(self peer.ID, value float64) []byte
 	merge func(query *pb.AttributeQuery, a, b []byte) ([]byte, error)
 }
 
-var summaries = []summary{sums, holders, distinctValues, histograms}
+var reducers = []reducer{sums, holders, distinctValues, histograms}
 
 func (a *Attributes) register(services *service.Registry) {
-	for _, s := range summaries {
-		services.Register(s.name, service.Reducer{
+	for _, r := range reducers {
+		services.Register(r.name, service.Reducer{
 			OnLoop: true,
 			Local: func(request service.Request) ([]byte, error) {
 				query, err := wire.Decode[pb.AttributeQuery](request.Data)
 				if value, ok := a.Value(query.GetName()); ok {
-					return s.of(a.env.Self(), value), nil
+					return r.of(a.env.Self(), value), nil
 				}
 				return nil, err
 			},
@@ -33,7 +33,7 @@ func (a *Attributes) register(services *service.Registry) {
 				if err != nil {
 					return nil, err
 				}
-				return s.merge(query, a, b)
+				return r.merge(query, a, b)
 			},
 		})
 	}
