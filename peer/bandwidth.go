@@ -54,8 +54,8 @@ func (p *Peer) pagodaStatus() *PagodaStatus {
 		return nil
 	}
 	s := &PagodaStatus{
-		Level: view.Seat.Level(), Neighbours: []ID{}, Unproven: view.Weight == pagoda.Weakest,
-		Reserved: int64(p.node.Streams.Reserved()), Sending: p.node.Streams.Sending(), Values: p.node.Shelf.Len(),
+		Level: view.Vertex.Level(), Neighbours: []ID{}, Unproven: view.Weight == pagoda.Weakest,
+		Reserved: int64(p.node.Streams.Reserved()), Sending: p.node.Streams.Sending(), Values: p.node.KV.Len(),
 	}
 	for _, n := range view.Neighbours {
 		s.Neighbours = append(s.Neighbours, n.ID)

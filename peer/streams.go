@@ -29,14 +29,14 @@ func (p *Peer) SendStream(ctx context.Context, name string, rate int64) (io.Writ
 	if err != nil {
 		return nil, err
 	}
-	offer := multicast.Offer{Name: name, Rate: cmp.Or(byterate.Rate(rate), multicast.DefaultRate)}
+	offer := multicast.Publication{Name: name, Rate: cmp.Or(byterate.Rate(rate), multicast.DefaultRate)}
 	return awaitAsMember(ctx, p, writeTimeout, func(timeout time.Duration, done func(io.WriteCloser, error)) {
 		p.node.Streams.Open(offer, min(timeout, writeTimeout), func(sender *multicast.Sender, err error) {
 			if err != nil {
 				done(nil, err)
 				return
 			}
-			done(&streamWriter{p, ctx, sender, context.AfterFunc(ctx, func() { p.env.Post(sender.Break) })}, nil)
+			done(&streamWriter{p, ctx, sender, context.AfterFunc(ctx, func() { p.env.Post(sender.Abort) })}, nil)
 		})
 	})
 }
@@ -92,7 +92,7 @@ func (p *Peer) receive(ctx context.Context, source ID, name string, live bool) (
 	}
 	// With no context, so that a receiver that has begun is always closed.
 	receiver, err := awaitAsMember(context.Background(), p, 0, func(_ time.Duration, done func(*multicast.Receiver, error)) {
-		done(p.node.Streams.Receive(multicast.Wish{ID: multicast.ID{Source: source, Name: name}, Live: live}), nil)
+		done(p.node.Streams.Receive(multicast.Subscription{ID: multicast.ID{Source: source, Name: name}, Live: live}), nil)
 	})
 	if err != nil {
 		return nil, err

@@ -12,7 +12,7 @@ import (
 func (p *Peer) Put(ctx context.Context, key string, value []byte) error {
 	own := bytes.Clone(value)
 	_, err := awaitOrCancel(ctx, p, queryTimeout, func(timeout time.Duration, done func(struct{}, error)) func() {
-		return p.node.Shelf.Put(key, own, timeout, func(err error) { done(struct{}{}, err) })
+		return p.node.KV.Put(key, own, timeout, func(err error) { done(struct{}{}, err) })
 	})
 	return err
 }
@@ -20,7 +20,7 @@ func (p *Peer) Put(ctx context.Context, key string, value []byte) error {
 // Get returns the value that was last put under a key, or [ErrNotFound].
 func (p *Peer) Get(ctx context.Context, key string) ([]byte, error) {
 	value, err := awaitOrCancel(ctx, p, queryTimeout, func(timeout time.Duration, done func([]byte, error)) func() {
-		return p.node.Shelf.Get(key, timeout, done)
+		return p.node.KV.Get(key, timeout, done)
 	})
 	return bytes.Clone(value), err
 }

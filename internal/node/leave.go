@@ -14,7 +14,7 @@ func (n *Node) Leave(timeout time.Duration, done func(error)) {
 	l.stopTimer = n.env.After(timeout, func() { l.finish(l.cause) })
 	// The Pagoda comes first, as it needs the ring.
 	n.Pagoda.Leave(timeout/4, func() {
-		n.Shelf.HandOver(timeout/4, func() { n.Ring.Leave(l.handOver) })
+		n.KV.HandOver(timeout/4, func() { n.Ring.Leave(l.handOver) })
 	})
 }
 

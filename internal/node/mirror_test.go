@@ -12,7 +12,7 @@ import (
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/pagoda"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
@@ -20,7 +20,7 @@ import (
 
 func rootOf(net *simnet.Net) *simnet.Peer {
 	for _, p := range net.Live() {
-		if s, seated := p.Node.Pagoda.Seat(); seated && s == seat.Root {
+		if s, placed := p.Node.Pagoda.Vertex(); placed && s == vertex.Root {
 			return p
 		}
 	}

@@ -66,7 +66,7 @@ type Node struct {
 	Messenger  *messaging.Messenger
 	Tries      *trie.Tries
 	Pagoda     *pagoda.Pagoda
-	Shelf      *kv.Shelf
+	KV         *kv.Store
 	Streams    *multicast.Streams
 
 	env       loop.Env

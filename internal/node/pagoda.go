@@ -19,7 +19,7 @@ func (r reputation) Scored() bool {
 
 func (n *Node) attachPagoda(config Config) {
 	n.Pagoda = pagoda.New(n.env, n.Ring, reputation{trieSource{n}}, cmp.Or(config.Bandwidth, pagoda.DefaultBandwidth))
-	n.Shelf = kv.New(n.env, n.Ring, n.Pagoda)
+	n.KV = kv.New(n.env, n.Ring, n.Pagoda)
 	n.Streams = multicast.New(multicast.Parts{Env: n.env, Ring: n.Ring, Pagoda: n.Pagoda, Key: n.key, Network: n.charter.Network, Refused: n.Refused})
 	mirror.Attach(n.Streams, n.Epochs, config.Mirror)
 }

@@ -31,12 +31,12 @@ func playPagoda(t testing.TB, meddle func(*market)) {
 	for i, p := range net.Peers[:3] {
 		net.World.Run(time.Second)
 		n := p.Node
-		n.Shelf.Put(p.ID.String(), []byte("value"), time.Second, func(error) {})
-		n.Shelf.Get(m.founder.ID.String(), time.Second, func([]byte, error) {})
+		n.KV.Put(p.ID.String(), []byte("value"), time.Second, func(error) {})
+		n.KV.Get(m.founder.ID.String(), time.Second, func([]byte, error) {})
 		for _, source := range net.Peers[:3] {
-			n.Streams.Receive(multicast.Wish{ID: multicast.ID{Source: source.ID, Name: "feed"}}).Next(func(multicast.Batch, error) {})
+			n.Streams.Receive(multicast.Subscription{ID: multicast.ID{Source: source.ID, Name: "feed"}}).Next(func(multicast.Batch, error) {})
 		}
-		n.Streams.Open(multicast.Offer{Name: "feed", Rate: 1e3}, time.Second, func(s *multicast.Sender, err error) {
+		n.Streams.Open(multicast.Publication{Name: "feed", Rate: 1e3}, time.Second, func(s *multicast.Sender, err error) {
 			if err == nil {
 				s.Write([]byte("hello"), func(error) {})
 			}
@@ -53,5 +53,5 @@ func playPagoda(t testing.TB, meddle func(*market)) {
 }
 
 func FuzzPagodaMessages(f *testing.F) {
-	fuzzMessages(f, playPagoda, wire.Rouse, wire.Look, wire.Greet, wire.Swap, wire.Shelve, wire.Advert, wire.Seek, wire.Pull, wire.Supply)
+	fuzzMessages(f, playPagoda, wire.Bootstrap, wire.Describe, wire.Hello, wire.Swap, wire.KV, wire.Advert, wire.Locate, wire.Pull, wire.StreamTable)
 }

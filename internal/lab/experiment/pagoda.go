@@ -49,11 +49,11 @@ type PagodaSize struct {
 	Storing float64 `json:"share_storing"`
 }
 
-// tower is a ring with a Pagoda, its values and its streams.
-type tower struct {
+// pagodaNet is a ring with a Pagoda, its values and its streams.
+type pagodaNet struct {
 	*simpagoda.Net
 	setup   Setup
-	shelves map[peer.ID]*kv.Shelf
+	stores  map[peer.ID]*kv.Store
 	streams map[peer.ID]*multicast.Streams
 	opened  int
 }
@@ -62,7 +62,7 @@ type tower struct {
 // It fails if any breaks an invariant at rest, loses a value or alters a stream.
 func Pagoda(s Setup) (result PagodaResult, _ error) {
 	for peers := s.Peers; peers == s.Peers || peers >= smallestPagoda; peers /= 4 {
-		t, size := newTower(s), PagodaSize{Peers: peers}
+		t, size := newPagodaNet(s), PagodaSize{Peers: peers}
 		for _, step := range []func(*PagodaSize) error{t.form, t.measureJoins, t.measureShape, t.measureRoutes, t.measureData} {
 			if err := step(&size); err != nil {
 				return result, err
@@ -83,18 +83,18 @@ func Pagoda(s Setup) (result PagodaResult, _ error) {
 	return result, nil
 }
 
-func newTower(s Setup) *tower {
-	t := &tower{Net: simpagoda.New(s.Seed), setup: s, shelves: map[peer.ID]*kv.Shelf{}, streams: map[peer.ID]*multicast.Streams{}}
+func newPagodaNet(s Setup) *pagodaNet {
+	t := &pagodaNet{Net: simpagoda.New(s.Seed), setup: s, stores: map[peer.ID]*kv.Store{}, streams: map[peer.ID]*multicast.Streams{}}
 	t.World.Delay = s.Delay
 	t.OnBoot = func(p *simpagoda.Peer) {
-		t.shelves[p.ID] = kv.New(p.Host, p.Ring, p.Pagoda)
+		t.stores[p.ID] = kv.New(p.Host, p.Ring, p.Pagoda)
 		t.streams[p.ID] = multicast.New(multicast.Parts{Env: p.Host, Ring: p.Ring, Pagoda: p.Pagoda, Key: p.Key, Refused: &refusal.Tally{}})
 	}
 	return t
 }
 
 // form leaves the last peers out, whose joins are measured.
-func (t *tower) form(size *PagodaSize) error {
+func (t *pagodaNet) form(size *PagodaSize) error {
 	t.Add()
 	if err := t.setup.grow(t.World, 1, size.Peers-min(measuredJoins, size.Peers/2), func() { t.Add() }, t.Net.Net.Settle); err != nil {
 		return err
@@ -104,7 +104,7 @@ func (t *tower) form(size *PagodaSize) error {
 	return err
 }
 
-func (t *tower) measureJoins(size *PagodaSize) error {
+func (t *pagodaNet) measureJoins(size *PagodaSize) error {
 	type edge struct {
 		from, to peer.ID
 		method   uint8
@@ -114,10 +114,10 @@ func (t *tower) measureJoins(size *PagodaSize) error {
 		switch e := (edge{m.From, m.To, m.Method}); {
 		case m.Reply && m.Method == wire.Swap && len(m.Body) > 1:
 			swaps++
-		case m.Reply || m.Method < wire.Look || m.Method > wire.Register:
-		case m.Method == wire.Greet:
-			greeting, _ := wire.Decode[pb.Greet](m.Body) // a peer has encoded it
-			if news := fmt.Sprint(greeting.From.Seat, greeting.From.Version, greeting.To); last[e] != news {
+		case m.Reply || m.Method < wire.Describe || m.Method > wire.Register:
+		case m.Method == wire.Hello:
+			hello, _ := wire.Decode[pb.Hello](m.Body) // a peer has encoded it
+			if news := fmt.Sprint(hello.From.Vertex, hello.From.Version, hello.To); last[e] != news {
 				requests++
 				last[e] = news
 			}
@@ -139,24 +139,24 @@ func (t *tower) measureJoins(size *PagodaSize) error {
 	return nil
 }
 
-func (t *tower) measureShape(size *PagodaSize) error {
+func (t *pagodaNet) measureShape(size *PagodaSize) error {
 	for _, p := range t.Peers {
 		view := p.Pagoda.View()
-		size.Levels, size.MaxDegree = max(size.Levels, view.Seat.Level()+1), max(size.MaxDegree, len(view.Neighbours))
+		size.Levels, size.MaxDegree = max(size.Levels, view.Vertex.Level()+1), max(size.MaxDegree, len(view.Neighbours))
 	}
 	return t.Check()
 }
 
-func (t *tower) measureData(size *PagodaSize) (err error) {
+func (t *pagodaNet) measureData(size *PagodaSize) (err error) {
 	pending := keysPerPeer * size.Peers
 	for i := range pending {
-		t.shelves[t.Peers[i%size.Peers].ID].Put(fmt.Sprint("key ", i), []byte{1}, askLimit, func(failure error) {
+		t.stores[t.Peers[i%size.Peers].ID].Put(fmt.Sprint("key ", i), []byte{1}, askLimit, func(failure error) {
 			pending, err = pending-1, errors.Join(err, failure)
 		})
 	}
 	t.World.RunUntil(askLimit+time.Second, func() bool { return pending == 0 })
 	total, most, storing := 0, 0, 0
-	for _, s := range t.shelves {
+	for _, s := range t.stores {
 		total, most, storing = total+s.Len(), max(most, s.Len()), storing+min(s.Len(), 1)
 	}
 	if want := kv.Copies * keysPerPeer * size.Peers; err == nil && total != want {

@@ -15,7 +15,7 @@ func TestPagodaHasConstantDegreeShortRoutesAndLessCongestionThanTheRing(t *testi
 		require.LessOrEqual(t, s.MaxDegree, 20)
 		require.LessOrEqual(t, s.MaxRoute, 20, "two ascents from DXN(4)")
 		require.Greater(t, s.MeanRoute, 2.0)
-		require.Greater(t, s.JoinRequests, 10*s.JoinSwaps, "each swap is told to the neighbours of two seats")
+		require.Greater(t, s.JoinRequests, 10*s.JoinSwaps, "each swap is told to the neighbours of two vertices")
 		require.Less(t, s.JoinSwaps, float64(s.Levels))
 		require.Less(t, s.MaxData, 4.0)
 	}

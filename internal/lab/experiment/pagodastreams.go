@@ -40,17 +40,17 @@ type Congestion struct {
 // group is a source and its receivers.
 type group []*simpagoda.Peer
 
-// deal shares the peers out at random.
-func (t *tower) deal(groups int) []group {
-	dealt := make([]group, groups)
+// split shares the peers out at random.
+func (t *pagodaNet) split(groups int) []group {
+	result := make([]group, groups)
 	for i, index := range t.World.Random().Perm(len(t.Peers)) {
-		dealt[i%groups] = append(dealt[i%groups], t.Peers[index])
+		result[i%groups] = append(result[i%groups], t.Peers[index])
 	}
-	return dealt
+	return result
 }
 
 // stream sends each group its content at the same time, and fails unless every receiver gets just that.
-func (t *tower) stream(groups []group, content func(group int) []byte) (err error) {
+func (t *pagodaNet) stream(groups []group, content func(group int) []byte) (err error) {
 	pending := 0
 	finish := func(failure error) { pending, err = pending-1, cmp.Or(err, failure) }
 	for i, g := range groups {
@@ -58,9 +58,9 @@ func (t *tower) stream(groups []group, content func(group int) []byte) (err erro
 		pending += len(g)
 		id, data := multicast.ID{Source: g[0].ID, Name: fmt.Sprint("stream ", t.opened)}, content(i)
 		for _, p := range g[1:] {
-			expect(t.streams[p.ID].Receive(multicast.Wish{ID: id}), data, finish)
+			expect(t.streams[p.ID].Receive(multicast.Subscription{ID: id}), data, finish)
 		}
-		t.streams[id.Source].Open(multicast.Offer{Name: id.Name, Rate: streamRate}, askLimit, func(sender *multicast.Sender, err error) {
+		t.streams[id.Source].Open(multicast.Publication{Name: id.Name, Rate: streamRate}, askLimit, func(sender *multicast.Sender, err error) {
 			if err != nil {
 				finish(err)
 				return
@@ -89,7 +89,7 @@ func expect(r *multicast.Receiver, rest []byte, done func(error)) {
 }
 
 // measureRoutes counts the peers to which each stream's one chunk is sent.
-func (t *tower) measureRoutes(size *PagodaSize) error {
+func (t *pagodaNet) measureRoutes(size *PagodaSize) error {
 	const marker = "the route of pair "
 	hops := map[string]int{}
 	t.World.Observe = func(m sim.Message) {
@@ -100,7 +100,7 @@ func (t *tower) measureRoutes(size *PagodaSize) error {
 	}
 	defer func() { t.World.Observe = nil }()
 	for len(hops) < measuredRoutes {
-		pairs, first := t.deal(size.Peers/2), len(hops)
+		pairs, first := t.split(size.Peers/2), len(hops)
 		pairs = pairs[:min(len(pairs), measuredRoutes-first)]
 		pairs[0] = pairs[0][:2] // which has the odd peer
 		if err := t.stream(pairs, func(i int) []byte { return fmt.Appendf(nil, "%s%d.", marker, first+i) }); err != nil {
@@ -125,7 +125,7 @@ func (f traffic) add(from, to peer.ID, bytes int) {
 	f.received[to] += bytes
 }
 
-func (t *tower) congestionOf(f traffic) (worst float64) {
+func (t *pagodaNet) congestionOf(f traffic) (worst float64) {
 	for _, p := range t.Peers {
 		worst = max(worst, float64(max(f.sent[p.ID], f.received[p.ID]))/streamSeconds/float64(p.Pagoda.Bandwidth()))
 	}
@@ -134,11 +134,11 @@ func (t *tower) congestionOf(f traffic) (worst float64) {
 
 // measureCongestion charges the Pagoda every byte of its streams' requests and replies, and each edge
 // of a broadcast tree only the content.
-func (t *tower) measureCongestion(streams int) (Congestion, error) {
-	groups, content := t.deal(streams), make([]byte, streamSeconds*streamRate)
+func (t *pagodaNet) measureCongestion(streams int) (Congestion, error) {
+	groups, content := t.split(streams), make([]byte, streamSeconds*streamRate)
 	ours, ring, pruned, floor := newTraffic(), newTraffic(), newTraffic(), newTraffic()
 	t.World.Observe = func(m sim.Message) {
-		if m.Method == wire.Pull || m.Method == wire.Seek || m.Method == wire.Advert {
+		if m.Method == wire.Pull || m.Method == wire.Locate || m.Method == wire.Advert {
 			ours.add(m.From, m.To, len(m.Body))
 		}
 	}
@@ -164,7 +164,7 @@ func (t *tower) measureCongestion(streams int) (Congestion, error) {
 }
 
 // broadcastTree broadcasts from a peer, and gives the one from which each other got it.
-func (t *tower) broadcastTree(source *simpagoda.Peer) (map[peer.ID]peer.ID, error) {
+func (t *pagodaNet) broadcastTree(source *simpagoda.Peer) (map[peer.ID]peer.ID, error) {
 	parents := map[peer.ID]peer.ID{}
 	t.World.Observe = func(m sim.Message) {
 		if m.Method == wire.Broadcast && !m.Reply {

@@ -6,10 +6,10 @@ import (
 	"slices"
 
 	"github.com/powerring/powerring/internal/services/pagoda"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 )
 
-// static is large enough for the live peers, however they are seated.
+// static is large enough for the live peers, however they are placed.
 func (n *Net) static() *Static {
 	if d := bits.Len(uint(len(n.Peers))); d > n.staticDim {
 		n.staticDim, n.graph = d, NewStatic(d)
@@ -20,74 +20,74 @@ func (n *Net) static() *Static {
 // Check reports the first way in which the live peers are not one Pagoda at rest: invariant 3.1
 // with every edge exact, and invariant 4.1 for the weights that the peers should have.
 func (n *Net) Check() error {
-	live, holders := n.Live(), map[seat.Seat]*Peer{}
-	vetting := slices.ContainsFunc(live, func(p *Peer) bool { return p.Score > 0 })
+	live, holders := n.Live(), map[vertex.Vertex]*Peer{}
+	scoresInUse := slices.ContainsFunc(live, func(p *Peer) bool { return p.Score > 0 })
 	for _, p := range live {
-		s, seated := p.Pagoda.Seat()
-		if !seated || holders[s] != nil {
-			return fmt.Errorf("%s has no seat of its own", p.ID)
+		s, placed := p.Pagoda.Vertex()
+		if !placed || holders[s] != nil {
+			return fmt.Errorf("%s has no vertex of its own", p.ID)
 		}
 		holders[s] = p
 	}
 	graph := n.static()
 	for _, p := range live {
-		v, weight := p.Pagoda.View(), p.weight(vetting)
+		v, weight := p.Pagoda.View(), p.weight(scoresInUse)
 		if v.Weight != weight || v.Active != weight || v.Wanted != nil {
-			return fmt.Errorf("%s has the weight %d and the active bandwidth %d, and both should be %d", v.Seat, v.Weight, v.Active, weight)
+			return fmt.Errorf("%s has the weight %d and the active bandwidth %d, and both should be %d", v.Vertex, v.Weight, v.Active, weight)
 		}
-		for _, parent := range graph.Parents[v.Seat] {
-			if holders[parent] == nil || holders[parent].weight(vetting) < weight {
-				return fmt.Errorf("the parent %s of %s is vacant or lighter", parent, v.Seat)
+		for _, parent := range graph.Parents[v.Vertex] {
+			if holders[parent] == nil || holders[parent].weight(scoresInUse) < weight {
+				return fmt.Errorf("the parent %s of %s is vacant or lighter", parent, v.Vertex)
 			}
 		}
-		held := slices.DeleteFunc(slices.Clone(graph.Edges[v.Seat]), func(s seat.Seat) bool { return holders[s] == nil })
+		held := slices.DeleteFunc(slices.Clone(graph.Edges[v.Vertex]), func(s vertex.Vertex) bool { return holders[s] == nil })
 		for _, s := range held {
-			if !slices.Contains(v.Neighbours, pagoda.Neighbour{Seat: s, ID: holders[s].ID}) {
-				return fmt.Errorf("%s lacks its edge to %s", v.Seat, s)
+			if !slices.Contains(v.Neighbours, pagoda.Neighbour{Vertex: s, ID: holders[s].ID}) {
+				return fmt.Errorf("%s lacks its edge to %s", v.Vertex, s)
 			}
 		}
 		if len(v.Neighbours) != len(held) {
-			return fmt.Errorf("%s has %d edges and should have %d", v.Seat, len(v.Neighbours), len(held))
+			return fmt.Errorf("%s has %d edges and should have %d", v.Vertex, len(v.Neighbours), len(held))
 		}
 	}
 	return nil
 }
 
-func (p *Peer) weight(vetting bool) pagoda.Weight {
+func (p *Peer) weight(scoresInUse bool) pagoda.Weight {
 	switch {
 	case p.Score > 0:
 		return pagoda.Reputable + pagoda.Weight(p.Pagoda.Bandwidth())
-	case vetting:
+	case scoresInUse:
 		return pagoda.Weakest
 	}
 	return pagoda.Weight(p.Pagoda.Bandwidth())
 }
 
 // Watcher checks what must hold at every instant while no peer fails. It has to look after
-// every event, since it remembers the state of seats that are in a message between two peers.
+// every event, since it remembers the state of vertices that are in a message between two peers.
 type Watcher struct {
 	Net    *Net
-	latest map[seat.Seat]*pagoda.View
+	latest map[vertex.Vertex]*pagoda.View
 }
 
-// Check holds the seats to invariants 3.1 and 4.1, the latter for active bandwidths. News of
-// who holds a seat takes time, so an edge may still lead to a former holder.
+// Check holds the vertices to invariants 3.1 and 4.1, the latter for active bandwidths. News of
+// who holds a vertex takes time, so an edge may still lead to a former holder.
 func (w *Watcher) Check() error {
 	var views []*pagoda.View
-	latest, holders := map[seat.Seat]*pagoda.View{}, map[seat.Seat]int{}
+	latest, holders := map[vertex.Vertex]*pagoda.View{}, map[vertex.Vertex]int{}
 	for _, p := range w.Net.Live() {
 		if v := p.Pagoda.View(); v != nil {
 			views = append(views, v)
-			for _, candidate := range []*pagoda.View{w.latest[v.Seat], v} {
-				if known := latest[v.Seat]; candidate != nil && (known == nil || !outdates(known, candidate)) {
-					latest[v.Seat] = candidate
+			for _, candidate := range []*pagoda.View{w.latest[v.Vertex], v} {
+				if known := latest[v.Vertex]; candidate != nil && (known == nil || !outdates(known, candidate)) {
+					latest[v.Vertex] = candidate
 				}
 			}
 		}
 	}
 	for _, v := range views {
-		held := v.Seat
-		if v.Version != latest[v.Seat].Version && v.Wanted != nil { // the parent has taken the offer
+		held := v.Vertex
+		if v.Version != latest[v.Vertex].Version && v.Wanted != nil { // the parent has taken the offer
 			held = *v.Wanted
 		}
 		if holders[held]++; holders[held] > 1 {
@@ -110,16 +110,16 @@ func (w *Watcher) Check() error {
 				return fmt.Errorf("%s and its parent %s are not connected", s, parent)
 			}
 		}
-		if slices.ContainsFunc(latest[s].Neighbours, func(n pagoda.Neighbour) bool { return !slices.Contains(graph.Edges[s], n.Seat) }) {
+		if slices.ContainsFunc(latest[s].Neighbours, func(n pagoda.Neighbour) bool { return !slices.Contains(graph.Edges[s], n.Vertex) }) {
 			return fmt.Errorf("%s has an edge that the static Pagoda lacks", s)
 		}
 	}
 	return nil
 }
 
-// outdates is false for views of two creations of a seat, whose versions are far apart.
+// outdates is false for views of two creations of a vertex, whose versions are far apart.
 func outdates(newer, older *pagoda.View) bool { return newer.Version-older.Version-1 < 1<<32 }
 
-func connected(v *pagoda.View, to seat.Seat) bool {
-	return slices.ContainsFunc(v.Neighbours, func(n pagoda.Neighbour) bool { return n.Seat == to })
+func connected(v *pagoda.View, to vertex.Vertex) bool {
+	return slices.ContainsFunc(v.Neighbours, func(n pagoda.Neighbour) bool { return n.Vertex == to })
 }

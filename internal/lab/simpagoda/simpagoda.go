@@ -32,9 +32,9 @@ type Net struct {
 type Peer struct {
 	*simring.Peer
 	Pagoda *pagoda.Pagoda
-	// Score is what its managers would say, and Boasts makes the peer itself say otherwise.
-	Score  float64
-	Boasts bool
+	// Score is what its managers would say, and FakesScore makes the peer itself say otherwise.
+	Score      float64
+	FakesScore bool
 
 	net *Net
 }
@@ -109,7 +109,7 @@ func (p *Peer) Leave() {
 }
 
 // Scored implements pagoda.Reputation.
-func (p *Peer) Scored() bool { return p.Score > 0 || p.Boasts }
+func (p *Peer) Scored() bool { return p.Score > 0 || p.FakesScore }
 
 // ConfirmScore implements pagoda.Reputation.
 func (p *Peer) ConfirmScore(id peer.ID, _ time.Duration, done func(float64, error)) {

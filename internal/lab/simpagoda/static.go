@@ -4,24 +4,24 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 )
 
 // Static is the paper's PG(d), built from its Definitions 2.1 to 2.3 on strings of bits. It
-// shares no arithmetic with package seat, so that it can check that.
+// shares no arithmetic with package vertex, so that it can check that.
 type Static struct {
-	// Edges has the neighbours of each seat, and Parents those that are one level up.
-	Edges, Parents map[seat.Seat][]seat.Seat
+	// Edges has the neighbours of each vertex, and Parents those that are one level up.
+	Edges, Parents map[vertex.Vertex][]vertex.Vertex
 }
 
-func nodeAt(row int, bits string) seat.Seat {
+func vertexAt(row int, bits string) vertex.Vertex {
 	column, _ := strconv.ParseUint("0"+bits, 2, 32) // they are bits
-	return seat.Seat{Dim: len(bits), Row: row, Column: uint32(column)}
+	return vertex.Vertex{Dim: len(bits), Row: row, Column: uint32(column)}
 }
 
 // NewStatic builds PG(d).
 func NewStatic(d int) *Static {
-	g := &Static{Edges: map[seat.Seat][]seat.Seat{}, Parents: map[seat.Seat][]seat.Seat{}}
+	g := &Static{Edges: map[vertex.Vertex][]vertex.Vertex{}, Parents: map[vertex.Vertex][]vertex.Vertex{}}
 	for words := []string{""}; len(words[0]) < d; {
 		i := len(words[0])
 		var longer []string
@@ -37,14 +37,14 @@ func NewStatic(d int) *Static {
 		}
 		for _, x := range longer {
 			for _, y := range deBruijn[x] {
-				g.connect(nodeAt(i, x[:i]), nodeAt(0, y), true)
+				g.connect(vertexAt(i, x[:i]), vertexAt(0, y), true)
 				for j := range i + 1 {
-					g.connect(nodeAt(j, x), nodeAt(j+1, y), true)
+					g.connect(vertexAt(j, x), vertexAt(j+1, y), true)
 				}
 			}
 			for j := range i + 1 {
-				g.connect(nodeAt(j, x[:i]), nodeAt(j, x), false)
-				g.connect(nodeAt(j, x[:i]), nodeAt(j+1, x), false)
+				g.connect(vertexAt(j, x[:i]), vertexAt(j, x), false)
+				g.connect(vertexAt(j, x[:i]), vertexAt(j+1, x), false)
 			}
 		}
 		words = longer
@@ -52,7 +52,7 @@ func NewStatic(d int) *Static {
 	return g
 }
 
-func (g *Static) connect(upper, lower seat.Seat, isParent bool) {
+func (g *Static) connect(upper, lower vertex.Vertex, isParent bool) {
 	if !slices.Contains(g.Edges[upper], lower) {
 		g.Edges[upper], g.Edges[lower] = append(g.Edges[upper], lower), append(g.Edges[lower], upper)
 	}

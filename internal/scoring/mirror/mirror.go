@@ -36,8 +36,8 @@ func streamName(table uint64) string { return fmt.Sprintf("%stable/%016x", multi
 
 // Attach lets a peer supply tables. If it is a mirror, it also fetches each.
 func Attach(streams *multicast.Streams, epochs *epoch.Engine, isMirror bool) {
-	s := &supplier{Streams: streams, epochs: epochs}
-	wire.Handle(streams.Env, wire.Supply, s.handle)
+	s := &server{Streams: streams, epochs: epochs}
+	wire.Handle(streams.Env, wire.StreamTable, s.handle)
 	if !isMirror {
 		return
 	}
@@ -91,12 +91,12 @@ func (f *fetch) ask(root *chordadapter.Member, err error) {
 		f.retry(errors.Join(errNoRoot, err))
 		return
 	}
-	f.Ring.Call(*root, wire.Supply, wire.Encode(&pb.Supply{Table: f.table}), 2*readTimeout, func(reply []byte, err error) {
+	f.Ring.Call(*root, wire.StreamTable, wire.Encode(&pb.StreamTable{Table: f.table}), 2*readTimeout, func(reply []byte, err error) {
 		if err := wire.Verdict(reply, err); err != nil || f.outdated {
 			f.retry(err)
 			return
 		}
-		receiver := f.Receive(multicast.Wish{ID: multicast.ID{Source: root.ID, Name: streamName(f.table)}, Elastic: true})
+		receiver := f.Receive(multicast.Subscription{ID: multicast.ID{Source: root.ID, Name: streamName(f.table)}, Elastic: true})
 		f.stop = receiver.Close
 		f.read(receiver, root, nil)
 	})

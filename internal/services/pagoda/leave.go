@@ -8,18 +8,18 @@ type departure struct {
 	stopTimer func()
 }
 
-// Leave gives the seat up for good. Past the timeout the others repair as after a crash.
+// Leave gives the vertex up for good. Past the timeout the others repair as after a crash.
 func (p *Pagoda) Leave(timeout time.Duration, done func()) {
 	d := &departure{done: done}
 	d.stopTimer = p.env.After(timeout, d.finish)
-	p.departure, p.joining = d, nil
+	p.departure, p.joiner = d, nil
 	p.Reweigh()
 	p.env.After(0, p.finishDeparture)
 }
 
-// finishDeparture waits until no neighbour needs this peer to name an heir.
+// finishDeparture waits until no neighbour needs this peer to name an nextHolder.
 func (p *Pagoda) finishDeparture() {
-	if p.departure != nil && p.tenure == nil && p.untold == 0 {
+	if p.departure != nil && p.localVertex == nil && p.untold == 0 {
 		p.departure.finish()
 	}
 }

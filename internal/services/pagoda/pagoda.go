@@ -1,14 +1,14 @@
 // Package pagoda keeps the ring's members in a second overlay, ordered as a heap by
 // bandwidth. It forms when first used, and has no timer and sends nothing until then.
 //
-// State belongs to seats, and peers pass it on when they trade them. What is said of a
-// seat is believed only from the peer that is known to hold it, so each former holder
-// names its heir. A parent records what each child claims, and neither leaves nor lowers
+// State belongs to vertices, and peers pass it on when they exchange them. What is said of a
+// vertex is believed only from the peer that is known to hold it, so each former holder
+// names its nextHolder. A parent records what each child claims, and neither leaves nor lowers
 // its active bandwidth against that record. This keeps the paper's invariants 3.1 and 4.1
 // under any concurrency, while an exchange involves only its two peers.
 //
-// The ring has a registrar for each seat. Survivors of a crash find each other there, and
-// it decides between two peers that hold one seat, as after a partition.
+// The ring has a registrar for each vertex. Survivors of a crash find each other there, and
+// it decides between two peers that hold one vertex, as after a partition.
 package pagoda
 
 import (
@@ -20,7 +20,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -29,12 +29,12 @@ import (
 var log = logging.Logger("powerring/pagoda")
 
 const (
-	// Period is how often a seat greets those above it, and registers.
+	// Period is how often a vertex greets those above it, and registers.
 	Period = 2 * time.Second
 	// CallTimeout bounds a call between neighbours.
 	CallTimeout = 5 * time.Second
 	// MaxHops bounds a route, which can go in circles while peers move.
-	MaxHops = 8 * seat.MaxDim
+	MaxHops = 8 * vertex.MaxDim
 	// DefaultBandwidth is a peer's unless it states one.
 	DefaultBandwidth byterate.Rate = 100e6
 
@@ -51,47 +51,47 @@ type Reputation interface {
 
 // Pagoda is one peer's part, used on the event loop.
 type Pagoda struct {
-	// OnLoss, if set, is told of a seat whose holder has gone without handing it on.
-	OnLoss func(seat.Seat)
+	// OnLoss, if set, is told of a vertex whose holder has gone without handing it on.
+	OnLoss func(vertex.Vertex)
 
 	env        loop.Env
 	ring       *chordadapter.Ring
 	reputation Reputation
 	bandwidth  byterate.Rate
 
-	// At most one of tenure and joining is set, and neither before the first use.
-	tenure  *tenure
-	joining *joining
-	// bid is the seat for which this peer is asking its registrar.
-	bid *seat.Seat
-	// contact has had a seat lately.
+	// At most one of localVertex and joiner is set, and neither before the first use.
+	localVertex *localVertex
+	joiner      *joiner
+	// bid is the vertex for which this peer is asking its registrar.
+	bid *vertex.Vertex
+	// contact has had a vertex lately.
 	contact *chordadapter.Member
-	// bequests has this peer's last word on seats that it has held.
-	bequests *simplelru.LRU[seat.Seat, *pb.Tenure]
+	// forwards has this peer's last word on vertices that it has held.
+	forwards *simplelru.LRU[vertex.Vertex, *pb.VertexState]
 	// untold counts the neighbours that are still being told of those.
 	untold int
 
-	swaps     swaps
+	swapper   swapper
 	registrar registrar
-	rousing   rousing
+	bootstrap bootstrap
 	departure *departure
 	watchers  []func()
 }
 
 // New attaches a dormant Pagoda to a ring.
 func New(env loop.Env, ring *chordadapter.Ring, reputation Reputation, bandwidth byterate.Rate) *Pagoda {
-	p := &Pagoda{env: env, ring: ring, reputation: reputation, bandwidth: bandwidth, bequests: newMemory[seat.Seat, *pb.Tenure](remembered)}
-	p.swaps = swaps{Pagoda: p, answers: newMemory[swapID, *pb.Surroundings](remembered)}
-	p.registrar = registrar{Pagoda: p, holders: newMemory[seat.Seat, *chordadapter.Member](maxRegistered), crashed: newMemory[seat.Seat, time.Time](remembered)}
-	p.rousing = rousing{Pagoda: p}
-	ring.OnBroadcast(rouseTopic, p.rousing.handleBroadcast)
+	p := &Pagoda{env: env, ring: ring, reputation: reputation, bandwidth: bandwidth, forwards: newMemory[vertex.Vertex, *pb.VertexState](remembered)}
+	p.swapper = swapper{Pagoda: p, answers: newMemory[swapID, *pb.Neighbourhood](remembered)}
+	p.registrar = registrar{Pagoda: p, holders: newMemory[vertex.Vertex, *chordadapter.Member](maxRegistered), crashed: newMemory[vertex.Vertex, time.Time](remembered)}
+	p.bootstrap = bootstrap{Pagoda: p}
+	ring.OnBroadcast(bootstrapTopic, p.bootstrap.handleBroadcast)
 	ring.OnChange(p.ringChanged)
-	wire.Handle(env, wire.Rouse, p.rousing.handle)
-	wire.Handle(env, wire.Look, betweenSwaps(p, p.handleLook))
-	wire.Handle(env, wire.Greet, betweenSwaps(p, p.handleGreet))
-	wire.Handle(env, wire.Swap, p.swaps.handle)
+	wire.Handle(env, wire.Bootstrap, p.bootstrap.handle)
+	wire.Handle(env, wire.Describe, betweenSwaps(p, p.handleLook))
+	wire.Handle(env, wire.Hello, betweenSwaps(p, p.handleGreet))
+	wire.Handle(env, wire.Swap, p.swapper.handle)
 	wire.Handle(env, wire.Register, p.registrar.handle)
-	wire.Handle(env, wire.Vacancy, p.handleVacancy)
+	wire.Handle(env, wire.Repair, p.handleVacancy)
 	return p
 }
 
@@ -100,7 +100,7 @@ func newMemory[K comparable, V any](size int) *simplelru.LRU[K, V] {
 	return memory
 }
 
-// Use makes this peer take a seat, and forms the Pagoda if nobody has.
+// Use makes this peer take a vertex, and forms the Pagoda if nobody has.
 func (p *Pagoda) Use() { p.join(0) }
 
 // Bandwidth is what this peer says that it can send, and receive.
@@ -114,12 +114,12 @@ func (p *Pagoda) SetBandwidth(bandwidth byterate.Rate) {
 
 // Reweigh is for when this peer's score may have changed.
 func (p *Pagoda) Reweigh() {
-	if p.tenure != nil {
-		p.tenure.alarm.Within(0)
+	if p.localVertex != nil {
+		p.localVertex.alarm.Within(0)
 	}
 }
 
-// OnChange registers f to run when this peer moves, or a seat next to it is taken or vacated.
+// OnChange registers f to run when this peer moves, or a vertex next to it is taken or vacated.
 // It must do no more than set a timer.
 func (p *Pagoda) OnChange(f func()) { p.watchers = append(p.watchers, f) }
 
@@ -130,16 +130,16 @@ func (p *Pagoda) changed() {
 }
 
 func (p *Pagoda) ringChanged() {
-	if t := p.seated(); t != nil {
+	if t := p.placed(); t != nil {
 		t.registration.alarm.Within(p.ring.Patience() / 4) // the registrar may be a new one
-		p.rousing.tellSuccessor()
+		p.bootstrap.tellSuccessor()
 	}
 }
 
-// seated is nil until all of the seat's parents have recorded it.
-func (p *Pagoda) seated() *tenure {
-	if p.tenure != nil && p.tenure.admitted {
-		return p.tenure
+// placed is nil until all of the vertex's parents have recorded it.
+func (p *Pagoda) placed() *localVertex {
+	if p.localVertex != nil && p.localVertex.admitted {
+		return p.localVertex
 	}
 	return nil
 }
@@ -150,7 +150,7 @@ func (p *Pagoda) pause(tries int) time.Duration {
 	return loop.Jitter(min(first<<min(tries, 10), max(2*p.ring.Patience(), first)), p.env.Random())
 }
 
-// member is nil for a vacant seat, and for nonsense.
+// member is nil for a vacant vertex, and for nonsense.
 func (p *Pagoda) member(encoded []byte) *chordadapter.Member {
 	m, err := p.ring.DecodeMember(encoded)
 	if err != nil {

@@ -14,7 +14,7 @@ import (
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simpagoda"
 	"github.com/powerring/powerring/internal/services/pagoda"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -35,9 +35,9 @@ func eachSeed(t *testing.T, count uint64, test func(t *testing.T, seed uint64)) 
 	}
 }
 
-func holderOf(n *simpagoda.Net, s seat.Seat) *simpagoda.Peer {
+func holderOf(n *simpagoda.Net, s vertex.Vertex) *simpagoda.Peer {
 	live := n.Live()
-	return live[slices.IndexFunc(live, func(p *simpagoda.Peer) bool { return p.Pagoda.View().Seat == s })]
+	return live[slices.IndexFunc(live, func(p *simpagoda.Peer) bool { return p.Pagoda.View().Vertex == s })]
 }
 
 func TestItSendsNothingUntilUsed(t *testing.T) {
@@ -82,8 +82,8 @@ func watch(t *testing.T, n *simpagoda.Net, d time.Duration) {
 	require.NoError(t, err, "at %s", n.World.Elapsed())
 }
 
-// stir schedules joins, leaves and changes of bandwidth and score, many of them at the same instant.
-func stir(n *simpagoda.Net, changes int, span time.Duration) {
+// churn schedules joins, leaves and changes of bandwidth and score, many of them at the same instant.
+func churn(n *simpagoda.Net, changes int, span time.Duration) {
 	random, leaving := n.World.Random(), map[peer.ID]bool{n.Founder().ID: true} // which others join through
 	for range changes {
 		n.World.After(span*time.Duration(random.IntN(10))/10, func() {
@@ -107,7 +107,7 @@ func TestInvariantsHoldAtEveryInstantOfConcurrentChanges(t *testing.T) {
 	eachSeed(t, *seeds, func(t *testing.T, seed uint64) {
 		n := formed(t, seed, 4+int(seed%4)*10)
 		n.World.Delay, n.World.Duplication = time.Duration(1+seed%3*10)*time.Millisecond, 0.05
-		stir(n, 40, 50*n.World.Delay)
+		churn(n, 40, 50*n.World.Delay)
 		watch(t, n, 4*time.Second)
 		require.NoError(t, n.Settle(time.Minute))
 	})
@@ -118,8 +118,8 @@ func TestInvariantsAreRestoredAfterCrashes(t *testing.T) {
 		n := formed(t, seed, 6+int(seed%5)*12)
 		random := n.World.Random()
 		n.World.Delay = time.Duration(1+seed%3*10) * time.Millisecond
-		root := holderOf(n, seat.Root)
-		stir(n, 10, 50*n.World.Delay)
+		root := holderOf(n, vertex.Root)
+		churn(n, 10, 50*n.World.Delay)
 		for i := range 1 + len(n.Peers)/4 {
 			n.World.After(time.Duration(random.IntN(80))*n.World.Delay, func() {
 				p := n.Any()
@@ -148,15 +148,15 @@ func TestInvariantsAreRestoredAfterCrashes(t *testing.T) {
 	})
 }
 
-// When the answer to a swap is lost, two peers hold one seat and both raise its version.
+// When the answer to a swap is lost, two peers hold one vertex and both raise its version.
 // The one that goes may have had the later word.
-func TestAHolderOutbidsTheLastWordOfARival(t *testing.T) {
+func TestAHolderSupersedesTheVersionOfARivalThatHasLeft(t *testing.T) {
 	n := formed(t, 1, 20)
 	for _, p := range n.Peers {
 		v := p.Pagoda.View()
-		vacant := &pb.Tenure{Seat: v.Seat.Number(), Version: v.Version + 100}
+		vacant := &pb.VertexState{Vertex: v.Vertex.Number(), Version: v.Version + 100}
 		for _, neighbour := range v.Neighbours {
-			p.Host.Send(neighbour.ID, nil, wire.Greet, wire.Encode(&pb.Greet{From: vacant, To: neighbour.Seat.Number()}))
+			p.Host.Send(neighbour.ID, nil, wire.Hello, wire.Encode(&pb.Hello{From: vacant, To: neighbour.Vertex.Number()}))
 		}
 		require.True(t, n.World.RunUntil(time.Second, func() bool { return n.Check() != nil }))
 		require.NoError(t, n.Settle(3*pagoda.Period))
@@ -172,19 +172,19 @@ func TestTwoPagodasBecomeOneWhenAPartitionHeals(t *testing.T) {
 		}
 		n.World.Blocked = func(from, to peer.ID) bool { return side[from] != side[to] }
 		n.World.Run(time.Minute)
-		roots := slices.DeleteFunc(n.Live(), func(p *simpagoda.Peer) bool { return p.Pagoda.View().Seat != seat.Root })
+		roots := slices.DeleteFunc(n.Live(), func(p *simpagoda.Peer) bool { return p.Pagoda.View().Vertex != vertex.Root })
 		require.Len(t, roots, 2)
 		n.World.Blocked = nil
 		require.NoError(t, n.Settle(2*time.Minute))
 	})
 }
 
-func TestAStrangerCannotTalkItsWayUp(t *testing.T) {
+func TestAPeerWithoutAScoreCannotRiseByFalseClaims(t *testing.T) {
 	n := formed(t, 1, 24)
 	stranger := n.Peers[5]
 	stranger.Pagoda.SetBandwidth(byterate.Max)
 	require.NoError(t, n.Settle(time.Minute))
-	require.Equal(t, stranger, holderOf(n, seat.Root), "while nobody has a score, claims count")
+	require.Equal(t, stranger, holderOf(n, vertex.Root), "while nobody has a score, claims count")
 
 	for _, p := range n.Peers[6:] {
 		p.Score = 0.01
@@ -194,11 +194,11 @@ func TestAStrangerCannotTalkItsWayUp(t *testing.T) {
 	low := stranger.Pagoda.View()
 	require.Equal(t, pagoda.Weakest, low.Weight)
 
-	stranger.Boasts = true
+	stranger.FakesScore = true
 	stranger.Pagoda.Reweigh()
 	n.World.Run(time.Minute)
 	require.Greater(t, stranger.Pagoda.View().Weight, pagoda.Reputable)
-	require.Equal(t, low.Seat, stranger.Pagoda.View().Seat, "its parents ask its managers")
+	require.Equal(t, low.Vertex, stranger.Pagoda.View().Vertex, "its parents ask its managers")
 
 	// Nor does its boast keep an honest neighbour down.
 	for _, p := range n.Peers[:5] {
@@ -207,7 +207,7 @@ func TestAStrangerCannotTalkItsWayUp(t *testing.T) {
 	}
 	n.World.Run(time.Minute)
 	for _, p := range n.Peers[:5] {
-		require.Less(t, p.Pagoda.View().Seat.Dim, 2)
+		require.Less(t, p.Pagoda.View().Vertex.Dim, 2)
 	}
 }
 
@@ -219,16 +219,16 @@ func TestACrashLiftsNoStrangerToTheRoot(t *testing.T) {
 			p.Score = 0.01
 		}
 		require.NoError(t, n.Form())
-		n.Peers[0].Boasts = true
+		n.Peers[0].FakesScore = true
 		n.Peers[0].Pagoda.SetBandwidth(byterate.Max)
 		n.World.Run(5 * time.Second)
-		holderOf(n, seat.Root).Host.Kill()
+		holderOf(n, vertex.Root).Host.Kill()
 		require.False(t, n.World.RunUntil(20*time.Second, func() bool {
 			return slices.ContainsFunc(n.Peers[:2], func(p *simpagoda.Peer) bool {
-				s, seated := p.Pagoda.Seat()
-				return seated && s == seat.Root
+				s, placed := p.Pagoda.Vertex()
+				return placed && s == vertex.Root
 			})
 		}))
-		require.Positive(t, holderOf(n, seat.Root).Score)
+		require.Positive(t, holderOf(n, vertex.Root).Score)
 	})
 }

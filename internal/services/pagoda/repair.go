@@ -6,7 +6,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -14,10 +14,10 @@ import (
 // vacanciesToAct is how often in a row the registrar must know of no holder. It may be new.
 const vacanciesToAct = 3
 
-// find asks the ring who holds a seat above this one. If a parent's has no holder, a peer
+// find asks the ring who holds a vertex above this one. If a parent's has no holder, a peer
 // from the bottom is sent for. That restores invariant 3.1, and its shuffle down 4.1.
 func (l *link) find() {
-	t := l.tenure
+	t := l.localVertex
 	l.calling = true
 	t.askRegistrar(l.to, false, func(holder *chordadapter.Member, err error) {
 		if l.calling = false; !t.current() {
@@ -42,16 +42,16 @@ func (l *link) find() {
 	})
 }
 
-func (p *Pagoda) handleVacancy(_ peer.ID, vacancy *pb.Vacancy, respond wire.Responder) {
+func (p *Pagoda) handleVacancy(_ peer.ID, vacancy *pb.LostVertex, respond wire.Responder) {
 	respond.Send(nil)
-	if hole, ok := seat.Of(vacancy.Seat); ok && p.seated() != nil && vacancy.Hops < MaxHops {
-		p.tenure.fill(hole, vacancy.Hops+1)
+	if hole, ok := vertex.FromNumber(vacancy.Vertex); ok && p.placed() != nil && vacancy.Hops < MaxHops {
+		p.localVertex.fill(hole, vacancy.Hops+1)
 	}
 }
 
 // fill passes a vacancy down, or takes it if this peer has no children. One with a score passes
-// it only to another, so that no stranger gets a seat above them. Its own is then filled in turn.
-func (t *tenure) fill(hole seat.Seat, hops uint32) {
+// it only to another, so that no stranger gets a vertex above them. Its own is then filled in turn.
+func (t *localVertex) fill(hole vertex.Vertex, hops uint32) {
 	below, scored := t.held(child), t.weight >= Reputable
 	if scored {
 		below = slices.DeleteFunc(below, func(l *link) bool { return l.weight < Reputable })
@@ -64,7 +64,7 @@ func (t *tenure) fill(hole seat.Seat, hops uint32) {
 	}
 	next := anyOf(t.Pagoda, below).holder
 	pass := func() {
-		t.env.Send(next.ID, next.Addrs, wire.Vacancy, wire.Encode(&pb.Vacancy{Seat: hole.Number(), Hops: hops}))
+		t.env.Send(next.ID, next.Addrs, wire.Repair, wire.Encode(&pb.LostVertex{Vertex: hole.Number(), Hops: hops}))
 	}
 	if !scored {
 		pass()
@@ -79,17 +79,17 @@ func (t *tenure) fill(hole seat.Seat, hops uint32) {
 	})
 }
 
-// bidFor moves up to a vacant seat. Its registrar lets only one of the peers that the orphans have sent for have it.
-func (t *tenure) bidFor(hole seat.Seat) {
-	if t.bid != nil || t.swaps.offer != nil || t.departure != nil || hole.Level() >= t.Level() {
+// bidFor moves up to a vacant vertex. Its registrar lets only one of the peers that the orphans have sent for have it.
+func (t *localVertex) bidFor(hole vertex.Vertex) {
+	if t.bid != nil || t.swapper.offer != nil || t.departure != nil || hole.Level() >= t.Level() {
 		return
 	}
 	t.askRegistrar(hole, true, func(holder *chordadapter.Member, _ error) {
 		if t.alarm.Within(0); !t.current() || !is(holder, t.env.Self()) {
 			return
 		}
-		log.Infow("taking the seat of a peer that is gone", "seat", hole)
-		t.bequeath(nil, 0)
+		log.Infow("taking the vertex of a peer that is gone", "vertex", hole)
+		t.release(nil, 0)
 		t.take(hole).admit(0)
 		if t.OnLoss != nil {
 			t.OnLoss(hole)
@@ -99,7 +99,7 @@ func (t *tenure) bidFor(hole seat.Seat) {
 
 // Suspect has a neighbour that has failed a call greeted now, and not at the next period.
 func (p *Pagoda) Suspect(id peer.ID) {
-	if t := p.seated(); t != nil {
+	if t := p.placed(); t != nil {
 		for _, l := range t.links {
 			l.due = l.due || is(l.holder, id)
 		}

@@ -4,25 +4,25 @@ import (
 	"slices"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 )
 
-// Seat is where this peer is, if it has a seat.
-func (p *Pagoda) Seat() (_ seat.Seat, seated bool) {
-	if t := p.seated(); t != nil {
-		return t.Seat, true
+// Vertex is where this peer is, if it has a vertex.
+func (p *Pagoda) Vertex() (_ vertex.Vertex, placed bool) {
+	if t := p.placed(); t != nil {
+		return t.Vertex, true
 	}
-	return seat.Root, false
+	return vertex.Root, false
 }
 
 // Up gives the next peer of an ascent, and the ascent as it goes on from there. It goes around
-// a peer that is failing, since all ways up meet. There is none at the root or without a seat.
-func (p *Pagoda) Up(way seat.Ascent) (*chordadapter.Member, seat.Ascent) {
-	t := p.seated()
-	if t == nil || t.Seat == seat.Root {
+// a peer that is failing, since all ways up meet. There is none at the root or without a vertex.
+func (p *Pagoda) Up(way vertex.Ascent) (*chordadapter.Member, vertex.Ascent) {
+	t := p.placed()
+	if t == nil || t.Vertex == vertex.Root {
 		return nil, way
 	}
-	next, way := way.Step(t.Seat)
+	next, way := way.Step(t.Vertex)
 	working := func(l *link) bool { return l.upward() && l.holder != nil && l.misses == 0 }
 	if l := t.linkTo(next); working(l) {
 		return l.holder, way
@@ -33,14 +33,14 @@ func (p *Pagoda) Up(way seat.Ascent) (*chordadapter.Member, seat.Ascent) {
 	return nil, way
 }
 
-// Toward gives the next peer on the way to the lowest seat of a point's chain, which is
-// where data is kept. There is none if that seat is this peer's, or cannot be reached now.
-func (p *Pagoda) Toward(way seat.Ascent) (next *chordadapter.Member, _ seat.Ascent, here bool) {
-	t := p.seated()
+// Toward gives the next peer on the way to the lowest vertex of a point's chain, which is
+// where data is kept. There is none if that vertex is this peer's, or cannot be reached now.
+func (p *Pagoda) Toward(way vertex.Ascent) (next *chordadapter.Member, _ vertex.Ascent, here bool) {
+	t := p.placed()
 	switch {
 	case t == nil:
-		return p.contact, seat.Ascent{Point: way.Point}, false
-	case t.Seat != way.At(t.Dim):
+		return p.contact, vertex.Ascent{Point: way.Point}, false
+	case t.Vertex != way.At(t.Dim):
 		next, way = p.Up(way)
 		return next, way, false
 	}

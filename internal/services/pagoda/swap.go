@@ -9,7 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -21,16 +21,16 @@ const (
 	maxPostponed   = 1024
 )
 
-// swaps trades seats with a parent or a child. The child always asks, so a peer shuffles
+// swapper trades vertices with a parent or a child. The child always asks, so a peer shuffles
 // down by telling its children how light it is.
-type swaps struct {
+type swapper struct {
 	*Pagoda
-	// offer is this peer's, while it awaits the answer. Its seat may by then be another's,
-	// so what concerns the seat is postponed.
+	// offer is this peer's, while it awaits the answer. Its vertex may by then be another's,
+	// so what concerns the vertex is postponed.
 	offer     *offer
 	postponed []func()
 	// answers makes a repeated offer harmless. It has nil for a refusal.
-	answers *simplelru.LRU[swapID, *pb.Surroundings]
+	answers *simplelru.LRU[swapID, *pb.Neighbourhood]
 }
 
 type swapID struct {
@@ -39,16 +39,16 @@ type swapID struct {
 }
 
 type offer struct {
-	*tenure
+	*localVertex
 	parent  chordadapter.Member
-	wanted  seat.Seat
+	wanted  vertex.Vertex
 	request []byte
 	misses  int
 }
 
 func betweenSwaps[M any](p *Pagoda, handler func(peer.ID, M, wire.Responder)) func(peer.ID, M, wire.Responder) {
 	return func(from peer.ID, request M, respond wire.Responder) {
-		switch s := &p.swaps; {
+		switch s := &p.swapper; {
 		case s.offer == nil:
 			handler(from, request, respond)
 		case len(s.postponed) < maxPostponed:
@@ -61,8 +61,8 @@ func betweenSwaps[M any](p *Pagoda, handler func(peer.ID, M, wire.Responder)) fu
 
 func byWeight(a, b *link) int { return cmp.Compare(a.weight, b.weight) }
 
-// climb offers the seat to the lightest parent, if that is lighter than this peer.
-func (t *tenure) climb() (offered bool) {
+// shuffleUp offers the vertex to the lightest parent, if that is lighter than this peer.
+func (t *localVertex) shuffleUp() (offered bool) {
 	parents := slices.DeleteFunc(t.held(parent), func(l *link) bool { return l.version == 0 || l.misses > 0 })
 	if len(parents) == 0 || t.bid != nil {
 		return false
@@ -76,22 +76,22 @@ func (t *tenure) climb() (offered bool) {
 		t.alarm.Within(wait)
 		return false
 	}
-	request := &pb.Swap{Offered: t.surroundings(), Wanted: lightest.to.Number(), Nonce: t.env.Random(), Overdue: t.declined >= overdue}
-	t.swaps.offer = &offer{tenure: t, parent: *lightest.holder, wanted: lightest.to, request: wire.Encode(request)}
-	t.swaps.offer.send()
+	request := &pb.Swap{Offered: t.describe(), Wanted: lightest.to.Number(), Nonce: t.env.Random(), Overdue: t.declined >= overdue}
+	t.swapper.offer = &offer{localVertex: t, parent: *lightest.holder, wanted: lightest.to, request: wire.Encode(request)}
+	t.swapper.offer.send()
 	return true
 }
 
-// send keeps the seat if no answer comes. Should the parent have taken it, the registrar decides.
+// send keeps the vertex if no answer comes. Should the parent have taken it, the registrar decides.
 func (o *offer) send() {
-	o.ring.Call(o.parent, wire.Swap, o.request, CallTimeout, wire.Reply(func(reply *pb.Surroundings, err error) {
+	o.ring.Call(o.parent, wire.Swap, o.request, CallTimeout, wire.Reply(func(reply *pb.Neighbourhood, err error) {
 		if o.misses++; err != nil && o.misses < maxMisses {
 			o.env.After(o.ring.Patience(), o.send)
 			return
 		}
-		s := &o.swaps
-		if own := reply.GetOwn(); own != nil && own.Seat == o.wanted.Number() {
-			o.trade(o.wanted, reply, &o.parent, 0)
+		s := &o.swapper
+		if own := reply.GetOwn(); own != nil && own.Vertex == o.wanted.Number() {
+			o.exchange(o.wanted, reply, &o.parent, 0)
 		} else {
 			o.nextOffer, o.declined = o.env.Now().Add(o.pause(o.declined)), o.declined+1
 			o.linkTo(o.wanted).due = true
@@ -105,7 +105,7 @@ func (o *offer) send() {
 	}))
 }
 
-func (s *swaps) handle(from peer.ID, request *pb.Swap, respond wire.Responder) {
+func (s *swapper) handle(from peer.ID, request *pb.Swap, respond wire.Responder) {
 	weight := Weight(request.Offered.GetOwn().GetWeight())
 	if weight < Reputable || s.yielding(from, request, weight) == nil {
 		respond.Send(s.answer(from, request, weight))
@@ -119,32 +119,32 @@ func (s *swaps) handle(from peer.ID, request *pb.Swap, respond wire.Responder) {
 	})
 }
 
-func (s *swaps) answer(from peer.ID, request *pb.Swap, weight Weight) *pb.Surroundings {
+func (s *swapper) answer(from peer.ID, request *pb.Swap, weight Weight) *pb.Neighbourhood {
 	id := swapID{from, request.Nonce}
 	given, repeated := s.answers.Get(id)
 	if repeated {
 		return given
 	}
 	if l := s.yielding(from, request, weight); l != nil {
-		given = l.tenure.surroundings()
-		// The neighbours of the child's seat believe this peer only once the child has told them.
-		l.tenure.trade(l.to, request.Offered, l.holder, 2*s.ring.RoundTrip())
+		given = l.localVertex.describe()
+		// The neighbours of the child's vertex believe this peer only once the child has told them.
+		l.localVertex.exchange(l.to, request.Offered, l.holder, 2*s.ring.RoundTrip())
 	}
 	s.answers.Add(id, given)
 	return given
 }
 
-// yielding returns the link to the child if this peer is to trade with it.
-func (s *swaps) yielding(from peer.ID, request *pb.Swap, weight Weight) *link {
-	t, own := s.seated(), request.Offered.GetOwn()
+// yielding returns the link to the child if this peer is to exchange with it.
+func (s *swapper) yielding(from peer.ID, request *pb.Swap, weight Weight) *link {
+	t, own := s.placed(), request.Offered.GetOwn()
 	if t == nil || own == nil || s.offer != nil || s.bid != nil || t.Number() != request.Wanted {
 		return nil
 	}
-	if t.vetting && weight < Reputable {
+	if t.scoresInUse && weight < Reputable {
 		weight = min(weight, Weakest)
 	}
 	children := t.held(child)
-	i := slices.IndexFunc(children, func(l *link) bool { return l.to.Number() == own.Seat && l.holder.ID == from })
+	i := slices.IndexFunc(children, func(l *link) bool { return l.to.Number() == own.Vertex && l.holder.ID == from })
 	if i < 0 || weight <= t.weight || version(own.Version).before(children[i].version) ||
 		!request.Overdue && slices.ContainsFunc(children, func(l *link) bool { return l != children[i] && l.weight > weight }) {
 		return nil
@@ -152,8 +152,8 @@ func (s *swaps) yielding(from peer.ID, request *pb.Swap, weight Weight) *link {
 	return children[i]
 }
 
-func (t *tenure) surroundings() *pb.Surroundings {
-	all := &pb.Surroundings{Own: t.statement()}
+func (t *localVertex) describe() *pb.Neighbourhood {
+	all := &pb.Neighbourhood{Own: t.statement()}
 	for _, l := range t.links {
 		if l.holder != nil {
 			said := l.message(l.to, l.holder.Encode(), l.version)
@@ -164,23 +164,23 @@ func (t *tenure) surroundings() *pb.Surroundings {
 	return all
 }
 
-// trade gives this seat to a partner, and takes that one's with all its state.
-func (t *tenure) trade(to seat.Seat, theirs *pb.Surroundings, partner *chordadapter.Member, quiet time.Duration) {
+// exchange gives this vertex to a partner, and takes that one's with all its state.
+func (t *localVertex) exchange(to vertex.Vertex, theirs *pb.Neighbourhood, partner *chordadapter.Member, quiet time.Duration) {
 	weight := t.weight
-	t.bequeath(partner, Weight(theirs.Own.Weight))
+	t.release(partner, Weight(theirs.Own.Weight))
 	next := t.take(to)
-	next.standing, next.version = standingOf(theirs.Own), version(theirs.Own.Version)+1
+	next.weights, next.version = weightsOf(theirs.Own), version(theirs.Own.Version)+1
 	next.weight, next.forParents, next.forChildren = weight, next.version, next.version
 	next.nextOffer = t.env.Now().Add(quiet)
 	for _, said := range theirs.Neighbours {
-		neighbour, _ := seat.Of(said.Seat) // what is no seat is no neighbour either
+		neighbour, _ := vertex.FromNumber(said.Vertex) // what is no vertex is no neighbour either
 		if l := next.linkTo(neighbour); l != nil {
-			l.holder, l.standing, l.version, l.seen = t.member(said.Holder), standingOf(said), version(said.Version), version(said.Seen)
+			l.holder, l.weights, l.version, l.seen = t.member(said.Holder), weightsOf(said), version(said.Version), version(said.Seen)
 			l.heard = t.env.Now()
 			l.wait(quiet)
 		}
 	}
-	l := next.linkTo(t.Seat)
-	l.holder, l.standing, l.version, l.seen = partner, t.standing, t.version+1, next.version
+	l := next.linkTo(t.Vertex)
+	l.holder, l.weights, l.version, l.seen = partner, t.weights, t.version+1, next.version
 	next.admit(t.ring.Patience()) // by when it may have moved on
 }

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
@@ -20,39 +20,39 @@ const (
 	Reputable Weight = 1 << 60
 )
 
-// standing is what a seat tells its parents and children.
-type standing struct {
+// weights is what a vertex tells its parents and children.
+type weights struct {
 	weight Weight
 	// active is at most that of any parent, also while the holder is out of place.
 	active Weight
 	// claim is at least active. No parent that has seen it lowers its own active below it.
 	claim Weight
-	// vetting is true at and below a peer with a positive score. Such a peer rises to the
+	// scoresInUse is true at and below a peer with a positive score. Such a peer rises to the
 	// root if there is any, so that is how all learn of it.
-	vetting bool
+	scoresInUse bool
 }
 
-func standingOf(m *pb.Tenure) standing {
-	return standing{Weight(m.GetWeight()), Weight(m.GetActive()), Weight(m.GetClaim()), m.GetVetting()}
+func weightsOf(m *pb.VertexState) weights {
+	return weights{Weight(m.GetWeight()), Weight(m.GetActive()), Weight(m.GetRequested()), m.GetScoresInUse()}
 }
 
-func (s standing) message(of seat.Seat, holder []byte, v version) *pb.Tenure {
-	return &pb.Tenure{
-		Seat: of.Number(), Holder: holder, Version: uint64(v),
-		Weight: uint64(s.weight), Active: uint64(s.active), Claim: uint64(s.claim), Vetting: s.vetting,
+func (s weights) message(of vertex.Vertex, holder []byte, v version) *pb.VertexState {
+	return &pb.VertexState{
+		Vertex: of.Number(), Holder: holder, Version: uint64(v),
+		Weight: uint64(s.weight), Active: uint64(s.active), Requested: uint64(s.claim), ScoresInUse: s.scoresInUse,
 	}
 }
 
 // weigh brings the active bandwidth as near to the holder's weight as its neighbours allow.
-func (t *tenure) weigh() {
-	was, scored, parents := t.standing, t.reputation.Scored(), t.held(parent)
-	t.vetting = scored || slices.ContainsFunc(parents, func(l *link) bool { return l.vetting })
+func (t *localVertex) weigh() {
+	was, scored, parents := t.weights, t.reputation.Scored(), t.held(parent)
+	t.scoresInUse = scored || slices.ContainsFunc(parents, func(l *link) bool { return l.scoresInUse })
 	switch {
 	case t.departure != nil:
 		t.weight = Leaving
 	case scored:
 		t.weight = Reputable + Weight(t.bandwidth)
-	case t.vetting:
+	case t.scoresInUse:
 		t.weight = Weakest
 	default:
 		t.weight = Weight(t.bandwidth)
@@ -73,16 +73,16 @@ func (t *tenure) weigh() {
 		}
 		t.active = max(t.active, allowed)
 	}
-	if t.weight != was.weight || t.active != was.active || t.vetting != was.vetting {
+	if t.weight != was.weight || t.active != was.active || t.scoresInUse != was.scoresInUse {
 		t.version++
 		t.forChildren = t.version
 	}
 }
 
 // ActiveBandwidth is what this peer may ask for now. It is less than its bandwidth while
-// the peer is still on its way up past weaker ones, and 0 while it has no seat.
+// the peer is still on its way up past weaker ones, and 0 while it has no vertex.
 func (p *Pagoda) ActiveBandwidth() byterate.Rate {
-	switch t := p.seated(); {
+	switch t := p.placed(); {
 	case t == nil:
 		return 0
 	case t.active >= t.weight:

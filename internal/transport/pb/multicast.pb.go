@@ -70,8 +70,8 @@ func (Ending) EnumDescriptor() ([]byte, []int) {
 	return file_multicast_proto_rawDescGZIP(), []int{0}
 }
 
-// StreamHead describes one run of a stream, as of one moment.
-type StreamHead struct {
+// StreamHeader describes one run of a stream, as of one moment.
+type StreamHeader struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Run           int64                  `protobuf:"varint,2,opt,name=run,proto3" json:"run,omitempty"`     // when it began, in nanoseconds since 1970
@@ -84,20 +84,20 @@ type StreamHead struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *StreamHead) Reset() {
-	*x = StreamHead{}
+func (x *StreamHeader) Reset() {
+	*x = StreamHeader{}
 	mi := &file_multicast_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *StreamHead) String() string {
+func (x *StreamHeader) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*StreamHead) ProtoMessage() {}
+func (*StreamHeader) ProtoMessage() {}
 
-func (x *StreamHead) ProtoReflect() protoreflect.Message {
+func (x *StreamHeader) ProtoReflect() protoreflect.Message {
 	mi := &file_multicast_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -109,83 +109,83 @@ func (x *StreamHead) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use StreamHead.ProtoReflect.Descriptor instead.
-func (*StreamHead) Descriptor() ([]byte, []int) {
+// Deprecated: Use StreamHeader.ProtoReflect.Descriptor instead.
+func (*StreamHeader) Descriptor() ([]byte, []int) {
 	return file_multicast_proto_rawDescGZIP(), []int{0}
 }
 
-func (x *StreamHead) GetName() string {
+func (x *StreamHeader) GetName() string {
 	if x != nil {
 		return x.Name
 	}
 	return ""
 }
 
-func (x *StreamHead) GetRun() int64 {
+func (x *StreamHeader) GetRun() int64 {
 	if x != nil {
 		return x.Run
 	}
 	return 0
 }
 
-func (x *StreamHead) GetStamp() int64 {
+func (x *StreamHeader) GetStamp() int64 {
 	if x != nil {
 		return x.Stamp
 	}
 	return 0
 }
 
-func (x *StreamHead) GetRate() int64 {
+func (x *StreamHeader) GetRate() int64 {
 	if x != nil {
 		return x.Rate
 	}
 	return 0
 }
 
-func (x *StreamHead) GetBandwidth() int64 {
+func (x *StreamHeader) GetBandwidth() int64 {
 	if x != nil {
 		return x.Bandwidth
 	}
 	return 0
 }
 
-func (x *StreamHead) GetNext() uint64 {
+func (x *StreamHeader) GetNext() uint64 {
 	if x != nil {
 		return x.Next
 	}
 	return 0
 }
 
-func (x *StreamHead) GetClosedMs() uint32 {
+func (x *StreamHeader) GetClosedMs() uint32 {
 	if x != nil && x.ClosedMs != nil {
 		return *x.ClosedMs
 	}
 	return 0
 }
 
-type SignedHead struct {
+type SignedHeader struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Head          []byte                 `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
+	Header        []byte                 `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
 	Key           []byte                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"` // the source's libp2p public key
 	Signature     []byte                 `protobuf:"bytes,3,opt,name=signature,proto3" json:"signature,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *SignedHead) Reset() {
-	*x = SignedHead{}
+func (x *SignedHeader) Reset() {
+	*x = SignedHeader{}
 	mi := &file_multicast_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *SignedHead) String() string {
+func (x *SignedHeader) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*SignedHead) ProtoMessage() {}
+func (*SignedHeader) ProtoMessage() {}
 
-func (x *SignedHead) ProtoReflect() protoreflect.Message {
+func (x *SignedHeader) ProtoReflect() protoreflect.Message {
 	mi := &file_multicast_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -197,26 +197,26 @@ func (x *SignedHead) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use SignedHead.ProtoReflect.Descriptor instead.
-func (*SignedHead) Descriptor() ([]byte, []int) {
+// Deprecated: Use SignedHeader.ProtoReflect.Descriptor instead.
+func (*SignedHeader) Descriptor() ([]byte, []int) {
 	return file_multicast_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *SignedHead) GetHead() []byte {
+func (x *SignedHeader) GetHeader() []byte {
 	if x != nil {
-		return x.Head
+		return x.Header
 	}
 	return nil
 }
 
-func (x *SignedHead) GetKey() []byte {
+func (x *SignedHeader) GetKey() []byte {
 	if x != nil {
 		return x.Key
 	}
 	return nil
 }
 
-func (x *SignedHead) GetSignature() []byte {
+func (x *SignedHeader) GetSignature() []byte {
 	if x != nil {
 		return x.Signature
 	}
@@ -226,7 +226,7 @@ func (x *SignedHead) GetSignature() []byte {
 // Advert climbs from a source through its virtual home to the root, and leaves a trail.
 type Advert struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Head          *SignedHead            `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
+	Header        *SignedHeader          `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
 	Sender        []byte                 `protobuf:"bytes,2,opt,name=sender,proto3" json:"sender,omitempty"` // an encoded member
 	FromDim       uint32                 `protobuf:"varint,3,opt,name=from_dim,json=fromDim,proto3" json:"from_dim,omitempty"`
 	Hops          uint32                 `protobuf:"varint,4,opt,name=hops,proto3" json:"hops,omitempty"`
@@ -264,9 +264,9 @@ func (*Advert) Descriptor() ([]byte, []int) {
 	return file_multicast_proto_rawDescGZIP(), []int{2}
 }
 
-func (x *Advert) GetHead() *SignedHead {
+func (x *Advert) GetHeader() *SignedHeader {
 	if x != nil {
-		return x.Head
+		return x.Header
 	}
 	return nil
 }
@@ -292,8 +292,8 @@ func (x *Advert) GetHops() uint32 {
 	return 0
 }
 
-// Seek climbs until it meets a stream's trail.
-type Seek struct {
+// Locate climbs until it meets a stream's trail.
+type Locate struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Source        []byte                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
 	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
@@ -303,20 +303,20 @@ type Seek struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Seek) Reset() {
-	*x = Seek{}
+func (x *Locate) Reset() {
+	*x = Locate{}
 	mi := &file_multicast_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Seek) String() string {
+func (x *Locate) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Seek) ProtoMessage() {}
+func (*Locate) ProtoMessage() {}
 
-func (x *Seek) ProtoReflect() protoreflect.Message {
+func (x *Locate) ProtoReflect() protoreflect.Message {
 	mi := &file_multicast_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -328,62 +328,62 @@ func (x *Seek) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Seek.ProtoReflect.Descriptor instead.
-func (*Seek) Descriptor() ([]byte, []int) {
+// Deprecated: Use Locate.ProtoReflect.Descriptor instead.
+func (*Locate) Descriptor() ([]byte, []int) {
 	return file_multicast_proto_rawDescGZIP(), []int{3}
 }
 
-func (x *Seek) GetSource() []byte {
+func (x *Locate) GetSource() []byte {
 	if x != nil {
 		return x.Source
 	}
 	return nil
 }
 
-func (x *Seek) GetName() string {
+func (x *Locate) GetName() string {
 	if x != nil {
 		return x.Name
 	}
 	return ""
 }
 
-func (x *Seek) GetAfter() int64 {
+func (x *Locate) GetAfter() int64 {
 	if x != nil {
 		return x.After
 	}
 	return 0
 }
 
-func (x *Seek) GetFromDim() uint32 {
+func (x *Locate) GetFromDim() uint32 {
 	if x != nil {
 		return x.FromDim
 	}
 	return 0
 }
 
-// SeekReply is empty if no run was heard of in time.
-type SeekReply struct {
+// LocateReply is empty if no run was heard of in time.
+type LocateReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Head          *SignedHead            `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
+	Header        *SignedHeader          `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
 	AgeMs         uint32                 `protobuf:"varint,2,opt,name=age_ms,json=ageMs,proto3" json:"age_ms,omitempty"` // since its advert came
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *SeekReply) Reset() {
-	*x = SeekReply{}
+func (x *LocateReply) Reset() {
+	*x = LocateReply{}
 	mi := &file_multicast_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *SeekReply) String() string {
+func (x *LocateReply) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*SeekReply) ProtoMessage() {}
+func (*LocateReply) ProtoMessage() {}
 
-func (x *SeekReply) ProtoReflect() protoreflect.Message {
+func (x *LocateReply) ProtoReflect() protoreflect.Message {
 	mi := &file_multicast_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -395,19 +395,19 @@ func (x *SeekReply) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use SeekReply.ProtoReflect.Descriptor instead.
-func (*SeekReply) Descriptor() ([]byte, []int) {
+// Deprecated: Use LocateReply.ProtoReflect.Descriptor instead.
+func (*LocateReply) Descriptor() ([]byte, []int) {
 	return file_multicast_proto_rawDescGZIP(), []int{4}
 }
 
-func (x *SeekReply) GetHead() *SignedHead {
+func (x *LocateReply) GetHeader() *SignedHeader {
 	if x != nil {
-		return x.Head
+		return x.Header
 	}
 	return nil
 }
 
-func (x *SeekReply) GetAgeMs() uint32 {
+func (x *LocateReply) GetAgeMs() uint32 {
 	if x != nil {
 		return x.AgeMs
 	}
@@ -417,11 +417,11 @@ func (x *SeekReply) GetAgeMs() uint32 {
 // Pull asks for chunks, and holds the sender's reservation. A demand of 0 gives that up.
 type Pull struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Head          *SignedHead            `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
+	Header        *SignedHeader          `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
 	First         uint64                 `protobuf:"varint,2,opt,name=first,proto3" json:"first,omitempty"`
 	Demand        int64                  `protobuf:"varint,3,opt,name=demand,proto3" json:"demand,omitempty"`
 	FromDim       uint32                 `protobuf:"varint,4,opt,name=from_dim,json=fromDim,proto3" json:"from_dim,omitempty"`
-	OnTrail       bool                   `protobuf:"varint,5,opt,name=on_trail,json=onTrail,proto3" json:"on_trail,omitempty"` // the callee has passed the stream's advert to the sender
+	OnPath        bool                   `protobuf:"varint,5,opt,name=on_path,json=onPath,proto3" json:"on_path,omitempty"` // the callee has passed the stream's advert to the sender
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -456,9 +456,9 @@ func (*Pull) Descriptor() ([]byte, []int) {
 	return file_multicast_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *Pull) GetHead() *SignedHead {
+func (x *Pull) GetHeader() *SignedHeader {
 	if x != nil {
-		return x.Head
+		return x.Header
 	}
 	return nil
 }
@@ -484,9 +484,9 @@ func (x *Pull) GetFromDim() uint32 {
 	return 0
 }
 
-func (x *Pull) GetOnTrail() bool {
+func (x *Pull) GetOnPath() bool {
 	if x != nil {
-		return x.OnTrail
+		return x.OnPath
 	}
 	return false
 }
@@ -621,28 +621,28 @@ func (x *Chunk) GetSignature() []byte {
 	return nil
 }
 
-// Supply asks a peer to stream an epoch's table.
-type Supply struct {
+// StreamTable asks a peer to stream an epoch's table.
+type StreamTable struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Table         uint64                 `protobuf:"fixed64,1,opt,name=table,proto3" json:"table,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Supply) Reset() {
-	*x = Supply{}
+func (x *StreamTable) Reset() {
+	*x = StreamTable{}
 	mi := &file_multicast_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Supply) String() string {
+func (x *StreamTable) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Supply) ProtoMessage() {}
+func (*StreamTable) ProtoMessage() {}
 
-func (x *Supply) ProtoReflect() protoreflect.Message {
+func (x *StreamTable) ProtoReflect() protoreflect.Message {
 	mi := &file_multicast_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -654,12 +654,12 @@ func (x *Supply) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Supply.ProtoReflect.Descriptor instead.
-func (*Supply) Descriptor() ([]byte, []int) {
+// Deprecated: Use StreamTable.ProtoReflect.Descriptor instead.
+func (*StreamTable) Descriptor() ([]byte, []int) {
 	return file_multicast_proto_rawDescGZIP(), []int{8}
 }
 
-func (x *Supply) GetTable() uint64 {
+func (x *StreamTable) GetTable() uint64 {
 	if x != nil {
 		return x.Table
 	}
@@ -670,9 +670,8 @@ var File_multicast_proto protoreflect.FileDescriptor
 
 const file_multicast_proto_rawDesc = "" +
 	"\n" +
-	"\x0fmulticast.proto\x12\fpowerring.v1\"\xbe\x01\n" +
-	"\n" +
-	"StreamHead\x12\x12\n" +
+	"\x0fmulticast.proto\x12\fpowerring.v1\"\xc0\x01\n" +
+	"\fStreamHeader\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x03R\x03run\x12\x14\n" +
 	"\x05stamp\x18\x03 \x01(\x03R\x05stamp\x12\x12\n" +
@@ -681,31 +680,30 @@ const file_multicast_proto_rawDesc = "" +
 	"\x04next\x18\x06 \x01(\x04R\x04next\x12 \n" +
 	"\tclosed_ms\x18\a \x01(\rH\x00R\bclosedMs\x88\x01\x01B\f\n" +
 	"\n" +
-	"_closed_ms\"P\n" +
-	"\n" +
-	"SignedHead\x12\x12\n" +
-	"\x04head\x18\x01 \x01(\fR\x04head\x12\x10\n" +
+	"_closed_ms\"V\n" +
+	"\fSignedHeader\x12\x16\n" +
+	"\x06header\x18\x01 \x01(\fR\x06header\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x1c\n" +
-	"\tsignature\x18\x03 \x01(\fR\tsignature\"}\n" +
-	"\x06Advert\x12,\n" +
-	"\x04head\x18\x01 \x01(\v2\x18.powerring.v1.SignedHeadR\x04head\x12\x16\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\"\x83\x01\n" +
+	"\x06Advert\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.powerring.v1.SignedHeaderR\x06header\x12\x16\n" +
 	"\x06sender\x18\x02 \x01(\fR\x06sender\x12\x19\n" +
 	"\bfrom_dim\x18\x03 \x01(\rR\afromDim\x12\x12\n" +
-	"\x04hops\x18\x04 \x01(\rR\x04hops\"c\n" +
-	"\x04Seek\x12\x16\n" +
+	"\x04hops\x18\x04 \x01(\rR\x04hops\"e\n" +
+	"\x06Locate\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\fR\x06source\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
 	"\x05after\x18\x03 \x01(\x03R\x05after\x12\x19\n" +
-	"\bfrom_dim\x18\x04 \x01(\rR\afromDim\"P\n" +
-	"\tSeekReply\x12,\n" +
-	"\x04head\x18\x01 \x01(\v2\x18.powerring.v1.SignedHeadR\x04head\x12\x15\n" +
-	"\x06age_ms\x18\x02 \x01(\rR\x05ageMs\"\x98\x01\n" +
-	"\x04Pull\x12,\n" +
-	"\x04head\x18\x01 \x01(\v2\x18.powerring.v1.SignedHeadR\x04head\x12\x14\n" +
+	"\bfrom_dim\x18\x04 \x01(\rR\afromDim\"X\n" +
+	"\vLocateReply\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.powerring.v1.SignedHeaderR\x06header\x12\x15\n" +
+	"\x06age_ms\x18\x02 \x01(\rR\x05ageMs\"\x9c\x01\n" +
+	"\x04Pull\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.powerring.v1.SignedHeaderR\x06header\x12\x14\n" +
 	"\x05first\x18\x02 \x01(\x04R\x05first\x12\x16\n" +
 	"\x06demand\x18\x03 \x01(\x03R\x06demand\x12\x19\n" +
-	"\bfrom_dim\x18\x04 \x01(\rR\afromDim\x12\x19\n" +
-	"\bon_trail\x18\x05 \x01(\bR\aonTrail\"w\n" +
+	"\bfrom_dim\x18\x04 \x01(\rR\afromDim\x12\x17\n" +
+	"\aon_path\x18\x05 \x01(\bR\x06onPath\"w\n" +
 	"\x06Chunks\x12+\n" +
 	"\x06chunks\x18\x01 \x03(\v2\x13.powerring.v1.ChunkR\x06chunks\x12\x12\n" +
 	"\x04gone\x18\x02 \x01(\bR\x04gone\x12\x12\n" +
@@ -714,8 +712,8 @@ const file_multicast_proto_rawDesc = "" +
 	"\x05Chunk\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12,\n" +
 	"\x06ending\x18\x02 \x01(\x0e2\x14.powerring.v1.EndingR\x06ending\x12\x1c\n" +
-	"\tsignature\x18\x03 \x01(\fR\tsignature\"\x1e\n" +
-	"\x06Supply\x12\x14\n" +
+	"\tsignature\x18\x03 \x01(\fR\tsignature\"#\n" +
+	"\vStreamTable\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\x06R\x05table*>\n" +
 	"\x06Ending\x12\x0f\n" +
 	"\vENDING_NONE\x10\x00\x12\x10\n" +
@@ -737,21 +735,21 @@ func file_multicast_proto_rawDescGZIP() []byte {
 var file_multicast_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_multicast_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_multicast_proto_goTypes = []any{
-	(Ending)(0),        // 0: powerring.v1.Ending
-	(*StreamHead)(nil), // 1: powerring.v1.StreamHead
-	(*SignedHead)(nil), // 2: powerring.v1.SignedHead
-	(*Advert)(nil),     // 3: powerring.v1.Advert
-	(*Seek)(nil),       // 4: powerring.v1.Seek
-	(*SeekReply)(nil),  // 5: powerring.v1.SeekReply
-	(*Pull)(nil),       // 6: powerring.v1.Pull
-	(*Chunks)(nil),     // 7: powerring.v1.Chunks
-	(*Chunk)(nil),      // 8: powerring.v1.Chunk
-	(*Supply)(nil),     // 9: powerring.v1.Supply
+	(Ending)(0),          // 0: powerring.v1.Ending
+	(*StreamHeader)(nil), // 1: powerring.v1.StreamHeader
+	(*SignedHeader)(nil), // 2: powerring.v1.SignedHeader
+	(*Advert)(nil),       // 3: powerring.v1.Advert
+	(*Locate)(nil),       // 4: powerring.v1.Locate
+	(*LocateReply)(nil),  // 5: powerring.v1.LocateReply
+	(*Pull)(nil),         // 6: powerring.v1.Pull
+	(*Chunks)(nil),       // 7: powerring.v1.Chunks
+	(*Chunk)(nil),        // 8: powerring.v1.Chunk
+	(*StreamTable)(nil),  // 9: powerring.v1.StreamTable
 }
 var file_multicast_proto_depIdxs = []int32{
-	2, // 0: powerring.v1.Advert.head:type_name -> powerring.v1.SignedHead
-	2, // 1: powerring.v1.SeekReply.head:type_name -> powerring.v1.SignedHead
-	2, // 2: powerring.v1.Pull.head:type_name -> powerring.v1.SignedHead
+	2, // 0: powerring.v1.Advert.header:type_name -> powerring.v1.SignedHeader
+	2, // 1: powerring.v1.LocateReply.header:type_name -> powerring.v1.SignedHeader
+	2, // 2: powerring.v1.Pull.header:type_name -> powerring.v1.SignedHeader
 	8, // 3: powerring.v1.Chunks.chunks:type_name -> powerring.v1.Chunk
 	0, // 4: powerring.v1.Chunk.ending:type_name -> powerring.v1.Ending
 	5, // [5:5] is the sub-list for method output_type

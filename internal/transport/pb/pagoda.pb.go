@@ -21,36 +21,36 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Tenure says who holds a seat of the Pagoda.
-type Tenure struct {
+// VertexState says who holds a vertex of the Pagoda.
+type VertexState struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Seat          uint64                 `protobuf:"varint,1,opt,name=seat,proto3" json:"seat,omitempty"`
-	Holder        []byte                 `protobuf:"bytes,2,opt,name=holder,proto3" json:"holder,omitempty"`      // an encoded member, as are all peers here; empty if the seat is vacant
-	Version       uint64                 `protobuf:"fixed64,3,opt,name=version,proto3" json:"version,omitempty"`  // starts at random and rises with each change; 0 if the sender knows nothing of the seat
-	Weight        uint64                 `protobuf:"varint,4,opt,name=weight,proto3" json:"weight,omitempty"`     // the holder's place in the heap order
-	Active        uint64                 `protobuf:"varint,5,opt,name=active,proto3" json:"active,omitempty"`     // the seat's active bandwidth, as a weight
-	Claim         uint64                 `protobuf:"varint,6,opt,name=claim,proto3" json:"claim,omitempty"`       // what it asks its parents to allow
-	Vetting       bool                   `protobuf:"varint,7,opt,name=vetting,proto3" json:"vetting,omitempty"`   // the holder, or a peer above it, has a positive score
-	Seen          uint64                 `protobuf:"fixed64,8,opt,name=seen,proto3" json:"seen,omitempty"`        // the version that the seat has of the receiver's
-	Newcomer      bool                   `protobuf:"varint,9,opt,name=newcomer,proto3" json:"newcomer,omitempty"` // the holder is still waiting for its parents to record it
+	Vertex        uint64                 `protobuf:"varint,1,opt,name=vertex,proto3" json:"vertex,omitempty"`
+	Holder        []byte                 `protobuf:"bytes,2,opt,name=holder,proto3" json:"holder,omitempty"`                                 // an encoded member, as are all peers here; empty if the vertex is vacant
+	Version       uint64                 `protobuf:"fixed64,3,opt,name=version,proto3" json:"version,omitempty"`                             // starts at random and rises with each change; 0 if the sender knows nothing of the vertex
+	Weight        uint64                 `protobuf:"varint,4,opt,name=weight,proto3" json:"weight,omitempty"`                                // the holder's place in the heap order
+	Active        uint64                 `protobuf:"varint,5,opt,name=active,proto3" json:"active,omitempty"`                                // the vertex's active bandwidth, as a weight
+	Requested     uint64                 `protobuf:"varint,6,opt,name=requested,proto3" json:"requested,omitempty"`                          // what it asks its parents to allow
+	ScoresInUse   bool                   `protobuf:"varint,7,opt,name=scores_in_use,json=scoresInUse,proto3" json:"scores_in_use,omitempty"` // the holder, or a peer above it, has a positive score
+	Seen          uint64                 `protobuf:"fixed64,8,opt,name=seen,proto3" json:"seen,omitempty"`                                   // the version that the vertex has of the receiver's
+	Newcomer      bool                   `protobuf:"varint,9,opt,name=newcomer,proto3" json:"newcomer,omitempty"`                            // the holder is still waiting for its parents to record it
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Tenure) Reset() {
-	*x = Tenure{}
+func (x *VertexState) Reset() {
+	*x = VertexState{}
 	mi := &file_pagoda_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Tenure) String() string {
+func (x *VertexState) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Tenure) ProtoMessage() {}
+func (*VertexState) ProtoMessage() {}
 
-func (x *Tenure) ProtoReflect() protoreflect.Message {
+func (x *VertexState) ProtoReflect() protoreflect.Message {
 	mi := &file_pagoda_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -62,97 +62,97 @@ func (x *Tenure) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Tenure.ProtoReflect.Descriptor instead.
-func (*Tenure) Descriptor() ([]byte, []int) {
+// Deprecated: Use VertexState.ProtoReflect.Descriptor instead.
+func (*VertexState) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{0}
 }
 
-func (x *Tenure) GetSeat() uint64 {
+func (x *VertexState) GetVertex() uint64 {
 	if x != nil {
-		return x.Seat
+		return x.Vertex
 	}
 	return 0
 }
 
-func (x *Tenure) GetHolder() []byte {
+func (x *VertexState) GetHolder() []byte {
 	if x != nil {
 		return x.Holder
 	}
 	return nil
 }
 
-func (x *Tenure) GetVersion() uint64 {
+func (x *VertexState) GetVersion() uint64 {
 	if x != nil {
 		return x.Version
 	}
 	return 0
 }
 
-func (x *Tenure) GetWeight() uint64 {
+func (x *VertexState) GetWeight() uint64 {
 	if x != nil {
 		return x.Weight
 	}
 	return 0
 }
 
-func (x *Tenure) GetActive() uint64 {
+func (x *VertexState) GetActive() uint64 {
 	if x != nil {
 		return x.Active
 	}
 	return 0
 }
 
-func (x *Tenure) GetClaim() uint64 {
+func (x *VertexState) GetRequested() uint64 {
 	if x != nil {
-		return x.Claim
+		return x.Requested
 	}
 	return 0
 }
 
-func (x *Tenure) GetVetting() bool {
+func (x *VertexState) GetScoresInUse() bool {
 	if x != nil {
-		return x.Vetting
+		return x.ScoresInUse
 	}
 	return false
 }
 
-func (x *Tenure) GetSeen() uint64 {
+func (x *VertexState) GetSeen() uint64 {
 	if x != nil {
 		return x.Seen
 	}
 	return 0
 }
 
-func (x *Tenure) GetNewcomer() bool {
+func (x *VertexState) GetNewcomer() bool {
 	if x != nil {
 		return x.Newcomer
 	}
 	return false
 }
 
-// Greet is from a seat to a neighbouring one. The reply is that one's Tenure.
-type Greet struct {
+// Hello is from a vertex to a neighbouring one. The reply is that one's VertexState.
+type Hello struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	From          *Tenure                `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	From          *VertexState           `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
 	To            uint64                 `protobuf:"varint,2,opt,name=to,proto3" json:"to,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Greet) Reset() {
-	*x = Greet{}
+func (x *Hello) Reset() {
+	*x = Hello{}
 	mi := &file_pagoda_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Greet) String() string {
+func (x *Hello) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Greet) ProtoMessage() {}
+func (*Hello) ProtoMessage() {}
 
-func (x *Greet) ProtoReflect() protoreflect.Message {
+func (x *Hello) ProtoReflect() protoreflect.Message {
 	mi := &file_pagoda_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -164,47 +164,47 @@ func (x *Greet) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Greet.ProtoReflect.Descriptor instead.
-func (*Greet) Descriptor() ([]byte, []int) {
+// Deprecated: Use Hello.ProtoReflect.Descriptor instead.
+func (*Hello) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *Greet) GetFrom() *Tenure {
+func (x *Hello) GetFrom() *VertexState {
 	if x != nil {
 		return x.From
 	}
 	return nil
 }
 
-func (x *Greet) GetTo() uint64 {
+func (x *Hello) GetTo() uint64 {
 	if x != nil {
 		return x.To
 	}
 	return 0
 }
 
-// Look asks who holds a seat or, with no seat, for the callee's seat and neighbours.
-type Look struct {
+// Describe asks who holds a vertex or, with no vertex, for the callee's vertex and neighbours.
+type Describe struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Seat          *uint64                `protobuf:"varint,1,opt,name=seat,proto3,oneof" json:"seat,omitempty"`
+	Vertex        *uint64                `protobuf:"varint,1,opt,name=vertex,proto3,oneof" json:"vertex,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Look) Reset() {
-	*x = Look{}
+func (x *Describe) Reset() {
+	*x = Describe{}
 	mi := &file_pagoda_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Look) String() string {
+func (x *Describe) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Look) ProtoMessage() {}
+func (*Describe) ProtoMessage() {}
 
-func (x *Look) ProtoReflect() protoreflect.Message {
+func (x *Describe) ProtoReflect() protoreflect.Message {
 	mi := &file_pagoda_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -216,41 +216,41 @@ func (x *Look) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Look.ProtoReflect.Descriptor instead.
-func (*Look) Descriptor() ([]byte, []int) {
+// Deprecated: Use Describe.ProtoReflect.Descriptor instead.
+func (*Describe) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{2}
 }
 
-func (x *Look) GetSeat() uint64 {
-	if x != nil && x.Seat != nil {
-		return *x.Seat
+func (x *Describe) GetVertex() uint64 {
+	if x != nil && x.Vertex != nil {
+		return *x.Vertex
 	}
 	return 0
 }
 
-// Surroundings is a seat with its neighbours. As a reply it is empty for a no.
-type Surroundings struct {
+// Neighbourhood is a vertex with its neighbours. As a reply it is empty for a no.
+type Neighbourhood struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Own           *Tenure                `protobuf:"bytes,1,opt,name=own,proto3" json:"own,omitempty"`
-	Neighbours    []*Tenure              `protobuf:"bytes,2,rep,name=neighbours,proto3" json:"neighbours,omitempty"`
+	Own           *VertexState           `protobuf:"bytes,1,opt,name=own,proto3" json:"own,omitempty"`
+	Neighbours    []*VertexState         `protobuf:"bytes,2,rep,name=neighbours,proto3" json:"neighbours,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Surroundings) Reset() {
-	*x = Surroundings{}
+func (x *Neighbourhood) Reset() {
+	*x = Neighbourhood{}
 	mi := &file_pagoda_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Surroundings) String() string {
+func (x *Neighbourhood) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Surroundings) ProtoMessage() {}
+func (*Neighbourhood) ProtoMessage() {}
 
-func (x *Surroundings) ProtoReflect() protoreflect.Message {
+func (x *Neighbourhood) ProtoReflect() protoreflect.Message {
 	mi := &file_pagoda_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -262,29 +262,29 @@ func (x *Surroundings) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Surroundings.ProtoReflect.Descriptor instead.
-func (*Surroundings) Descriptor() ([]byte, []int) {
+// Deprecated: Use Neighbourhood.ProtoReflect.Descriptor instead.
+func (*Neighbourhood) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{3}
 }
 
-func (x *Surroundings) GetOwn() *Tenure {
+func (x *Neighbourhood) GetOwn() *VertexState {
 	if x != nil {
 		return x.Own
 	}
 	return nil
 }
 
-func (x *Surroundings) GetNeighbours() []*Tenure {
+func (x *Neighbourhood) GetNeighbours() []*VertexState {
 	if x != nil {
 		return x.Neighbours
 	}
 	return nil
 }
 
-// Swap offers the sender's seat for its parent's. The reply is the latter's Surroundings.
+// Swap offers the sender's vertex for its parent's. The reply is the latter's Neighbourhood.
 type Swap struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Offered       *Surroundings          `protobuf:"bytes,1,opt,name=offered,proto3" json:"offered,omitempty"`
+	Offered       *Neighbourhood         `protobuf:"bytes,1,opt,name=offered,proto3" json:"offered,omitempty"`
 	Wanted        uint64                 `protobuf:"varint,2,opt,name=wanted,proto3" json:"wanted,omitempty"`
 	Nonce         uint64                 `protobuf:"fixed64,3,opt,name=nonce,proto3" json:"nonce,omitempty"`
 	Overdue       bool                   `protobuf:"varint,4,opt,name=overdue,proto3" json:"overdue,omitempty"` // it has waited long for heavier children to go first
@@ -322,7 +322,7 @@ func (*Swap) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{4}
 }
 
-func (x *Swap) GetOffered() *Surroundings {
+func (x *Swap) GetOffered() *Neighbourhood {
 	if x != nil {
 		return x.Offered
 	}
@@ -350,10 +350,10 @@ func (x *Swap) GetOverdue() bool {
 	return false
 }
 
-// Register asks the owner of a seat's key on the ring who holds the seat. The reply is a Tenure.
+// Register asks the owner of a vertex's key on the ring who holds the vertex. The reply is a VertexState.
 type Register struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Seat          uint64                 `protobuf:"varint,1,opt,name=seat,proto3" json:"seat,omitempty"`
+	Vertex        uint64                 `protobuf:"varint,1,opt,name=vertex,proto3" json:"vertex,omitempty"`
 	Claimant      []byte                 `protobuf:"bytes,2,opt,name=claimant,proto3" json:"claimant,omitempty"` // the sender, if it is to be the holder should there be no other
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -389,9 +389,9 @@ func (*Register) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *Register) GetSeat() uint64 {
+func (x *Register) GetVertex() uint64 {
 	if x != nil {
-		return x.Seat
+		return x.Vertex
 	}
 	return 0
 }
@@ -403,29 +403,29 @@ func (x *Register) GetClaimant() []byte {
 	return nil
 }
 
-// Vacancy goes down to a peer with no children, which takes the seat of one that has crashed.
-type Vacancy struct {
+// LostVertex goes down to a peer with no children, which takes the vertex of one that has crashed.
+type LostVertex struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Seat          uint64                 `protobuf:"varint,1,opt,name=seat,proto3" json:"seat,omitempty"`
+	Vertex        uint64                 `protobuf:"varint,1,opt,name=vertex,proto3" json:"vertex,omitempty"`
 	Hops          uint32                 `protobuf:"varint,2,opt,name=hops,proto3" json:"hops,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Vacancy) Reset() {
-	*x = Vacancy{}
+func (x *LostVertex) Reset() {
+	*x = LostVertex{}
 	mi := &file_pagoda_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Vacancy) String() string {
+func (x *LostVertex) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Vacancy) ProtoMessage() {}
+func (*LostVertex) ProtoMessage() {}
 
-func (x *Vacancy) ProtoReflect() protoreflect.Message {
+func (x *LostVertex) ProtoReflect() protoreflect.Message {
 	mi := &file_pagoda_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -437,47 +437,47 @@ func (x *Vacancy) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Vacancy.ProtoReflect.Descriptor instead.
-func (*Vacancy) Descriptor() ([]byte, []int) {
+// Deprecated: Use LostVertex.ProtoReflect.Descriptor instead.
+func (*LostVertex) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{6}
 }
 
-func (x *Vacancy) GetSeat() uint64 {
+func (x *LostVertex) GetVertex() uint64 {
 	if x != nil {
-		return x.Seat
+		return x.Vertex
 	}
 	return 0
 }
 
-func (x *Vacancy) GetHops() uint32 {
+func (x *LostVertex) GetHops() uint32 {
 	if x != nil {
 		return x.Hops
 	}
 	return 0
 }
 
-// Rouse says that the Pagoda is in use, and names a peer that has a seat.
-type Rouse struct {
+// Bootstrap says that the Pagoda is in use, and names a peer that has a vertex.
+type Bootstrap struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Contact       []byte                 `protobuf:"bytes,1,opt,name=contact,proto3" json:"contact,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Rouse) Reset() {
-	*x = Rouse{}
+func (x *Bootstrap) Reset() {
+	*x = Bootstrap{}
 	mi := &file_pagoda_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Rouse) String() string {
+func (x *Bootstrap) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Rouse) ProtoMessage() {}
+func (*Bootstrap) ProtoMessage() {}
 
-func (x *Rouse) ProtoReflect() protoreflect.Message {
+func (x *Bootstrap) ProtoReflect() protoreflect.Message {
 	mi := &file_pagoda_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -489,12 +489,12 @@ func (x *Rouse) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Rouse.ProtoReflect.Descriptor instead.
-func (*Rouse) Descriptor() ([]byte, []int) {
+// Deprecated: Use Bootstrap.ProtoReflect.Descriptor instead.
+func (*Bootstrap) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{7}
 }
 
-func (x *Rouse) GetContact() []byte {
+func (x *Bootstrap) GetContact() []byte {
 	if x != nil {
 		return x.Contact
 	}
@@ -554,8 +554,8 @@ func (x *Item) GetStamp() int64 {
 	return 0
 }
 
-// Shelve is routed to the seat that holds one copy of a key. It stores an item, or else reads.
-type Shelve struct {
+// KVRequest is routed to the vertex that holds one copy of a key. It stores an item, or else reads.
+type KVRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	Copy          uint32                 `protobuf:"varint,2,opt,name=copy,proto3" json:"copy,omitempty"`
@@ -567,20 +567,20 @@ type Shelve struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Shelve) Reset() {
-	*x = Shelve{}
+func (x *KVRequest) Reset() {
+	*x = KVRequest{}
 	mi := &file_pagoda_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Shelve) String() string {
+func (x *KVRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Shelve) ProtoMessage() {}
+func (*KVRequest) ProtoMessage() {}
 
-func (x *Shelve) ProtoReflect() protoreflect.Message {
+func (x *KVRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_pagoda_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -592,76 +592,76 @@ func (x *Shelve) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Shelve.ProtoReflect.Descriptor instead.
-func (*Shelve) Descriptor() ([]byte, []int) {
+// Deprecated: Use KVRequest.ProtoReflect.Descriptor instead.
+func (*KVRequest) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{9}
 }
 
-func (x *Shelve) GetKey() string {
+func (x *KVRequest) GetKey() string {
 	if x != nil {
 		return x.Key
 	}
 	return ""
 }
 
-func (x *Shelve) GetCopy() uint32 {
+func (x *KVRequest) GetCopy() uint32 {
 	if x != nil {
 		return x.Copy
 	}
 	return 0
 }
 
-func (x *Shelve) GetItem() *Item {
+func (x *KVRequest) GetItem() *Item {
 	if x != nil {
 		return x.Item
 	}
 	return nil
 }
 
-func (x *Shelve) GetMoved() bool {
+func (x *KVRequest) GetMoved() bool {
 	if x != nil {
 		return x.Moved
 	}
 	return false
 }
 
-func (x *Shelve) GetFromDim() uint32 {
+func (x *KVRequest) GetFromDim() uint32 {
 	if x != nil {
 		return x.FromDim
 	}
 	return 0
 }
 
-func (x *Shelve) GetHops() uint32 {
+func (x *KVRequest) GetHops() uint32 {
 	if x != nil {
 		return x.Hops
 	}
 	return 0
 }
 
-type ShelveReply struct {
+type KVReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Item          *Item                  `protobuf:"bytes,1,opt,name=item,proto3" json:"item,omitempty"`      // if one was asked for, or is newer than the one sent
-	Unsure        bool                   `protobuf:"varint,2,opt,name=unsure,proto3" json:"unsure,omitempty"` // items may be on their way to that seat
+	Unsure        bool                   `protobuf:"varint,2,opt,name=unsure,proto3" json:"unsure,omitempty"` // items may be on their way to that vertex
 	Full          bool                   `protobuf:"varint,3,opt,name=full,proto3" json:"full,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *ShelveReply) Reset() {
-	*x = ShelveReply{}
+func (x *KVReply) Reset() {
+	*x = KVReply{}
 	mi := &file_pagoda_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *ShelveReply) String() string {
+func (x *KVReply) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*ShelveReply) ProtoMessage() {}
+func (*KVReply) ProtoMessage() {}
 
-func (x *ShelveReply) ProtoReflect() protoreflect.Message {
+func (x *KVReply) ProtoReflect() protoreflect.Message {
 	mi := &file_pagoda_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -673,26 +673,26 @@ func (x *ShelveReply) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use ShelveReply.ProtoReflect.Descriptor instead.
-func (*ShelveReply) Descriptor() ([]byte, []int) {
+// Deprecated: Use KVReply.ProtoReflect.Descriptor instead.
+func (*KVReply) Descriptor() ([]byte, []int) {
 	return file_pagoda_proto_rawDescGZIP(), []int{10}
 }
 
-func (x *ShelveReply) GetItem() *Item {
+func (x *KVReply) GetItem() *Item {
 	if x != nil {
 		return x.Item
 	}
 	return nil
 }
 
-func (x *ShelveReply) GetUnsure() bool {
+func (x *KVReply) GetUnsure() bool {
 	if x != nil {
 		return x.Unsure
 	}
 	return false
 }
 
-func (x *ShelveReply) GetFull() bool {
+func (x *KVReply) GetFull() bool {
 	if x != nil {
 		return x.Full
 	}
@@ -703,52 +703,53 @@ var File_pagoda_proto protoreflect.FileDescriptor
 
 const file_pagoda_proto_rawDesc = "" +
 	"\n" +
-	"\fpagoda.proto\x12\fpowerring.v1\"\xde\x01\n" +
-	"\x06Tenure\x12\x12\n" +
-	"\x04seat\x18\x01 \x01(\x04R\x04seat\x12\x16\n" +
+	"\fpagoda.proto\x12\fpowerring.v1\"\xf9\x01\n" +
+	"\vVertexState\x12\x16\n" +
+	"\x06vertex\x18\x01 \x01(\x04R\x06vertex\x12\x16\n" +
 	"\x06holder\x18\x02 \x01(\fR\x06holder\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\x06R\aversion\x12\x16\n" +
 	"\x06weight\x18\x04 \x01(\x04R\x06weight\x12\x16\n" +
-	"\x06active\x18\x05 \x01(\x04R\x06active\x12\x14\n" +
-	"\x05claim\x18\x06 \x01(\x04R\x05claim\x12\x18\n" +
-	"\avetting\x18\a \x01(\bR\avetting\x12\x12\n" +
+	"\x06active\x18\x05 \x01(\x04R\x06active\x12\x1c\n" +
+	"\trequested\x18\x06 \x01(\x04R\trequested\x12\"\n" +
+	"\rscores_in_use\x18\a \x01(\bR\vscoresInUse\x12\x12\n" +
 	"\x04seen\x18\b \x01(\x06R\x04seen\x12\x1a\n" +
-	"\bnewcomer\x18\t \x01(\bR\bnewcomer\"A\n" +
-	"\x05Greet\x12(\n" +
-	"\x04from\x18\x01 \x01(\v2\x14.powerring.v1.TenureR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\x04R\x02to\"(\n" +
-	"\x04Look\x12\x17\n" +
-	"\x04seat\x18\x01 \x01(\x04H\x00R\x04seat\x88\x01\x01B\a\n" +
-	"\x05_seat\"l\n" +
-	"\fSurroundings\x12&\n" +
-	"\x03own\x18\x01 \x01(\v2\x14.powerring.v1.TenureR\x03own\x124\n" +
+	"\bnewcomer\x18\t \x01(\bR\bnewcomer\"F\n" +
+	"\x05Hello\x12-\n" +
+	"\x04from\x18\x01 \x01(\v2\x19.powerring.v1.VertexStateR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\x04R\x02to\"2\n" +
+	"\bDescribe\x12\x1b\n" +
+	"\x06vertex\x18\x01 \x01(\x04H\x00R\x06vertex\x88\x01\x01B\t\n" +
+	"\a_vertex\"w\n" +
+	"\rNeighbourhood\x12+\n" +
+	"\x03own\x18\x01 \x01(\v2\x19.powerring.v1.VertexStateR\x03own\x129\n" +
 	"\n" +
-	"neighbours\x18\x02 \x03(\v2\x14.powerring.v1.TenureR\n" +
-	"neighbours\"\x84\x01\n" +
-	"\x04Swap\x124\n" +
-	"\aoffered\x18\x01 \x01(\v2\x1a.powerring.v1.SurroundingsR\aoffered\x12\x16\n" +
+	"neighbours\x18\x02 \x03(\v2\x19.powerring.v1.VertexStateR\n" +
+	"neighbours\"\x85\x01\n" +
+	"\x04Swap\x125\n" +
+	"\aoffered\x18\x01 \x01(\v2\x1b.powerring.v1.NeighbourhoodR\aoffered\x12\x16\n" +
 	"\x06wanted\x18\x02 \x01(\x04R\x06wanted\x12\x14\n" +
 	"\x05nonce\x18\x03 \x01(\x06R\x05nonce\x12\x18\n" +
-	"\aoverdue\x18\x04 \x01(\bR\aoverdue\":\n" +
-	"\bRegister\x12\x12\n" +
-	"\x04seat\x18\x01 \x01(\x04R\x04seat\x12\x1a\n" +
-	"\bclaimant\x18\x02 \x01(\fR\bclaimant\"1\n" +
-	"\aVacancy\x12\x12\n" +
-	"\x04seat\x18\x01 \x01(\x04R\x04seat\x12\x12\n" +
-	"\x04hops\x18\x02 \x01(\rR\x04hops\"!\n" +
-	"\x05Rouse\x12\x18\n" +
+	"\aoverdue\x18\x04 \x01(\bR\aoverdue\">\n" +
+	"\bRegister\x12\x16\n" +
+	"\x06vertex\x18\x01 \x01(\x04R\x06vertex\x12\x1a\n" +
+	"\bclaimant\x18\x02 \x01(\fR\bclaimant\"8\n" +
+	"\n" +
+	"LostVertex\x12\x16\n" +
+	"\x06vertex\x18\x01 \x01(\x04R\x06vertex\x12\x12\n" +
+	"\x04hops\x18\x02 \x01(\rR\x04hops\"%\n" +
+	"\tBootstrap\x12\x18\n" +
 	"\acontact\x18\x01 \x01(\fR\acontact\"2\n" +
 	"\x04Item\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\fR\x05value\x12\x14\n" +
-	"\x05stamp\x18\x02 \x01(\x03R\x05stamp\"\x9b\x01\n" +
-	"\x06Shelve\x12\x10\n" +
+	"\x05stamp\x18\x02 \x01(\x03R\x05stamp\"\x9e\x01\n" +
+	"\tKVRequest\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x12\n" +
 	"\x04copy\x18\x02 \x01(\rR\x04copy\x12&\n" +
 	"\x04item\x18\x03 \x01(\v2\x12.powerring.v1.ItemR\x04item\x12\x14\n" +
 	"\x05moved\x18\x04 \x01(\bR\x05moved\x12\x19\n" +
 	"\bfrom_dim\x18\x05 \x01(\rR\afromDim\x12\x12\n" +
-	"\x04hops\x18\x06 \x01(\rR\x04hops\"a\n" +
-	"\vShelveReply\x12&\n" +
+	"\x04hops\x18\x06 \x01(\rR\x04hops\"]\n" +
+	"\aKVReply\x12&\n" +
 	"\x04item\x18\x01 \x01(\v2\x12.powerring.v1.ItemR\x04item\x12\x16\n" +
 	"\x06unsure\x18\x02 \x01(\bR\x06unsure\x12\x12\n" +
 	"\x04full\x18\x03 \x01(\bR\x04fullB:Z8github.com/powerring/powerring/internal/transport/pbb\x06proto3"
@@ -767,25 +768,25 @@ func file_pagoda_proto_rawDescGZIP() []byte {
 
 var file_pagoda_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_pagoda_proto_goTypes = []any{
-	(*Tenure)(nil),       // 0: powerring.v1.Tenure
-	(*Greet)(nil),        // 1: powerring.v1.Greet
-	(*Look)(nil),         // 2: powerring.v1.Look
-	(*Surroundings)(nil), // 3: powerring.v1.Surroundings
-	(*Swap)(nil),         // 4: powerring.v1.Swap
-	(*Register)(nil),     // 5: powerring.v1.Register
-	(*Vacancy)(nil),      // 6: powerring.v1.Vacancy
-	(*Rouse)(nil),        // 7: powerring.v1.Rouse
-	(*Item)(nil),         // 8: powerring.v1.Item
-	(*Shelve)(nil),       // 9: powerring.v1.Shelve
-	(*ShelveReply)(nil),  // 10: powerring.v1.ShelveReply
+	(*VertexState)(nil),   // 0: powerring.v1.VertexState
+	(*Hello)(nil),         // 1: powerring.v1.Hello
+	(*Describe)(nil),      // 2: powerring.v1.Describe
+	(*Neighbourhood)(nil), // 3: powerring.v1.Neighbourhood
+	(*Swap)(nil),          // 4: powerring.v1.Swap
+	(*Register)(nil),      // 5: powerring.v1.Register
+	(*LostVertex)(nil),    // 6: powerring.v1.LostVertex
+	(*Bootstrap)(nil),     // 7: powerring.v1.Bootstrap
+	(*Item)(nil),          // 8: powerring.v1.Item
+	(*KVRequest)(nil),     // 9: powerring.v1.KVRequest
+	(*KVReply)(nil),       // 10: powerring.v1.KVReply
 }
 var file_pagoda_proto_depIdxs = []int32{
-	0, // 0: powerring.v1.Greet.from:type_name -> powerring.v1.Tenure
-	0, // 1: powerring.v1.Surroundings.own:type_name -> powerring.v1.Tenure
-	0, // 2: powerring.v1.Surroundings.neighbours:type_name -> powerring.v1.Tenure
-	3, // 3: powerring.v1.Swap.offered:type_name -> powerring.v1.Surroundings
-	8, // 4: powerring.v1.Shelve.item:type_name -> powerring.v1.Item
-	8, // 5: powerring.v1.ShelveReply.item:type_name -> powerring.v1.Item
+	0, // 0: powerring.v1.Hello.from:type_name -> powerring.v1.VertexState
+	0, // 1: powerring.v1.Neighbourhood.own:type_name -> powerring.v1.VertexState
+	0, // 2: powerring.v1.Neighbourhood.neighbours:type_name -> powerring.v1.VertexState
+	3, // 3: powerring.v1.Swap.offered:type_name -> powerring.v1.Neighbourhood
+	8, // 4: powerring.v1.KVRequest.item:type_name -> powerring.v1.Item
+	8, // 5: powerring.v1.KVReply.item:type_name -> powerring.v1.Item
 	6, // [6:6] is the sub-list for method output_type
 	6, // [6:6] is the sub-list for method input_type
 	6, // [6:6] is the sub-list for extension type_name

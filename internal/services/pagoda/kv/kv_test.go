@@ -14,7 +14,7 @@ import (
 	"github.com/powerring/powerring/internal/base/byterate"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/simpagoda"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -24,13 +24,13 @@ const keys = 60
 
 type network struct {
 	*simpagoda.Net
-	t       *testing.T
-	shelves map[peer.ID]*Shelf
+	t      *testing.T
+	stores map[peer.ID]*Store
 }
 
 func newNetwork(t *testing.T, seed uint64, peers int) *network {
-	n := &network{Net: simpagoda.New(seed), t: t, shelves: map[peer.ID]*Shelf{}}
-	n.OnBoot = func(p *simpagoda.Peer) { n.shelves[p.ID] = New(p.Host, p.Ring, p.Pagoda) }
+	n := &network{Net: simpagoda.New(seed), t: t, stores: map[peer.ID]*Store{}}
+	n.OnBoot = func(p *simpagoda.Peer) { n.stores[p.ID] = New(p.Host, p.Ring, p.Pagoda) }
 	require.NoError(t, n.Grow(peers))
 	return n
 }
@@ -44,13 +44,13 @@ func (n *network) await(start func(done func([]byte, error))) (value []byte, err
 
 func (n *network) put(p *simpagoda.Peer, key string, value []byte) error {
 	_, err := n.await(func(done func([]byte, error)) {
-		n.shelves[p.ID].Put(key, value, 30*time.Second, func(err error) { done(nil, err) })
+		n.stores[p.ID].Put(key, value, 30*time.Second, func(err error) { done(nil, err) })
 	})
 	return err
 }
 
 func (n *network) get(key string) ([]byte, error) {
-	return n.await(func(done func([]byte, error)) { n.shelves[n.Any().ID].Get(key, 30*time.Second, done) })
+	return n.await(func(done func([]byte, error)) { n.stores[n.Any().ID].Get(key, 30*time.Second, done) })
 }
 
 func (n *network) fill() {
@@ -67,17 +67,17 @@ func (n *network) expectValues() {
 	}
 }
 
-// expectPlacement waits, with no request, until each copy is at the lowest held seat of its chain, and nowhere else.
+// expectPlacement waits, with no request, until each copy is at the lowest held vertex of its chain, and nowhere else.
 func (n *network) expectPlacement() {
 	require.NoError(n.t, n.Settle(time.Minute))
 	require.True(n.t, n.World.Await(time.Minute, func() bool {
-		holders, total := map[seat.Seat]*Shelf{}, 0
+		holders, total := map[vertex.Vertex]*Store{}, 0
 		for _, p := range n.Live() {
-			s, _ := p.Pagoda.Seat()
-			holders[s], total = n.shelves[p.ID], total+n.shelves[p.ID].Len()
+			s, _ := p.Pagoda.Vertex()
+			holders[s], total = n.stores[p.ID], total+n.stores[p.ID].Len()
 		}
 		for i := range keys * Copies {
-			at, dim := slot{fmt.Sprint("key ", i/Copies), uint32(i % Copies)}, seat.MaxDim
+			at, dim := slot{fmt.Sprint("key ", i/Copies), uint32(i % Copies)}, vertex.MaxDim
 			for holders[at.point().At(dim)] == nil {
 				dim--
 			}
@@ -89,7 +89,7 @@ func (n *network) expectPlacement() {
 	}))
 }
 
-func TestValuesFollowTheirSeatsThroughJoinsShufflesAndLeaves(t *testing.T) {
+func TestValuesFollowTheirVerticesThroughJoinsShufflesAndLeaves(t *testing.T) {
 	n := newNetwork(t, 1, 1)
 	n.fill() // the first use
 	for round := range 4 {
@@ -99,7 +99,7 @@ func TestValuesFollowTheirSeatsThroughJoinsShufflesAndLeaves(t *testing.T) {
 		require.NoError(t, n.Net.Net.Settle(time.Minute))
 		n.expectValues()
 		for _, p := range n.Live()[1 : 2+round] {
-			p.Pagoda.Leave(time.Minute, func() { n.shelves[p.ID].HandOver(time.Minute, func() { p.Ring.Leave(p.Host.Kill) }) })
+			p.Pagoda.Leave(time.Minute, func() { n.stores[p.ID].HandOver(time.Minute, func() { p.Ring.Leave(p.Host.Kill) }) })
 		}
 		n.World.Run(10 * time.Second)
 		n.Any().Pagoda.SetBandwidth(n.AnyBandwidth())
@@ -177,8 +177,8 @@ func TestRemovalsAreForgotten(t *testing.T) {
 	n := newNetwork(t, 5, 1)
 	require.NoError(t, n.put(n.Peers[0], "gone", nil))
 	require.NoError(t, n.put(n.Peers[0], "kept", []byte("value")))
-	n.World.Run(removalKept + 2*time.Minute)
-	s := n.shelves[n.Peers[0].ID]
+	n.World.Run(tombstoneTTL + 2*time.Minute)
+	s := n.stores[n.Peers[0].ID]
 	require.Equal(t, Copies, s.Len())
 	require.Equal(t, Copies*(itemOverhead+len("keptvalue")), s.bytes)
 }
@@ -186,15 +186,15 @@ func TestRemovalsAreForgotten(t *testing.T) {
 func TestOddItemsAreRefusedOrStripped(t *testing.T) {
 	n := newNetwork(t, 6, 1)
 	require.NoError(t, n.Form())
-	s := n.shelves[n.Peers[0].ID]
-	shelve := func(item *pb.Item) (err error) {
-		s.handle("", &pb.Shelve{Key: "key", Item: item}, func(reply []byte) { err = wire.Verdict(reply, nil) })
+	s := n.stores[n.Peers[0].ID]
+	store := func(item *pb.Item) (err error) {
+		s.handle("", &pb.KVRequest{Key: "key", Item: item}, func(reply []byte) { err = wire.Verdict(reply, nil) })
 		return err
 	}
-	require.Error(t, shelve(&pb.Item{Stamp: -1}))
-	require.Error(t, shelve(&pb.Item{Stamp: math.MaxInt64}))
+	require.Error(t, store(&pb.Item{Stamp: -1}))
+	require.Error(t, store(&pb.Item{Stamp: math.MaxInt64}))
 	padded := &pb.Item{Stamp: 1, Value: []byte("x")}
 	padded.ProtoReflect().SetUnknown(protowire.AppendBytes(protowire.AppendTag(nil, 99, protowire.BytesType), make([]byte, 1<<20)))
-	require.NoError(t, shelve(padded))
+	require.NoError(t, store(padded))
 	require.Less(t, len(wire.Encode(s.itemAt(slot{"key", 0}))), 10)
 }

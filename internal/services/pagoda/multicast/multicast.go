@@ -1,7 +1,7 @@
 // Package multicast streams bytes from one peer to many through the Pagoda.
 //
-// A source's advert climbs to its virtual home and on to the root, and leaves a trail. A
-// receiver's requests climb toward the same chain of seats and follow the trail down, which
+// A source's advert climbs to its virtual home and on to the root, and leaves a reversePath. A
+// receiver's requests climb toward the same chain of vertices and follow the reversePath down, which
 // makes the paper's three-stage route. Each peer on the way merges the requests for a chunk,
 // keeps a few, and reads one batch ahead. Routes are chosen anew for every request, and a
 // request names its chunk. So peers can move or crash, and a stream goes on without a gap
@@ -20,7 +20,7 @@ import (
 	"github.com/powerring/powerring/internal/base/byterate"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/pagoda"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/refusal"
@@ -39,9 +39,9 @@ const (
 	// OwnPrefix begins the names of powerring's own streams.
 	OwnPrefix = "powerring/"
 
-	// hold is how long a request waits at a peer that has nothing for it yet.
-	hold = time.Second
-	// lease is how long a trail or a reservation lasts unless it is renewed.
+	// longPoll is how long a request waits at a peer that has nothing for it yet.
+	longPoll = time.Second
+	// lease is how long a reversePath or a reservation lasts unless it is renewed.
 	lease = 3 * pagoda.Period
 
 	// These bound what a peer keeps for others.
@@ -68,8 +68,8 @@ func CleanName(name string) (string, error) {
 func ParseRate(text string) (byterate.Rate, error) { return byterate.ParseUpTo(text, MaxRate) }
 
 // ascent hashes the name too, which spreads one source's streams over many virtual homes.
-func (id ID) ascent(from int) seat.Ascent {
-	return seat.Ascent{Point: seat.PointOf(string(id.Source) + id.Name), From: from}
+func (id ID) ascent(from int) vertex.Ascent {
+	return vertex.Ascent{Point: vertex.PointOf(string(id.Source) + id.Name), From: from}
 }
 
 // Parts are what the streams are attached to.
@@ -85,12 +85,12 @@ type Parts struct {
 // Streams is one peer's part, used on the event loop.
 type Streams struct {
 	Parts
-	trails map[ID]*trail
+	paths  map[ID]*reversePath
 	relays map[runID]*relay
 	// reserved is the sum of what other peers have been promised.
 	reserved byterate.Rate
 	// spare paces what is sent beyond that.
-	spare pace
+	spare pacer
 	// senders are this peer's own runs, oldest first.
 	senders   []*Sender
 	receivers []*Receiver
@@ -101,14 +101,14 @@ type Streams struct {
 
 // New attaches streams to a Pagoda.
 func New(parts Parts) *Streams {
-	s := &Streams{Parts: parts, trails: map[ID]*trail{}, relays: map[runID]*relay{}, finished: map[ID]int64{}}
+	s := &Streams{Parts: parts, paths: map[ID]*reversePath{}, relays: map[runID]*relay{}, finished: map[ID]int64{}}
 	s.Pagoda.OnChange(func() {
 		for _, sender := range s.senders {
 			sender.advert.Within(s.pause())
 		}
 	})
 	wire.Handle(s.Env, wire.Advert, s.handleAdvert)
-	wire.Handle(s.Env, wire.Seek, s.handleSeek)
+	wire.Handle(s.Env, wire.Locate, s.handleLocate)
 	wire.Handle(s.Env, wire.Pull, s.handlePull)
 	return s
 }
@@ -132,13 +132,13 @@ func (s *Streams) pause() time.Duration { return s.Ring.Patience() / 2 }
 
 // dim is the network in which this peer's own requests begin.
 func (s *Streams) dim() int {
-	own, _ := s.Pagoda.Seat() // without a seat they go nowhere
+	own, _ := s.Pagoda.Vertex() // without a vertex they go nowhere
 	return own.Dim
 }
 
 // call has the Pagoda look into a neighbour that does not answer.
 func (s *Streams) call(to *chordadapter.Member, method uint8, body []byte, done func([]byte, error)) {
-	s.Ring.Call(*to, method, body, hold+pagoda.CallTimeout, func(reply []byte, err error) {
+	s.Ring.Call(*to, method, body, longPoll+pagoda.CallTimeout, func(reply []byte, err error) {
 		if err != nil {
 			s.Pagoda.Suspect(to.ID)
 		}

@@ -51,7 +51,7 @@ func TestEachPeerOfTheTreeGetsOneCopyAndAllIsReleased(t *testing.T) {
 	}
 	n.World.Run(2 * Linger)
 	for _, s := range n.streams {
-		require.Zero(t, len(s.relays)+len(s.trails)+len(s.senders)+len(s.receivers))
+		require.Zero(t, len(s.relays)+len(s.paths)+len(s.senders)+len(s.receivers))
 	}
 }
 
@@ -84,7 +84,7 @@ func TestAReceiverGetsTheRunThatIsBeingSentOrElseTheNext(t *testing.T) {
 	n, first := formed(t, 8, 1e8), content(1, 100)
 	source, late := n.Peers[0], n.Peers[5]
 	sent := n.send(source, 1e6, first)
-	n.World.Run(hold / 4)
+	n.World.Run(longPoll / 4)
 	n.expectWhole(first, n.receive(late, source, "feed"))
 	require.False(t, *sent)
 	again := n.receive(late, source, "feed")
@@ -110,7 +110,7 @@ func TestAReceiverThatFallsBehindIsToldSo(t *testing.T) {
 	n.World.Run(time.Second)
 	slow.stalled = true
 	n.World.Run(38 * time.Second)
-	live := n.read(n.Peers[3], Wish{ID: ID{source.ID, "feed"}, Live: true})
+	live := n.read(n.Peers[3], Subscription{ID: ID{source.ID, "feed"}, Live: true})
 	require.True(t, slow.idling)
 	slow.stalled = false
 	slow.resume()
@@ -126,7 +126,7 @@ func TestAReceiverThatFallsBehindIsToldSo(t *testing.T) {
 
 func TestAStreamThatIsCutShortIsAnError(t *testing.T) {
 	for text, cut := range map[string]func(*simpagoda.Peer, *Sender){
-		"the sender broke the stream off after 5 bytes": func(_ *simpagoda.Peer, s *Sender) { s.Break() },
+		"the sender broke the stream off after 5 bytes": func(_ *simpagoda.Peer, s *Sender) { s.Abort() },
 		"nothing has come from its source":              func(p *simpagoda.Peer, _ *Sender) { p.Host.Crash() },
 	} {
 		n := formed(t, 8, 1e8)
@@ -174,21 +174,21 @@ func TestAlteredChunksAreRefused(t *testing.T) {
 func TestOnlyItsSourceCanAdvertiseAStream(t *testing.T) {
 	n := formed(t, 4, 1e8)
 	source, forger, victim := n.streams[n.Peers[0].ID], n.streams[n.Peers[1].ID], n.streams[n.Peers[2].ID]
-	theirs, err := source.signHead(&pb.StreamHead{Name: "feed", Run: 1, Rate: 1e6})
+	theirs, err := source.signHeader(&pb.StreamHeader{Name: "feed", Run: 1, Rate: 1e6})
 	require.NoError(t, err)
-	forged, err := forger.signHead(&pb.StreamHead{Name: "feed", Run: 1, Rate: 1e6})
+	forged, err := forger.signHeader(&pb.StreamHeader{Name: "feed", Run: 1, Rate: 1e6})
 	require.NoError(t, err)
 	forged.signed.Key = theirs.signed.Key
 	var answer []byte
-	victim.handleAdvert(n.Peers[1].ID, &pb.Advert{Head: forged.signed, Sender: forger.Ring.Self().Encode()}, func(reply []byte) { answer = reply })
+	victim.handleAdvert(n.Peers[1].ID, &pb.Advert{Header: forged.signed, Sender: forger.Ring.Self().Encode()}, func(reply []byte) { answer = reply })
 	require.True(t, bytes.Contains(answer, []byte(errForged.Error())))
-	require.Empty(t, victim.trails)
+	require.Empty(t, victim.paths)
 }
 
 func TestAReceiverThatIsReadLateKeepsToItsRun(t *testing.T) {
 	n := formed(t, 8, 1e8)
-	source, wish := n.Peers[0], Wish{ID: ID{n.Peers[0].ID, "feed"}}
-	soon, late := &reader{Receiver: n.streams[n.Peers[3].ID].Receive(wish)}, &reader{Receiver: n.streams[n.Peers[4].ID].Receive(wish)}
+	source, subscription := n.Peers[0], Subscription{ID: ID{n.Peers[0].ID, "feed"}}
+	soon, late := &reader{Receiver: n.streams[n.Peers[3].ID].Receive(subscription)}, &reader{Receiver: n.streams[n.Peers[4].ID].Receive(subscription)}
 	for _, text := range []string{"first", "second"} {
 		n.send(source, 1e6, []byte(text))
 		n.World.Run(5 * time.Second)

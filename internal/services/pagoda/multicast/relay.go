@@ -16,84 +16,84 @@ import (
 )
 
 const (
-	// A batch is a second's worth of its taker's demand, which keeps up over any round trip below that.
+	// A batch is a second's worth of its subscriber's demand, which keeps up over any round trip below that.
 	maxBatchBytes = 2 << 20
-	// batchesKept has room for the one that is read ahead, and for takers a little apart.
+	// batchesKept has room for the one that is read ahead, and for subscribers a little apart.
 	batchesKept = 4
 )
 
-var errOffTrail = errors.New("this peer is no longer on that stream's trail")
+var errOffPath = errors.New("this peer is no longer on that stream's reversePath")
 
 func batchBytes(demand byterate.Rate) int { return int(min(demand, maxBatchBytes)) }
 
 // relay is a peer's node in the multicast tree of one run.
 type relay struct {
 	*Streams
-	head *head
+	header *header
 	buffer
 	// sender is set at the source.
-	sender *Sender
-	takers []*taker
-	// waiting are the takers' requests for chunks that are not here.
+	sender      *Sender
+	subscribers []*subscriber
+	// waiting are the subscribers' requests for chunks that are not here.
 	waiting []*request
-	// fetching has the first chunk of each request to the supplier.
+	// fetching has the first chunk of each request to the upstream.
 	fetching map[uint64]bool
-	supplier *chordadapter.Member
+	upstream *chordadapter.Member
 	// paced is set while a request waits for bandwidth.
 	paced *loop.Alarm
 }
 
 type request struct {
-	first     uint64
-	taker     *taker
-	done      func(*pb.Chunks)
-	stopTimer func()
+	first      uint64
+	subscriber *subscriber
+	done       func(*pb.Chunks)
+	stopTimer  func()
 }
 
-func (s *Streams) relayOf(h *head) *relay {
+func (s *Streams) relayOf(h *header) *relay {
 	r := s.relays[h.runID]
 	if r == nil {
-		r = &relay{Streams: s, head: h, fetching: map[uint64]bool{}}
+		r = &relay{Streams: s, header: h, fetching: map[uint64]bool{}}
 		r.paced, s.relays[h.runID] = loop.NewAlarm(s.Env, r.serveAll), r
 	}
 	return r
 }
 
 func (s *Streams) handlePull(from peer.ID, pull *pb.Pull, respond wire.Responder) {
-	h, err := s.readHead(pull.Head)
+	h, err := s.readHeader(pull.Header)
 	if err == nil && s.relays[h.runID] == nil {
-		h, err = s.verifyHead(pull.Head)
+		h, err = s.verifyHeader(pull.Header)
 	}
 	if err != nil {
 		s.Refused.Count(refusal.Streams, from)
 		respond.Refuse(err)
 		return
 	}
-	r, t := s.relays[h.runID], s.trails[h.ID]
+	r, t := s.relays[h.runID], s.paths[h.ID]
 	switch demand := byterate.Rate(pull.Demand); {
 	case demand <= 0:
 		if respond.Send(nil); r != nil {
-			r.release(r.takerOf(from))
+			r.release(r.subscriberOf(from))
 		}
-	case pull.OnTrail && h.Source != s.Env.Self() && (t == nil || t.toward == nil):
-		respond.Refuse(errOffTrail)
+	case pull.OnPath && h.Source != s.Env.Self() && (t == nil || t.toward == nil):
+		respond.Refuse(errOffPath)
 	case r == nil && len(s.relays) >= maxStreams, r != nil && r.waitingOf(from) >= maxWaiting:
 		respond.Refuse(wire.ErrBusy)
 	default:
 		r = s.relayOf(h)
-		taker, err := r.reserve(from, min(max(demand, byterate.Min), r.head.rate))
+		subscriber, err := r.reserve(from, min(max(demand, byterate.Min), r.header.rate))
 		if err != nil {
 			respond.Send(&pb.Chunks{Refusal: err.Error()})
 			return
 		}
-		taker.dim = int(pull.FromDim)
-		r.take(taker, pull.First, func(chunks *pb.Chunks) { respond.Send(chunks) })
+		subscriber.dim = int(pull.FromDim)
+		r.take(subscriber, pull.First, func(chunks *pb.Chunks) { respond.Send(chunks) })
 	}
 }
 
 func (r *relay) waitingOf(id peer.ID) (requests int) {
 	for _, q := range r.waiting {
-		if q.taker.id == id {
+		if q.subscriber.id == id {
 			requests++
 		}
 	}
@@ -101,9 +101,9 @@ func (r *relay) waitingOf(id peer.ID) (requests int) {
 }
 
 // take calls done once, perhaps at once, with no chunks if none has come soon.
-func (r *relay) take(t *taker, first uint64, done func(*pb.Chunks)) {
-	q := &request{first: first, taker: t, done: done}
-	q.stopTimer = r.Env.After(hold, func() { r.answer(q, &pb.Chunks{}) })
+func (r *relay) take(t *subscriber, first uint64, done func(*pb.Chunks)) {
+	q := &request{first: first, subscriber: t, done: done}
+	q.stopTimer = r.Env.After(longPoll, func() { r.answer(q, &pb.Chunks{}) })
 	r.waiting = append(r.waiting, q)
 	r.serve(q)
 }
@@ -123,9 +123,9 @@ func (r *relay) serveAll() {
 }
 
 func (r *relay) serve(q *request) {
-	chunks := r.batch(q.first, batchBytes(q.taker.demand))
+	chunks := r.batch(q.first, batchBytes(q.subscriber.demand))
 	switch {
-	case r.head.Source == r.Env.Self() && (r.sender == nil || r.sender.endsBefore(q.first)):
+	case r.header.Source == r.Env.Self() && (r.sender == nil || r.sender.endsBefore(q.first)):
 		r.answer(q, &pb.Chunks{Over: true})
 	case len(chunks) > 0:
 		if chunks = r.afford(q, chunks); len(chunks) == 0 {
@@ -143,23 +143,23 @@ func (r *relay) serve(q *request) {
 	}
 }
 
-// route is down the trail if that passes here, and otherwise up. The deepest taker's ascent goes on.
+// route is down the reversePath if that passes here, and otherwise up. The deepest subscriber's ascent goes on.
 func (r *relay) route() (*chordadapter.Member, *pb.Pull) {
-	pull, dim := &pb.Pull{Head: r.head.signed, Demand: int64(r.demand())}, r.dim()
-	for _, t := range r.takers {
+	pull, dim := &pb.Pull{Header: r.header.signed, Demand: int64(r.demand())}, r.dim()
+	for _, t := range r.subscribers {
 		dim = max(dim, t.dim)
 	}
-	if t := r.trails[r.head.ID]; t != nil && t.toward != nil {
-		pull.OnTrail = true
+	if t := r.paths[r.header.ID]; t != nil && t.toward != nil {
+		pull.OnPath = true
 		return t.toward, pull
 	}
-	next, way := r.Pagoda.Up(r.head.ascent(dim))
+	next, way := r.Pagoda.Up(r.header.ascent(dim))
 	pull.FromDim = uint32(way.From)
 	return next, pull
 }
 
 func (r *relay) fetch(first uint64) {
-	if r.head.Source == r.Env.Self() || r.chunks[first] != nil || r.fetching[first] || len(r.takers) == 0 || len(r.fetching) >= maxWaiting {
+	if r.header.Source == r.Env.Self() || r.chunks[first] != nil || r.fetching[first] || len(r.subscribers) == 0 || len(r.fetching) >= maxWaiting {
 		return
 	}
 	r.fetching[first] = true
@@ -195,9 +195,9 @@ func (r *relay) resume(first uint64, after time.Duration) {
 	})
 }
 
-// avoid leaves a trail that has failed. The next advert lays a new one.
+// avoid leaves a reversePath that has failed. The next advert lays a new one.
 func (r *relay) avoid(m *chordadapter.Member) {
-	if t := r.trails[r.head.ID]; t != nil && t.toward != nil && t.toward.ID == m.ID {
+	if t := r.paths[r.header.ID]; t != nil && t.toward != nil && t.toward.ID == m.ID {
 		t.toward = nil
 	}
 }
@@ -205,7 +205,7 @@ func (r *relay) avoid(m *chordadapter.Member) {
 // accept checks chunks at every peer, so that the one which forged them is known.
 func (r *relay) accept(from *chordadapter.Member, first uint64, chunks []*pb.Chunk) {
 	authentic := false
-	r.Env.Work(func() { authentic = r.head.authentic(first, chunks) }, func() {
+	r.Env.Work(func() { authentic = r.header.authentic(first, chunks) }, func() {
 		if !authentic {
 			r.Refused.Count(refusal.Streams, from.ID)
 			r.avoid(from)

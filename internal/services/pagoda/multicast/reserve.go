@@ -18,38 +18,38 @@ import (
 // epsilon is the constant of the paper's admission rules.
 const epsilon = 0.5
 
-// taker is a peer that this one sends a run to, or a receiver at this one.
-type taker struct {
+// subscriber is a peer that this one sends a run to, or a receiver at this one.
+type subscriber struct {
 	id     peer.ID // empty for a receiver, which needs no reservation
 	demand byterate.Rate
 	dim    int // where its requests began
 	// sent is the number after the highest chunk that it has been given.
 	sent uint64
-	pace
+	pacer
 	expires time.Time
 }
 
-func (r *relay) takerOf(id peer.ID) *taker {
-	if i := slices.IndexFunc(r.takers, func(t *taker) bool { return t.id == id }); i >= 0 {
-		return r.takers[i]
+func (r *relay) subscriberOf(id peer.ID) *subscriber {
+	if i := slices.IndexFunc(r.subscribers, func(t *subscriber) bool { return t.id == id }); i >= 0 {
+		return r.subscribers[i]
 	}
 	return nil
 }
 
-// demand is the largest of the takers', since one copy serves them all.
+// demand is the largest of the subscribers', since one copy serves them all.
 func (r *relay) demand() (demand byterate.Rate) {
-	for _, t := range r.takers {
+	for _, t := range r.subscribers {
 		demand = max(demand, t.demand)
 	}
 	return demand
 }
 
 // reserve makes or renews a peer's reservation. Each is a copy that this peer sends.
-func (r *relay) reserve(id peer.ID, demand byterate.Rate) (*taker, error) {
-	t := r.takerOf(id)
+func (r *relay) reserve(id peer.ID, demand byterate.Rate) (*subscriber, error) {
+	t := r.subscriberOf(id)
 	if t == nil {
-		t = &taker{id: id}
-		r.takers = append(r.takers, t)
+		t = &subscriber{id: id}
+		r.subscribers = append(r.subscribers, t)
 		r.Env.After(lease, func() { r.expire(t) })
 	}
 	if others, bandwidth := r.reserved-t.demand, r.Pagoda.Bandwidth(); others+demand > bandwidth {
@@ -61,39 +61,39 @@ func (r *relay) reserve(id peer.ID, demand byterate.Rate) (*taker, error) {
 	return t, nil
 }
 
-func (r *relay) expire(t *taker) {
-	if left := t.expires.Sub(r.Env.Now()); left > 0 && slices.Contains(r.takers, t) {
+func (r *relay) expire(t *subscriber) {
+	if left := t.expires.Sub(r.Env.Now()); left > 0 && slices.Contains(r.subscribers, t) {
 		r.Env.After(left, func() { r.expire(t) })
 		return
 	}
 	r.release(t)
 }
 
-// release takes this peer out of the tree with its last taker.
-func (r *relay) release(t *taker) {
-	i := slices.Index(r.takers, t)
+// release takes this peer out of the tree with its last subscriber.
+func (r *relay) release(t *subscriber) {
+	i := slices.Index(r.subscribers, t)
 	if i < 0 {
 		return
 	}
-	if r.takers = slices.Delete(r.takers, i, i+1); t.id != "" {
+	if r.subscribers = slices.Delete(r.subscribers, i, i+1); t.id != "" {
 		r.reserved -= t.demand
 	}
 	switch {
-	case len(r.takers) > 0:
+	case len(r.subscribers) > 0:
 	case r.sender != nil:
 		r.sender.checkDrained()
 	default:
 		r.turnTo(nil)
-		delete(r.relays, r.head.runID)
+		delete(r.relays, r.header.runID)
 	}
 }
 
-// turnTo gives up the reservation at a former supplier.
-func (r *relay) turnTo(supplier *chordadapter.Member) {
-	if old := r.supplier; old != nil && (supplier == nil || supplier.ID != old.ID) {
-		r.Env.Send(old.ID, old.Addrs, wire.Pull, wire.Encode(&pb.Pull{Head: r.head.signed}))
+// turnTo gives up the reservation at a former upstream.
+func (r *relay) turnTo(upstream *chordadapter.Member) {
+	if old := r.upstream; old != nil && (upstream == nil || upstream.ID != old.ID) {
+		r.Env.Send(old.ID, old.Addrs, wire.Pull, wire.Encode(&pb.Pull{Header: r.header.signed}))
 	}
-	r.supplier = supplier
+	r.upstream = upstream
 }
 
 // share is the most that the admission rules let a peer of some bandwidth receive. The rest
@@ -116,11 +116,11 @@ func refuse(format string, args ...any) error {
 }
 
 // admit applies the paper's two rules to a stream that this peer wants, beside its others.
-func (s *Streams) admit(h *head) (total byterate.Rate, _ error) {
+func (s *Streams) admit(h *header) (total byterate.Rate, _ error) {
 	others := map[runID]byterate.Rate{}
 	for _, r := range s.receivers {
-		if r.relay != nil && !r.Elastic && r.relay.head.Source != s.Env.Self() {
-			others[r.relay.head.runID] = r.relay.head.rate
+		if r.relay != nil && !r.Elastic && r.relay.header.Source != s.Env.Self() {
+			others[r.relay.header.runID] = r.relay.header.rate
 		}
 	}
 	if _, has := others[h.runID]; has || h.Source == s.Env.Self() {

@@ -11,7 +11,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simpagoda"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 )
 
 // Among 16 peers, a peer may receive an eighth of its bandwidth.
@@ -84,7 +84,7 @@ func weakRoot(t *testing.T) (n *network, root, left, right *simpagoda.Peer) {
 	root.Score = 1
 	root.Pagoda.SetBandwidth(3e6)
 	require.NoError(t, n.Settle(time.Minute))
-	require.Equal(t, seat.Root, root.Pagoda.View().Seat)
+	require.Equal(t, vertex.Root, root.Pagoda.View().Vertex)
 	return n, root, left, right
 }
 
@@ -107,13 +107,13 @@ func TestMergedRequestsReserveTheLargestDemand(t *testing.T) {
 	n, root, source, strong := weakRoot(t)
 	_, err := n.open(source, "a", 2e6)
 	require.NoError(t, err)
-	wish := Wish{ID: ID{source.ID, "a"}, Elastic: true}
-	n.read(root, wish)
-	large := n.read(strong, wish)
+	subscription := Subscription{ID: ID{source.ID, "a"}, Elastic: true}
+	n.read(root, subscription)
+	large := n.read(strong, subscription)
 	n.World.Run(lease)
 	require.Equal(t, byterate.Rate(2e6), n.streams[source.ID].Reserved())
 	large.Close()
-	n.World.Run(2 * hold)
+	n.World.Run(2 * longPoll)
 	require.Equal(t, n.streams[root.ID].Share(), n.streams[source.ID].Reserved())
 }
 

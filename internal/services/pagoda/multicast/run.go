@@ -15,53 +15,53 @@ import (
 // How a run is admitted, advertised and at last forgotten.
 
 // Open begins a run, and calls done once receivers can find it. The name must be clean.
-func (s *Streams) Open(offer Offer, timeout time.Duration, done func(*Sender, error)) {
-	h, err := s.checkOffer(offer)
+func (s *Streams) Open(publication Publication, timeout time.Duration, done func(*Sender, error)) {
+	h, err := s.checkPublication(publication)
 	if err != nil {
 		s.Env.After(0, func() { done(nil, err) })
 		return
 	}
 	s.Pagoda.Use()
-	sender := &Sender{Streams: s, Offer: offer, relay: s.relayOf(h), opened: done, openBy: s.Env.Now().Add(timeout), lastChunk: s.Env.Now()}
+	sender := &Sender{Streams: s, Publication: publication, relay: s.relayOf(h), opened: done, openBy: s.Env.Now().Add(timeout), lastChunk: s.Env.Now()}
 	sender.relay.sender, s.senders = sender, append(s.senders, sender)
 	sender.advert = loop.NewAlarm(s.Env, sender.tick)
 	sender.advert.Within(0)
 }
 
-func (s *Streams) checkOffer(offer Offer) (*head, error) {
+func (s *Streams) checkPublication(publication Publication) (*header, error) {
 	var offered byterate.Rate
 	for _, other := range s.senders {
 		if other.ended {
 			continue
 		}
-		if offered += other.Rate; other.Name == offer.Name {
-			return nil, refuse("this peer is already sending %q: wait for its end, or choose another name", offer.Name)
+		if offered += other.Rate; other.Name == publication.Name {
+			return nil, refuse("this peer is already sending %q: wait for its end, or choose another name", publication.Name)
 		}
 	}
 	ended, own := slices.IndexFunc(s.senders, func(other *Sender) bool { return other.ended }), s.Pagoda.Bandwidth()
 	switch {
-	case offer.Rate < byterate.Min:
-		return nil, errkind.Invalid("the rate is %s: use %s to %s", offer.Rate, byterate.Min, MaxRate)
-	case s.Share() < byterate.Min && !offer.Whole:
+	case publication.Rate < byterate.Min:
+		return nil, errkind.Invalid("the rate is %s: use %s to %s", publication.Rate, byterate.Min, MaxRate)
+	case s.Share() < byterate.Min && !publication.Whole:
 		return nil, refuse("this peer can send no stream: %s. Raise its bandwidth", s.explainShare("its", own))
-	case offer.Rate > s.Share() && s.Share() < MaxRate && !offer.Whole:
-		return nil, refuse("no peer could reserve %s from this one: %s. Send more slowly, or raise its bandwidth", offer.Rate, s.explainShare("this peer's", own))
-	case offer.Rate > MaxRate:
-		return nil, refuse("the rate is %s and the limit for one stream is %s: send more slowly", offer.Rate, MaxRate)
-	case offered+offer.Rate > own:
+	case publication.Rate > s.Share() && s.Share() < MaxRate && !publication.Whole:
+		return nil, refuse("no peer could reserve %s from this one: %s. Send more slowly, or raise its bandwidth", publication.Rate, s.explainShare("this peer's", own))
+	case publication.Rate > MaxRate:
+		return nil, refuse("the rate is %s and the limit for one stream is %s: send more slowly", publication.Rate, MaxRate)
+	case offered+publication.Rate > own:
 		return nil, refuse("this peer already sends %s, and the limit is its bandwidth of %s: send more slowly, or raise that", offered, own)
 	case len(s.senders) >= maxSenders && ended < 0:
 		return nil, refuse("this peer is at its limit of %d streams: wait for one to end", maxSenders)
 	case len(s.senders) >= maxSenders:
 		s.senders[ended].Discard()
 	}
-	return s.signHead(&pb.StreamHead{Name: offer.Name, Run: s.stamp(), Rate: int64(offer.Rate)})
+	return s.signHeader(&pb.StreamHeader{Name: publication.Name, Run: s.stamp(), Rate: int64(publication.Rate)})
 }
 
-// tick renews the trail. It also shows that an idle source is alive, by an empty chunk.
+// tick renews the reversePath. It also shows that an idle source is alive, by an empty chunk.
 func (s *Sender) tick() {
 	now := s.Env.Now()
-	if !s.ended || len(s.relay.takers) > 0 {
+	if !s.ended || len(s.relay.subscribers) > 0 {
 		s.keepUntil = now.Add(Linger)
 	}
 	if !now.Before(s.keepUntil) {
@@ -76,16 +76,16 @@ func (s *Sender) tick() {
 	if s.opened == nil && slices.ContainsFunc(later, func(other *Sender) bool { return other.Name == s.Name }) {
 		return
 	}
-	run := &pb.StreamHead{Name: s.Name, Run: s.relay.head.run, Rate: int64(s.Rate), Next: s.next}
+	run := &pb.StreamHeader{Name: s.Name, Run: s.relay.header.run, Rate: int64(s.Rate), Next: s.next}
 	if !s.closed.IsZero() {
 		run.ClosedMs = new(uint32(min(now.Sub(s.closed).Milliseconds(), math.MaxUint32)))
 	}
-	h, err := s.signHead(run)
+	h, err := s.signHeader(run)
 	if err != nil {
 		s.advertised(err)
 		return
 	}
-	s.trailOf(h.ID, true).learn(h, nil)
+	s.pathOf(h.ID, true).learn(h, nil)
 	s.advertise(h, s.dim(), 0, s.advertised)
 }
 
@@ -94,7 +94,7 @@ func (s *Sender) advertised(err error) {
 	case s.relay.sender == nil:
 	case err == nil && opened != nil:
 		s.opened, s.reached = nil, s.Env.Now()
-		s.advert.Within(hold / 2) // for receivers that were started together with the sender
+		s.advert.Within(longPoll / 2) // for receivers that were started together with the sender
 		opened(s, nil)
 	case err != nil && opened != nil && s.openBy.Sub(s.Env.Now()) < 2*s.pause():
 		s.Discard()
@@ -119,8 +119,8 @@ func (s *Sender) Discard() {
 	}
 	s.advert.Stop()
 	s.senders = slices.DeleteFunc(s.senders, func(other *Sender) bool { return other == s })
-	if s.ended, r.sender, r.buffer = true, nil, (buffer{}); len(r.takers) == 0 {
-		delete(s.relays, r.head.runID)
+	if s.ended, r.sender, r.buffer = true, nil, (buffer{}); len(r.subscribers) == 0 {
+		delete(s.relays, r.header.runID)
 	}
 	s.finishDraining()
 }

@@ -23,8 +23,8 @@ const (
 
 var errEnded = errors.New("the stream has ended")
 
-// Offer is a stream to send.
-type Offer struct {
+// Publication is a stream to send.
+type Publication struct {
 	Name string
 	Rate byterate.Rate
 	// Whole is for content that is there all at once. It is all kept, and only its receivers keep to a rate.
@@ -34,13 +34,13 @@ type Offer struct {
 // Sender is the source of one run.
 type Sender struct {
 	*Streams
-	Offer
+	Publication
 	relay *relay
 	// next is the number of the next chunk.
 	next uint64
 	// queue is what is still to be signed. Its first is being signed, or waits for the rate.
 	queue []outgoing
-	pace
+	pacer
 	lastChunk time.Time
 
 	advert *loop.Alarm
@@ -89,7 +89,7 @@ func (s *Sender) End(done func(error)) {
 	}
 	s.ended = true
 	s.enqueue(&pb.Chunk{Ending: pb.Ending_ENDING_WHOLE}, func(err error) {
-		s.Env.After(s.reached.Add(hold).Sub(s.Env.Now()), func() { // by when those that were waiting have come
+		s.Env.After(s.reached.Add(longPoll).Sub(s.Env.Now()), func() { // by when those that were waiting have come
 			s.drained = func() {
 				if !s.Whole {
 					s.close()
@@ -102,8 +102,8 @@ func (s *Sender) End(done func(error)) {
 	})
 }
 
-// Break ends the run so that its receivers know it to be cut short.
-func (s *Sender) Break() {
+// Abort ends the run so that its receivers know it to be cut short.
+func (s *Sender) Abort() {
 	if !s.ended {
 		s.ended, s.queue = true, s.queue[:min(len(s.queue), 1)]
 		s.close()
@@ -122,7 +122,7 @@ func (s *Sender) endsBefore(chunk uint64) bool {
 }
 
 func (s *Sender) checkDrained() {
-	if len(s.relay.takers) == 0 {
+	if len(s.relay.subscribers) == 0 {
 		s.finishDraining()
 	}
 }
@@ -141,7 +141,7 @@ func (s *Sender) enqueue(c *pb.Chunk, done func(error)) {
 }
 
 func (s *Sender) emit() {
-	out, h, number := s.queue[0], s.relay.head, s.next
+	out, h, number := s.queue[0], s.relay.header, s.next
 	var err error
 	s.Env.After(s.free.Sub(s.Env.Now()), func() {
 		s.Env.Work(func() { out.chunk.Signature, err = s.Key.Sign(h.signedBytes(number, out.chunk)) }, func() {

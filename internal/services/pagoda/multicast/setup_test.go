@@ -71,7 +71,7 @@ func (n *network) until(limit time.Duration, condition func() bool) {
 }
 
 func (n *network) open(p *simpagoda.Peer, name string, rate byterate.Rate) (sender *Sender, err error) {
-	n.streams[p.ID].Open(Offer{Name: name, Rate: rate}, time.Minute, func(s *Sender, e error) { sender, err = s, e })
+	n.streams[p.ID].Open(Publication{Name: name, Rate: rate}, time.Minute, func(s *Sender, e error) { sender, err = s, e })
 	n.until(time.Minute, func() bool { return sender != nil || err != nil })
 	return sender, err
 }
@@ -97,14 +97,14 @@ type reader struct {
 	stalled, idling bool
 }
 
-func (n *network) read(p *simpagoda.Peer, wish Wish) *reader {
-	r := &reader{Receiver: n.streams[p.ID].Receive(wish)}
+func (n *network) read(p *simpagoda.Peer, subscription Subscription) *reader {
+	r := &reader{Receiver: n.streams[p.ID].Receive(subscription)}
 	r.resume()
 	return r
 }
 
 func (n *network) receive(p, source *simpagoda.Peer, name string) *reader {
-	return n.read(p, Wish{ID: ID{source.ID, name}})
+	return n.read(p, Subscription{ID: ID{source.ID, name}})
 }
 
 func (r *reader) resume() {

@@ -14,8 +14,8 @@ import (
 
 const maxWaiting = 1 << 14
 
-// supplier streams the served table when asked, one at a time.
-type supplier struct {
+// server streams the served table when asked, one at a time.
+type server struct {
 	*multicast.Streams
 	epochs *epoch.Engine
 
@@ -25,7 +25,7 @@ type supplier struct {
 	waiting []wire.Responder
 }
 
-func (s *supplier) handle(_ peer.ID, request *pb.Supply, respond wire.Responder) {
+func (s *server) handle(_ peer.ID, request *pb.StreamTable, respond wire.Responder) {
 	switch reading := len(s.waiting) > 0; {
 	case request.Table == s.table && s.sender != nil && s.sender.Keep():
 		respond.Send(nil)
@@ -44,7 +44,7 @@ func (s *supplier) handle(_ peer.ID, request *pb.Supply, respond wire.Responder)
 	}
 }
 
-func (s *supplier) send(data []byte, err error) {
+func (s *server) send(data []byte, err error) {
 	if len(data) > maxTableBytes {
 		err = errTooLarge
 	}
@@ -52,7 +52,7 @@ func (s *supplier) send(data []byte, err error) {
 		s.finish(err)
 		return
 	}
-	offer := multicast.Offer{Name: streamName(s.table), Rate: max(min(s.Share(), multicast.MaxRate), byterate.Min), Whole: true}
+	offer := multicast.Publication{Name: streamName(s.table), Rate: max(min(s.Share(), multicast.MaxRate), byterate.Min), Whole: true}
 	s.Open(offer, readTimeout/2, func(sender *multicast.Sender, err error) {
 		if s.sender = sender; err == nil {
 			sender.Write(data, func(error) { sender.End(func(error) {}) }) // what fails here fails the digest
@@ -61,7 +61,7 @@ func (s *supplier) send(data []byte, err error) {
 	})
 }
 
-func (s *supplier) finish(err error) {
+func (s *server) finish(err error) {
 	for _, respond := range s.waiting {
 		respond.Finish(err)
 	}

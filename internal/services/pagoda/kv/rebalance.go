@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/services/pagoda"
-	"github.com/powerring/powerring/internal/services/pagoda/seat"
+	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -20,32 +20,32 @@ const (
 	dataDims = 3
 )
 
-// mover sends items to where they belong, by copy, acknowledge, then delete.
-type mover struct {
-	*Shelf
+// rebalancer sends items to where they belong, by copy, acknowledge, then delete.
+type rebalancer struct {
+	*Store
 	alarm    *loop.Alarm
 	sweeping bool
 	failures int
 }
 
-func (m *mover) wake() {
-	if m.stirred = m.env.Now(); len(m.kept) > 0 {
+func (m *rebalancer) wake() {
+	if m.lastChange = m.env.Now(); len(m.kept) > 0 {
 		m.alarm.Within(m.ring.Patience() / 2) // by when a shuffle may be over
 	}
 }
 
-func (m *mover) belongsHere(at slot) bool {
-	_, _, here := m.pagoda.Toward(seat.Ascent{Point: at.point()})
+func (m *rebalancer) belongsHere(at slot) bool {
+	_, _, here := m.pagoda.Toward(vertex.Ascent{Point: at.point()})
 	return here
 }
 
-func (m *mover) sweep(done func()) {
+func (m *rebalancer) sweep(done func()) {
 	if m.sweeping {
 		m.alarm.Within(m.ring.Patience())
 		m.env.After(m.ring.Patience()/2, done)
 		return
 	}
-	slots := slices.DeleteFunc(slices.Collect(maps.Keys(m.kept)), func(at slot) bool { return m.kept[at].owed == [Copies]bool{} && m.belongsHere(at) })
+	slots := slices.DeleteFunc(slices.Collect(maps.Keys(m.kept)), func(at slot) bool { return m.kept[at].lost == [Copies]bool{} && m.belongsHere(at) })
 	slices.SortFunc(slots, func(a, b slot) int { return cmp.Or(cmp.Compare(a.key, b.key), cmp.Compare(a.copy, b.copy)) })
 	m.sweeping = true
 	loop.Each(slots, movesAtOnce, m.move, func() {
@@ -59,18 +59,18 @@ func (m *mover) sweep(done func()) {
 	})
 }
 
-func (m *mover) move(at slot, next func()) {
+func (m *rebalancer) move(at slot, next func()) {
 	k, stray := m.kept[at], !m.belongsHere(at)
 	sent := loop.Join(Copies, func(error) { next() })
 	for i := range uint32(Copies) {
-		if k == nil || !k.owed[i] && (i != at.copy || !stray) {
+		if k == nil || !k.lost[i] && (i != at.copy || !stray) {
 			m.env.After(0, func() { sent(nil) })
 			continue
 		}
-		m.send(slot{at.key, i}, k.item, true, func(reply *pb.ShelveReply, err error) {
+		m.send(slot{at.key, i}, k.item, true, func(reply *pb.KVReply, err error) {
 			if err == nil && !reply.Full {
-				k.owed[i] = false
-				if i == at.copy && m.kept[at] == k && k.owed == [Copies]bool{} { // and not if the route led back here
+				k.lost[i] = false
+				if i == at.copy && m.kept[at] == k && k.lost == [Copies]bool{} { // and not if the route led back here
 					m.drop(at)
 				}
 			}
@@ -80,7 +80,7 @@ func (m *mover) move(at slot, next func()) {
 }
 
 // HandOver passes on the items of a peer that has left the Pagoda, as far as it can in time.
-func (s *Shelf) HandOver(timeout time.Duration, done func()) {
+func (s *Store) HandOver(timeout time.Duration, done func()) {
 	deadline, over := s.env.Now().Add(timeout), false
 	finish := func() {
 		if !over {
@@ -95,26 +95,26 @@ func (s *Shelf) HandOver(timeout time.Duration, done func()) {
 			finish()
 			return
 		}
-		s.mover.sweep(func() { s.env.After(s.ring.Patience()/8, try) })
+		s.rebalancer.sweep(func() { s.env.After(s.ring.Patience()/8, try) })
 	}
 	s.env.After(0, try)
 }
 
-func (m *mover) announceLoss(lost seat.Seat) {
-	_ = m.ring.Broadcast(lossTopic, wire.Encode(&pb.Vacancy{Seat: lost.Number()})) // it is within the limits
+func (m *rebalancer) announceLoss(lost vertex.Vertex) {
+	_ = m.ring.Broadcast(lossTopic, wire.Encode(&pb.LostVertex{Vertex: lost.Number()})) // it is within the limits
 }
 
-// handleLoss has copies sent again that may have been at a seat, or at a ward which
+// handleLoss has copies sent again that may have been at a vertex, or at a ward which
 // crashed with it and which nobody else is left to report.
-func (m *mover) handleLoss(payload []byte) {
-	vacancy, err := wire.Decode[pb.Vacancy](payload)
-	lost, ok := seat.Of(vacancy.GetSeat())
-	if own, _ := m.pagoda.Seat(); err != nil || !ok || lost.Dim+dataDims < own.Dim {
+func (m *rebalancer) handleLoss(payload []byte) {
+	vacancy, err := wire.Decode[pb.LostVertex](payload)
+	lost, ok := vertex.FromNumber(vacancy.GetVertex())
+	if own, _ := m.pagoda.Vertex(); err != nil || !ok || lost.Dim+dataDims < own.Dim {
 		return
 	}
 	for at, k := range m.kept {
 		for i := range uint32(Copies) {
-			k.owed[i] = k.owed[i] || i != at.copy && slot{at.key, i}.point().At(lost.Dim).Column == lost.Column
+			k.lost[i] = k.lost[i] || i != at.copy && slot{at.key, i}.point().At(lost.Dim).Column == lost.Column
 		}
 	}
 	m.wake()

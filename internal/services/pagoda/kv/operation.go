@@ -17,7 +17,7 @@ var errFull = errkind.Mark(errkind.ErrFull, errors.New("a peer that is to keep t
 
 // access is one put or get, which asks all copies until their answers will do.
 type access struct {
-	*Shelf
+	*Store
 	key      string
 	deadline time.Time
 	done     func([]byte, error) // nil once cancelled
@@ -27,46 +27,46 @@ type access struct {
 }
 
 // Put calls done once all copies have the value. An empty one removes the key.
-func (s *Shelf) Put(key string, value []byte, timeout time.Duration, done func(error)) (cancel func()) {
+func (s *Store) Put(key string, value []byte, timeout time.Duration, done func(error)) (cancel func()) {
 	return s.access(key, &pb.Item{Value: value, Stamp: s.env.Now().UnixNano()}, timeout, func(_ []byte, err error) { done(err) })
 }
 
 // Get gives the newest value that any copy has. The caller must not change it.
-func (s *Shelf) Get(key string, timeout time.Duration, done func([]byte, error)) (cancel func()) {
+func (s *Store) Get(key string, timeout time.Duration, done func([]byte, error)) (cancel func()) {
 	return s.access(key, nil, timeout, done)
 }
 
-func (s *Shelf) access(key string, item *pb.Item, timeout time.Duration, done func([]byte, error)) (cancel func()) {
+func (s *Store) access(key string, item *pb.Item, timeout time.Duration, done func([]byte, error)) (cancel func()) {
 	key, err := service.CleanName("key", key)
 	if err = cmp.Or(err, service.CheckData("value", item.GetValue())); err != nil {
 		return s.env.After(0, func() { done(nil, err) })
 	}
 	s.pagoda.Use()
-	a := &access{Shelf: s, key: key, item: item, deadline: s.env.Now().Add(timeout), done: done}
+	a := &access{Store: s, key: key, item: item, deadline: s.env.Now().Add(timeout), done: done}
 	a.ask()
 	return func() { a.done = nil }
 }
 
 func (a *access) ask() {
-	var replies [Copies]*pb.ShelveReply
+	var replies [Copies]*pb.KVReply
 	answered := loop.Join(Copies, func(err error) {
 		switch {
 		case a.done == nil:
 		case a.item != nil:
-			a.judgePut(replies, err)
+			a.finishPut(replies, err)
 		default:
-			a.judgeGet(replies, err)
+			a.finishGet(replies, err)
 		}
 	})
 	for i := range replies {
-		a.send(slot{a.key, uint32(i)}, a.item, false, func(reply *pb.ShelveReply, err error) {
+		a.send(slot{a.key, uint32(i)}, a.item, false, func(reply *pb.KVReply, err error) {
 			replies[i] = reply
 			answered(err)
 		})
 	}
 }
 
-func newest(replies [Copies]*pb.ShelveReply) (item *pb.Item) {
+func newest(replies [Copies]*pb.KVReply) (item *pb.Item) {
 	for _, reply := range replies {
 		if reply.GetItem().GetStamp() > 0 && compare(reply.Item, item) > 0 {
 			item = &pb.Item{Value: reply.Item.Value, Stamp: reply.Item.Stamp}
@@ -75,7 +75,7 @@ func newest(replies [Copies]*pb.ShelveReply) (item *pb.Item) {
 	return item
 }
 
-func (a *access) judgePut(replies [Copies]*pb.ShelveReply, err error) {
+func (a *access) finishPut(replies [Copies]*pb.KVReply, err error) {
 	sure := a.restamped
 	for _, reply := range replies {
 		if sure = sure || !reply.GetUnsure(); reply.GetFull() {
@@ -96,13 +96,13 @@ func (a *access) judgePut(replies [Copies]*pb.ShelveReply, err error) {
 	}
 }
 
-func (a *access) judgeGet(replies [Copies]*pb.ShelveReply, err error) {
+func (a *access) finishGet(replies [Copies]*pb.KVReply, err error) {
 	item := newest(replies)
 	for i, reply := range replies {
 		if reply.GetUnsure() {
 			err = cmp.Or(err, errNoRoute)
 		} else if reply != nil && item != nil && compare(reply.Item, item) < 0 {
-			a.send(slot{a.key, uint32(i)}, item, false, func(*pb.ShelveReply, error) {})
+			a.send(slot{a.key, uint32(i)}, item, false, func(*pb.KVReply, error) {})
 		}
 	}
 	switch {

@@ -18,11 +18,11 @@ import (
 )
 
 const (
-	headDomain  = "powerring stream 1\x00"
-	chunkDomain = "powerring chunk 1\x00"
-	// maxHeadBytes has room for the longest name and the largest RSA key.
-	maxHeadBytes  = 4 << 10
-	maxChunkBytes = 64 << 10
+	headerDomain = "powerring stream 1\x00"
+	chunkDomain  = "powerring chunk 1\x00"
+	// maxHeaderBytes has room for the longest name and the largest RSA key.
+	maxHeaderBytes = 4 << 10
+	maxChunkBytes  = 64 << 10
 	// chunkOverhead is charged beside a chunk's data and signature, in buffers and against rates.
 	chunkOverhead = 64
 	// maxAge bounds for how long an old run can be passed off as a new one, and how far clocks may differ.
@@ -40,10 +40,10 @@ type runID struct {
 	run int64
 }
 
-// head describes a run. Its signature holds.
-type head struct {
+// header describes a run. Its signature holds.
+type header struct {
 	runID
-	signed          *pb.SignedHead
+	signed          *pb.SignedHeader
 	key             crypto.PubKey
 	network         trust.NetworkID
 	stamp           int64
@@ -55,8 +55,8 @@ type head struct {
 	heard time.Time
 }
 
-// closedBefore errs toward no, by the time that the head took to travel.
-func (h *head) closedBefore(t time.Time) bool {
+// closedBefore errs toward no, by the time that the header took to travel.
+func (h *header) closedBefore(t time.Time) bool {
 	return h.closedFor != nil && h.heard.Add(-time.Duration(*h.closedFor)*time.Millisecond).Before(t)
 }
 
@@ -65,30 +65,30 @@ func (s *Streams) stamp() int64 {
 	return s.lastStamp
 }
 
-// signHead adds what this peer has to say of any run.
-func (s *Streams) signHead(run *pb.StreamHead) (*head, error) {
+// signHeader adds what this peer has to say of any run.
+func (s *Streams) signHeader(run *pb.StreamHeader) (*header, error) {
 	run.Stamp, run.Bandwidth = s.stamp(), int64(s.Pagoda.Bandwidth())
 	body := wire.Encode(run)
 	key, keyErr := crypto.MarshalPublicKey(s.Key.GetPublic())
-	signature, err := s.Key.Sign(slices.Concat([]byte(headDomain), s.Network[:], body))
+	signature, err := s.Key.Sign(slices.Concat([]byte(headerDomain), s.Network[:], body))
 	if err = errors.Join(keyErr, err); err != nil {
 		return nil, err
 	}
-	return s.readHead(&pb.SignedHead{Head: body, Key: key, Signature: signature})
+	return s.readHeader(&pb.SignedHeader{Header: body, Key: key, Signature: signature})
 }
 
-// readHead does not check the signature.
-func (s *Streams) readHead(signed *pb.SignedHead) (*head, error) {
-	if proto.Size(signed) > maxHeadBytes {
+// readHeader does not check the signature.
+func (s *Streams) readHeader(signed *pb.SignedHeader) (*header, error) {
+	if proto.Size(signed) > maxHeaderBytes {
 		return nil, errForged
 	}
 	key, keyErr := crypto.UnmarshalPublicKey(signed.GetKey())
-	body, err := wire.Decode[pb.StreamHead](signed.GetHead())
+	body, err := wire.Decode[pb.StreamHeader](signed.GetHeader())
 	if keyErr != nil || err != nil {
 		return nil, errForged
 	}
 	source, err := peer.IDFromPublicKey(key)
-	h := &head{
+	h := &header{
 		runID: runID{ID{source, body.Name}, body.Run}, signed: signed, key: key, network: s.Network, stamp: body.Stamp,
 		rate: byterate.Rate(body.Rate), bandwidth: byterate.Rate(body.Bandwidth), next: body.Next, closedFor: body.ClosedMs, heard: s.Env.Now(),
 	}
@@ -98,18 +98,18 @@ func (s *Streams) readHead(signed *pb.SignedHead) (*head, error) {
 	return h, nil
 }
 
-func (s *Streams) verifyHead(signed *pb.SignedHead) (*head, error) {
-	h, err := s.readHead(signed)
+func (s *Streams) verifyHeader(signed *pb.SignedHeader) (*header, error) {
+	h, err := s.readHeader(signed)
 	if err != nil {
 		return nil, err
 	}
-	if ok, err := h.key.Verify(slices.Concat([]byte(headDomain), s.Network[:], signed.Head), signed.Signature); err != nil || !ok {
+	if ok, err := h.key.Verify(slices.Concat([]byte(headerDomain), s.Network[:], signed.Header), signed.Signature); err != nil || !ok {
 		return nil, errForged
 	}
 	return h, nil
 }
 
-func (s *Streams) checkAge(h *head) error {
+func (s *Streams) checkAge(h *header) error {
 	if s.Env.Now().Sub(time.Unix(0, h.stamp)).Abs() > maxAge {
 		return errStale
 	}
@@ -117,7 +117,7 @@ func (s *Streams) checkAge(h *head) error {
 }
 
 // signedBytes ties a chunk to its place, so that it fits no other.
-func (h *head) signedBytes(number uint64, c *pb.Chunk) []byte {
+func (h *header) signedBytes(number uint64, c *pb.Chunk) []byte {
 	hash := sha256.Sum256(c.Data)
 	signed := slices.Concat([]byte(chunkDomain), h.network[:], hash[:])
 	for _, word := range []uint64{uint64(h.run), number, uint64(c.Ending)} {
@@ -127,7 +127,7 @@ func (h *head) signedBytes(number uint64, c *pb.Chunk) []byte {
 }
 
 // authentic runs off the loop.
-func (h *head) authentic(first uint64, chunks []*pb.Chunk) bool {
+func (h *header) authentic(first uint64, chunks []*pb.Chunk) bool {
 	for i, c := range chunks {
 		if ok, err := h.key.Verify(h.signedBytes(first+uint64(i), c), c.Signature); err != nil || !ok || len(c.Data) > maxChunkBytes {
 			return false
