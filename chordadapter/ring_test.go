@@ -20,6 +20,7 @@ import (
 func grow(t *testing.T, seed uint64, peers int) *simring.Net {
 	t.Helper()
 	net := simring.New(seed)
+	net.World.Log = t.Log
 	net.World.Delay = 10 * time.Millisecond
 	for range peers {
 		net.Add()
@@ -259,6 +260,7 @@ func TestOnePeersSeedMergesTwoLargeRings(t *testing.T) {
 
 func mergeThroughOneSeed(t *testing.T, world *sim.World) {
 	t.Helper()
+	world.Log = t.Log
 	var rings []*chordadapter.Ring
 	start := func(seeds ...*chordadapter.Ring) {
 		_, id := world.NewKey()

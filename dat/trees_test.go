@@ -41,6 +41,7 @@ type forest struct {
 func newForest(t *testing.T, seed uint64, peers int) *forest {
 	t.Helper()
 	f := &forest{simring.New(seed), map[peer.ID]*dat.Trees{}, map[peer.ID]*sum{}}
+	f.World.Log = t.Log
 	f.OnBoot = func(p *simring.Peer) {
 		f.trees[p.ID], f.values[p.ID] = dat.New(p.Host, p.Ring), &sum{f.World.Random().Uint64()}
 		f.trees[p.ID].Register("sum", f.values[p.ID])

@@ -40,6 +40,7 @@ type scoredRing struct {
 func newScoredRing(t *testing.T) *scoredRing {
 	t.Helper()
 	r := &scoredRing{Net: simring.New(1), rankers: map[peer.ID]*ranking.Ranker{}}
+	r.World.Log = t.Log
 	for i := range 500 {
 		r.ranked = append(r.ranked, ranking.Candidate{Subject: fmt.Sprint(i), Score: r.World.Random().Int64N(50) - 45, Detail: []byte{byte(i)}})
 	}

@@ -32,6 +32,7 @@ func newApplication(t *testing.T, peers int) *application {
 	t.Helper()
 	net, err := simnet.Found(1, charter.DefaultSettings())
 	require.NoError(t, err)
+	net.FailFast(t.Log)
 	require.NoError(t, net.Grow(peers-1))
 	net.World.Run(10 * time.Second)
 	a := &application{Net: net, t: t, ring: net.ByPosition()}

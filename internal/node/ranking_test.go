@@ -24,6 +24,7 @@ func newNet(t *testing.T, seed uint64, peers int) *simnet.Net {
 	t.Helper()
 	net, err := simnet.Found(seed, charter.DefaultSettings())
 	require.NoError(t, err)
+	net.FailFast(t.Log)
 	require.NoError(t, net.Grow(peers-1))
 	return net
 }

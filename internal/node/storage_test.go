@@ -163,6 +163,7 @@ func TestLeavingHandsOverEvenTheOnlyCopy(t *testing.T) {
 	settings.Replicas = 1
 	net, err := simnet.Found(7, settings)
 	require.NoError(t, err)
+	net.FailFast(t.Log)
 	require.NoError(t, net.Grow(5))
 	ratings := sample.Generate(7, 100, 200).Ratings
 	require.NoError(t, net.Peers[0].Submit(ratings...))

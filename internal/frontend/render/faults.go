@@ -3,6 +3,7 @@ package render
 import (
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/powerring/powerring/internal/lab/chaos"
 )
@@ -23,7 +24,10 @@ func Faults(w io.Writer, reports []chaos.Report) error {
 		}
 		rows = append(rows, append(row, r.Trace))
 		for _, v := range r.Violations {
-			details += fmt.Sprintf("seed %d, %s: %s\n", r.Seed, v.Checker, Text(v.Detail))
+			details += fmt.Sprintf("seed %d, %s: ", r.Seed, v.Checker)
+			for line := range strings.SplitSeq(v.Detail, "\n") {
+				details += Text(line) + "\n"
+			}
 		}
 	}
 	if len(reports) > 1 {

@@ -156,7 +156,11 @@ func TestEachCheckerCatchesAPlantedFault(t *testing.T) {
 	for _, c := range checkers {
 		t.Run(c.name, func(t *testing.T) {
 			violations := play(t, plants[c.name])
-			require.True(t, slices.ContainsFunc(violations, func(v Violation) bool { return v.Checker == c.name }), "%v", violations)
+			first := slices.IndexFunc(violations, func(v Violation) bool { return v.Checker == c.name })
+			require.NotEqual(t, -1, first, "%v", violations)
+			if c.name == "deadlines" || c.name == "convergence" {
+				require.Regexp(t, `\npeer \d: up; at `, violations[first].Detail, "a timeout should describe the peers")
+			}
 		})
 	}
 }

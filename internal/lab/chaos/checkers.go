@@ -48,7 +48,9 @@ func check(h *history) []Violation {
 // No call outlives its deadline.
 func checkDeadlines(h *history, fail complain) {
 	for _, c := range h.calls {
-		if !c.disturbed && (c.finished == 0 || c.finished-c.began > callTimeout) {
+		if c.overdue != nil {
+			fail("%v", c.overdue)
+		} else if !c.disturbed && (c.finished == 0 || c.finished-c.began > callTimeout) {
 			fail("%s outlived its deadline", c)
 		}
 		if c.answered > 1 {

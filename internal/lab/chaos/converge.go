@@ -2,12 +2,14 @@ package chaos
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/storage/store"
@@ -18,23 +20,34 @@ import (
 // ring with one complete ranking and every record at its managers.
 const convergenceTime = 2 * time.Minute
 
-func (r *run) converge(when string) {
+// converge reports whether the network came to rest and answered.
+func (r *run) converge(when string) bool {
 	e := &end{when: when}
 	r.history.ends = append(r.history.ends, e)
+	if e.stuck = r.settle(); e.stuck == nil {
+		r.narrate("converged %s", when)
+		r.inspect(e)
+	}
+	return e.stuck == nil
+}
+
+func (r *run) settle() error {
 	// It must also stay so for a while: an epoch may be about to follow.
 	var since time.Duration
-	settled := r.net.World.Await(convergenceTime, func() bool {
-		now := r.net.World.Elapsed()
-		if e.stuck = r.unsettled(); e.stuck != nil || since == 0 {
+	return r.net.World.Settle(convergenceTime, func() error {
+		now, err := r.net.World.Elapsed(), r.unsettled()
+		if err != nil || since == 0 {
 			since = now
 		}
-		return now-since > 10*time.Second
+		if now-since > 10*time.Second {
+			return nil
+		}
+		return cmp.Or(err, errors.New("it did not stay settled"))
 	})
-	if !settled {
-		e.stuck = errors.Join(e.stuck, errors.New("it did not stay settled"))
-		return
-	}
-	r.narrate("converged %s", when)
+}
+
+// inspect asks the settled network for all that the checkers need.
+func (r *run) inspect(e *end) {
 	if e.stuck = r.net.Live()[0].Wait(); e.stuck != nil {
 		return
 	}
@@ -63,7 +76,8 @@ func (r *run) unsettled() error {
 	first := live[0].Node.Epochs.Served()
 	for _, p := range live {
 		if served := p.Node.Epochs.Served(); !served.Complete || served.Digest != first.Digest || served.Epoch != first.Epoch {
-			return fmt.Errorf("peer %d serves epoch %d (complete: %v), and another epoch %d", slices.Index(r.net.Peers, p), served.Epoch, served.Complete, first.Epoch)
+			err := fmt.Errorf("%s serves epoch %d (complete: %v), and another epoch %d", r.net.World.Name(p.ID), served.Epoch, served.Complete, first.Epoch)
+			return sim.PeerError{Peer: p.ID, Err: err}
 		}
 	}
 	return nil

@@ -30,6 +30,8 @@ type call struct {
 	answered        int
 	// disturbed is set if its own peer stopped or froze before the deadline.
 	disturbed bool
+	// overdue has what the peers were waiting for at the deadline, for a run's first late call.
+	overdue error
 }
 
 func (c *call) String() string {

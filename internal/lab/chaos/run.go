@@ -80,6 +80,7 @@ func Run(config Config) (Report, error) {
 	}
 	r.history.calm = r.random.IntN(3) == 0
 	net.World.Delay = pick(r.random, time.Millisecond, 10*time.Millisecond, 30*time.Millisecond)
+	net.World.StallLimit = convergenceTime
 	net.MaxSkew = maxSkew
 	if err := net.Grow(r.Peers - 1); err != nil {
 		return Report{}, err
@@ -102,11 +103,12 @@ func (r *run) play() {
 	r.workload.stopped = true
 	r.nemesis.heal()
 	r.net.World.Run(3 * callTimeout) // a wait can lead to two more calls
-	r.converge("after healing")
+	converged := r.converge("after healing")
 	// Twice, so that the second loss finds only rebuilt replicas beside it.
+	// A network that is stuck would only give the same report again.
 	for range 2 {
-		if r.nemesis.destroyNeighbours() {
-			r.converge("after losing two neighbours")
+		if converged && r.nemesis.destroyNeighbours() {
+			converged = r.converge("after losing two neighbours")
 		}
 	}
 }

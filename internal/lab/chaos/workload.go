@@ -84,8 +84,21 @@ func (w *workload) begin(name string, p *simnet.Peer) (c *call, finish func()) {
 	world, host, pauses := w.net.World, p.Host, p.Host.Pauses()
 	c = &call{name: name, peer: slices.Index(w.net.Peers, p), began: world.Elapsed()}
 	w.history.calls = append(w.history.calls, c)
-	world.After(callTimeout, func() { c.disturbed = host.Down() || host.Pauses() != pauses })
+	world.After(callTimeout, func() {
+		c.disturbed = host.Down() || host.Pauses() != pauses
+		if c.finished == 0 && !c.disturbed {
+			// The call's own timer may be due at this same instant.
+			world.After(time.Nanosecond, func() { w.explainIfOverdue(c, p) })
+		}
+	})
 	return c, func() { c.finished, c.answered = world.Elapsed(), c.answered+1 }
+}
+
+// explainIfOverdue keeps the world's report for the first call that has outlived its deadline.
+func (w *workload) explainIfOverdue(c *call, p *simnet.Peer) {
+	if c.finished == 0 && !slices.ContainsFunc(w.history.calls, func(other *call) bool { return other.overdue != nil }) {
+		c.overdue = w.net.World.Explain(sim.PeerError{Peer: p.ID, Err: fmt.Errorf("%s outlived its deadline", c)})
+	}
 }
 
 // name is an account or, now and then, a peer.

@@ -17,6 +17,7 @@ import (
 func playPagoda(t testing.TB, meddle func(*market)) {
 	net, err := simnet.Found(1, charter.Settings{Params: trust.Params{Alpha: 0.9}, Trees: 1, Replicas: 2, Quota: 1 << 20})
 	require.NoError(t, err)
+	net.FailFast(t.Log)
 	m := &market{Net: net, t: t, founder: net.Peers[0]}
 	net.Wrap = m.gang.Wrap
 	require.NoError(t, net.Grow(4))

@@ -38,6 +38,7 @@ func newMarket(t testing.TB, peers int, changes ...func(*charter.Settings)) *mar
 	}
 	net, err := simnet.Found(1, settings)
 	require.NoError(t, err)
+	net.FailFast(t.Log)
 	m := &market{Net: net, t: t, founder: net.Peers[0]}
 	net.Wrap = m.gang.Wrap
 	require.NoError(t, net.Grow(peers-1))

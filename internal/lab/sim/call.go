@@ -12,6 +12,9 @@ import (
 // call is a request on its way there and back.
 type call struct {
 	caller, callee *Host
+	to             peer.ID
+	began          time.Duration
+	index          int // among the caller's pending calls
 	method         uint8
 	body           []byte
 	deadline       *event              // cancelled once done has been called
@@ -21,7 +24,9 @@ type call struct {
 // Call implements loop.Env.
 func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
 	w := h.world
-	c := &call{caller: h, callee: w.hosts[to], method: method, body: body, done: done}
+	c := &call{caller: h, callee: w.hosts[to], to: to, began: w.now, method: method, body: body, done: done}
+	h.calls.count(method, w.now)
+	h.calls.begin(c)
 	c.deadline = w.schedule(h, timeout, func() { c.finish(nil, loop.ErrTimeout) })
 	switch {
 	case len(body) > loop.MaxBody:
@@ -36,6 +41,7 @@ func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeo
 // Send implements loop.Env.
 func (h *Host) Send(to peer.ID, addrs []string, method uint8, body []byte) {
 	c := &call{caller: h, callee: h.world.hosts[to], method: method, body: body}
+	h.calls.count(method, h.world.now)
 	if len(body) <= loop.MaxBody && (c.callee == nil || !c.callee.refusing && h.canReach(c.callee, addrs)) {
 		h.world.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, c.arrive)
 	}
@@ -69,6 +75,7 @@ func (c *call) reply(body []byte) {
 func (c *call) finish(reply []byte, err error) {
 	if c.deadline.f != nil {
 		c.deadline.cancel()
+		c.caller.calls.end(c, reply, err, c.caller.world.now)
 		c.done(reply, err)
 	}
 }

@@ -17,9 +17,12 @@ const workTime = 500 * time.Microsecond
 type Host struct {
 	// Skew is how far this host's clock is ahead.
 	Skew time.Duration
+	// Status, if set, describes the peer in reports. It must change nothing.
+	Status func() Status
 
 	world    *World
 	id       peer.ID
+	number   int
 	addrs    []string
 	random   *rand.Rand
 	handlers map[uint8]func(peer.ID, []byte, func([]byte))
@@ -29,6 +32,7 @@ type Host struct {
 	paused   bool
 	pauses   int
 	backlog  []*event
+	calls    callLog
 }
 
 var _ loop.Env = (*Host)(nil)
@@ -52,12 +56,25 @@ func (w *World) Boot(id peer.ID, addr string) *Host {
 		world: w, id: id, addrs: []string{addr}, random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
 		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, callers: map[*Host]struct{}{},
 	}
+	h.number = len(w.hosts)
+	if earlier := w.hosts[id]; earlier != nil {
+		h.number = earlier.number
+	}
+	h.calls.previous.began = w.now
+	h.calls.current.began = w.now
 	w.hosts[id] = h
 	return h
 }
 
 // Crash stops the host silently, as a power cut does.
-func (h *Host) Crash() { h.down, h.handlers, h.callers, h.backlog = true, nil, nil, nil }
+func (h *Host) Crash() {
+	h.down = true
+	h.handlers = nil
+	h.callers = nil
+	h.backlog = nil
+	h.Status = nil
+	h.calls.pending = nil
+}
 
 // Kill stops the host as a signal does: its machine then refuses connections.
 func (h *Host) Kill() {

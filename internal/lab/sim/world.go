@@ -25,6 +25,11 @@ type World struct {
 	Blocked func(from, to peer.ID) bool
 	// Observe, if set, sees every message as it is sent to another peer.
 	Observe func(Message)
+	// Log, if set, gets a report whenever RunUntil or Await times out. Tests set it to t.Log.
+	Log func(...any)
+	// StallLimit, if set, ends Expect and Settle early when no peer has reached a new
+	// [Status.State] for so long. It is for scenarios that know how slow their steps can be.
+	StallLimit time.Duration
 
 	now    time.Duration
 	events eventQueue
@@ -58,38 +63,6 @@ func (w *World) Trace() uint64 { return w.trace }
 
 // After schedules a step of the scenario itself.
 func (w *World) After(d time.Duration, f func()) { w.schedule(nil, d, f) }
-
-// Run advances the clock by d.
-func (w *World) Run(d time.Duration) {
-	w.RunUntil(d, func() bool { return false })
-}
-
-// RunUntil checks the condition after every event, for at most the given
-// virtual time, and reports whether it came to hold.
-func (w *World) RunUntil(limit time.Duration, condition func() bool) bool {
-	end := w.now + limit
-	for !condition() {
-		e := w.events.pop(end)
-		if e == nil {
-			w.now = end
-			return false
-		}
-		w.now = e.at
-		e.run()
-	}
-	return true
-}
-
-// Await is RunUntil for a condition that is too costly to check after every
-// event: it checks every tenth of a virtual second.
-func (w *World) Await(limit time.Duration, condition func() bool) bool {
-	for end := w.now + limit; !condition(); w.Run(100 * time.Millisecond) {
-		if w.now >= end {
-			return false
-		}
-	}
-	return true
-}
 
 func (w *World) schedule(host *Host, d time.Duration, f func()) *event {
 	w.serial++

@@ -1,9 +1,12 @@
 package simnet
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"time"
 
+	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
@@ -12,16 +15,35 @@ import (
 // Timeout is what every blocking call gives the peer, in virtual time.
 const Timeout = 10 * time.Minute
 
+// testStallLimit is ample for the small rings and fast links of tests.
+const testStallLimit = 30 * time.Second
+
+// FailFast is for tests. Waits then end soon after the peers have stalled, and each
+// timeout leaves a report in the log. A stuck epoch polls many times a second, so to
+// wait out Timeout would cost seconds of CPU in every test.
+func (n *Net) FailFast(log func(...any)) {
+	n.World.Log = log
+	n.World.StallLimit = testStallLimit
+}
+
+// call adds the world's report to the error of a call that has timed out.
 func call[T any](p *Peer, start func(done func(T, error))) (value T, err error) {
 	if !p.Up() {
 		return value, errors.New("the peer is not up")
 	}
+	world, host := p.net.World, p.Host
 	answered := false
 	start(func(v T, e error) { value, err, answered = v, e, true })
-	if !p.net.World.RunUntil(Timeout+time.Millisecond, func() bool { return answered }) {
-		return value, errors.New("the call outlived its deadline")
+	timeout := world.Expect(Timeout+time.Millisecond, func() bool { return answered || host.Down() })
+	switch {
+	case timeout != nil:
+		err = fmt.Errorf("%s has not answered: %w", world.Name(p.ID), timeout)
+	case !answered:
+		return value, errors.New("the peer stopped during the call")
+	case !errors.Is(err, context.DeadlineExceeded):
+		return value, err
 	}
-	return value, err
+	return value, world.Explain(sim.PeerError{Peer: p.ID, Err: err})
 }
 
 func callForError(p *Peer, start func(done func(error))) error {

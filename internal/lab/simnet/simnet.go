@@ -61,7 +61,9 @@ type Peer struct {
 func Found(seed uint64, settings charter.Settings) (*Net, error) {
 	n := &Net{World: sim.NewWorld(seed), settings: settings}
 	founder := n.Join(nil)
-	n.World.RunUntil(time.Minute, func() bool { return founder.Node != nil || founder.Err != nil })
+	if err := n.World.Expect(time.Minute, func() bool { return founder.Node != nil || founder.Err != nil }); err != nil {
+		return n, n.World.Explain(fmt.Errorf("the founder has not started: %w", err))
+	}
 	return n, founder.Err
 }
 
@@ -102,6 +104,7 @@ func (p *Peer) Restart() {
 	binary.BigEndian.PutUint64(seed[:], n.World.Random().Uint64())
 	p.Host, p.Node = n.World.Boot(p.ID, p.addr), nil
 	p.Host.Skew = time.Duration(n.World.Random().Int64N(int64(2*n.MaxSkew+1))) - n.MaxSkew
+	p.Host.Status = p.status
 	var membership node.Membership
 	if membership, p.Err = node.Enrol(p.Disk, p.Key, p.invite, n.settings, rand.NewChaCha8(seed)); p.Err != nil {
 		return
@@ -147,9 +150,9 @@ func (n *Net) CheckRing() error {
 		switch {
 		case p.Host.Down(), p.Node != nil && p.Node.Banned() != nil:
 		case p.Err != nil:
-			return p.Err
+			return sim.PeerError{Peer: p.ID, Err: p.Err}
 		case p.Node == nil:
-			return fmt.Errorf("%s is still joining", p.ID)
+			return sim.PeerError{Peer: p.ID, Err: fmt.Errorf("%s is still joining", n.World.Name(p.ID))}
 		default:
 			rings = append(rings, p.Node.Ring)
 		}
@@ -159,8 +162,8 @@ func (n *Net) CheckRing() error {
 
 // Settle runs until CheckRing passes, for at most the given virtual time.
 func (n *Net) Settle(limit time.Duration) error {
-	if n.World.Await(limit, func() bool { return n.CheckRing() == nil }) {
-		return nil
+	if err := n.World.Settle(limit, n.CheckRing); err != nil {
+		return fmt.Errorf("the ring is not whole: %w", err)
 	}
-	return fmt.Errorf("the ring is not whole after %s: %w", limit, n.CheckRing())
+	return nil
 }

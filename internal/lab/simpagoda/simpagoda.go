@@ -90,10 +90,10 @@ func (n *Net) Any() *Peer {
 
 // Settle runs until Check passes, for at most the given virtual time.
 func (n *Net) Settle(limit time.Duration) error {
-	if n.World.Await(limit, func() bool { return n.Check() == nil }) {
-		return nil
+	if err := n.World.Settle(limit, n.Check); err != nil {
+		return fmt.Errorf("the Pagoda is not at rest: %w", err)
 	}
-	return fmt.Errorf("the Pagoda is not at rest after %s: %w", limit, n.Check())
+	return nil
 }
 
 // Form uses the Pagoda at one peer, and waits for all.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/lab/sim"
 )
 
 func sortByPosition[T any](items []T, ring func(T) *chordadapter.Ring) {
@@ -28,7 +29,7 @@ func Check(rings []*chordadapter.Ring) error {
 	sortByPosition(rings, itself)
 	for _, r := range rings {
 		if !r.Joined() {
-			return fmt.Errorf("%s has not joined", r.Self().ID)
+			return sim.PeerError{Peer: r.Self().ID, Err: fmt.Errorf("%s has not joined", r.Self().ID)}
 		}
 	}
 	for i, r := range rings {
@@ -40,7 +41,7 @@ func Check(rings []*chordadapter.Ring) error {
 			err = checkFingers(r, rings)
 		}
 		if err != nil {
-			return fmt.Errorf("peer %d of %d at %s: %w", i, len(rings), r.Self().Position, err)
+			return sim.PeerError{Peer: r.Self().ID, Err: fmt.Errorf("the peer at %s, in a ring of %d: %w", r.Self().Position, len(rings), err)}
 		}
 	}
 	return nil

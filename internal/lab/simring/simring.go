@@ -82,6 +82,7 @@ func (n *Net) boot(p *Peer, seeds []chordadapter.Contact) {
 		return
 	}
 	p.Ring = ring
+	p.Host.Status = func() sim.Status { return Status(n.World, ring) }
 	if n.OnBoot != nil {
 		n.OnBoot(p)
 	}
@@ -120,12 +121,7 @@ func (n *Net) Check() error {
 }
 
 // Settle runs until Check passes, for at most the given virtual time.
-func (n *Net) Settle(limit time.Duration) error {
-	if n.World.Await(limit, func() bool { return n.Check() == nil }) {
-		return nil
-	}
-	return fmt.Errorf("after %s: %w", limit, n.Check())
-}
+func (n *Net) Settle(limit time.Duration) error { return n.World.Settle(limit, n.Check) }
 
 // Owner returns the index of a key's successor among peers that Live listed.
 func Owner(live []*Peer, key chordadapter.Key) int {

@@ -24,6 +24,7 @@ var seeds = flag.Uint64("seeds", 6, "how many seeds each random test takes")
 func formed(t *testing.T, seed uint64, peers int) *simpagoda.Net {
 	t.Helper()
 	n := simpagoda.New(seed)
+	n.World.Log = t.Log
 	require.NoError(t, n.Grow(peers))
 	require.NoError(t, n.Form())
 	return n

@@ -30,6 +30,7 @@ type network struct {
 
 func newNetwork(t *testing.T, seed uint64, peers int) *network {
 	n := &network{Net: simpagoda.New(seed), t: t, stores: map[peer.ID]*Store{}}
+	n.World.Log = t.Log
 	n.OnBoot = func(p *simpagoda.Peer) { n.stores[p.ID] = New(p.Host, p.Ring, p.Pagoda) }
 	require.NoError(t, n.Grow(peers))
 	return n

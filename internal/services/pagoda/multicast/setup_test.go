@@ -42,6 +42,7 @@ func (e tampering) Handle(method uint8, handler func(peer.ID, []byte, func([]byt
 // newNetwork has bandwidths from 1 MB/s to 1 GB/s, and has not used its Pagoda.
 func newNetwork(t *testing.T, seed uint64, peers int) *network {
 	n := &network{Net: simpagoda.New(seed), t: t, streams: map[peer.ID]*Streams{}}
+	n.World.Log = t.Log
 	n.OnBoot = func(p *simpagoda.Peer) {
 		n.streams[p.ID] = New(Parts{Env: tampering{p.Host, n}, Ring: p.Ring, Pagoda: p.Pagoda, Key: p.Key, Refused: &refusal.Tally{}})
 	}

@@ -68,7 +68,7 @@ func (n *network) set(p *simring.Peer, value float64) {
 func (n *network) find(asker *simring.Peer, lo, hi float64, k int) (result Result) {
 	answers := 0
 	n.tries[asker.ID].Find(Query{Spec: n.spec, Min: lo, Max: hi, K: k}, 30*time.Second, func(r Result) { result, answers = r, answers+1 })
-	require.True(n.t, n.World.RunUntil(31*time.Second, func() bool { return answers == 1 }))
+	require.NoError(n.t, n.World.Explain(n.World.Expect(31*time.Second, func() bool { return answers == 1 })))
 	seen := map[peer.ID]bool{}
 	for _, m := range result.Matches {
 		value, publishes := n.values[m.ID]
