@@ -11,14 +11,14 @@ import (
 
 // graph holds the counting ratings as weighted edges, grouped by subject. Its nodes
 // are in order of falling praise count, which keeps the most read values together in
-// the cache, and makes the length of each row as long as the last.
+// the cache, and makes the lengths of consecutive rows predictable for the CPU.
 type graph struct {
 	names         []string
 	praise, blame edges
 	ratings       int
 }
 
-// edges to node i are those from starts[i] up to starts[i+1].
+// edges is a compressed sparse matrix. The edges to node i are those from starts[i] up to starts[i+1].
 type edges struct {
 	starts  []uint32
 	raters  []uint32
@@ -42,7 +42,7 @@ type row struct {
 	weights  []uint64
 }
 
-// load returns how many ratings are not zero.
+// load fills the row from a rater's ratings, and returns how many of those are not zero.
 func (r *row) load(entries []ratingset.Entry) (ratings int) {
 	r.subjects, r.sums = r.subjects[:0], r.sums[:0]
 	for _, e := range entries {
@@ -57,13 +57,14 @@ func (r *row) load(entries []ratingset.Entry) (ratings int) {
 	return ratings
 }
 
-// tally is what some raters' rows say of one name.
+// tally counts the edges to one name, from one half of the raters.
 type tally struct {
-	// edges counts those of praise and blame, and later points at the next free place for one.
+	// edges counts the edges of praise and of blame. After layOut it has the next free index for each kind.
 	edges   [2]uint32
 	subject bool
 }
 
+// kindOf is 0 for praise and 1 for blame.
 func kindOf(sum float64) int {
 	if sum < 0 {
 		return 1
@@ -71,7 +72,7 @@ func kindOf(sum float64) int {
 	return 0
 }
 
-// half is the raters that one core turns into edges.
+// half is the state of one of the two cores that turn raters' rows into edges.
 type half struct {
 	tallies []tally
 	ratings int
@@ -116,7 +117,7 @@ func newGraph(set *ratingset.Set, anchors []string, alpha float64) *graph {
 	return g
 }
 
-// layOut numbers the subjects, and gives each half its places among their edges.
+// layOut numbers the subjects, and gives each half its own indexes among each subject's edges.
 func (g *graph) layOut(names, anchors []string, halves *[2]half) (nodeOf []uint32) {
 	var unrated []string
 	for _, anchor := range anchors {

@@ -10,7 +10,7 @@ import (
 	"github.com/powerring/powerring/internal/solver/ratingset"
 )
 
-// resultsAtOnce is how many a core takes at a time.
+// resultsAtOnce is how many results a core takes at a time.
 const resultsAtOnce = 1 << 13
 
 // anchor is trust.Anchor, which this package cannot import.
@@ -41,7 +41,7 @@ type Entry struct {
 	Addrs        []string
 }
 
-// Solve elects the power nodes, and walks from them. The parameters must be clean.
+// Solve elects the power nodes, and walks from them. The caller must have validated the parameters.
 func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors []A) *Solution {
 	names, weights := make([]string, len(anchors)), make([]float64, len(anchors))
 	for i, a := range anchors {

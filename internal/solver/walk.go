@@ -11,15 +11,15 @@ import (
 )
 
 const (
-	// sweeperEdges is the least work for which another core pays.
+	// sweeperEdges is the number of edges that makes one more core worthwhile.
 	sweeperEdges = 1 << 17
 	maxSweepers  = 4
-	// stages is how often in a sweep the cores exchange values. Fresher ones save sweeps.
+	// stages is how often in a sweep the cores exchange values. Fresher values mean fewer sweeps.
 	stages = 4
 )
 
-// value holds a subject's value exactly, as that has 24 significant bits and is below
-// 2^63. Half the size of an integer, it keeps twice as many in the cache.
+// value holds a subject's value exactly, because that has 24 significant bits and is below
+// 2^63. It is half the size of a uint64, so twice as many fit in the cache.
 type value float32
 
 func (v value) integer() uint64 { return uint64(int64(v)) }
@@ -41,11 +41,11 @@ func (g *graph) walk(seeds []uint64) []arith.Result {
 	return results
 }
 
-// sweeping is a walk on several cores, which any schedule takes to the same fixed point.
+// sweeping is a walk on several cores. Every schedule reaches the same fixed point.
 type sweeping struct {
 	*graph
 	seeds []uint64
-	// Each core has a copy of the values, as memory that another writes is slow to read.
+	// Each core has a copy of the values, because memory that another core writes is slow to read.
 	copies [][]value
 	// bounds give each core a range of nodes for each stage.
 	bounds []int
@@ -54,7 +54,7 @@ type sweeping struct {
 }
 
 // sweep ends when a whole round of stages has raised nothing.
-func (w *sweeping) sweep(core int, meet func()) {
+func (w *sweeping) sweep(core int, barrier func()) {
 	part := func(core, stage int) (from, to int) {
 		i := stage%stages*len(w.copies) + core
 		return w.bounds[i], w.bounds[i+1]
@@ -64,7 +64,7 @@ func (w *sweeping) sweep(core int, meet func()) {
 		if from, to := part(core, stage); w.raise(w.copies[core], w.seeds, from, to) {
 			w.quietFrom.Store(int64(stage + 1))
 		}
-		meet()
+		barrier()
 		for other, values := range w.copies {
 			if from, to := part(other, stage); other != core {
 				copy(w.copies[core][from:to], values[from:])

@@ -5,101 +5,94 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
-const (
-	// asksAtOnce keeps a burst of questions from making each other time out. Each attempt
-	// waits its turn anew, so that slow questions do not shut the others out.
-	asksAtOnce = 32
-	maxQueued  = 1 << 16
-)
-
-// Ask answers as soon as a result is exact, and otherwise with the last one before the timeout.
+// Ask calls done once: as soon as a result is exact, or else at the timeout with the
+// result that reached most peers. Calling cancel has the effect of the timeout, at once.
 func (a *Aggregator) Ask(query Query, timeout time.Duration, done func(Result, error)) (cancel func()) {
-	q := &asking{Aggregator: a, query: query, nonce: a.env.Random() | 1, deadline: a.env.Now().Add(timeout), done: done}
-	q.cause = errkind.Timeout("no tree answered in time: allow more time, or ask fewer at once")
-	q.stopTimer = a.env.After(timeout, q.finish)
-	err := a.check(query)
-	if err == nil && len(a.queue) >= maxQueued {
+	r := &request{
+		timers: a.env, ring: a.ring, client: a.client, queue: &a.queue,
+		query: query, nonce: a.env.Random() | 1, deadline: loop.NewDeadline(a.env, timeout), done: done,
+		err: errkind.Timeout("no tree answered in time: allow more time, or ask fewer at once"),
+	}
+	err := a.client.check(query)
+	if err == nil && a.queue.full() {
 		err = errkind.Mark(errkind.ErrBusy, fmt.Errorf("this peer is at its limit of %d waiting aggregations: ask fewer at once", maxQueued))
 	}
 	if err != nil {
-		q.cause = err
-		a.env.After(0, q.finish)
-		return q.finish
+		r.err = err
+		r.end.SetTimer(a.env, 0, r.finish)
+		return r.finish
 	}
-	a.findKey(query, q.left()*9/10, func(key chordadapter.Key, err error) {
-		if q.query.Key = key; err != nil {
-			q.cause = err
-			q.finish()
-		}
-		q.enqueue()
-	})
-	return q.finish
+	r.end.SetTimer(a.env, timeout, r.finish)
+	a.roots.findKey(query, r.stepTimeout(), r.begin)
+	return r.finish
 }
 
-func (q *asking) enqueue() {
-	q.queue = append(q.queue, q)
-	q.startQueued()
-}
+// request is one call of Ask.
+type request struct {
+	timers loop.Timers
+	ring   *chordadapter.Ring
+	client treeClient
+	queue  *attemptQueue
 
-func (a *Aggregator) startQueued() {
-	for a.asking < asksAtOnce && len(a.queue) > 0 {
-		q := a.queue[0]
-		if a.queue[0], a.queue = nil, a.queue[1:]; q.done != nil {
-			q.ask()
-		}
-	}
-}
-
-type asking struct {
-	*Aggregator
-	query     Query
-	nonce     uint64
-	deadline  time.Time
-	stopTimer func()
-	done      func(Result, error) // nil once called
+	query Query
+	// nonce is never 0. It is the same in every attempt, so a peer runs a slow reducer only once.
+	nonce    uint64
+	deadline loop.Deadline
+	end      loop.Once
+	done     func(Result, error)
 
 	failures int
-	last     Result
-	cause    error // nil once there is a result
+	best     Result
+	err      error // nil once there is a result
 }
 
-func (q *asking) left() time.Duration { return q.deadline.Sub(q.env.Now()) }
+// stepTimeout leaves a tenth of the time, so that a step ends before the request does.
+func (r *request) stepTimeout() time.Duration { return r.deadline.Left() * 9 / 10 }
 
-// ask repeats one question, so that a peer whose answer takes long works on it only once.
-func (q *asking) ask() {
-	q.asking++
-	timeout := min(TreeTimeout(q.ring, q.failures), q.left()*9/10)
-	q.trees.Ask(q.treeQuery(q.query, q.nonce, q.left()), timeout, func(from dat.Result, err error) {
-		var result Result
-		if err == nil {
-			result, err = q.resultOf(q.query, from)
-		}
-		// The last attempts are short, and may hear less than an earlier one.
-		if err == nil && (result.Exact || q.cause != nil || result.Reached >= q.last.Reached) {
-			q.last, q.cause = result, nil
-		} else if q.cause != nil {
-			q.cause = errkind.Timeout("no tree answered in time: try again, or allow more time (%w)", err)
-		}
-		q.asking--
-		q.startQueued()
-		if q.failures++; q.last.Exact {
-			q.finish()
-		} else {
-			q.env.After(q.ring.Patience()/4, q.enqueue)
-		}
-	})
-}
-
-func (q *asking) finish() {
-	done := q.done
-	if done == nil {
+func (r *request) begin(key chordadapter.Key, err error) {
+	if err != nil {
+		r.err = err
+		r.finish()
 		return
 	}
-	q.done = nil
-	q.stopTimer()
-	done(q.last, q.cause)
+	r.query.Key = key
+	r.enqueue()
 }
+
+func (r *request) enqueue() { r.queue.add(r.attempt) }
+
+func (r *request) attempt() (started bool) {
+	if r.end.Done() {
+		return false
+	}
+	timeout := min(TreeTimeout(r.ring, r.failures), r.stepTimeout())
+	r.client.ask(r.query, r.nonce, r.deadline.Left(), timeout, func(result Result, err error) {
+		r.record(result, err)
+		r.queue.release()
+		if r.best.Exact {
+			r.finish()
+			return
+		}
+		r.failures++
+		r.timers.After(r.ring.Patience()/4, r.enqueue)
+	})
+	return true
+}
+
+// record keeps the best result. The last attempts are short, and may reach fewer peers than an earlier one.
+func (r *request) record(result Result, err error) {
+	first := r.err != nil
+	switch {
+	case err == nil && (first || result.Exact || result.Reached >= r.best.Reached):
+		r.best = result
+		r.err = nil
+	case first:
+		r.err = errkind.Timeout("no tree answered in time: try again, or allow more time (%w)", err)
+	}
+}
+
+func (r *request) finish() { r.end.Do(func() { r.done(r.best, r.err) }) }

@@ -9,41 +9,58 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
+// rootFinderName is part of the wire protocol.
 const rootFinderName = "application/find"
 
-// findKey gives the key of a query's tree, which for a chosen root is its position.
-func (a *Aggregator) findKey(query Query, timeout time.Duration, done func(chordadapter.Key, error)) {
-	key, known := query.Key, query.Root == ""
-	if !known {
-		for _, m := range append(a.ring.Links(), a.ring.Self()) {
-			if m.ID == query.Root {
-				key, known = m.Position, true
-			}
-		}
-	}
-	if known {
-		a.env.After(0, func() { done(key, nil) })
+// rootLocator finds the position of a peer that a query has chosen as its root.
+type rootLocator struct {
+	env   loop.Scheduler
+	ring  *chordadapter.Ring
+	trees *dat.Trees
+}
+
+// findKey gives the key of a query's tree. For a chosen root, that is the root's position.
+func (l rootLocator) findKey(query Query, timeout time.Duration, done func(chordadapter.Key, error)) {
+	if key, known := l.knownKey(query); known {
+		l.env.After(0, func() { done(key, nil) })
 		return
 	}
-	find, deadline := dat.Query{Key: chordadapter.KeyOf(string(query.Root)), Reducer: rootFinderName, Arg: []byte(query.Root)}, a.env.Now().Add(timeout)
-	a.trees.Ask(find, min(TreeTimeout(a.ring, 0), timeout), func(result dat.Result, _ error) {
-		m, malformed := a.ring.DecodeMember(result.Value)
-		switch left := deadline.Sub(a.env.Now()) - a.ring.Patience(); {
+	deadline := loop.NewDeadline(l.env, timeout)
+	find := dat.Query{Key: chordadapter.KeyOf(string(query.Root)), Reducer: rootFinderName, Arg: []byte(query.Root)}
+	l.trees.Ask(find, min(TreeTimeout(l.ring, 0), timeout), func(result dat.Result, _ error) {
+		m, malformed := l.ring.DecodeMember(result.Value)
+		pause := l.ring.Patience()
+		left := deadline.Left() - pause
+		switch {
 		case malformed == nil && m.ID == query.Root:
 			done(m.Position, nil)
 		case result.Exact:
 			done(0, errkind.Mark(errkind.ErrNotFound, fmt.Errorf("the root %s is not a member of the ring now: choose another, or a key", query.Root)))
 		case left > 0:
-			a.env.After(a.ring.Patience(), func() { a.findKey(query, left, done) })
+			l.env.After(pause, func() { l.findKey(query, left, done) })
 		default:
 			done(0, errkind.Timeout("the root %s was not found in time: try again when the ring has settled", query.Root))
 		}
 	})
 }
 
-// rootFinder is the reducer to which only the peer that is sought contributes.
+// knownKey gives the key if that needs no message.
+func (l rootLocator) knownKey(query Query) (key chordadapter.Key, known bool) {
+	if query.Root == "" {
+		return query.Key, true
+	}
+	for _, m := range append(l.ring.Links(), l.ring.Self()) {
+		if m.ID == query.Root {
+			return m.Position, true
+		}
+	}
+	return 0, false
+}
+
+// rootFinder is a reducer whose argument is a peer ID. Only that peer contributes, with its position.
 type rootFinder struct{ ring *chordadapter.Ring }
 
 func (f rootFinder) Local(sought []byte) ([]byte, error) {

@@ -6,20 +6,21 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
 const (
-	// maxWatches leaves room among the rounds that a peer keeps for those of other peers.
+	// maxWatches is below the number of rounds that the trees keep, to leave room for other peers' rounds.
 	maxWatches = 2048
 
 	// DefaultPeriod is how often a watch has a result, unless it says otherwise.
-	DefaultPeriod        = time.Second
-	minPeriod, maxPeriod = 100 * time.Millisecond, time.Minute
+	DefaultPeriod = time.Second
+	minPeriod     = 100 * time.Millisecond
+	maxPeriod     = time.Minute
 )
 
-// CheckPeriod holds a watch's period to the limits.
+// CheckPeriod refuses a watch's period that is outside the limits.
 func CheckPeriod(period time.Duration) error {
 	if period < minPeriod || period > maxPeriod {
 		return errkind.Invalid("the period is %s: use 100ms to 1m", period)
@@ -27,75 +28,90 @@ func CheckPeriod(period time.Duration) error {
 	return nil
 }
 
-// Watch gives a result each period until stop is called, or until it has given an error.
-// While the root is out of reach it repeats the last, marked as not exact.
+// Watch gives a result each period until stop is called. While the root cannot be reached, it repeats
+// the last result, marked as not exact. No result follows an error, but stop must still be called.
 func (a *Aggregator) Watch(query Query, period time.Duration, each func(Result, error)) (stop func(), _ error) {
-	if err := errors.Join(a.check(query), CheckPeriod(period)); err != nil {
+	if err := errors.Join(a.client.check(query), CheckPeriod(period)); err != nil {
 		return nil, err
 	}
 	if a.watches >= maxWatches {
 		return nil, errkind.Mark(errkind.ErrBusy, fmt.Errorf("this peer is at its limit of %d watched aggregates: end one first", maxWatches))
 	}
 	a.watches++
-	w := &watch{Aggregator: a, query: query, period: period, each: each, stopRounds: func() {}, stopFirst: func() {}}
-	a.findKey(query, maxTreeTimeout, w.begin)
-	return w.stop, nil
+	w := &watch{timers: a.env, ring: a.ring, client: a.client, ask: a.Ask, query: query, period: period, each: each}
+	a.roots.findKey(query, maxTreeTimeout, w.begin)
+	return func() {
+		w.end.Do(func() {
+			a.watches--
+			w.stop()
+		})
+	}, nil
 }
 
+// watch is one call of Watch.
 type watch struct {
-	*Aggregator
-	query                 Query
-	period                time.Duration
-	each                  func(Result, error) // nil once stopped
-	stopRounds, stopFirst func()
-	last                  Result
+	timers loop.Timers
+	ring   *chordadapter.Ring
+	client treeClient
+	ask    func(Query, time.Duration, func(Result, error)) (cancel func())
+
+	query  Query
+	period time.Duration
+	each   func(Result, error)
+	last   Result
+
+	end        loop.Once
+	stopRounds func() // nil until the rounds begin
+	// firstResult ends with the first result, whether that comes from a round or from askEarly.
+	firstResult loop.Once
+	cancelAsk   func() // nil unless askEarly has run
 }
 
 func (w *watch) begin(key chordadapter.Key, err error) {
-	switch w.query.Key = key; {
-	case w.each == nil:
-	case err != nil:
+	if w.end.Done() {
+		return
+	}
+	if err != nil {
 		w.each(Result{}, err)
-	default:
-		w.stopRounds = w.trees.Watch(w.treeQuery(w.query, 0, w.period), w.period, w.take)
-		if soon := TreeTimeout(w.ring, 0); w.period > 2*soon {
-			w.stopFirst = w.env.After(soon, w.askFirst)
-		}
+		return
+	}
+	w.query.Key = key
+	w.stopRounds = w.client.watch(w.query, w.period, w.onRound)
+	if soon := TreeTimeout(w.ring, 0); w.period > 2*soon {
+		w.firstResult.SetTimer(w.timers, soon, w.askEarly)
 	}
 }
 
-// askFirst gets an answer on demand, as a first round that has met a dead peer lasts the whole period.
-func (w *watch) askFirst() {
-	wanted := true
-	cancel := w.Ask(w.query, w.period, func(result Result, err error) {
-		if wanted && err == nil {
-			w.each(result, nil)
+// askEarly asks once on demand, because a first round that waits for a dead peer lasts the whole period.
+func (w *watch) askEarly() {
+	w.cancelAsk = w.ask(w.query, w.period, func(result Result, err error) {
+		if err == nil {
+			w.firstResult.Do(func() { w.each(result, nil) })
 		}
 	})
-	w.stopFirst = func() {
-		wanted = false
-		cancel()
+}
+
+func (w *watch) cancelEarly() {
+	w.firstResult.Cancel()
+	if w.cancelAsk != nil {
+		w.cancelAsk()
 	}
 }
 
-func (w *watch) take(from dat.Result, err error) {
-	var result Result
+func (w *watch) onRound(result Result, err error) {
+	w.cancelEarly()
 	if err == nil {
-		result, err = w.resultOf(w.query, from)
-	}
-	if w.stopFirst(); err == nil {
 		w.last = result
 	} else {
-		w.last.Exact, w.last.Failure = false, err.Error()
+		w.last.Exact = false
+		w.last.Failure = err.Error()
 	}
 	w.each(w.last, nil)
 }
 
 func (w *watch) stop() {
-	if w.each != nil {
-		w.each = nil
-		w.watches--
+	if w.stopRounds != nil {
 		w.stopRounds()
-		w.stopFirst()
 	}
+	w.cancelEarly()
 }

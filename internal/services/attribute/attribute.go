@@ -1,5 +1,5 @@
 // Package attribute keeps the numbers that a peer publishes, and aggregates those of
-// all peers. A value never leaves its peer but as part of a result, so it is gone with the peer.
+// all peers. No other peer stores a value, so it disappears when its peer does.
 package attribute
 
 import (
@@ -19,7 +19,7 @@ import (
 const (
 	maxAttributes = 4096
 	maxValue      = 1e30
-	// Score is no attribute, but the name under which peers are found by their reputation.
+	// Score is a reserved name, under which peers are found by their reputation.
 	Score = "score"
 )
 
@@ -33,7 +33,8 @@ type Attributes struct {
 	aggregator *aggregate.Aggregator
 
 	// stored is what the disk has. A transient value hides a stored one.
-	stored, transient map[string]float64
+	stored    map[string]float64
+	transient map[string]float64
 	// changes wait for the commit that is under way, and then share the next.
 	changes    []change
 	committing bool

@@ -17,7 +17,7 @@ import (
 // outcome depends on the values alone, not on the order of merging.
 
 const (
-	// maxBuckets exceeds the 2,248 that the range of values has with no bit left.
+	// maxBuckets is more than the 2,248 buckets that all allowed values need once every mantissa bit is dropped.
 	maxBuckets   = 4096
 	mantissaBits = 52
 )

@@ -18,7 +18,7 @@ var holders = reducer{
 		return wire.Encode(&pb.Holders{Best: []*pb.Holder{{Peer: []byte(self), Value: value}}})
 	},
 	merge: func(query *pb.AttributeQuery, a, b []byte) ([]byte, error) {
-		best, err := decodeHolders(query, slices.Concat(a, b)) // which joins their lists
+		best, err := decodeHolders(query, slices.Concat(a, b)) // concatenated messages decode as one list
 		return wire.Encode(&pb.Holders{Best: best}), err
 	},
 }

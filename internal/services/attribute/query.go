@@ -23,7 +23,7 @@ const (
 	maxK     = 10_000
 )
 
-// Functions lists them, with two of the percentiles.
+// Functions lists the aggregate functions. Of the percentiles it has only the usual ones.
 var Functions = []string{"sum", "count", "min", "max", "avg", "distinct", "top", "median", "p95", "p99"}
 
 var percentile = regexp.MustCompile(`^p\d{1,3}(\.\d{1,9})?$`)
@@ -36,7 +36,7 @@ type Query struct {
 
 // Figure is a function's value.
 type Figure struct {
-	// Value is nil where no values give none, as for an average.
+	// Value is nil if the function is undefined for no values, as the average is.
 	Value     *float64
 	Estimated bool
 	// Top is set by top, min and max.
@@ -49,14 +49,14 @@ type Holder struct {
 	Value float64
 }
 
-// Answer is a figure, and what it rests on.
+// Answer is a figure, with the number of peers that contributed to it.
 type Answer struct {
 	Figure
 	Peers    int
 	Complete bool
 }
 
-// plan is how to ask for a function, and how to read the root's summary of so many peers.
+// plan is how to ask for a function, and how to read the merged value that the root returns.
 type plan struct {
 	query aggregate.Query
 	read  func(merged []byte, peers int) (Figure, error)
@@ -84,7 +84,9 @@ func (q Query) plan() (p plan, _ error) {
 	case "distinct":
 		r, p.read = distinctValues, readDistinct
 	case "min", "max", "top":
-		if arg.K, arg.Lowest = 1, function == "min"; function == "top" {
+		arg.K = 1
+		arg.Lowest = function == "min"
+		if function == "top" {
 			arg.K = uint32(cmp.Or(q.K, DefaultK))
 		}
 		r, p.read = holders, func(best []byte, _ int) (Figure, error) { return readHolders(arg, best) }
@@ -100,7 +102,7 @@ func (q Query) plan() (p plan, _ error) {
 	return p, err
 }
 
-// CheckK holds the length of top's list to the limit.
+// CheckK refuses a number of peers to list that is outside the limits.
 func CheckK(k int) error {
 	if k < 1 || k > maxK {
 		return errkind.Invalid("k is %d: use 1 to %d", k, maxK)
@@ -145,7 +147,7 @@ func (a *Attributes) Watch(query Query, period time.Duration, each func(Answer))
 		return nil, err
 	}
 	return a.aggregator.Watch(p.query, period, func(result aggregate.Result, err error) {
-		answer, _ := p.answer(result, err) // which is then not complete
+		answer, _ := p.answer(result, err) // on an error, the answer is marked as not complete
 		each(answer)
 	})
 }

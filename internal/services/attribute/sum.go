@@ -15,7 +15,7 @@ import (
 
 const (
 	fractionBits = 1074
-	// maxSumBits holds the largest value from each of 2^32 peers.
+	// maxSumBits is enough for the largest value from each of 2^32 peers.
 	maxSumBits = fractionBits + 100 + 32
 )
 
@@ -37,7 +37,7 @@ var sums = reducer{
 	},
 }
 
-// encodeSum gives zero a byte too, as an answer of none would mean no value.
+// encodeSum never returns an empty encoding, even for zero, because that would mean no answer.
 func encodeSum(units *big.Int) []byte {
 	shift := units.TrailingZeroBits()
 	magnitude := new(big.Int).Rsh(new(big.Int).Abs(units), shift)

@@ -23,7 +23,7 @@ var (
 	errForgotten  = errors.New("the answer is no longer kept")
 )
 
-// CallID is the same in each repeat of a request. The zero value is in no other.
+// CallID identifies a request and its repeats. A request with the zero ID is never taken for a repeat.
 type CallID struct {
 	Method uint8
 	From   peer.ID
@@ -61,6 +61,7 @@ func (r *Registry) Recall(id CallID, done func(*pb.Replies)) {
 	}
 }
 
+// join handles a repeat: done gets the kept answer, or waits for the running job. It returns false for an unknown ID.
 func (c *calls) join(id CallID, done func(*pb.Replies)) bool {
 	k, kept := c.kept.Peek(id)
 	waiting, running := c.waiting[id]
@@ -75,6 +76,7 @@ func (c *calls) join(id CallID, done func(*pb.Replies)) bool {
 	return kept || running
 }
 
+// once runs a job, unless the request is a repeat.
 func (c *calls) once(id CallID, job Job, request Request, done func(*pb.Replies)) {
 	finish := func(replies *pb.Replies) {
 		c.keep(id, replies, request)
@@ -114,7 +116,8 @@ func (c *calls) keep(id CallID, replies *pb.Replies, request Request) {
 		return
 	}
 	c.kept.Add(id, keptAnswer{replies, c.env.After(request.Timeout, func() { c.kept.Remove(id) })})
-	for *c.keptBytes += proto.Size(replies); *c.keptBytes > maxCallBytes; {
+	*c.keptBytes += proto.Size(replies)
+	for *c.keptBytes > maxCallBytes {
 		c.kept.RemoveOldest()
 	}
 }

@@ -19,13 +19,13 @@ const maxRepliesBytes = 2 << 20
 
 var errRepliesTooLarge = errors.New("the answers come to more than the limit of 2 MiB: make them smaller, or reduce them")
 
-// Failed is the replies of so many peers, of which one has no answer for a reason.
+// Failed returns replies with no answer, which count reached peers and say why the peer at has failed.
 func Failed(reached uint64, at peer.ID, reason error) *pb.Replies {
 	return &pb.Replies{Reached: reached, Failure: wire.RefusalOf(fmt.Appendf(nil, "at %s: %v", at, reason)).Error()}
 }
 
-// Merge adds up parts, and changes none. A peer that lacks the reducer passes the answers on as a
-// list for a later one to merge, so that peers which run no application can be in any tree.
+// Merge adds up replies, and does not change its arguments. A peer that lacks the reducer keeps the
+// answers as a list, for a later peer to merge. So a peer that runs no application can be in any tree.
 func (r *Registry) Merge(reducer string, arg []byte, parts ...*pb.Replies) *pb.Replies {
 	sum := &pb.Replies{}
 	for _, part := range parts {
@@ -37,7 +37,8 @@ func (r *Registry) Merge(reducer string, arg []byte, parts ...*pb.Replies) *pb.R
 	if merge := r.reducers[reducer].Merge; merge != nil && len(sum.Answers) > 1 {
 		value := sum.Answers[0].Value
 		for _, next := range sum.Answers[1:] {
-			if merged, err := Shielded(func() ([]byte, error) { return merge(slices.Clone(arg), slices.Clone(value), slices.Clone(next.Value)) }); err != nil {
+			merged, err := Shielded(func() ([]byte, error) { return merge(slices.Clone(arg), slices.Clone(value), slices.Clone(next.Value)) })
+			if err != nil {
 				fail(err)
 			} else {
 				value = slices.Clone(merged)
@@ -56,7 +57,7 @@ func (r *Registry) Merge(reducer string, arg []byte, parts ...*pb.Replies) *pb.R
 	return sum
 }
 
-// Outcome is a replies, made safe to give out.
+// Outcome is the merged replies, copied and cleaned for the application.
 type Outcome struct {
 	Answers                         []Answer
 	Reached, Answered, Unregistered int
@@ -64,7 +65,7 @@ type Outcome struct {
 	Failure string
 }
 
-// Answer is one peer's, or with no ID, a merged one.
+// Answer is one peer's answer. A merged answer has no From.
 type Answer struct {
 	From  peer.ID
 	Value []byte

@@ -1,5 +1,5 @@
-// Package service runs an application's reducers and handlers for a peer: off the
-// event loop, once for each request however often that arrives, and within bounds.
+// Package service runs an application's reducers and handlers for a peer. They run off
+// the event loop, within bounds, and once for each request even if the request is repeated.
 package service
 
 import (
@@ -18,7 +18,7 @@ import (
 const (
 	// MaxData bounds a request's data and one peer's answer.
 	MaxData = 256 << 10
-	// MaxTimeout bounds for how long a request may keep a peer.
+	// MaxTimeout bounds how long a peer works on a request, or keeps its answer.
 	MaxTimeout = time.Minute
 )
 
@@ -32,14 +32,14 @@ type Request struct {
 	Timeout time.Duration
 }
 
-// Job answers a request. An answer of no bytes is none.
+// Job answers a request. An empty answer counts as no answer.
 type Job func(Request) ([]byte, error)
 
 // Reducer is a Job whose answers can be merged. Merge runs on the loop.
 type Reducer struct {
 	Local Job
 	Merge func(arg, a, b []byte) ([]byte, error)
-	// OnLoop is for this module's own reducers, which never wait.
+	// OnLoop runs Local on the loop too. It is for this module's own reducers, which never block.
 	OnLoop bool
 }
 
@@ -94,7 +94,7 @@ func runJob(self peer.ID, job Job, request Request) *pb.Replies {
 	return &pb.Replies{Reached: 1, Answered: 1, Answers: []*pb.Answer{{Peer: []byte(self), Value: slices.Clone(value)}}}
 }
 
-// Shielded turns a panic into an error, for code that we have not seen on bytes that a peer sent.
+// Shielded turns a panic into an error. It is for an application's code, which runs on bytes that a peer sent.
 func Shielded(f func() ([]byte, error)) (_ []byte, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -104,7 +104,7 @@ func Shielded(f func() ([]byte, error)) (_ []byte, err error) {
 	return f()
 }
 
-// CheckData holds a request's data, or an answer, to the limit.
+// CheckData refuses a request's data, or an answer, that is over the limit.
 func CheckData(what string, data []byte) error {
 	if len(data) > MaxData {
 		return errkind.Invalid("the %s has %d bytes and the limit is 256 KiB: send it in parts", what, len(data))
@@ -112,7 +112,7 @@ func CheckData(what string, data []byte) error {
 	return nil
 }
 
-// CleanName is trust.CleanName for bad input.
+// CleanName is trust.CleanName, with its error marked as invalid input.
 func CleanName(what, name string) (string, error) {
 	name, err := trust.CleanName(name)
 	if err != nil {
@@ -121,7 +121,7 @@ func CleanName(what, name string) (string, error) {
 	return name, nil
 }
 
-// Millis puts a timeout on the wire, and Duration takes it off.
+// Millis encodes a timeout for the wire, clamped from 0 to MaxTimeout.
 func Millis(d time.Duration) uint32 { return uint32(min(max(d, 0), MaxTimeout).Milliseconds()) }
 
 // Duration is the inverse of Millis.

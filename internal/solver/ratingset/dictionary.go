@@ -17,8 +17,8 @@ const (
 )
 
 // dictionary numbers names in the order of their arrival. A Go map would wait for
-// memory several times a name. This table waits once for a whole batch, and has a
-// short name in its slot.
+// memory several times a name. This table waits once for a whole batch, and keeps a
+// short name in the slot itself.
 type dictionary struct {
 	seed  maphash.Seed
 	slots []slot // open addressing, at most half full
@@ -33,7 +33,7 @@ type slot struct {
 	id    uint32
 }
 
-// prefixOf orders as the name's first bytes do.
+// prefixOf is a number that sorts as the name's first bytes do.
 func prefixOf(name string) uint64 {
 	word := func(at int) uint64 { return uint64(binary.BigEndian.Uint32([]byte(name[at : at+4]))) }
 	if n := min(len(name), prefixBytes); n >= 4 {
@@ -109,7 +109,7 @@ func (d *dictionary) grow() {
 	}
 }
 
-// sorted returns the names in order, and the place there of each number.
+// sorted returns the names in order, and for each ID the index of its name.
 func (d *dictionary) sorted() (names []string, places []uint32) {
 	text := string(d.text)
 	name := func(id uint32) string { return text[d.ends[id]-len(d.bytesOf(id)) : d.ends[id]] }

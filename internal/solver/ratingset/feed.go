@@ -32,7 +32,7 @@ func NewFeed() *Feed {
 // Next adds a row, which the caller must fill before it calls again.
 func (f *Feed) Next() *Row {
 	if len(f.batch) == feedRows {
-		// One copy takes memory back from the other core faster than many stores.
+		// The other core read this buffer last. One bulk copy into it is faster than many small writes.
 		f.full <- append(<-f.spare, f.batch...)
 		f.batch = f.batch[:0]
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/powerring/powerring/internal/base/parallel"
 )
 
-// ratersAtOnce is how many one core sorts before it takes more.
+// ratersAtOnce is how many raters' rows one core sorts before it takes more.
 const ratersAtOnce = 2048
 
 // Set has one rating for each rater, subject and ref, in that order.
@@ -32,7 +32,7 @@ type Entry struct {
 	row     uint32
 }
 
-// Build uses the builder up. Of rows with the same rater, subject and ref the newest
+// Build empties the builder into a set. Of rows with the same rater, subject and ref the newest
 // counts, with the sum of all their values if sum is set.
 func (b *Builder) Build(sum bool) *Set {
 	s := &Set{pages: b.pages}
@@ -101,7 +101,7 @@ func (s *Set) Row(rater int, e Entry) Row {
 
 func (s *Set) place(e Entry) (*page, int) { return s.pages[e.row/pageRows], int(e.row % pageRows) }
 
-// refOf orders as the refs do, and is 0 for none.
+// refOf is a number that sorts as the entry's ref does. It is 0 for no ref.
 func (s *Set) refOf(e Entry) uint32 {
 	if p, i := s.place(e); p.refs.at(i) > 0 {
 		return s.refAt[p.refs.at(i)-1] + 1
@@ -109,7 +109,7 @@ func (s *Set) refOf(e Entry) uint32 {
 	return 0
 }
 
-// merger sorts and thins one rater's rows at a time, in place.
+// merger sorts one rater's rows at a time and removes the repeats, in place.
 type merger struct {
 	*Set
 	places []uint32
@@ -145,7 +145,7 @@ func (m *merger) merge(entries []Entry) []Entry {
 	return kept
 }
 
-// appendCounting takes the rows of one rater and subject.
+// appendCounting takes the rows of one rater and subject, and appends the one that counts for each ref.
 func (m *merger) appendCounting(kept, rows []Entry) []Entry {
 	slices.SortFunc(rows, func(a, b Entry) int {
 		p, i := m.place(a)

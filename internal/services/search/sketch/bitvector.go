@@ -9,12 +9,13 @@ import (
 )
 
 const (
-	// intervals is few, so that most changes of value leave a vector as it is.
+	// intervals is small, so that most changes of value leave a vector as it is.
 	intervals = 16
 
 	mantissaBits = 53
-	// The finest intervals part any two floats, and eight of the widest hold all.
-	finestExponent, widestExponent = -1074, 1022
+	// The finest intervals separate any two floats, and eight of the widest hold all floats.
+	finestExponent = -1074
+	widestExponent = 1022
 )
 
 // bitVector has bit i set if a value lies in interval first+i of those that are
@@ -99,7 +100,7 @@ func decodeBitVector(data []byte) (Sketch, error) {
 	if v.bits&1 == 0 || v.bits >= 1<<intervals || v.exponent < finestExponent || v.exponent > widestExponent {
 		return nil, errMalformed
 	}
-	// Further intervals have no exact or finite bounds.
+	// Intervals beyond this limit have no exact or finite bounds.
 	if limit := int64(1) << min(mantissaBits, widestExponent+2-v.exponent); v.first < -limit || v.first >= limit || v.last() >= limit {
 		return nil, errMalformed
 	}

@@ -13,10 +13,10 @@ import (
 const (
 	// compression is the k of the digest properties.
 	compression = 32
-	// The paper bounds a sketch at 3k buckets, which real values keep. Contrived counts reach 4k,
-	// as a heavy bucket serves its sibling and both its children.
+	// The paper bounds a sketch at 3k buckets, and real values stay within that. Contrived counts reach
+	// 4k, because one heavy bucket gives the second property to its sibling and both its children.
 	bucketsPerK = 4
-	// A sketch stands for a newer one whose ranks differ by no more than 1/rankErrorDivisor of its values.
+	// A sketch approximates a newer one only if their ranks differ by at most count/rankErrorDivisor.
 	rankErrorDivisor = 8
 
 	leafDepth = 64
@@ -27,8 +27,8 @@ const (
 // qDigest counts values in nodes of a binary tree over all floats, in their order. With
 // m values, and a threshold of m/k, it has the two digest properties:
 //
-//  1. No bucket but a leaf's counts more than the threshold.
-//  2. Any bucket but the root's, with its sibling's and its parent's, counts more.
+//  1. Only a leaf's bucket may count more than the threshold.
+//  2. Except at the root, a bucket, its sibling and its parent together count more than the threshold.
 type qDigest struct {
 	compression uint64
 	buckets     []bucket // by depth, then from left to right
@@ -84,7 +84,7 @@ func (l *levels) add(b bucket) {
 	l[b.depth][b.node] = b
 }
 
-// lift moves the buckets that break the second property up. A level's families are
+// lift moves the buckets that break the second property up. Pairs of siblings are
 // independent, so their order does not matter.
 func (l *levels) lift(threshold uint64) (lifted bool) {
 	for depth := leafDepth; depth > 0; depth-- {
@@ -134,14 +134,14 @@ func (q qDigest) Estimate(lo, hi float64) (estimate float64) {
 	return estimate
 }
 
-// admits reports whether every range that meets a stretch has an estimate above 0.
+// admits reports whether every range that meets from..to has an estimate above 0.
 func (q qDigest) admits(from, to float64) bool {
 	return slices.ContainsFunc(q.buckets, func(b bucket) bool {
 		return b.count > 2 && b.least <= from && to <= b.greatest || from == to && (from == b.least || from == b.greatest)
 	})
 }
 
-// Approximates overlooks small differences of count. Exact counts would carry every change to the root.
+// Approximates ignores small differences of count. Exact counts would carry every change to the root.
 func (q qDigest) Approximates(newer Sketch) bool {
 	r := newer.(qDigest)
 	for _, b := range r.buckets {

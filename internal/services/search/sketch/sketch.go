@@ -1,5 +1,5 @@
-// Package sketch sums up sets of numbers in little space, so that a search can tell
-// which sets may have a number in a range. No kind is told the numbers' range in advance.
+// Package sketch summarises sets of numbers in little space, so that a search can tell
+// which sets may have a number in a range. No kind needs to know the numbers' range in advance.
 package sketch
 
 import (
@@ -9,19 +9,19 @@ import (
 
 var errMalformed = errors.New("malformed digest")
 
-// Sketch is immutable. Its methods take sketchs of its own kind only.
+// Sketch is immutable. Its methods take sketches of its own kind only.
 type Sketch interface {
 	Merge(Sketch) Sketch
 	// Estimate guesses how many of the values lie from lo to hi, both included. It is 0
 	// only if none does.
 	Estimate(lo, hi float64) float64
-	// Approximates reports whether a search may go by this sketch in place of a newer one.
-	// If so, it hides none of that one's values.
+	// Approximates reports whether a search may use this sketch in place of a newer one.
+	// If so, its estimate is above 0 for every range that has one of the newer sketch's values.
 	Approximates(newer Sketch) bool
 	Encode() []byte
 }
 
-// Kind is a way to sum values up. Its numbers are part of the wire protocol.
+// Kind is a type of sketch. Its numbers are part of the wire protocol.
 type Kind uint32
 
 // The kinds.
@@ -58,8 +58,8 @@ func (k Kind) Of(value float64) Sketch {
 	return qDigestOf(value, compression)
 }
 
-// Decode accepts only sketchs whose merges it accepts too, so that a liar cannot
-// get its parent's sketch refused.
+// Decode accepts a sketch only if it also accepts every merge of it. Otherwise a lying
+// child could get its parent's sketch refused.
 func (k Kind) Decode(data []byte) (Sketch, error) {
 	switch k {
 	case BitVector:
@@ -70,15 +70,15 @@ func (k Kind) Decode(data []byte) (Sketch, error) {
 	return decodeQDigest(data, compression)
 }
 
-// minEstimate is the estimate where a value is possible, but no more than that.
+// minEstimate is the estimate for a range in which a value is possible but unlikely.
 const minEstimate = 1e-6
 
-// overlap is the share of a stretch that lies from lo to hi, or a minEstimate if they only touch.
+// overlap is the share of the interval from..to that lies in lo..hi. It is minEstimate if they only touch.
 func overlap(from, to, lo, hi float64) float64 {
 	if lo > to || hi < from {
 		return 0
 	}
-	// Halves, since a difference may overflow.
+	// The ends are halved, because their difference may overflow.
 	if share := (min(to, hi)/2 - max(from, lo)/2) / (to/2 - from/2); share > minEstimate {
 		return share
 	}

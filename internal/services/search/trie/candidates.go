@@ -12,8 +12,8 @@ import (
 // maxCandidates bounds what lying peers can make a search remember.
 const maxCandidates = 1 << 14
 
-// candidate is a peer to visit. It is believed about the keys that share prefixBits with
-// its position.
+// candidate is a peer to visit. Its reply counts only for the keys that share
+// prefixBits leading bits with its position.
 type candidate struct {
 	head       chordadapter.Member
 	prefixBits int
@@ -32,7 +32,7 @@ const (
 
 func (c candidate) keys() chordadapter.Keys { return subtree(c.head.Position, c.prefixBits) }
 
-// climbTo expects all matches, so that nothing else starts until it is known where it candidates.
+// climbTo is the candidate for a step up. Its estimate is K, so that no other visit starts before its reply.
 func (s *search) climbTo(to chordadapter.Member) candidate { return candidate{to, 0, float64(s.K), up} }
 
 // compareCandidates prefers the subtree whose matches are denser, as fewer other peers lie between them.

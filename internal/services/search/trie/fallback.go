@@ -8,13 +8,13 @@ import (
 
 const lookupsAtOnce = 8
 
-// searchByLookups searches what no candidate covers, as happens while a trie forms or is repaired. The ring
-// names a member in each open stretch, and the search goes on from there. With no trie at all
-// this would visit every peer.
+// searchByLookups searches the open keys that no candidate covers, as happens while a trie forms
+// or is repaired. A lookup finds a member in each open interval, and the search goes on from
+// there. With no trie at all, this visits every peer.
 func (s *search) searchByLookups() {
-	if s.open.Equal(s.stuckAt) { // on a dead peer, until the ring has closed its gap
+	if s.open.Equal(s.stuckAt) { // no progress: wait for the ring to drop a dead peer
 		s.stuckAt = chordadapter.Keys{}
-		s.env.After(s.ring.Patience(), s.await(0))
+		s.env.After(s.ring.Patience(), s.track(0))
 		return
 	}
 	s.stuckAt = s.open
@@ -22,21 +22,21 @@ func (s *search) searchByLookups() {
 	for first, last := range s.open.Spans() {
 		middles = append(middles, first+(last-first)/2)
 	}
-	// Any of them, or a few that cannot be closed would starve the rest.
+	// Start at random, so that a few intervals that cannot be searched do not starve the rest.
 	start := int(s.env.Random() % uint64(len(middles)))
 	for _, key := range slices.Concat(middles[start:], middles[:start])[:min(len(middles), lookupsAtOnce)] {
-		over := s.await(0)
-		s.ring.Lookup(key, min(s.left(), callTimeout), func(at chordadapter.Location, err error) {
-			if err == nil && s.done != nil {
-				s.enter(at)
+		over := s.track(0)
+		s.ring.Lookup(key, s.stepTimeout(), func(at chordadapter.Location, err error) {
+			if err == nil && !s.end.Done() {
+				s.visitOwner(at)
 			}
 			over()
 		})
 	}
 }
 
-// enter closes the keys before an owner, where no peer stands, and visits it if need be.
-func (s *search) enter(at chordadapter.Location) {
+// visitOwner removes from open the keys before an owner, where no peer is. It visits the owner if that is still open.
+func (s *search) visitOwner(at chordadapter.Location) {
 	owner := at.Managers[0]
 	s.open = s.open.Minus(at.Keys.Minus(subtree(owner.Position, keyBits)))
 	if s.open.Contains(owner.Position) && !s.asked[owner.ID] {

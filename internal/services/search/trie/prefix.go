@@ -9,10 +9,10 @@ import (
 
 const keyBits = 64
 
-// forkDepth is the depth of the node at which the paths to two positions part.
+// forkDepth is the depth of the node at which the paths to two positions split.
 func forkDepth(a, b chordadapter.Key) int { return bits.LeadingZeros64(uint64(a ^ b)) }
 
-// subtree is the keys that share so many leading bits with a position.
+// subtree is the set of keys that share prefixBits leading bits with a position.
 func subtree(position chordadapter.Key, prefixBits int) chordadapter.Keys {
 	rest := chordadapter.Key(math.MaxUint64) >> prefixBits
 	return chordadapter.Span(position&^rest, position|rest)

@@ -38,13 +38,13 @@ type Result struct {
 	Complete bool
 }
 
-// ParseSpec reads a user's words. An empty digest or mapping is the default.
-func ParseSpec(name, digestName, mappingName string) (Spec, error) {
+// ParseSpec reads the names that a user gave. An empty sketch or mapping means the default.
+func ParseSpec(name, sketchName, mappingName string) (Spec, error) {
 	name, err := service.CleanName("attribute", name)
 	if err != nil {
 		return Spec{}, err
 	}
-	kind, err := choose("digest", digestName, sketch.Names)
+	kind, err := choose("digest", sketchName, sketch.Names)
 	if err != nil {
 		return Spec{}, err
 	}
@@ -59,7 +59,7 @@ func choose(what, word string, names []string) (int, error) {
 	return 0, errkind.Invalid("there is no %s %.40q: use %s", what, word, strings.Join(names, " or "))
 }
 
-// Check says what is wrong with a query. A reversed range is not wrong, but holds nothing.
+// Check says what is wrong with a query. A reversed range is valid, and matches nothing.
 func (q Query) Check() error {
 	if math.IsNaN(q.Min) || math.IsNaN(q.Max) || q.MinScore != nil && math.IsNaN(*q.MinScore) {
 		return errkind.Invalid("the least value, the greatest or the least score is NaN: use a number")

@@ -10,6 +10,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -22,47 +23,52 @@ const (
 // Find searches from this peer, and calls done once: with K matches, with all that there
 // are, or when the time is up. The query must have passed Check.
 func (t *Tries) Find(query Query, timeout time.Duration, done func(Result)) (cancel func()) {
-	s := &search{Tries: t, Query: query, deadline: t.env.Now().Add(timeout), done: done, asked: map[peer.ID]bool{}}
+	s := &search{
+		env: t.env, ring: t.ring, scores: t.source, Query: query,
+		deadline: loop.NewDeadline(t.env, timeout), done: done, asked: map[peer.ID]bool{},
+	}
 	s.request = wire.Encode(&pb.Visit{Index: query.message(0), Min: query.Min, Max: query.Max, MinScore: query.MinScore})
-	s.stopTimer = t.env.After(timeout, s.finish)
+	s.end.SetTimer(t.env, timeout, s.finish)
 	if query.Min <= query.Max {
 		t.renew(query.Spec)
 		s.open = chordadapter.AllKeys()
 		s.addCandidate(s.climbTo(t.ring.Self()))
 	}
 	t.env.After(0, s.advance)
-	return s.stop
+	return s.end.Cancel
 }
 
 // search is driven by the asker, which calls each peer itself. So matches come straight from
 // their peers, a search stops as soon as it has enough, and it resumes where a sketch overestimated.
 type search struct {
-	*Tries
+	env    loop.Env
+	ring   *chordadapter.Ring
+	scores scoreConfirmer
 	Query
-	request   []byte
-	deadline  time.Time
-	stopTimer func()
-	done      func(Result) // nil once the search is over
+	request  []byte
+	deadline loop.Deadline
+	end      loop.Once
+	done     func(Result)
 
-	// open is the keys at which a match may still stand.
+	// open is the set of keys where a match may still be.
 	open       chordadapter.Keys
 	candidates []candidate // the most promising last
-	// asked is false for a peer that has failed to answer.
+	// asked has every peer that was called. Its value is false if the peer failed to answer.
 	asked   map[peer.ID]bool
 	matches []Match
 	// pending counts the calls under way, and expected the matches that they should bring.
 	pending  int
 	expected float64
-	// stuckAt is what was open when the candidates last ran out.
+	// stuckAt is the value that open had when the candidates last ran out.
 	stuckAt chordadapter.Keys
 }
 
-func (s *search) left() time.Duration { return s.deadline.Sub(s.env.Now()) }
+func (s *search) stepTimeout() time.Duration { return min(s.deadline.Left(), callTimeout) }
 
-// advance starts visits for as long as those under way promise too little.
+// advance starts visits until those under way are expected to bring enough matches.
 func (s *search) advance() {
 	missing := s.K - len(s.matches)
-	for s.done != nil && missing > 0 && len(s.candidates) > 0 && (s.pending == 0 || s.pending < callsAtOnce && s.expected < float64(missing)) {
+	for !s.end.Done() && missing > 0 && len(s.candidates) > 0 && (s.pending == 0 || s.pending < callsAtOnce && s.expected < float64(missing)) {
 		next := s.candidates[len(s.candidates)-1]
 		s.candidates = s.candidates[:len(s.candidates)-1]
 		if _, asked := s.asked[next.head.ID]; !asked && !next.keys().Intersect(s.open).Empty() {
@@ -70,7 +76,7 @@ func (s *search) advance() {
 		}
 	}
 	switch {
-	case s.done == nil:
+	case s.end.Done():
 	case missing <= 0 || s.pending == 0 && s.open.Empty():
 		s.finish()
 	case s.pending == 0:
@@ -78,8 +84,8 @@ func (s *search) advance() {
 	}
 }
 
-// await counts a call as under way, until the function that it returns is called.
-func (s *search) await(estimate float64) (over func()) {
+// track counts a call as under way, until the function that it returns is called.
+func (s *search) track(estimate float64) (over func()) {
 	s.pending++
 	s.expected += estimate
 	return func() {
@@ -91,12 +97,12 @@ func (s *search) await(estimate float64) (over func()) {
 
 func (s *search) visit(c candidate) {
 	s.asked[c.head.ID] = true
-	over := s.await(c.estimate)
-	s.ring.Call(c.head, wire.Visit, s.request, min(s.left(), callTimeout), wire.Reply(func(reply *pb.VisitReply, err error) {
-		head, malformed := s.sender(c.head.ID, reply.GetSelf())
+	over := s.track(c.estimate)
+	s.ring.Call(c.head, wire.Visit, s.request, s.stepTimeout(), wire.Reply(func(reply *pb.VisitReply, err error) {
+		head, malformed := decodeSender(s.ring, c.head.ID, reply.GetSelf())
 		if err != nil || malformed != nil || head.Position != c.head.Position {
 			s.asked[c.head.ID] = false
-		} else if s.done != nil {
+		} else if !s.end.Done() {
 			c.head = head
 			s.learn(c, reply)
 		}
@@ -104,7 +110,7 @@ func (s *search) visit(c candidate) {
 	}))
 }
 
-// learn closes the keys that a visited peer heads, but for its children that may hold a match.
+// learn removes from open the keys that a visited peer heads, except those of children that may hold a match.
 func (s *search) learn(from candidate, reply *pb.VisitReply) {
 	if reply.Value != nil {
 		s.consider(from.head, *reply.Value)
@@ -117,7 +123,7 @@ func (s *search) learn(from candidate, reply *pb.VisitReply) {
 		}
 	}
 	s.open = s.open.Minus(closed)
-	if parent, err := s.member(reply.Parent); from.direction == up && parent != nil && err == nil {
+	if parent, err := decodeMember(s.ring, reply.Parent); from.direction == up && parent != nil && err == nil {
 		for _, sibling := range s.decodeCandidates(reply.Hints, *parent, sideways) {
 			s.addCandidate(sibling)
 		}
@@ -125,7 +131,7 @@ func (s *search) learn(from candidate, reply *pb.VisitReply) {
 	}
 }
 
-// consider takes a peer's word for its attribute, and its managers' for its score.
+// consider adds a match. It believes a peer about its attribute, but asks its managers for its score.
 func (s *search) consider(m chordadapter.Member, value float64) {
 	if !s.holds(value) || math.IsInf(value, 0) {
 		return
@@ -135,8 +141,8 @@ func (s *search) consider(m chordadapter.Member, value float64) {
 		s.matches = append(s.matches, Match{Contact: c, Value: value})
 		return
 	}
-	over := s.await(1)
-	s.source.ConfirmScore(c.ID, min(s.left(), callTimeout), func(score float64, err error) {
+	over := s.track(1)
+	s.scores.ConfirmScore(c.ID, s.stepTimeout(), func(score float64, err error) {
 		if s.Name == attribute.Score {
 			value = score
 		}
@@ -149,14 +155,10 @@ func (s *search) consider(m chordadapter.Member, value float64) {
 	})
 }
 
-func (s *search) stop() {
-	s.done = nil
-	s.stopTimer()
-}
+func (s *search) finish() { s.end.Do(func() { s.done(s.result()) }) }
 
-func (s *search) finish() {
-	done, found := s.done, slices.Clone(s.matches[:min(len(s.matches), s.K)])
-	s.stop()
+func (s *search) result() Result {
+	found := slices.Clone(s.matches[:min(len(s.matches), s.K)])
 	slices.SortFunc(found, func(a, b Match) int { return cmp.Or(cmp.Compare(b.Value, a.Value), cmp.Compare(a.ID, b.ID)) })
-	done(Result{found, len(s.asked), len(found) == s.K || s.open.Empty() && s.pending == 0})
+	return Result{found, len(s.asked), len(found) == s.K || s.open.Empty() && s.pending == 0}
 }

@@ -1,7 +1,6 @@
 package trie
 
 import (
-	"bytes"
 	"math"
 	"slices"
 	"time"
@@ -11,32 +10,36 @@ import (
 	"github.com/powerring/powerring/internal/transport/loop"
 )
 
-// childTimeout is how long a parent goes by an offer that is not repeated.
+// childTimeout is how long a parent keeps an offer that is not repeated.
 const childTimeout = 3 * Period
 
-// segment is one peer's segment of one trie.
+// segment is one peer's part of one trie.
 type segment struct {
-	*Tries
+	env    loop.Env
+	ring   *chordadapter.Ring
+	values ownValues
 	Spec
-	expires time.Time
-	ticker  *loop.Alarm
-	offerer offerer
+	expiry   loop.Deadline
+	onExpiry func()
+	ticker   *loop.Alarm
+	offerer  *offerer
 
 	// forks are the nodes above the leaf that have two halves, lowest first. This peer
-	// heads all but the last, and that one too if it is the root.
+	// heads all except the last. The root heads the last one too.
 	forks []*fork
-	// prefixBits says which subtree the peer heads. It is 0 for the root.
+	// prefixBits is the length of the key prefix that this peer heads. It is 0 for the root.
 	prefixBits int
-	// knownHeads are the last known heads of the other halves, by depth.
+	// knownHeads maps the depth of a fork to the last known head of its other half.
 	knownHeads map[int]chordadapter.Member
 }
 
 // offer is what a peer says of the subtree that it heads.
 type offer struct {
-	head     chordadapter.Member
+	head chordadapter.Member
+	// priority decides who heads the fork: the higher wins. It depends on the Mapping.
 	priority float64
 	sketch   sketch.Sketch
-	// neighbour is the ring's next member past the end that is away from the other half.
+	// neighbour is the nearest member outside the subtree, on the side away from the other half.
 	neighbour *chordadapter.Member
 }
 
@@ -44,14 +47,13 @@ func (o offer) beats(other offer) bool {
 	return o.priority > other.priority || o.priority == other.priority && o.head.Position < other.head.Position
 }
 
-// approximates reports whether a parent that has this offer can do without a newer one.
+// approximates reports whether a parent that has this offer does not need the newer one.
 func (o offer) approximates(newer offer) bool {
 	return o.priority == newer.priority && sameMember(o.neighbour, newer.neighbour) && o.sketch.Approximates(newer.sketch)
 }
 
-func sameMember(a, b *chordadapter.Member) bool { return bytes.Equal(encodeMember(a), encodeMember(b)) }
-
-// fork has a child or a parent, or neither while the other half's head is sought.
+// fork is a node with two halves. The other half's head is this peer's child or its parent.
+// Both fields are nil until that head is found.
 type fork struct {
 	depth int
 	// border is the other half's nearest member.
@@ -69,24 +71,27 @@ type child struct {
 
 type parent struct {
 	chordadapter.Member
-	accepted *offer // nil until it has adopted this peer
+	accepted *offer // the last offer that it accepted, or nil if there is none
 	table    table
 }
 
-func newSegment(t *Tries, spec Spec) *segment {
-	x := &segment{Tries: t, Spec: spec, expires: t.env.Now(), knownHeads: map[int]chordadapter.Member{}}
-	x.ticker = loop.NewAlarm(t.env, x.tick)
-	x.offerer = offerer{segment: x, alarm: loop.NewAlarm(t.env, x.offerer.call)}
-	x.ticker.Within(Period/2 + time.Duration(t.env.Random()%uint64(Period/2)))
+func newSegment(env loop.Env, ring *chordadapter.Ring, values ownValues, spec Spec, onExpiry func()) *segment {
+	x := &segment{
+		env: env, ring: ring, values: values, Spec: spec,
+		expiry: loop.NewDeadline(env, 0), onExpiry: onExpiry, knownHeads: map[int]chordadapter.Member{},
+	}
+	x.ticker = loop.NewAlarm(env, x.tick)
+	x.offerer = newOfferer(env, ring, spec, x, x.knownHeads)
+	x.ticker.Within(Period/2 + time.Duration(env.Random()%uint64(Period/2)))
 	x.rebuild()
 	return x
 }
 
-func (x *segment) lease() time.Duration { return x.expires.Sub(x.env.Now()) }
+func (x *segment) lease() time.Duration { return x.expiry.Left() }
 
 func (x *segment) tick() {
-	if x.lease() <= 0 {
-		x.forget(x)
+	if x.expiry.Passed() {
+		x.onExpiry()
 		return
 	}
 	x.ticker.Within(loop.Jitter(Period, x.env.Random()))
@@ -115,12 +120,12 @@ func (x *segment) forkAt(depth int) *fork {
 	return nil
 }
 
-// rebuild climbs from the leaf for as long as this peer wins. The ring's members on either
-// side of a subtree tell where its next fork is: the one that shares more bits is in the
-// other half. So no lookup is needed, and every join or death shows as a changed neighbour.
+// rebuild climbs from the leaf for as long as this peer wins. A subtree has a neighbour
+// on each side in the ring. The one that shares more leading bits with it is in the other half
+// of the next fork. So no lookup is needed, and every join or failure shows as a changed neighbour.
 func (x *segment) rebuild() {
 	self, top := x.ring.Self(), x.top()
-	value, publishes := x.source.Value(x.Name)
+	value, publishes := x.values.Value(x.Name)
 	below := x.Sketch.Empty()
 	if publishes {
 		below = x.Sketch.Of(value)
@@ -138,10 +143,11 @@ func (x *segment) rebuild() {
 		}
 		depth := forkDepth(self.Position, border.Position)
 		side, f := sideOf(self.Position, depth), x.forkAt(depth)
-		if f == nil || !sameMember(&f.border, border) { // a restart of that member counts, as it has forgotten the trie
+		if f == nil || !sameMember(&f.border, border) { // a restarted member also differs, and has forgotten the trie
 			f = &fork{depth: depth, border: *border}
 		}
-		if f.ours = (offer{self, value, below, ends[side]}); x.Mapping == LoadBalancing {
+		f.ours = offer{self, value, below, ends[side]}
+		if x.Mapping == LoadBalancing {
 			f.ours.priority = -float64(len(forks))
 		}
 		if f.child != nil && f.child.beats(f.ours) {
@@ -168,7 +174,7 @@ func (x *segment) neighbours() (ends [2]*chordadapter.Member, known bool) {
 	return ends, x.ring.Joined() && (len(before) > 0) == (len(after) > 0)
 }
 
-// nearer is the one of a subtree's neighbours that parts from it lower down.
+// nearer is the neighbour that shares more leading bits with a position.
 func nearer(position chordadapter.Key, ends [2]*chordadapter.Member) *chordadapter.Member {
 	if ends[0] == nil || ends[1] != nil && forkDepth(position, ends[1].Position) > forkDepth(position, ends[0].Position) {
 		return ends[1]

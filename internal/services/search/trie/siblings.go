@@ -9,8 +9,8 @@ import (
 )
 
 // table is a child's copy of its parent's other children, refreshed once a period.
-// With it a search goes to its siblings directly, which spares the peers near the root. It
-// may be stale, so it only suggests subtrees and rules none out.
+// With it a search goes to the siblings directly, which takes load off the peers near the root.
+// It may be stale, so it only suggests subtrees and never rules one out.
 type table struct {
 	hash    uint64
 	entries []entry
@@ -21,7 +21,7 @@ type entry struct {
 	sketch sketch.Sketch
 }
 
-// shareTable adds this peer's table to its reply to the child at a fork, unless that has it.
+// shareTable adds this peer's other children to its reply to the child at a fork, unless the child's copy is current.
 func (x *segment) shareTable(at *fork, known uint64, reply *pb.MeetReply) {
 	var subtrees []*pb.Subtree
 	for _, f := range x.forks {
@@ -40,11 +40,11 @@ func (x *segment) shareTable(at *fork, known uint64, reply *pb.MeetReply) {
 }
 
 // decodeTable leaves out what is malformed.
-func (x *segment) decodeTable(reply *pb.MeetReply) table {
+func decodeTable(ring *chordadapter.Ring, kind sketch.Kind, reply *pb.MeetReply) table {
 	t := table{hash: reply.TableHash}
 	for _, s := range reply.Table[:min(len(reply.Table), keyBits)] {
-		head, err := x.ring.DecodeMember(s.Head)
-		if d, malformed := x.Sketch.Decode(s.Sketch); err == nil && malformed == nil {
+		head, err := ring.DecodeMember(s.Head)
+		if d, malformed := kind.Decode(s.Sketch); err == nil && malformed == nil {
 			t.entries = append(t.entries, entry{head, d})
 		}
 	}

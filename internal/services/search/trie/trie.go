@@ -1,15 +1,15 @@
 // Package trie finds peers whose values lie in a range, by the Distributed Digest Trie.
 //
-// The peers are the leaves of a binary trie over their positions. Each inner node is headed
-// by one of the peers that head its two halves, and holds the sketch of the values below it.
-// So a peer heads one segment, from its leaf up to the node where it loses to its parent.
+// The peers are the leaves of a binary trie over their positions. A node with two halves is a
+// fork. The head of a subtree is the peer that keeps the sketch of its values. The heads of a
+// fork's halves compete: the winner heads the fork, and the loser becomes its child. So each
+// peer heads one segment, the path from its leaf up to the fork where it loses to its parent.
 //
 // A trie is soft state. It forms when a name is first searched, follows the ring's changes
-// and expires when nobody searches it. A search is right without it, and only slower.
+// and expires when nobody searches it. Without it a search is slower, but still correct.
 package trie
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -72,9 +72,17 @@ func specOf(m *pb.Index) (Spec, error) {
 
 // Source is what the tries know of their peer and its network.
 type Source interface {
-	// Value is this peer's own, under an attribute's name or attribute.Score.
+	ownValues
+	scoreConfirmer
+}
+
+type ownValues interface {
+	// Value is this peer's own value, under an attribute's name or attribute.Score.
 	Value(name string) (float64, bool)
-	// ConfirmScore asks a peer's managers, and calls done later.
+}
+
+type scoreConfirmer interface {
+	// ConfirmScore asks a peer's managers for its score, and calls done later.
 	ConfirmScore(id peer.ID, timeout time.Duration, done func(float64, error))
 }
 
@@ -129,8 +137,8 @@ func (t *Tries) find(spec Spec) *segment {
 	return nil
 }
 
-// keep joins a trie or extends its lease. It returns nil if there is no room. Leases travel
-// in whole seconds, rounded down, so peers cannot keep each other's alive for ever.
+// keep joins a trie or extends its lease. It returns nil if there is no room. A lease loses
+// at least a second at each hop, so peers cannot renew each other's leases for ever.
 func (t *Tries) keep(message *pb.Index) *segment {
 	spec, err := specOf(message)
 	if err != nil {
@@ -138,16 +146,16 @@ func (t *Tries) keep(message *pb.Index) *segment {
 	}
 	x, lease := t.find(spec), min(time.Duration(message.LeaseSeconds)*time.Second, Lease)-time.Second
 	if x == nil && lease > 0 && len(t.segments) < maxTries {
-		x = newSegment(t, spec)
+		x = newSegment(t.env, t.ring, t.source, spec, func() { t.forget(spec) })
 		t.segments = append(t.segments, x)
 	}
 	if x != nil && lease > x.lease() {
-		x.expires = t.env.Now().Add(lease)
+		x.expiry = loop.NewDeadline(t.env, lease)
 	}
 	return x
 }
 
-// renew has every peer keep a trie. One that misses the broadcast learns of it from its sibling.
+// renew tells every peer to keep a trie. A peer that misses the broadcast learns of it from its sibling.
 func (t *Tries) renew(spec Spec) {
 	if x := t.find(spec); x != nil && x.lease() > Lease/2 {
 		return
@@ -157,31 +165,6 @@ func (t *Tries) renew(spec Spec) {
 	}
 }
 
-func (t *Tries) forget(x *segment) {
-	t.segments = slices.DeleteFunc(t.segments, func(other *segment) bool { return other == x })
-}
-
-// member decodes a peer that may be absent.
-func (t *Tries) member(data []byte) (*chordadapter.Member, error) {
-	if len(data) == 0 {
-		return nil, nil
-	}
-	m, err := t.ring.DecodeMember(data)
-	return &m, err
-}
-
-// sender decodes the member that a peer gave as itself.
-func (t *Tries) sender(from peer.ID, data []byte) (chordadapter.Member, error) {
-	m, err := t.ring.DecodeMember(data)
-	if m.ID != from {
-		err = cmp.Or(err, errMalformed)
-	}
-	return m, err
-}
-
-func encodeMember(m *chordadapter.Member) []byte {
-	if m == nil {
-		return nil
-	}
-	return m.Encode()
+func (t *Tries) forget(spec Spec) {
+	t.segments = slices.DeleteFunc(t.segments, func(x *segment) bool { return x.Spec == spec })
 }

@@ -24,7 +24,7 @@ func (t *Tries) handleVisit(_ peer.ID, request *pb.Visit, respond wire.Responder
 	}
 	reply := &pb.VisitReply{Self: t.ring.Self().Encode(), PrefixBits: keyBits}
 	if value, ok := t.source.Value(spec.Name); ok && request.Min <= value && value <= request.Max {
-		// Its own score spares the asker a question to the managers that could only confirm it.
+		// A peer whose own score is too low does not offer itself. That saves the asker a call to its managers.
 		if score, known := t.source.Value(attribute.Score); request.MinScore == nil || !known || score >= *request.MinScore {
 			reply.Value = &value
 		}
