@@ -44,13 +44,16 @@ type row struct {
 
 // load fills the row from a rater's ratings, and returns how many of those are not zero.
 func (r *row) load(entries []ratingset.Entry) (ratings int) {
-	r.subjects, r.sums = r.subjects[:0], r.sums[:0]
+	r.subjects = r.subjects[:0]
+	r.sums = r.sums[:0]
 	for _, e := range entries {
 		if e.Value == 0 {
 			continue
 		}
-		if ratings++; ratings == 1 || r.subjects[len(r.subjects)-1] != e.Subject {
-			r.subjects, r.sums = append(r.subjects, e.Subject), append(r.sums, 0)
+		ratings++
+		if ratings == 1 || r.subjects[len(r.subjects)-1] != e.Subject {
+			r.subjects = append(r.subjects, e.Subject)
+			r.sums = append(r.sums, 0)
 		}
 		r.sums[len(r.sums)-1] += e.Value
 	}
@@ -110,7 +113,8 @@ func newGraph(set *ratingset.Set, anchors []string, alpha float64) *graph {
 		for i, subject := range r.subjects {
 			kind := kindOf(r.sums[i])
 			next := &h.tallies[subject].edges[kind]
-			kinds[kind].raters[*next], kinds[kind].weights[*next] = nodeOf[rater], r.weights[i]
+			kinds[kind].raters[*next] = nodeOf[rater]
+			kinds[kind].weights[*next] = r.weights[i]
 			*next++
 		}
 	})
@@ -129,14 +133,18 @@ func (g *graph) layOut(names, anchors []string, halves *[2]half) (nodeOf []uint3
 	}
 	order := make([]uint64, 0, len(names))
 	for i := range names {
-		if a, b := halves[0].tallies[i], halves[1].tallies[i]; a != (tally{}) || b != (tally{}) {
+		a := halves[0].tallies[i]
+		b := halves[1].tallies[i]
+		if a != (tally{}) || b != (tally{}) {
 			order = append(order, uint64(^(a.edges[0]+b.edges[0]))<<32|uint64(i))
 		}
 	}
 	slices.Sort(order)
-	nodeOf, g.names = make([]uint32, len(names)), make([]string, 0, len(order)+len(unrated))
+	nodeOf = make([]uint32, len(names))
+	g.names = make([]string, 0, len(order)+len(unrated))
 	for node, key := range order {
-		nodeOf[uint32(key)], g.names = uint32(node), append(g.names, names[uint32(key)])
+		nodeOf[uint32(key)] = uint32(node)
+		g.names = append(g.names, names[uint32(key)])
 	}
 	g.names = append(g.names, unrated...)
 	for kind, e := range []*edges{&g.praise, &g.blame} {
@@ -149,7 +157,8 @@ func (g *graph) layOut(names, anchors []string, halves *[2]half) (nodeOf []uint3
 			}
 			e.starts[node+1] = next
 		}
-		e.raters, e.weights = hugepage.Make[uint32](int(next)), hugepage.Make[uint64](int(next))
+		e.raters = hugepage.Make[uint32](int(next))
+		e.weights = hugepage.Make[uint64](int(next))
 	}
 	return nodeOf
 }

@@ -43,13 +43,15 @@ type Entry struct {
 
 // Solve elects the power nodes, and walks from them. The caller must have validated the parameters.
 func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors []A) *Solution {
-	names, weights := make([]string, len(anchors)), make([]float64, len(anchors))
+	names := make([]string, len(anchors))
+	weights := make([]float64, len(anchors))
 	for i, a := range anchors {
 		fields := struct {
 			Name   string
 			Weight float64
 		}(a)
-		names[i], weights[i] = fields.Name, fields.Weight
+		names[i] = fields.Name
+		weights[i] = fields.Weight
 	}
 	g := newGraph(set, names, alpha)
 	seeds := slices.Repeat([]uint64{arith.EvenSeed(uint64(len(g.names)))}, len(g.names))
@@ -60,7 +62,8 @@ func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors 
 	if elected := slices.DeleteFunc(best(s.results, powerNodes), func(r arith.Result) bool { return r.Score() <= 0 }); len(elected) > 0 {
 		names = nil
 		for _, r := range elected {
-			s.power[r.Subject], names = true, append(names, r.Subject)
+			s.power[r.Subject] = true
+			names = append(names, r.Subject)
 		}
 		s.results = g.walk(g.seeds(names, arith.PowerSeeds(elected)))
 	}
@@ -87,11 +90,13 @@ func (s *Solution) addUp() {
 		var part arith.Sum
 		var total uint64
 		for _, r := range s.results[from:to] {
-			part, total = part.Plus(r.Hash()), total+r.Value
+			part = part.Plus(r.Hash())
+			total += r.Value
 		}
 		mu.Lock()
 		defer mu.Unlock()
-		digest, s.total = digest.Plus(part), s.total+total
+		digest = digest.Plus(part)
+		s.total += total
 	})
 	s.Digest = digest.Digest()
 }
@@ -106,7 +111,8 @@ func best(results []arith.Result, k int) (kept []arith.Result) {
 	for i := 0; k > 0 && i < len(results); i++ {
 		// From the first cut on, kept starts with the best k up to then.
 		if i < 2*k || arith.Compare(results[i], kept[k-1]) < 0 {
-			if kept = append(kept, results[i]); len(kept) == 2*k {
+			kept = append(kept, results[i])
+			if len(kept) == 2*k {
 				cut()
 			}
 		}

@@ -32,7 +32,8 @@ func (g *graph) walk(seeds []uint64) []arith.Result {
 	}
 	w.bounds = g.divide(stages * len(w.copies))
 	parallel.Lockstep(len(w.copies), w.sweep)
-	values, results := w.copies[0], hugepage.Make[arith.Result](len(g.names))
+	values := w.copies[0]
+	results := hugepage.Make[arith.Result](len(g.names))
 	parallel.Chunks(len(results), resultsAtOnce, func(from, to int) {
 		for i := from; i < to; i++ {
 			results[i] = arith.Result{Subject: g.names[i], Value: values[i].integer(), Praise: g.praise.into(i, values), Distrust: g.blame.into(i, values)}

@@ -147,14 +147,21 @@ func (a *Attributes) commit() {
 	if a.committing || len(a.changes) == 0 {
 		return
 	}
-	batch, next := a.changes, map[string]float64{}
-	a.changes, a.committing = nil, true
+	batch := a.changes
+	next := map[string]float64{}
+	a.changes = nil
+	a.committing = true
 	maps.Copy(next, a.stored)
-	refusals, existed := make([]error, len(batch)), make([]bool, len(batch))
+	refusals := make([]error, len(batch))
+	existed := make([]bool, len(batch))
 	for i, c := range batch {
-		if _, existed[i] = next[c.name]; c.value == nil {
+		_, existed[i] = next[c.name]
+		if c.value == nil {
 			delete(next, c.name)
-		} else if refusals[i] = checkRoom(next, c.name); refusals[i] == nil {
+			continue
+		}
+		refusals[i] = checkRoom(next, c.name)
+		if refusals[i] == nil {
 			next[c.name] = *c.value
 		}
 	}
@@ -162,7 +169,8 @@ func (a *Attributes) commit() {
 	a.env.Work(func() {
 		err = a.disk.Commit([]store.Op{store.SetMeta(store.KeyAttributes, wire.Encode(&pb.Attributes{Values: next}))})
 	}, func() {
-		if a.committing = false; err == nil {
+		a.committing = false
+		if err == nil {
 			a.stored = next
 		}
 		for i, c := range batch {

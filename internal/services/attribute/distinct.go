@@ -31,7 +31,8 @@ func mergeDistinct(_ *pb.AttributeQuery, a, b []byte) ([]byte, error) {
 	}
 	values := slices.Concat(x.Values, y.Values)
 	slices.Sort(values)
-	if values = slices.Compact(values); len(x.Sketch)+len(y.Sketch) == 0 && len(values) <= maxDistinct {
+	values = slices.Compact(values)
+	if len(x.Sketch)+len(y.Sketch) == 0 && len(values) <= maxDistinct {
 		return wire.Encode(&pb.Distinct{Values: values}), nil
 	}
 	sketch, err := sketchOf(values, x.Sketch, y.Sketch)

@@ -65,7 +65,8 @@ func mergeHistograms(_ *pb.AttributeQuery, a, b []byte) ([]byte, error) {
 		h.DroppedBits++
 	}
 	for _, b := range buckets {
-		h.Values, h.Counts = append(h.Values, b.value), append(h.Counts, b.count)
+		h.Values = append(h.Values, b.value)
+		h.Counts = append(h.Counts, b.count)
 	}
 	return wire.Encode(h), nil
 }
@@ -95,14 +96,17 @@ func readPercentile(data []byte, percent float64) (Figure, error) {
 		return Figure{}, err
 	}
 	place := (total - 1) * percent / 100
-	below, above := valueAt(buckets, dropped, math.Floor(place)), valueAt(buckets, dropped, math.Ceil(place))
+	below := valueAt(buckets, dropped, math.Floor(place))
+	above := valueAt(buckets, dropped, math.Ceil(place))
 	return Figure{Value: new(below + float64((above-below)*(place-math.Floor(place)))), Estimated: dropped > 0}, nil
 }
 
 // valueAt gives the middle of the bucket that holds the value at a place, counted from 0.
 func valueAt(buckets []bucket, dropped uint32, place float64) (value float64) {
 	for _, b := range buckets {
-		if value, place = b.value, place-float64(b.count); place < 0 {
+		value = b.value
+		place -= float64(b.count)
+		if place < 0 {
 			break
 		}
 	}

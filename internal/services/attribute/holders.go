@@ -50,7 +50,8 @@ func readHolders(query *pb.AttributeQuery, data []byte) (Figure, error) {
 		if err != nil {
 			return Figure{}, err
 		}
-		figure.Top, figure.Value = append(figure.Top, Holder{id, h.Value}), new(best[0].Value)
+		figure.Top = append(figure.Top, Holder{id, h.Value})
+		figure.Value = new(best[0].Value)
 	}
 	return figure, err
 }

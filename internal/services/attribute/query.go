@@ -73,7 +73,8 @@ func (q Query) Check() error {
 
 func (q Query) plan() (p plan, _ error) {
 	name, err := cleanName(q.Name)
-	arg, r := &pb.AttributeQuery{Name: name}, sums
+	arg := &pb.AttributeQuery{Name: name}
+	r := sums
 	switch function := strings.ToLower(q.Function); function {
 	case "sum":
 		p.read = func(sum []byte, _ int) (Figure, error) { return readSum(sum, 1) }
@@ -82,17 +83,20 @@ func (q Query) plan() (p plan, _ error) {
 	case "count":
 		p.read = func(_ []byte, peers int) (Figure, error) { return Figure{Value: new(float64(peers))}, nil }
 	case "distinct":
-		r, p.read = distinctValues, readDistinct
+		r = distinctValues
+		p.read = readDistinct
 	case "min", "max", "top":
 		arg.K = 1
 		arg.Lowest = function == "min"
 		if function == "top" {
 			arg.K = uint32(cmp.Or(q.K, DefaultK))
 		}
-		r, p.read = holders, func(best []byte, _ int) (Figure, error) { return readHolders(arg, best) }
+		r = holders
+		p.read = func(best []byte, _ int) (Figure, error) { return readHolders(arg, best) }
 	default:
 		percent, wrong := parsePercentile(function)
-		r, err = histograms, cmp.Or(wrong, err)
+		r = histograms
+		err = cmp.Or(wrong, err)
 		p.read = func(histogram []byte, _ int) (Figure, error) { return readPercentile(histogram, percent) }
 	}
 	if err == nil && q.K != 0 {

@@ -94,14 +94,16 @@ func (c *calls) once(id CallID, job Job, request Request, done func(*pb.Replies)
 }
 
 func (c *calls) run(id CallID, job Job, request Request, done func(*pb.Replies)) {
-	c.running, c.runningBytes = c.running+1, c.runningBytes+len(request.Data)
+	c.running++
+	c.runningBytes += len(request.Data)
 	if id != (CallID{}) {
 		c.waiting[id] = nil
 	}
 	self := c.env.Self()
 	var replies *pb.Replies
 	c.env.Work(func() { replies = runJob(self, job, request) }, func() {
-		c.running, c.runningBytes = c.running-1, c.runningBytes-len(request.Data)
+		c.running--
+		c.runningBytes -= len(request.Data)
 		repeats := c.waiting[id]
 		delete(c.waiting, id)
 		done(replies)

@@ -30,8 +30,11 @@ func (r *Registry) Merge(reducer string, arg []byte, parts ...*pb.Replies) *pb.R
 	sum := &pb.Replies{}
 	for _, part := range parts {
 		sum.Answers = append(sum.Answers, part.Answers...)
-		sum.Reached, sum.Answered, sum.Unregistered = sum.Reached+part.Reached, sum.Answered+part.Answered, sum.Unregistered+part.Unregistered
-		sum.Failure, sum.Asker = cmp.Or(sum.Failure, part.Failure), sum.Asker || part.Asker
+		sum.Reached += part.Reached
+		sum.Answered += part.Answered
+		sum.Unregistered += part.Unregistered
+		sum.Failure = cmp.Or(sum.Failure, part.Failure)
+		sum.Asker = sum.Asker || part.Asker
 	}
 	fail := func(err error) { sum.Failure = cmp.Or(sum.Failure, Failed(0, r.env.Self(), err).Failure) }
 	if merge := r.reducers[reducer].Merge; merge != nil && len(sum.Answers) > 1 {
@@ -48,7 +51,8 @@ func (r *Registry) Merge(reducer string, arg []byte, parts ...*pb.Replies) *pb.R
 	}
 	size := 0
 	for i, answer := range sum.Answers {
-		if size += proto.Size(answer) + 4; size > maxRepliesBytes {
+		size += proto.Size(answer) + 4
+		if size > maxRepliesBytes {
 			sum.Answers = sum.Answers[:i]
 			fail(errRepliesTooLarge)
 			break

@@ -80,7 +80,8 @@ func AnchorSeeds(weights []float64) []uint64 {
 func PowerSeeds(power []Result) []uint64 {
 	var total, carry uint64
 	for _, p := range power {
-		if total, carry = bits.Add64(total, uint64(max(p.Score(), 0)), 0); carry != 0 {
+		total, carry = bits.Add64(total, uint64(max(p.Score(), 0)), 0)
+		if carry != 0 {
 			total = math.MaxUint64 // only figures invented by a peer get here
 		}
 	}

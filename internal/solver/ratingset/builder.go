@@ -51,7 +51,8 @@ func (b *Builder) Add(rows []Row) {
 		var names [batchNames]string
 		var ids [batchNames]uint32
 		for i := range batch {
-			names[2*i], names[2*i+1] = batch[i].Rater, batch[i].Subject
+			names[2*i] = batch[i].Rater
+			names[2*i+1] = batch[i].Subject
 		}
 		b.names.number(ids[:], names[:2*len(batch)])
 		for i := range batch {
@@ -82,5 +83,6 @@ func (b *Builder) addPage() {
 	if len(b.slab) == 0 {
 		b.slab = hugepage.Make[storedRow](min(1+4*len(b.pages), slabPages) * pageRows)
 	}
-	b.pages, b.slab = append(b.pages, &page{rows: b.slab[:0:pageRows]}), b.slab[pageRows:]
+	b.pages = append(b.pages, &page{rows: b.slab[:0:pageRows]})
+	b.slab = b.slab[pageRows:]
 }

@@ -82,7 +82,8 @@ func (d *dictionary) findOrAdd(hash uint64, wanted slot, name string) slot {
 	for ; ; hash++ {
 		s := &d.slots[hash&uint64(len(d.slots)-1)]
 		if s.check == 0 {
-			*s, d.text = wanted, append(d.text, name...)
+			*s = wanted
+			d.text = append(d.text, name...)
 			d.ends = append(d.ends, len(d.text))
 		}
 		if d.matches(*s, wanted, name) {
@@ -120,9 +121,11 @@ func (d *dictionary) sorted() (names []string, places []uint32) {
 		}
 		return strings.Compare(name(a.id), name(b.id))
 	})
-	names, places = make([]string, len(used)), make([]uint32, len(used))
+	names = make([]string, len(used))
+	places = make([]uint32, len(used))
 	for place, s := range used {
-		names[place], places[s.id] = name(s.id), uint32(place)
+		names[place] = name(s.id)
+		places[s.id] = uint32(place)
 	}
 	return names, places
 }

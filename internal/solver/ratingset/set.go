@@ -43,19 +43,23 @@ func (b *Builder) Build(sum bool) *Set {
 		s.refs, s.refAt = b.refs.sorted()
 	}}
 	parallel.Chunks(len(steps), 1, func(i, _ int) { steps[i]() })
-	*b, s.byRater = Builder{}, make([][]Entry, len(grouped))
+	*b = Builder{}
+	s.byRater = make([][]Entry, len(grouped))
 	var repeats, kept atomic.Int64
 	parallel.Chunks(len(grouped), ratersAtOnce, func(from, to int) {
 		m := merger{Set: s, places: places, sum: sum}
 		var before, after int
 		for id := from; id < to; id++ {
 			merged := m.merge(grouped[id])
-			s.byRater[places[id]], before, after = merged, before+len(grouped[id]), after+len(merged)
+			s.byRater[places[id]] = merged
+			before += len(grouped[id])
+			after += len(merged)
 		}
 		repeats.Add(int64(before - after))
 		kept.Add(int64(after))
 	})
-	s.Len, s.Repeats = int(kept.Load()), int(repeats.Load())
+	s.Len = int(kept.Load())
+	s.Repeats = int(repeats.Load())
 	return s
 }
 
@@ -70,7 +74,8 @@ func (b *Builder) groupByRater() [][]Entry {
 	for id := range b.names.ends {
 		next[id+1] += next[id]
 	}
-	entries, groups := hugepage.Make[Entry](int(next[len(next)-1])), make([][]Entry, len(b.names.ends))
+	entries := hugepage.Make[Entry](int(next[len(next)-1]))
+	groups := make([][]Entry, len(b.names.ends))
 	for id := range groups {
 		groups[id] = entries[next[id]:next[id+1]]
 	}
@@ -120,7 +125,8 @@ type merger struct {
 
 func (m *merger) merge(entries []Entry) []Entry {
 	// Plain integers sort several times as fast as anything with a comparison function.
-	m.keys, m.rows = m.keys[:0], append(m.rows[:0], entries...)
+	m.keys = m.keys[:0]
+	m.rows = append(m.rows[:0], entries...)
 	for i, e := range entries {
 		m.keys = append(m.keys, uint64(m.places[e.Subject])<<32|uint64(i))
 	}
@@ -161,7 +167,8 @@ func (m *merger) appendCounting(kept, rows []Entry) []Entry {
 		if m.sum && n > 1 {
 			newest.Value = total(rows[:n])
 		}
-		kept, rows = append(kept, newest), rows[n:]
+		kept = append(kept, newest)
+		rows = rows[n:]
 	}
 	return kept
 }

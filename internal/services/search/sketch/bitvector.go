@@ -29,7 +29,8 @@ type bitVector struct {
 
 func bitVectorOf(value float64) bitVector {
 	_, exponent := math.Frexp(value)
-	if exponent = max(exponent-mantissaBits, finestExponent); value == 0 {
+	exponent = max(exponent-mantissaBits, finestExponent)
+	if value == 0 {
 		exponent = finestExponent
 	}
 	return bitVector{exponent, int64(math.Ldexp(value, -exponent)), 1}
@@ -55,7 +56,8 @@ func (v bitVector) Merge(other Sketch) Sketch {
 		return v
 	}
 	for exponent := max(v.exponent, w.exponent); ; exponent++ {
-		v, w = v.widened(exponent), w.widened(exponent)
+		v = v.widened(exponent)
+		w = w.widened(exponent)
 		if first := min(v.first, w.first); max(v.last(), w.last())-first < intervals {
 			return bitVector{exponent, first, v.bits<<(v.first-first) | w.bits<<(w.first-first)}
 		}
@@ -64,14 +66,16 @@ func (v bitVector) Merge(other Sketch) Sketch {
 
 // bounds gives the least and the greatest float of an interval.
 func (v bitVector) bounds(interval int64) (from, to float64) {
-	from, next := math.Ldexp(float64(interval), v.exponent), math.Ldexp(float64(interval+1), v.exponent)
+	from = math.Ldexp(float64(interval), v.exponent)
+	next := math.Ldexp(float64(interval+1), v.exponent)
 	return max(from, -math.MaxFloat64), math.Nextafter(next, math.Inf(-1))
 }
 
 // Estimate takes each marked interval to hold one value.
 func (v bitVector) Estimate(lo, hi float64) (estimate float64) {
 	for i := range int64(intervals) {
-		switch from, to := v.bounds(v.first + i); {
+		from, to := v.bounds(v.first + i)
+		switch {
 		case v.bits>>i&1 == 0 || lo > hi:
 		case lo <= from && to <= hi:
 			estimate++

@@ -91,7 +91,8 @@ func (l *levels) lift(threshold uint64) (lifted bool) {
 		for n, b := range l[depth] {
 			if b.count+l[depth][n.sibling()].count+l[depth-1][n.parent()].count <= threshold {
 				delete(l[depth], n)
-				b.node, lifted = n.parent(), true
+				b.node = n.parent()
+				lifted = true
 				l.add(b)
 			}
 		}
@@ -120,7 +121,9 @@ func (q qDigest) Merge(other Sketch) Sketch {
 // Estimate takes the values between a bucket's least and greatest to be evenly spread.
 func (q qDigest) Estimate(lo, hi float64) (estimate float64) {
 	for _, b := range q.buckets {
-		switch hasLeast, hasGreatest := lo <= b.least && b.least <= hi, lo <= b.greatest && b.greatest <= hi; {
+		hasLeast := lo <= b.least && b.least <= hi
+		hasGreatest := lo <= b.greatest && b.greatest <= hi
+		switch {
 		case lo > hi:
 		case hasLeast && hasGreatest:
 			estimate += float64(b.count)
@@ -158,8 +161,10 @@ func (q qDigest) Approximates(newer Sketch) bool {
 func (q qDigest) Encode() []byte {
 	message := &pb.QDigest{}
 	for _, b := range q.buckets {
-		message.Depths, message.Counts = append(message.Depths, uint32(b.depth)), append(message.Counts, uint32(min(b.count, maxCount)))
-		message.Least, message.Greatest = append(message.Least, b.least), append(message.Greatest, b.greatest)
+		message.Depths = append(message.Depths, uint32(b.depth))
+		message.Counts = append(message.Counts, uint32(min(b.count, maxCount)))
+		message.Least = append(message.Least, b.least)
+		message.Greatest = append(message.Greatest, b.greatest)
 	}
 	return wire.Encode(message)
 }

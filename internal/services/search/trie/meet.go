@@ -41,7 +41,8 @@ func (x *segment) decodeOffer(from peer.ID, request *pb.Meet) (o offer, depth in
 	o.head, errs[0] = decodeSender(x.ring, from, request.Sender)
 	o.neighbour, errs[1] = decodeMember(x.ring, request.Neighbour)
 	o.sketch, errs[2] = x.Sketch.Decode(request.Sketch)
-	o.priority, depth = request.Priority, forkDepth(x.ring.Self().Position, o.head.Position)
+	o.priority = request.Priority
+	depth = forkDepth(x.ring.Self().Position, o.head.Position)
 	if errors.Join(errs[:]...) != nil || math.IsNaN(o.priority) || depth == keyBits {
 		return o, 0, errMalformed
 	}
@@ -66,7 +67,8 @@ func (x *segment) learnHeads(heads [][]byte, below int) {
 func (x *segment) receive(f *fork, c *child) bool {
 	old := f.child
 	x.knownHeads[f.depth] = c.head
-	f.child, f.parent = c, nil
+	f.child = c
+	f.parent = nil
 	if old == nil || old.head.ID != c.head.ID || old.priority != c.priority || !sameMember(old.neighbour, c.neighbour) || !bytes.Equal(old.encoded, c.encoded) {
 		x.rebuild()
 	}

@@ -147,7 +147,8 @@ func (s *search) consider(m chordadapter.Member, value float64) {
 			value = score
 		}
 		if err != nil { // it is tried again when nothing else is left
-			s.open, s.asked[c.ID] = s.open.Union(subtree(m.Position, keyBits)), false
+			s.open = s.open.Union(subtree(m.Position, keyBits))
+			s.asked[c.ID] = false
 		} else if s.holds(value) && (s.MinScore == nil || score >= *s.MinScore) {
 			s.matches = append(s.matches, Match{c, value, &score})
 		}

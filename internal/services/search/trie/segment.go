@@ -124,7 +124,8 @@ func (x *segment) forkAt(depth int) *fork {
 // on each side in the ring. The one that shares more leading bits with it is in the other half
 // of the next fork. So no lookup is needed, and every join or failure shows as a changed neighbour.
 func (x *segment) rebuild() {
-	self, top := x.ring.Self(), x.top()
+	self := x.ring.Self()
+	top := x.top()
 	value, publishes := x.values.Value(x.Name)
 	below := x.Sketch.Empty()
 	if publishes {
@@ -142,7 +143,8 @@ func (x *segment) rebuild() {
 			break
 		}
 		depth := forkDepth(self.Position, border.Position)
-		side, f := sideOf(self.Position, depth), x.forkAt(depth)
+		side := sideOf(self.Position, depth)
+		f := x.forkAt(depth)
 		if f == nil || !sameMember(&f.border, border) { // a restarted member also differs, and has forgotten the trie
 			f = &fork{depth: depth, border: *border}
 		}
@@ -151,12 +153,16 @@ func (x *segment) rebuild() {
 			f.ours.priority = -float64(len(forks))
 		}
 		if f.child != nil && f.child.beats(f.ours) {
-			f.child, f.parent = nil, &parent{Member: f.child.head}
+			f.parent = &parent{Member: f.child.head}
+			f.child = nil
 		}
-		if forks, x.prefixBits = append(forks, f), depth+1; f.child == nil {
+		forks = append(forks, f)
+		x.prefixBits = depth + 1
+		if f.child == nil {
 			break
 		}
-		below, ends[1-side] = below.Merge(f.child.sketch), f.child.neighbour
+		below = below.Merge(f.child.sketch)
+		ends[1-side] = f.child.neighbour
 	}
 	x.forks = forks
 	x.offerer.update(x.top() != top)
@@ -164,7 +170,9 @@ func (x *segment) rebuild() {
 
 // neighbours are the members next below and above this peer. The trie does not wrap round as the ring does.
 func (x *segment) neighbours() (ends [2]*chordadapter.Member, known bool) {
-	self, before, after := x.ring.Self().Position, x.ring.Predecessors(), x.ring.Successors()
+	self := x.ring.Self().Position
+	before := x.ring.Predecessors()
+	after := x.ring.Successors()
 	if len(before) > 0 && before[0].Position < self {
 		ends[0] = new(before[0])
 	}

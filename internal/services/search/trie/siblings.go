@@ -34,7 +34,8 @@ func (x *segment) shareTable(at *fork, known uint64, reply *pb.MeetReply) {
 		hash.Write(s.Head)
 		hash.Write(s.Sketch)
 	}
-	if reply.TableHash = hash.Sum64(); reply.TableHash != known {
+	reply.TableHash = hash.Sum64()
+	if reply.TableHash != known {
 		reply.Table = subtrees
 	}
 }

@@ -144,7 +144,8 @@ func (t *Tries) keep(message *pb.Index) *segment {
 	if err != nil {
 		return nil
 	}
-	x, lease := t.find(spec), min(time.Duration(message.LeaseSeconds)*time.Second, Lease)-time.Second
+	x := t.find(spec)
+	lease := min(time.Duration(message.LeaseSeconds)*time.Second, Lease) - time.Second
 	if x == nil && lease > 0 && len(t.segments) < maxTries {
 		x = newSegment(t.env, t.ring, t.source, spec, func() { t.forget(spec) })
 		t.segments = append(t.segments, x)
