@@ -3,6 +3,8 @@ package chordadapter
 import (
 	"errors"
 	"time"
+
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
 var errSuspect = errors.New("the peer has stopped answering")
@@ -11,12 +13,12 @@ var errSuspect = errors.New("the peer has stopped answering")
 // is pinged, and the call fails as soon as the peer is a suspect. So a slow request
 // gets its whole timeout, but a frozen peer costs twice [Ring.Patience] at most.
 func (r *Ring) Call(to Member, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error)) {
-	c := &supervisedCall{ring: r, to: to, done: done, stopWatch: func() {}}
+	c := &supervisedCall{monitor: &r.health, to: to, done: done}
 	if to.ID != r.self.ID {
 		c.watch(r.health.expectation(to.ID))
 	}
 	r.env.Call(to.ID, r.health.addrsOf(to), method, body, timeout, func(reply []byte, err error) {
-		if err != nil && c.done != nil && to.ID != r.self.ID {
+		if err != nil && !c.once.Done() && to.ID != r.self.ID {
 			r.Check(to)
 		}
 		c.finish(reply, err)
@@ -24,29 +26,24 @@ func (r *Ring) Call(to Member, method uint8, body []byte, timeout time.Duration,
 }
 
 type supervisedCall struct {
-	ring      *Ring
-	to        Member
-	done      func([]byte, error) // nil once called
-	stopWatch func()
+	monitor *monitor
+	to      Member
+	once    loop.Once
+	done    func([]byte, error)
 }
 
 func (c *supervisedCall) watch(delay time.Duration) {
-	monitor := &c.ring.health
-	c.stopWatch = monitor.after(delay, func() {
-		monitor.probe(c.to, func(alive bool) {
-			if !alive {
+	c.once.SetTimer(c.monitor, delay, func() {
+		c.monitor.probe(c.to, func(alive bool) {
+			if alive {
+				c.watch(c.monitor.patienceWith(c.to.ID))
+			} else {
 				c.finish(nil, errSuspect)
-			} else if c.done != nil {
-				c.watch(monitor.patienceWith(c.to.ID))
 			}
 		})
 	})
 }
 
 func (c *supervisedCall) finish(reply []byte, err error) {
-	if done := c.done; done != nil {
-		c.done = nil
-		c.stopWatch()
-		done(reply, err)
-	}
+	c.once.Do(func() { c.done(reply, err) })
 }

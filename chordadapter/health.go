@@ -100,8 +100,8 @@ func (m *monitor) addrsOf(member Member) []string {
 	return member.Addrs
 }
 
-// after is a timer that also measures this peer's own slowness.
-func (m *monitor) after(d time.Duration, f func()) (cancel func()) {
+// After is a timer that also measures this peer's own slowness.
+func (m *monitor) After(d time.Duration, f func()) (cancel func()) {
 	due := m.ring.env.Now().Add(d)
 	return m.ring.env.After(d, func() {
 		m.lag = max(m.lag, min(m.ring.env.Now().Sub(due), maxPatience))

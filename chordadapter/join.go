@@ -23,7 +23,7 @@ const (
 // upper bound, and only the best candidate ever needs to be checked again.
 type joining struct {
 	ring       *Ring
-	deadline   time.Time
+	deadline   loop.Deadline
 	done       func(error)
 	via        Contact
 	candidates [slots]candidate
@@ -137,7 +137,7 @@ func (j *joining) askAdmission() {
 		case reply.Admitted:
 			r.enterAmong(found)
 			j.done(nil)
-		case r.env.Now().After(j.deadline):
+		case j.deadline.Passed():
 			j.retry(errGapTaken)
 		default:
 			j.learn(found)
@@ -150,7 +150,7 @@ var errGapTaken = errors.New("other peers kept taking the chosen position")
 
 func (j *joining) retry(cause error) {
 	r := j.ring
-	if r.env.Now().After(j.deadline) {
+	if j.deadline.Passed() {
 		j.done(fmt.Errorf("could not join the ring: %w", cause))
 		return
 	}

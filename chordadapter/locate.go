@@ -3,6 +3,8 @@ package chordadapter
 import (
 	"slices"
 	"time"
+
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
 const (
@@ -15,7 +17,7 @@ const (
 // holds any of them, cut down to those, and leaves out keys whose lookup fails.
 // In a small ring it sends nothing, and elsewhere one lookup serves several ranges.
 func (r *Ring) Locate(keys Keys, timeout time.Duration, done func([]Location)) {
-	l := &locating{ring: r, remaining: keys, deadline: r.env.Now().Add(timeout), done: done}
+	l := &locating{ring: r, remaining: keys, deadline: loop.NewDeadline(r.env, timeout), done: done}
 	if members := r.roster(); members != nil {
 		managers := min(r.config.Replicas, len(members))
 		l.learn(slices.Concat(members, members[:managers]), managers)
@@ -26,7 +28,7 @@ func (r *Ring) Locate(keys Keys, timeout time.Duration, done func([]Location)) {
 type locating struct {
 	ring      *Ring
 	remaining Keys
-	deadline  time.Time
+	deadline  loop.Deadline
 	asking    []Key
 	found     []Location
 	done      func([]Location)
@@ -54,7 +56,7 @@ func (l *locating) dispatch() {
 func (l *locating) ask(key Key, stretch Keys) {
 	r := l.ring
 	l.asking = append(l.asking, key)
-	r.lookUp(key, l.deadline.Sub(r.env.Now()), func(found neighbourhood, err error) {
+	r.lookUp(key, l.deadline.Left(), func(found neighbourhood, err error) {
 		l.asking = slices.DeleteFunc(l.asking, func(k Key) bool { return k == key })
 		if err == nil {
 			l.add(found.location(key, r.config.Replicas))

@@ -8,6 +8,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -33,7 +34,7 @@ func (r *Ring) Lookup(key Key, timeout time.Duration, done func(Location, error)
 }
 
 func (r *Ring) lookUp(key Key, timeout time.Duration, done func(neighbourhood, error)) {
-	l := &lookup{ring: r, key: key, deadline: r.env.Now().Add(timeout)}
+	l := &lookup{ring: r, key: key, deadline: loop.NewDeadline(r.env, timeout)}
 	l.done = func(reply *pb.LookupReply, err error) {
 		if err != nil {
 			done(neighbourhood{}, err)
@@ -62,7 +63,7 @@ func (r *Ring) handleLookup(_ peer.ID, request *pb.Lookup, respond wire.Responde
 		return
 	}
 	budget := min(time.Duration(request.BudgetMs)*time.Millisecond, 3*callTimeout)
-	l := &lookup{ring: r, key: Key(request.Key), final: request.Final, hops: request.Hops, deadline: r.env.Now().Add(budget)}
+	l := &lookup{ring: r, key: Key(request.Key), final: request.Final, hops: request.Hops, deadline: loop.NewDeadline(r.env, budget)}
 	l.silent = request.Silent[:min(len(request.Silent), maxDetours)]
 	l.done = func(reply *pb.LookupReply, err error) {
 		if err != nil {
@@ -80,7 +81,7 @@ type lookup struct {
 	key      Key
 	final    bool // the sender has passed the key, so only predecessors are closer
 	hops     uint32
-	deadline time.Time
+	deadline loop.Deadline
 	failed   []Member
 	// silent are positions that earlier hops went around. Routes converge near
 	// the key, so each later hop would otherwise wait for the same dead peer.
@@ -90,7 +91,7 @@ type lookup struct {
 
 func (l *lookup) step() {
 	r := l.ring
-	left := l.deadline.Sub(r.env.Now())
+	left := l.deadline.Left()
 	if left <= 0 || l.hops >= maxHops || len(l.failed) > maxDetours {
 		l.done(nil, errNoRoute)
 		return

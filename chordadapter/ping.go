@@ -22,8 +22,8 @@ type ping struct {
 func (p *ping) send() {
 	env, patience := p.ring.env, p.patienceWith(p.asked.ID)
 	p.sent = env.Now()
-	p.stopTimer = p.after(patience, func() {
-		p.stopTimer = p.after(patience, func() { p.miss(0) })
+	p.stopTimer = p.After(patience, func() {
+		p.stopTimer = p.After(patience, func() { p.miss(0) })
 		p.markSuspect()
 	})
 	env.Call(p.asked.ID, p.health.member.Addrs, wire.Ping, nil, max(4*patience, minPingTimeout), wire.Reply(p.finish))

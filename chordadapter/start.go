@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
 // reachTimeout bounds the first contact with each seed or remembered peer.
@@ -19,7 +21,7 @@ const reachTimeout = 5 * time.Second
 func (r *Ring) Start(seeds []Contact, timeout time.Duration, done func(error)) {
 	r.memory.addSeeds(seeds)
 	if !r.memory.placed && len(r.memory.seeds) > 0 {
-		j := &joining{ring: r, deadline: r.env.Now().Add(timeout), done: done}
+		j := &joining{ring: r, deadline: loop.NewDeadline(r.env, timeout), done: done}
 		j.begin()
 		return
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -16,22 +17,20 @@ const maxRoots = 8
 // otherwise with what has reached the root shortly before the timeout. If the
 // root is down, or fails meanwhile, its successor stands in.
 func (t *Trees) Ask(query Query, timeout time.Duration, done func(Result, error)) {
-	a := &asking{trees: t, query: query, deadline: t.env.Now().Add(timeout), done: done}
+	a := &asking{trees: t, query: query, deadline: loop.NewDeadline(t.env, timeout), done: done}
 	a.findRoot(query.Key)
 }
 
 type asking struct {
 	trees    *Trees
 	query    Query
-	deadline time.Time
+	deadline loop.Deadline
 	roots    int
 	done     func(Result, error)
 }
 
-func (a *asking) left() time.Duration { return a.deadline.Sub(a.trees.env.Now()) }
-
 func (a *asking) findRoot(key chordadapter.Key) {
-	a.trees.ring.Lookup(key, a.left(), func(at chordadapter.Location, err error) {
+	a.trees.ring.Lookup(key, a.deadline.Left(), func(at chordadapter.Location, err error) {
 		if err != nil {
 			a.done(Result{}, err)
 			return
@@ -41,11 +40,11 @@ func (a *asking) findRoot(key chordadapter.Key) {
 }
 
 func (a *asking) collect(root chordadapter.Member) {
-	t, left := a.trees, a.left()
+	t, left := a.trees, a.deadline.Left()
 	// The root stops early enough for its answer to arrive.
 	request := t.newRound(a.query, root, max(left-t.ring.Patience(), left*3/4, 0))
 	t.ring.Call(root, wire.Collect, wire.Encode(&pb.Collect{Round: request, Announce: true}), left, answerOf(root, func(result Result, err error) {
-		if a.roots++; err != nil && !a.query.NoFailover && a.roots < maxRoots && a.left() > 0 {
+		if a.roots++; err != nil && !a.query.NoFailover && a.roots < maxRoots && a.deadline.Left() > 0 {
 			a.findRoot(root.Position + 1)
 			return
 		}

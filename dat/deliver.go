@@ -3,6 +3,7 @@ package dat
 import (
 	"time"
 
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -14,11 +15,11 @@ func (r *round) deliver(report []byte, timeout time.Duration) {
 	for ring.Late(r.parents[0]) && r.hasStandIn() {
 		r.parents = r.parents[1:]
 	}
-	parent, deadline := r.parents[0], env.Now().Add(timeout)
+	parent, deadline := r.parents[0], loop.NewDeadline(env, timeout)
 	ring.Call(parent, wire.Report, report, timeout, wire.Reply(func(_ *pb.Empty, err error) {
 		switch {
 		case r.closed:
-		case err != nil && !env.Now().Before(deadline) && !ring.Late(parent):
+		case err != nil && deadline.Passed() && !ring.Late(parent):
 			// The parent answers pings, and ignores a report that it has already.
 			r.deliver(report, 2*timeout)
 		case err != nil && r.hasStandIn():

@@ -46,14 +46,14 @@ type Charted struct {
 
 // Chart asks every member for its place in the ranking's trees.
 func (n *Node) Chart(timeout time.Duration, done func(Chart, error)) {
-	chart, deadline := Chart{Keys: ranking.TreeKeys(n.charter.Trees)}, n.env.Now().Add(timeout)
+	chart, deadline := Chart{Keys: ranking.TreeKeys(n.charter.Trees)}, loop.NewDeadline(n.env, timeout)
 	chart.Roots = make([]chordadapter.Member, len(chart.Keys))
 	found := loop.Join(len(chart.Keys), func(err error) {
 		if err != nil {
 			done(Chart{}, err)
 			return
 		}
-		n.fillChart(chart, min(deadline.Sub(n.env.Now()), aggregate.TreeTimeout(n.Ring, 0)), done)
+		n.fillChart(chart, min(deadline.Left(), aggregate.TreeTimeout(n.Ring, 0)), done)
 	})
 	for i, key := range chart.Keys {
 		n.Ring.Lookup(key, timeout/2, func(at chordadapter.Location, err error) {

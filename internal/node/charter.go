@@ -63,8 +63,9 @@ func fetchCharter(env loop.Env, from chordadapter.Contact, network trust.Network
 type charterFetch struct {
 	env      loop.Env
 	invite   charter.Invite
-	deadline time.Time
-	done     func(*charter.Charter, error) // nil once called
+	deadline loop.Deadline
+	once     loop.Once
+	done     func(*charter.Charter, error)
 	pending  int
 	failures []error
 }
@@ -77,10 +78,10 @@ func (f *charterFetch) askAll() {
 }
 
 func (f *charterFetch) ask(seed chordadapter.Contact) {
-	timeout := min(charterTimeout, max(f.deadline.Sub(f.env.Now()), charterRetryDelay))
+	timeout := min(charterTimeout, max(f.deadline.Left(), charterRetryDelay))
 	fetchCharter(f.env, seed, f.invite.Network, timeout, func(c *charter.Charter, err error) {
 		switch {
-		case f.done == nil:
+		case f.once.Done():
 		case err != nil:
 			f.failed(fmt.Errorf("%s at %v: %w", seed.ID, seed.Addrs, err))
 		default:
@@ -100,7 +101,7 @@ func (f *charterFetch) failed(err error) {
 		f.finish(nil, fmt.Errorf("the invite's secret is wrong, or its peers now belong to another network: get a new one with `powerring invite` on a member\n%w", all))
 	case !slices.ContainsFunc(f.failures, func(err error) bool { return !errors.Is(err, loop.ErrNotDialled) }):
 		f.finish(nil, fmt.Errorf("this peer cannot dial any address of the invite\n%w", all))
-	case f.deadline.Sub(f.env.Now()) < 2*charterRetryDelay:
+	case f.deadline.Left() < 2*charterRetryDelay:
 		f.finish(nil, fmt.Errorf("no peer of the invite answered: check that one is running and can be reached from here, or get a new invite from another member\n%w", all))
 	default:
 		f.env.After(charterRetryDelay, f.askAll)
@@ -108,7 +109,5 @@ func (f *charterFetch) failed(err error) {
 }
 
 func (f *charterFetch) finish(c *charter.Charter, err error) {
-	done := f.done
-	f.done = nil
-	done(c, err)
+	f.once.Do(func() { f.done(c, err) })
 }

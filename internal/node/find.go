@@ -7,6 +7,7 @@ import (
 
 	"github.com/powerring/powerring/internal/services/attribute"
 	"github.com/powerring/powerring/internal/services/search/trie"
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
 // maxCountTime bounds the count of an attribute's publishers, which only saves work.
@@ -37,14 +38,14 @@ func (n *Node) Find(query trie.Query, timeout time.Duration, done func(trie.Resu
 	if _, own := n.Attributes.Value(query.Name); own || query.Name == attribute.Score || query.Min > query.Max || n.Tries.Kept(query.Spec) {
 		return n.Tries.Find(query, timeout, done)
 	}
-	deadline := n.env.Now().Add(timeout)
+	deadline := loop.NewDeadline(n.env, timeout)
 	cancelStep := func() {}
 	cancelStep = n.Attributes.Ask(attribute.Query{Function: "count", Name: query.Name}, min(timeout/4, maxCountTime), func(count attribute.Answer, _ error) {
 		if count.Complete && count.Peers == 0 {
 			done(trie.Result{Complete: true})
 			return
 		}
-		cancelStep = n.Tries.Find(query, deadline.Sub(n.env.Now()), done)
+		cancelStep = n.Tries.Find(query, deadline.Left(), done)
 	})
 	return func() { cancelStep() }
 }

@@ -11,7 +11,7 @@ import (
 // be handed over. They stay on this peer's disk either way.
 func (n *Node) Leave(timeout time.Duration, done func(error)) {
 	l := &leaving{node: n, done: done, cause: loop.ErrTimeout}
-	l.stopTimer = n.env.After(timeout, func() { l.finish(l.cause) })
+	l.once.SetTimer(n.env, timeout, func() { l.finish(l.cause) })
 	// The Pagoda comes first, as it needs the ring.
 	n.Pagoda.Leave(timeout/4, func() {
 		n.KV.HandOver(timeout/4, func() { n.Ring.Leave(l.handOver) })
@@ -19,18 +19,18 @@ func (n *Node) Leave(timeout time.Duration, done func(error)) {
 }
 
 type leaving struct {
-	node      *Node
-	done      func(error) // nil once called
-	stopTimer func()
-	tries     int
-	cause     error
+	node    *Node
+	once    loop.Once
+	done    func(error)
+	retries int
+	cause   error
 }
 
 // handOver keeps trying: until the ring has closed the gap, lookups still name
 // this peer among the managers.
 func (l *leaving) handOver() {
 	n := l.node
-	if l.done == nil {
+	if l.once.Done() {
 		return
 	}
 	if n.Ring.Deserted() {
@@ -42,8 +42,9 @@ func (l *leaving) handOver() {
 			l.flush()
 			return
 		}
-		l.tries, l.cause = l.tries+1, err
-		n.env.After(time.Duration(min(l.tries, 8))*n.Ring.Patience()/8, l.handOver)
+		n.env.After(loop.Backoff(n.Ring.Patience()/8, n.Ring.Patience(), l.retries), l.handOver)
+		l.retries++
+		l.cause = err
 	})
 }
 
@@ -52,9 +53,5 @@ func (l *leaving) flush() {
 }
 
 func (l *leaving) finish(err error) {
-	if done := l.done; done != nil {
-		l.done = nil
-		l.stopTimer()
-		done(err)
-	}
+	l.once.Do(func() { l.done(err) })
 }

@@ -81,7 +81,7 @@ type Node struct {
 // Start fetches the charter if need be, joins the ring and learns the served
 // epoch, and then calls done.
 func Start(config Config, done func(*Node, error)) {
-	s := &starting{Config: config, deadline: config.Env.Now().Add(config.JoinTimeout), done: done}
+	s := &starting{Config: config, deadline: loop.NewDeadline(config.Env, config.JoinTimeout), done: done}
 	if config.Membership.Charter != nil {
 		config.Env.After(0, s.join)
 		return
@@ -92,7 +92,7 @@ func Start(config Config, done func(*Node, error)) {
 
 type starting struct {
 	Config
-	deadline time.Time
+	deadline loop.Deadline
 	done     func(*Node, error)
 }
 
@@ -124,7 +124,7 @@ func (s *starting) join() {
 		s.done(n, nil) // it waits for the ban to be lifted
 		return
 	}
-	n.Ring.Start(n.invite.Seeds, s.deadline.Sub(s.Env.Now()), func(err error) {
+	n.Ring.Start(n.invite.Seeds, s.deadline.Left(), func(err error) {
 		if err != nil {
 			s.done(nil, err)
 			return

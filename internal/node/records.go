@@ -8,6 +8,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/replica"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -16,6 +17,7 @@ import (
 // is submitted if any other is invalid.
 func (n *Node) SubmitRecords(records []*trust.Record, timeout time.Duration, done func(skipped []*trust.Record, err error)) {
 	c, now := n.charter, n.env.Now()
+	deadline := loop.NewDeadline(n.env, timeout)
 	var counting, skipped []*trust.Record
 	var failure error
 	var ratings int
@@ -42,7 +44,7 @@ func (n *Node) SubmitRecords(records []*trust.Record, timeout time.Duration, don
 			done(nil, failure)
 			return
 		}
-		n.Replicas.Submit(counting, now.Add(timeout).Sub(n.env.Now()), func(_ []trust.Rating, err error) {
+		n.Replicas.Submit(counting, deadline.Left(), func(_ []trust.Rating, err error) {
 			ended()
 			done(skipped, err)
 		})

@@ -7,6 +7,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -18,7 +19,7 @@ const maxRestamps = 3
 // it replaces if that is later. Nothing is submitted if any rating is invalid.
 func (n *Node) Submit(ratings []trust.Rating, timeout time.Duration, done func(error)) {
 	ended := n.Epochs.Submitting(len(ratings))
-	s := &submitting{node: n, charter: n.charter, now: n.env.Now(), deadline: n.env.Now().Add(timeout), stamped: map[ratingKey]bool{}}
+	s := &submitting{node: n, charter: n.charter, now: n.env.Now(), deadline: loop.NewDeadline(n.env, timeout), stamped: map[ratingKey]bool{}}
 	s.done = func(err error) {
 		ended()
 		done(err)
@@ -34,7 +35,7 @@ type submitting struct {
 	node     *Node
 	charter  *charter.Charter
 	now      time.Time
-	deadline time.Time
+	deadline loop.Deadline
 	stamped  map[ratingKey]bool
 	restamps int
 	done     func(error)
@@ -55,7 +56,7 @@ func (s *submitting) signAndSend(ratings func() ([]trust.Rating, error)) {
 			s.done(err)
 			return
 		}
-		n.Replicas.Submit(records, s.deadline.Sub(n.env.Now()), s.stored)
+		n.Replicas.Submit(records, s.deadline.Left(), s.stored)
 	})
 }
 

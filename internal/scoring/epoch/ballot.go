@@ -2,7 +2,6 @@ package epoch
 
 import (
 	"slices"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"google.golang.org/protobuf/proto"
@@ -31,7 +30,7 @@ type canvass[T any, P answer[T]] struct {
 	*Engine
 	method   uint8
 	question func(chordadapter.Keys) proto.Message
-	deadline time.Time
+	deadline loop.Deadline
 
 	agreed  []P
 	covered chordadapter.Keys
@@ -39,7 +38,7 @@ type canvass[T any, P answer[T]] struct {
 
 // run reports whether every key has had its answer.
 func (c *canvass[T, P]) run(keys chordadapter.Keys, done func(agreed []P, complete bool)) {
-	c.ring.Locate(keys, c.deadline.Sub(c.env.Now()), func(ranges []chordadapter.Location) {
+	c.ring.Locate(keys, c.deadline.Left(), func(ranges []chordadapter.Location) {
 		loop.Each(ranges, ballotsAtOnce, func(at chordadapter.Location, next func()) { c.hold(at, maxSplits, next) }, func() {
 			done(c.agreed, c.covered.Covers(keys))
 		})
@@ -58,7 +57,8 @@ type ballot[T any, P answer[T]] struct {
 	votes   []vote[P]
 	part    chordadapter.Keys // that some manager has, if it has not the whole range
 	winner  P
-	done    func() // nil once called
+	once    loop.Once
+	done    func()
 }
 
 type vote[P any] struct {
@@ -74,7 +74,7 @@ func (c *canvass[T, P]) hold(at chordadapter.Location, splits int, done func()) 
 	}
 	body := wire.Encode(c.question(at.Keys))
 	for _, m := range voters {
-		c.ring.Call(m, c.method, body, c.deadline.Sub(c.env.Now()), wire.Reply(func(reply P, err error) {
+		c.ring.Call(m, c.method, body, c.deadline.Left(), wire.Reply(func(reply P, err error) {
 			if b.pending--; err == nil {
 				b.take(m.ID, reply)
 			}
@@ -109,9 +109,8 @@ func (b *ballot[T, P]) count() {
 			b.refused.Count(refusal.Entries, v.voter)
 		}
 	}
-	if done := b.done; done != nil && (b.winner != nil || b.pending == 0) {
-		b.done = nil
-		b.finish(done)
+	if b.winner != nil || b.pending == 0 {
+		b.once.Do(func() { b.finish(b.done) })
 	}
 }
 

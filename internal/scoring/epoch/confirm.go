@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -52,12 +53,12 @@ func (p page) cut(results []*pb.Result) []*pb.Result {
 type confirming struct {
 	*Engine
 	page
-	deadline time.Time
+	deadline loop.Deadline
 	done     func(results []*pb.Result, complete bool)
 }
 
 func (e *Engine) confirmedPage(p page, treeTimeout, timeout time.Duration, done func([]*pb.Result, bool)) {
-	c := &confirming{Engine: e, page: p, deadline: e.env.Now().Add(timeout), done: done}
+	c := &confirming{Engine: e, page: p, deadline: loop.NewDeadline(e.env, timeout), done: done}
 	size, counted := e.ring.Size()
 	small, ranker, check := size <= canvassedRing, e.ranker, c.check
 	if p.live {
@@ -82,8 +83,6 @@ func (e *Engine) confirmedPage(p page, treeTimeout, timeout time.Duration, done 
 	})
 }
 
-func (c *confirming) left() time.Duration { return c.deadline.Sub(c.env.Now()) }
-
 func (c *confirming) check(nominees []*pb.Result, nominatedAll, small bool) {
 	keys, bounded := chordadapter.AllKeys(), &pb.BestQuery{Table: c.table, K: uint32(c.k), After: c.after}
 	if len(nominees) == c.k && c.k > 0 {
@@ -92,7 +91,7 @@ func (c *confirming) check(nominees []*pb.Result, nominatedAll, small bool) {
 	if !small {
 		keys = keysOf(slices.Concat(nominees, c.announced()))
 	}
-	c.askManagers(keys, bounded, c.left(), func(results []*pb.Result, confirmed bool) {
+	c.askManagers(keys, bounded, c.deadline.Left(), func(results []*pb.Result, confirmed bool) {
 		results = c.cut(results)
 		agree := slices.EqualFunc(results, nominees, sameResult)
 		refuted := nominatedAll && confirmed && (!agree || !small && len(results) < c.due)
@@ -127,7 +126,7 @@ func (c *confirming) askEveryone() {
 		return
 	}
 	query := &pb.BestQuery{Table: c.table, K: uint32(c.k), After: c.after}
-	c.askManagers(chordadapter.AllKeys(), query, c.left(), func(results []*pb.Result, complete bool) { c.done(c.cut(results), complete) })
+	c.askManagers(chordadapter.AllKeys(), query, c.deadline.Left(), func(results []*pb.Result, complete bool) { c.done(c.cut(results), complete) })
 }
 
 // askManagers gives the results with some keys on which their managers agree.
@@ -146,7 +145,7 @@ func (e *Engine) lookUp(table uint64, keys chordadapter.Keys, timeout time.Durat
 }
 
 func (e *Engine) canvassPages(keys chordadapter.Keys, method uint8, timeout time.Duration, question func(chordadapter.Keys) proto.Message, done func([]*pb.Result, bool)) {
-	c := &canvass[pb.TablePage, *pb.TablePage]{Engine: e, method: method, question: question, deadline: e.env.Now().Add(timeout)}
+	c := &canvass[pb.TablePage, *pb.TablePage]{Engine: e, method: method, question: question, deadline: loop.NewDeadline(e.env, timeout)}
 	c.run(keys, func(pages []*pb.TablePage, complete bool) {
 		var results []*pb.Result
 		for _, page := range pages {

@@ -24,7 +24,7 @@ func (c *confirming) checkLive(nominees []*pb.Result, nominatedAll, _ bool) {
 	}
 	// Their positions are not known, so the ring cannot supervise these calls.
 	call := func(m chordadapter.Member, body []byte, done func([]byte, error)) {
-		c.env.Call(m.ID, m.Addrs, wire.Best, body, min(c.askTimeout(0), c.left()), done)
+		c.env.Call(m.ID, m.Addrs, wire.Best, body, min(c.askTimeout(0), c.deadline.Left()), done)
 	}
 	c.callPeers(listed, call, func(claims []*pb.Result, _ chordadapter.Keys) {
 		c.score(claims, func(results []*pb.Result, confirmed, honest bool) {
@@ -39,7 +39,7 @@ func (c *confirming) checkLive(nominees []*pb.Result, nominatedAll, _ bool) {
 }
 
 func (c *confirming) callEveryPeer() {
-	c.ring.Locate(chordadapter.AllKeys(), c.left(), func(ranges []chordadapter.Location) {
+	c.ring.Locate(chordadapter.AllKeys(), c.deadline.Left(), func(ranges []chordadapter.Location) {
 		var members []chordadapter.Member
 		seen := map[peer.ID]bool{}
 		for _, at := range ranges {
@@ -48,7 +48,7 @@ func (c *confirming) callEveryPeer() {
 			}
 		}
 		call := func(m chordadapter.Member, body []byte, done func([]byte, error)) {
-			c.ring.Call(m, wire.Best, body, c.left(), done)
+			c.ring.Call(m, wire.Best, body, c.deadline.Left(), done)
 		}
 		c.callPeers(members, call, func(claims []*pb.Result, covered chordadapter.Keys) {
 			finish := func(results []*pb.Result, confirmed, _ bool) { c.done(c.cut(results), confirmed && covered.Whole()) }
@@ -83,7 +83,7 @@ func (c *confirming) callPeers(peers []chordadapter.Member, call func(chordadapt
 // score gives peers the figures on which their managers agree, and reports whether
 // there were such for all, and whether they were those claimed.
 func (c *confirming) score(claims []*pb.Result, done func(results []*pb.Result, confirmed, honest bool)) {
-	c.lookUp(c.table, keysOf(claims), c.left(), func(found []*pb.Result, confirmed bool) {
+	c.lookUp(c.table, keysOf(claims), c.deadline.Left(), func(found []*pb.Result, confirmed bool) {
 		truth := map[string]*pb.Result{}
 		for _, r := range found {
 			truth[r.Subject] = r

@@ -3,7 +3,6 @@ package epoch
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -41,7 +40,7 @@ type dissent struct {
 
 // readCopies first calls every manager, which keeps the epoch from being dropped
 // while the rest is read.
-func (e *Engine) readCopies(id uint64, ranges []chordadapter.Location, deadline time.Time, done func(*copies)) {
+func (e *Engine) readCopies(id uint64, ranges []chordadapter.Location, deadline loop.Deadline, done func(*copies)) {
 	c := &copies{id: id, owners: map[peer.ID][]*pb.Owner{}}
 	var managers []chordadapter.Member
 	for _, at := range ranges {
@@ -64,8 +63,8 @@ func (e *Engine) readCopies(id uint64, ranges []chordadapter.Location, deadline 
 
 // patientUntil gives one peer a part of the time that is left, so that a slow one
 // cannot keep the others from being asked.
-func (e *Engine) patientUntil(deadline time.Time) time.Time {
-	return e.env.Now().Add(deadline.Sub(e.env.Now()) / 3)
+func (e *Engine) patientUntil(deadline loop.Deadline) loop.Deadline {
+	return loop.NewDeadline(e.env, deadline.Left()/3)
 }
 
 // inquire gives nil for a peer that does not answer.
@@ -74,7 +73,7 @@ func (e *Engine) inquire(m chordadapter.Member, table uint64, keys chordadapter.
 		wire.Reply(func(testimony *pb.Testimony, _ error) { done(testimony) }))
 }
 
-func (e *Engine) readRange(id uint64, r *rangeCopies, deadline time.Time, done func()) {
+func (e *Engine) readRange(id uint64, r *rangeCopies, deadline loop.Deadline, done func()) {
 	all := make([]tableCopy, len(r.Managers))
 	read := loop.Join(len(all), func(error) {
 		r.compare(all)

@@ -15,6 +15,7 @@ import (
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
@@ -30,20 +31,21 @@ const (
 // Explain is Score, with the reasons. Ratings are stored by rater, so it asks the
 // managers of every range. The ranking is partial if some cannot be reached.
 func (e *Engine) Explain(subject string, timeout time.Duration, done func(trust.Ranking, *trust.Explanation, error)) {
-	x := &explaining{Engine: e, subject: subject, deadline: e.env.Now().Add(timeout), done: done}
+	x := &explaining{Engine: e, subject: subject, deadline: loop.NewDeadline(e.env, timeout), done: done}
 	x.giveUp = e.env.Now().Add(min(retryPatience*e.ring.Patience(), timeout/2))
 	x.ask()
 }
 
 type explaining struct {
 	*Engine
-	subject          string
-	deadline, giveUp time.Time
-	done             func(trust.Ranking, *trust.Explanation, error)
+	subject  string
+	deadline loop.Deadline
+	giveUp   time.Time
+	done     func(trust.Ranking, *trust.Explanation, error)
 }
 
 func (x *explaining) ask() {
-	x.find(x.subject, x.deadline.Sub(x.env.Now()), func(f finding, err error) {
+	x.find(x.subject, x.deadline.Left(), func(f finding, err error) {
 		answer, err := f.ranking(x.subject, err)
 		if err != nil {
 			x.done(answer, nil, err)

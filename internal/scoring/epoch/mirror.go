@@ -7,6 +7,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/solver/arith"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -22,7 +23,7 @@ func (e *Engine) Mirrored() bool { return e.served.whole != nil }
 
 // ReadTable collects the served table from its managers, and encodes it for Mirror.
 func (e *Engine) ReadTable(id uint64, timeout time.Duration, done func([]byte, error)) {
-	summary, deadline := e.served.summary, e.env.Now().Add(timeout)
+	summary, deadline := e.served.summary, loop.NewDeadline(e.env, timeout)
 	if summary.Table != id {
 		e.env.After(0, func() { done(nil, errOtherTable) })
 		return

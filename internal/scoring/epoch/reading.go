@@ -35,7 +35,7 @@ type reading struct {
 	// forgers have passed on a record that fails its checks.
 	forgers []peer.ID
 
-	deadline time.Time
+	deadline loop.Deadline
 	cause    error
 	ended    bool
 	then     func(*reading)
@@ -52,7 +52,7 @@ func read[T any](e *Engine, timeout time.Duration, work func(r *reading, finish 
 		return func() {}
 	}
 	e.readings++
-	r := &reading{Engine: e, deadline: e.env.Now().Add(timeout), cause: errors.New("it takes longer")}
+	r := &reading{Engine: e, deadline: loop.NewDeadline(e.env, timeout), cause: errors.New("it takes longer")}
 	var stopTimer func()
 	end := func(value T, err error) {
 		if !r.ended {
@@ -82,7 +82,7 @@ func (r *reading) begin() {
 	case r.charter == nil:
 		r.retry(errors.New("the served epoch is not of the present charter, and the next has not been published"))
 	default:
-		r.ring.Locate(chordadapter.AllKeys(), r.deadline.Sub(r.env.Now()), func(ranges []chordadapter.Location) {
+		r.ring.Locate(chordadapter.AllKeys(), r.deadline.Left(), func(ranges []chordadapter.Location) {
 			r.ranges = ranges
 			r.readCopies(r.summary.Table, ranges, r.deadline, r.readInput)
 		})

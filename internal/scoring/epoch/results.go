@@ -101,7 +101,7 @@ func (r *results) fetch(from chordadapter.Member, keys chordadapter.Keys, done f
 		e.env.After(0, done)
 		return
 	}
-	deadline := e.env.Now().Add(copyTimeout)
+	deadline := loop.NewDeadline(e.env, copyTimeout)
 	e.copyTable(from, r.id, keys, deadline, func(c tableCopy) {
 		if staged || c.covered.Empty() {
 			add(c.covered, c.entries)
@@ -112,7 +112,7 @@ func (r *results) fetch(from chordadapter.Member, keys chordadapter.Keys, done f
 }
 
 // copyAgreed leaves out any range about which the neighbours that have it are tied.
-func (e *Engine) copyAgreed(id uint64, keys chordadapter.Keys, deadline time.Time, done func(chordadapter.Keys, []entry)) {
+func (e *Engine) copyAgreed(id uint64, keys chordadapter.Keys, deadline loop.Deadline, done func(chordadapter.Keys, []entry)) {
 	var neighbours []chordadapter.Member
 	successors := e.ring.Successors()
 	for _, m := range slices.Concat(e.ring.Predecessors(), successors[:min(len(successors), replica.BackfillSuccessors)]) {
@@ -144,14 +144,14 @@ type tableCopy struct {
 }
 
 // copyTable collects pages until the peer has no more, fails or runs out of time.
-func (e *Engine) copyTable(from chordadapter.Member, id uint64, wanted chordadapter.Keys, deadline time.Time, done func(tableCopy)) {
+func (e *Engine) copyTable(from chordadapter.Member, id uint64, wanted chordadapter.Keys, deadline loop.Deadline, done func(tableCopy)) {
 	c := tableCopy{from: from}
 	var take func(*pb.TablePage, error)
 	take = func(page *pb.TablePage, _ error) {
 		covered := chordadapter.KeysFrom(page.GetCovered()).Intersect(wanted)
 		kept := within(entriesFrom(page), covered)
 		wanted, c.covered, c.entries = wanted.Minus(covered), c.covered.Union(covered), append(c.entries, kept...)
-		if len(kept) < pageEntries || len(c.entries) > maxCopiedEntries || e.env.Now().After(deadline) {
+		if len(kept) < pageEntries || len(c.entries) > maxCopiedEntries || deadline.Passed() {
 			done(c)
 			return
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/trust"
 )
@@ -79,7 +80,7 @@ func (f finding) score() float64 {
 }
 
 func (e *Engine) find(subject string, timeout time.Duration, done func(finding, error)) {
-	q := &scoreQuery{Engine: e, subject: subject, key: chordadapter.KeyOf(subject), deadline: e.env.Now().Add(timeout), done: done}
+	q := &scoreQuery{Engine: e, subject: subject, key: chordadapter.KeyOf(subject), deadline: loop.NewDeadline(e.env, timeout), done: done}
 	e.env.After(0, q.begin)
 }
 
@@ -87,12 +88,10 @@ type scoreQuery struct {
 	*Engine
 	subject  string
 	key      chordadapter.Key
-	deadline time.Time
+	deadline loop.Deadline
 	done     func(finding, error)
 	summary  *pb.Summary
 }
-
-func (q *scoreQuery) left() time.Duration { return q.deadline.Sub(q.env.Now()) }
 
 func (q *scoreQuery) begin() {
 	q.summary = q.served.summary
@@ -104,7 +103,7 @@ func (q *scoreQuery) begin() {
 		q.done(whole.findIn(q.summary, q.subject), nil)
 		return
 	}
-	q.lookUp(q.summary.Table, chordadapter.Span(q.key, q.key), q.left(), func(results []*pb.Result, complete bool) {
+	q.lookUp(q.summary.Table, chordadapter.Span(q.key, q.key), q.deadline.Left(), func(results []*pb.Result, complete bool) {
 		if i := slices.IndexFunc(results, func(r *pb.Result) bool { return r.Subject == q.subject }); i >= 0 {
 			q.found(results[i])
 		} else if complete {
@@ -116,7 +115,7 @@ func (q *scoreQuery) begin() {
 }
 
 func (q *scoreQuery) retry() {
-	if pause := q.ring.Patience(); q.left() > 2*pause {
+	if pause := q.ring.Patience(); q.deadline.Left() > 2*pause {
 		q.env.After(pause, q.begin)
 		return
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/solver/arith"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/ranking"
 	"github.com/powerring/powerring/trust"
@@ -88,7 +89,7 @@ func (e *Engine) TopAtOnce(query Query) (_ trust.Ranking, ok bool) {
 
 // Top answers within the timeout, from one epoch, and partially if it must.
 func (e *Engine) Top(query Query, timeout time.Duration, done func(trust.Ranking)) {
-	q := &topQuery{Engine: e, query: query, deadline: e.env.Now().Add(timeout), done: done}
+	q := &topQuery{Engine: e, query: query, deadline: loop.NewDeadline(e.env, timeout), done: done}
 	q.begin()
 }
 
@@ -96,7 +97,7 @@ func (e *Engine) Top(query Query, timeout time.Duration, done func(trust.Ranking
 type topQuery struct {
 	*Engine
 	query    Query
-	deadline time.Time
+	deadline loop.Deadline
 	done     func(trust.Ranking)
 
 	summary  *pb.Summary
@@ -177,11 +178,11 @@ func (q *topQuery) ask() {
 		next.after = q.results[n-1]
 	}
 	// Long pages take time to merge at every level.
-	left := q.deadline.Sub(q.env.Now())
+	left := q.deadline.Left()
 	q.confirmedPage(next, min(q.askTimeout(4*q.failures+max(next.due, 0)/500), left/2), left, func(results []*pb.Result, complete bool) {
 		now, pause := q.env.Now(), q.ring.Patience()/2
 		switch {
-		case complete || !now.Add(2*pause).Before(q.deadline):
+		case complete || q.deadline.Left() <= 2*pause:
 			q.take(results, complete, next)
 		case q.summary != q.served.summary:
 			q.begin()

@@ -30,9 +30,9 @@ func (e *Engine) Wait(timeout time.Duration, done func(error)) (cancel func()) {
 		return func() {}
 	}
 	e.imports.lingering = time.Time{}
-	w := &wait{Engine: e, done: done, delay: freshnessDelay, cause: errInexact}
+	w := &wait{Engine: e, done: done, cause: errInexact}
 	w.alarm = loop.NewAlarm(e.env, w.survey)
-	w.stopTimer = e.env.After(timeout, func() {
+	w.once.SetTimer(e.env, timeout, func() {
 		w.finish(errkind.Timeout("no epoch with the latest ratings was published in time (%w): they are still stored; wait again, with a longer timeout", w.cause))
 	})
 	e.served.waits = append(e.served.waits, w)
@@ -42,26 +42,26 @@ func (e *Engine) Wait(timeout time.Duration, done func(error)) (cancel func()) {
 
 type wait struct {
 	*Engine
-	done      func(error) // nil once called
-	alarm     *loop.Alarm
-	stopTimer func()
-	asking    bool
-	hurried   bool
-	delay     time.Duration
-	failures  int
-	cause     error
+	once     loop.Once
+	done     func(error)
+	alarm    *loop.Alarm
+	asking   bool
+	hurried  bool
+	retries  int // since it was last hurried
+	failures int
+	cause    error
 	// begun is the latest epoch at the first survey that found every record
 	// with its managers. Any later one includes them.
 	begun *uint64
 }
 
 func (w *wait) hurry() {
-	w.delay, w.hurried = freshnessDelay, true
+	w.retries, w.hurried = 0, true
 	w.alarm.Within(0)
 }
 
 func (w *wait) survey() {
-	if w.asking || w.done == nil {
+	if w.asking || w.once.Done() {
 		return
 	}
 	w.asking, w.hurried = true, false
@@ -73,13 +73,13 @@ func (w *wait) survey() {
 		if w.failures++; err == nil {
 			w.failures, err = 0, w.judge(s)
 		}
-		if w.cause = err; err == nil || w.done == nil {
+		if w.cause = err; err == nil || w.once.Done() {
 			w.finish(nil)
 			return
 		}
-		w.alarm.Within(w.delay)
+		w.alarm.Within(loop.Backoff(freshnessDelay, maxWaitDelay, w.retries))
 		if !w.hurried {
-			w.delay = min(2*w.delay, maxWaitDelay)
+			w.retries++
 		}
 	})
 }
@@ -103,11 +103,9 @@ func (w *wait) judge(s *pb.Survey) error {
 }
 
 func (w *wait) finish(err error) {
-	if done := w.done; done != nil {
-		w.done = nil
-		w.stopTimer()
+	w.once.Do(func() {
 		w.alarm.Stop()
 		w.served.waits = slices.DeleteFunc(w.served.waits, func(other *wait) bool { return other == w })
-		done(err)
-	}
+		w.done(err)
+	})
 }

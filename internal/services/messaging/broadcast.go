@@ -9,6 +9,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/aggregate"
 	"github.com/powerring/powerring/internal/services/service"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
@@ -48,17 +49,27 @@ func (m *Messenger) Broadcast(b Broadcast, timeout time.Duration, done func(serv
 	b, err := m.clean(b)
 	var wait time.Duration
 	if err == nil {
-		var ok bool
-		if wait, ok = m.pace.take(m.Env.Now(), costOf(b.Data), burst, min(maxPacing, timeout/2)); !ok {
-			err = errkind.Mark(errkind.ErrBusy, fmt.Errorf("%w: try again in %s", errFlood, wait.Round(leastCost)))
-		}
+		wait, err = m.reserve(b, min(maxPacing, timeout/2))
 	}
 	if err != nil {
 		return m.Env.After(0, func() { done(service.Outcome{}, err) })
 	}
-	w := &widening{Messenger: m, b: b, deadline: m.Env.Now().Add(min(timeout, service.MaxTimeout)), done: done}
+	w := &widening{Messenger: m, b: b, deadline: loop.NewDeadline(m.Env, min(timeout, service.MaxTimeout)), done: done}
 	w.stopTimer = m.Env.After(wait, w.begin)
 	return w.finish
+}
+
+// reserve returns how long a broadcast must wait for its turn. One that would wait longer
+// than allowed is refused, and costs nothing.
+func (m *Messenger) reserve(b Broadcast, allowed time.Duration) (time.Duration, error) {
+	now := m.Env.Now()
+	turn := m.pace.ReserveN(now, costOf(b.Data))
+	wait := turn.DelayFrom(now)
+	if wait > allowed {
+		turn.CancelAt(now)
+		return 0, errkind.Mark(errkind.ErrBusy, fmt.Errorf("%w: try again in %s", errFlood, wait.Round(leastCost)))
+	}
+	return wait, nil
 }
 
 // widening sends one broadcast to stretch after stretch of the ring, each as long as all
@@ -68,7 +79,7 @@ type widening struct {
 	b         Broadcast
 	signed    *pb.Spread
 	message   Message
-	deadline  time.Time
+	deadline  loop.Deadline
 	covered   float64
 	stretches []*spread
 	impatient bool // some stretch has stalled
@@ -93,7 +104,7 @@ func (w *widening) begin() {
 
 // next begins a stretch. One with a slow peer in it does not hold up the widening for long.
 func (w *widening) next() *spread {
-	s := w.newSpread(w.signed, w.message, w.deadline.Sub(w.Env.Now()), func(*pb.Replies) { w.review(false) })
+	s := w.newSpread(w.signed, w.message, w.deadline.Left(), func(*pb.Replies) { w.review(false) })
 	if w.stretches = append(w.stretches, s); w.b.Enough > 0 {
 		w.stopTimer()
 		w.stopTimer = w.Env.After(aggregate.TreeTimeout(w.Ring, 0), func() { w.review(true) })
@@ -118,7 +129,7 @@ func (w *widening) review(stalled bool) {
 	w.impatient = w.impatient || stalled
 	switch enough := w.b.Enough > 0 && answered >= uint64(w.b.Enough); {
 	case w.done == nil:
-	case enough && (!open || w.impatient), !open && (w.covered >= w.b.Fraction || !w.Env.Now().Before(w.deadline)):
+	case enough && (!open || w.impatient), !open && (w.covered >= w.b.Fraction || w.deadline.Passed()):
 		w.finish()
 	case w.covered < w.b.Fraction && (stalled || w.stretches[len(w.stretches)-1].done == nil):
 		start, s := w.limit(), w.next()

@@ -5,6 +5,7 @@ package messaging
 import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/time/rate"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/service"
@@ -32,7 +33,7 @@ type Messenger struct {
 	OnBroadcast func(Message)
 
 	senders   senders
-	pace      allowance
+	pace      *rate.Limiter
 	lastStamp int64
 	// These count the broadcasts that this peer is passing on.
 	spreading, spreadingBytes int
@@ -40,7 +41,7 @@ type Messenger struct {
 
 // New attaches a messenger to a ring.
 func New(parts Parts) *Messenger {
-	m := &Messenger{Parts: parts, senders: newSenders()}
+	m := &Messenger{Parts: parts, senders: newSenders(), pace: newBucket(1, burst)}
 	wire.Handle(m.Env, wire.Spread, m.handleSpread)
 	wire.Handle(m.Env, wire.Route, m.handleRoute)
 	return m

@@ -10,6 +10,7 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/service"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -24,7 +25,7 @@ func (m *Messenger) Route(key chordadapter.Key, topic string, data []byte, timeo
 		return m.Env.After(0, func() { done(service.Answer{}, err) })
 	}
 	request := &pb.RouteRequest{Key: uint64(key), Topic: topic, Data: data, Nonce: m.Env.Random() | 1}
-	r := &routing{Messenger: m, request: request, deadline: m.Env.Now().Add(min(timeout, service.MaxTimeout)), done: done}
+	r := &routing{Messenger: m, request: request, deadline: loop.NewDeadline(m.Env, min(timeout, service.MaxTimeout)), done: done}
 	r.findOwner()
 	return func() { r.cancelled = true }
 }
@@ -32,15 +33,13 @@ func (m *Messenger) Route(key chordadapter.Key, topic string, data []byte, timeo
 type routing struct {
 	*Messenger
 	request   *pb.RouteRequest
-	deadline  time.Time
+	deadline  loop.Deadline
 	cancelled bool
 	done      func(service.Answer, error)
 }
 
-func (r *routing) left() time.Duration { return r.deadline.Sub(r.Env.Now()) }
-
 func (r *routing) findOwner() {
-	r.Ring.Lookup(chordadapter.Key(r.request.Key), r.left(), func(at chordadapter.Location, err error) {
+	r.Ring.Lookup(chordadapter.Key(r.request.Key), r.deadline.Left(), func(at chordadapter.Location, err error) {
 		switch {
 		case r.cancelled:
 		case err != nil:
@@ -52,8 +51,8 @@ func (r *routing) findOwner() {
 }
 
 func (r *routing) send(owner chordadapter.Member) {
-	r.request.TimeoutMs = service.Millis(r.left())
-	r.Ring.Call(owner, wire.Route, wire.Encode(r.request), r.left(), wire.Reply(func(h *pb.Replies, err error) {
+	r.request.TimeoutMs = service.Millis(r.deadline.Left())
+	r.Ring.Call(owner, wire.Route, wire.Encode(r.request), r.deadline.Left(), wire.Reply(func(h *pb.Replies, err error) {
 		if err != nil {
 			r.retry(fmt.Errorf("%s: %w", owner.ID, err))
 			return
@@ -69,7 +68,7 @@ func (r *routing) send(owner chordadapter.Member) {
 }
 
 func (r *routing) retry(cause error) {
-	if pause := r.Ring.Patience() / 2; r.left() > 2*pause {
+	if pause := r.Ring.Patience() / 2; r.deadline.Left() > 2*pause {
 		r.Env.After(pause, r.findOwner)
 		return
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -26,20 +27,15 @@ const (
 
 var errFlood = errors.New("the sender is past its limit of 10 broadcasts or 1 MiB a second")
 
-// allowance is a token bucket, kept as the time at which it is full again.
-type allowance struct{ full time.Time }
-
-func costOf(data []byte) time.Duration {
-	return max(leastCost, time.Duration(len(data))*time.Second/bytesPerSecond)
+// The token buckets count microseconds of sending time.
+func newBucket(secondsPerSecond int, burst time.Duration) *rate.Limiter {
+	return rate.NewLimiter(rate.Limit(secondsPerSecond*tokens(time.Second)), secondsPerSecond*tokens(burst))
 }
 
-// take returns how long to wait before spending, and spends nothing if that is more than allowed.
-func (a *allowance) take(now time.Time, cost, burst, allowed time.Duration) (wait time.Duration, ok bool) {
-	debt := max(a.full.Sub(now), 0) + cost
-	if wait = max(debt-burst, 0); wait <= allowed {
-		a.full = now.Add(debt)
-	}
-	return wait, wait <= allowed
+func tokens(d time.Duration) int { return int(d.Microseconds()) }
+
+func costOf(data []byte) int {
+	return tokens(max(leastCost, time.Duration(len(data))*time.Second/bytesPerSecond))
 }
 
 // senders remembers what has been delivered. Each has a window of its own, so that one's
@@ -51,7 +47,7 @@ type senders struct {
 }
 
 type sender struct {
-	allowance
+	bucket *rate.Limiter
 	stamps []int64 // rising
 	floor  int64   // any stamp up to this counts as delivered
 }
@@ -71,14 +67,14 @@ func (all *senders) admit(n Message, now time.Time) (repeat bool, _ error) {
 			_, oldest, _ := all.byID.RemoveOldest()
 			all.forgotten = max(all.forgotten, min(oldest.latest(), now.UnixNano()))
 		}
-		s = &sender{floor: all.forgotten}
+		s = &sender{bucket: newBucket(receiversRate, receiversBurst), floor: all.forgotten}
 		all.byID.Add(n.From, s)
 	}
 	place, repeat := slices.BinarySearch(s.stamps, n.Time.UnixNano())
 	if repeat || n.Time.UnixNano() <= s.floor {
 		return true, nil
 	}
-	if _, ok := s.take(now, costOf(n.Data)/receiversRate, receiversBurst, 0); !ok {
+	if !s.bucket.AllowN(now, costOf(n.Data)) {
 		return false, errFlood
 	}
 	if s.stamps = slices.Insert(s.stamps, place, n.Time.UnixNano()); len(s.stamps) > rememberedStamps {

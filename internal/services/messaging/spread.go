@@ -8,6 +8,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/service"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -56,7 +57,7 @@ type spread struct {
 	*Messenger
 	signed    *pb.Spread
 	message   Message
-	deadline  time.Time
+	deadline  loop.Deadline
 	stopTimer func()
 	pending   int
 	replies   *pb.Replies
@@ -64,7 +65,7 @@ type spread struct {
 }
 
 func (m *Messenger) newSpread(signed *pb.Spread, message Message, timeout time.Duration, done func(*pb.Replies)) *spread {
-	s := &spread{Messenger: m, signed: signed, message: message, deadline: m.Env.Now().Add(timeout), replies: &pb.Replies{}, done: done}
+	s := &spread{Messenger: m, signed: signed, message: message, deadline: loop.NewDeadline(m.Env, timeout), replies: &pb.Replies{}, done: done}
 	m.spreading, m.spreadingBytes = m.spreading+1, m.spreadingBytes+len(signed.Message)
 	s.stopTimer = m.Env.After(timeout, s.giveUp)
 	return s
@@ -74,8 +75,6 @@ func (s *spread) giveUp() {
 	s.add(service.Failed(0, s.Env.Self(), errOverdue))
 	s.finish()
 }
-
-func (s *spread) left() time.Duration { return s.deadline.Sub(s.Env.Now()) }
 
 // from covers this peer and all that follow it, up to the limit.
 func (s *spread) from(limit chordadapter.Key, repeat bool) {
@@ -102,14 +101,14 @@ func (s *spread) deliver(repeat bool, done func(*pb.Replies)) {
 		s.OnBroadcast(n)
 	}
 	if n.Reducer != "" {
-		s.Services.Contribute(id, service.Request{From: n.From, Name: n.Reducer, Data: n.Data, Timeout: s.left()}, done)
+		s.Services.Contribute(id, service.Request{From: n.From, Name: n.Reducer, Data: n.Data, Timeout: s.deadline.Left()}, done)
 	} else {
-		s.Services.Deliver(id, service.Request{From: n.From, Name: n.Topic, Data: n.Data, Timeout: s.left()}, done)
+		s.Services.Deliver(id, service.Request{From: n.From, Name: n.Topic, Data: n.Data, Timeout: s.deadline.Left()}, done)
 	}
 }
 
 func (s *spread) call(child chordadapter.Member, limit chordadapter.Key, done func(*pb.Replies, error)) {
-	left := s.left()
+	left := s.deadline.Left()
 	request := &pb.Spread{
 		Message: s.signed.Message, Key: s.signed.Key, Signature: s.signed.Signature,
 		Limit: uint64(limit), TimeoutMs: service.Millis(left - min(left/hopShare, maxHopMargin)),
@@ -145,7 +144,7 @@ func (s *spread) pursue(m chordadapter.Member, cause error) {
 }
 
 func (s *spread) askIfMember(m chordadapter.Member) {
-	s.Ring.Lookup(m.Position, s.left(), func(at chordadapter.Location, err error) {
+	s.Ring.Lookup(m.Position, s.deadline.Left(), func(at chordadapter.Location, err error) {
 		if err == nil && at.Managers[0].ID != m.ID {
 			s.take(&pb.Replies{})
 			return
@@ -165,7 +164,7 @@ func (s *spread) takeOver(after, limit chordadapter.Key, detours int) {
 	if s.done == nil {
 		return
 	}
-	s.Ring.Lookup(after+1, s.left(), func(at chordadapter.Location, err error) {
+	s.Ring.Lookup(after+1, s.deadline.Left(), func(at chordadapter.Location, err error) {
 		switch {
 		case err == nil && at.Managers[0].Position-after-1 >= limit-after-1:
 			s.take(&pb.Replies{})

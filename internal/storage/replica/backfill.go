@@ -114,12 +114,13 @@ func (b *Backfill) ask(sources []chordadapter.Member) {
 	}
 	b.running = false
 	now := b.env.Now()
-	if b.passes++; !missing.Equal(b.lacking) {
+	b.passes++
+	if !missing.Equal(b.lacking) {
 		b.lacking, b.since, b.passes = missing, now, 1
 	}
 	b.gaveUp = b.passes > 3 && now.Sub(b.since) > time.Duration(b.patience)*b.ring.Patience()
 	if !missing.Empty() {
-		b.alarm.Within(min(max(firstBackfillDelay, b.ring.RoundTrip())<<min(b.passes-1, 10), maxBackfillDelay))
+		b.alarm.Within(loop.Backoff(max(firstBackfillDelay, b.ring.RoundTrip()), maxBackfillDelay, b.passes-1))
 	}
 	b.onPass()
 }

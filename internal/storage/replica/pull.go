@@ -3,12 +3,12 @@ package replica
 import (
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -33,7 +33,7 @@ type pullRequest struct {
 	// forEpoch is set to go on past records that the quota refuses, so that whoever
 	// has filled it cannot stop the epochs.
 	forEpoch bool
-	deadline time.Time // zero for none
+	deadline *loop.Deadline // nil for none
 }
 
 // pull copies into the ledger the records that another peer has and this one
@@ -60,8 +60,8 @@ func (m *Manager) PullFrozen(from chordadapter.Member, epoch uint64, keys chorda
 
 // ReadFrozen is PullFrozen for a reader: it checks every signature afresh, and
 // leaves this peer's store as it is.
-func (m *Manager) ReadFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, deadline time.Time, done func(Holding, error)) {
-	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch, reading: true, deadline: deadline}, done)
+func (m *Manager) ReadFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, deadline loop.Deadline, done func(Holding, error)) {
+	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch, reading: true, deadline: &deadline}, done)
 }
 
 func (m *Manager) pullHolding(request pullRequest, done func(Holding, error)) {
@@ -123,8 +123,9 @@ func (p *pull) open(done func(error)) {
 }
 
 func (p *pull) next() {
-	late := !p.deadline.IsZero() && p.manager.env.Now().After(p.deadline)
-	if p.steps++; p.steps > maxPullSteps || late || p.fetched > 2*ledger.CopyAllowance*p.manager.charter.Quota {
+	overdue := p.deadline != nil && p.deadline.Passed()
+	p.steps++
+	if p.steps > maxPullSteps || overdue || p.fetched > 2*ledger.CopyAllowance*p.manager.charter.Quota {
 		p.done(errors.New("the transfer does not end"))
 		return
 	}

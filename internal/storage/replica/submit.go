@@ -58,8 +58,8 @@ func (m *Manager) Reoffer(lost chordadapter.Keys) {
 }
 
 func (m *Manager) send(records []*ledger.Record, timeout time.Duration, done func([]trust.Rating, error)) {
-	s := &submission{manager: m, deadline: m.env.Now().Add(timeout), done: done, cause: loop.ErrTimeout}
-	s.stopTimer = m.env.After(timeout, func() {
+	s := &submission{manager: m, deadline: loop.NewDeadline(m.env, timeout), done: done, cause: loop.ErrTimeout}
+	s.once.SetTimer(m.env, timeout, func() {
 		s.finish(errkind.Timeout("too few managers confirmed the ratings in time (%w): submit them again", s.cause))
 	})
 	s.requeue(records)
@@ -69,10 +69,10 @@ func (m *Manager) send(records []*ledger.Record, timeout time.Duration, done fun
 // submission cuts records into batches by range, and repeats each batch until
 // it is stored, refused or out of time.
 type submission struct {
-	manager   *Manager
-	deadline  time.Time
-	stopTimer func()
-	done      func([]trust.Rating, error) // nil once called
+	manager  *Manager
+	deadline loop.Deadline
+	once     loop.Once
+	done     func([]trust.Rating, error)
 
 	pending   []*ledger.Record // ordered by key
 	locating  bool
@@ -82,14 +82,8 @@ type submission struct {
 	cause     error // of the latest setback
 }
 
-func (s *submission) left() time.Duration { return s.deadline.Sub(s.manager.env.Now()) }
-
 func (s *submission) finish(err error) {
-	if done := s.done; done != nil {
-		s.done = nil
-		s.stopTimer()
-		done(s.outranked, err)
-	}
+	s.once.Do(func() { s.done(s.outranked, err) })
 }
 
 func (s *submission) requeue(records []*ledger.Record) {
@@ -101,11 +95,11 @@ func (s *submission) dispatch() {
 	if len(s.pending) == 0 && s.underWay == 0 {
 		s.finish(nil)
 	}
-	if s.done == nil || s.locating || len(s.pending) == 0 || s.underWay >= batchesAtOnce {
+	if s.once.Done() || s.locating || len(s.pending) == 0 || s.underWay >= batchesAtOnce {
 		return
 	}
 	s.locating = true
-	s.manager.ring.Lookup(s.pending[0].Mark.Key, min(s.left(), callTimeout), func(at chordadapter.Location, err error) {
+	s.manager.ring.Lookup(s.pending[0].Mark.Key, min(s.deadline.Left(), callTimeout), func(at chordadapter.Location, err error) {
 		s.locating = false
 		s.underWay++
 		// A peer that wrongly takes itself to be alone must not be a majority.
@@ -135,7 +129,8 @@ func (s *submission) retry(batch []*ledger.Record, cause error) {
 	s.cause = cause
 	// A manager that is only slow still has the last copy to work through.
 	s.setbacks++
-	s.manager.env.After(s.manager.ring.Patience()/2<<min(s.setbacks/batchesAtOnce, 3), func() {
+	patience := s.manager.ring.Patience()
+	s.manager.env.After(loop.Backoff(patience/2, 4*patience, s.setbacks/batchesAtOnce), func() {
 		s.underWay--
 		s.requeue(batch)
 		s.dispatch()
@@ -149,7 +144,7 @@ func (s *submission) put(batch []*ledger.Record, managers []chordadapter.Member)
 	}
 	body, v := wire.Encode(request), &vote{submission: s, batch: batch, voters: len(managers)}
 	for _, m := range managers {
-		s.manager.ring.Call(m, wire.Put, body, min(s.left(), callTimeout), wire.Reply(func(reply *pb.PutReply, err error) {
+		s.manager.ring.Call(m, wire.Put, body, min(s.deadline.Left(), callTimeout), wire.Reply(func(reply *pb.PutReply, err error) {
 			if err == nil && reply.Retry {
 				err = errTurnedAway
 			} else if reply.GetFull() != "" {

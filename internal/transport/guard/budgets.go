@@ -5,13 +5,16 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/time/rate"
 )
 
 const (
-	// A sender's requests of one method may cost half of this peer's time, after a
-	// burst that costs maxDebt/interest.
-	interest = 2
-	maxDebt  = 4 * time.Second
+	// A sender's requests of one method may cost timeShare of this peer's time,
+	// after a burst that costs maxBurst.
+	timeShare = 0.5
+	maxBurst  = 2 * time.Second
+	// sweepPeriod is how often the buckets that are full again are forgotten.
+	sweepPeriod = 8 * time.Second
 
 	requestCost = 100 * time.Microsecond
 	byteCost    = 10 * time.Nanosecond // of a request or its reply
@@ -31,26 +34,31 @@ type account struct {
 	method uint8
 }
 
-// budgets is a token bucket for each account, kept as the time at which it is
-// full again. Full ones need no entry.
+// budgets has a token bucket for each account, in microseconds of this peer's time.
+// A full bucket needs no entry.
 type budgets struct {
-	paidUntil map[account]time.Time
-	swept     time.Time
+	buckets map[account]*rate.Limiter
+	swept   time.Time
 }
 
+// allows reports whether an account is free of debt.
 func (b *budgets) allows(a account, now time.Time) bool {
-	if now.Sub(b.swept) > 2*maxDebt {
-		maps.DeleteFunc(b.paidUntil, func(_ account, until time.Time) bool { return until.Before(now) })
+	if now.Sub(b.swept) > sweepPeriod {
+		maps.DeleteFunc(b.buckets, func(_ account, bucket *rate.Limiter) bool { return bucket.TokensAt(now) >= float64(bucket.Burst()) })
 		b.swept = now
 	}
-	until, known := b.paidUntil[a]
-	return known && until.Sub(now) <= maxDebt || !known && len(b.paidUntil) < maxAccounts
+	if bucket := b.buckets[a]; bucket != nil {
+		return bucket.TokensAt(now) >= 0
+	}
+	return len(b.buckets) < maxAccounts
 }
 
+// charge may put an account into debt, since a cost is known only after the work.
 func (b *budgets) charge(a account, now time.Time, cost time.Duration) {
-	until := b.paidUntil[a]
-	if until.Before(now) {
-		until = now
+	bucket := b.buckets[a]
+	if bucket == nil {
+		bucket = rate.NewLimiter(rate.Limit(timeShare*float64(time.Second.Microseconds())), int(maxBurst.Microseconds()))
+		b.buckets[a] = bucket
 	}
-	b.paidUntil[a] = until.Add(interest * cost)
+	bucket.ReserveN(now, int(min(cost, maxBurst).Microseconds()))
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/time/rate"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -34,7 +35,7 @@ type Env struct {
 
 // New guards an event loop.
 func New(env loop.Env, node Node, refused *refusal.Tally) *Env {
-	return &Env{Env: env, node: node, refused: refused, budgets: budgets{paidUntil: map[account]time.Time{}}}
+	return &Env{Env: env, node: node, refused: refused, budgets: budgets{buckets: map[account]*rate.Limiter{}}}
 }
 
 // blocked leaves a banned peer the means to learn that it is, or no longer is.
@@ -85,7 +86,7 @@ func (e *Env) Handle(method uint8, handler func(from peer.ID, body []byte, reply
 				e.budgets.charge(payer, e.Now(), byteCost*time.Duration(len(answer)))
 				reply(answer)
 			})
-			e.budgets.charge(payer, began, e.costOf(method, body)+min(e.Now().Sub(began), maxTimeCost))
+			e.budgets.charge(payer, e.Now(), e.costOf(method, body)+min(e.Now().Sub(began), maxTimeCost))
 		}
 	})
 }

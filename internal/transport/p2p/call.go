@@ -38,26 +38,22 @@ type remote struct {
 }
 
 type call struct {
-	done      func([]byte, error) // nil once called
-	stopTimer func()
+	once loop.Once
+	done func([]byte, error)
 }
 
 func (c *call) finish(reply []byte, err error) {
-	if done := c.done; done != nil {
-		c.done = nil
-		c.stopTimer()
-		done(reply, err)
-	}
+	c.once.Do(func() { c.done(reply, err) })
 }
 
 // Call implements loop.Env.
 func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
-	c := &call{done: done, stopTimer: func() {}}
+	c := &call{done: done}
 	switch {
 	case len(body) > loop.MaxBody:
 		e.Post(func() { c.finish(nil, loop.ErrTooLarge) })
 	case to == e.Self():
-		c.stopTimer = e.After(timeout, func() { c.finish(nil, loop.ErrTimeout) })
+		c.once.SetTimer(e, timeout, func() { c.finish(nil, loop.ErrTimeout) })
 		e.Post(func() {
 			e.dispatch(to, method, body, func(reply []byte) { e.Post(func() { c.finish(reply, nil) }) })
 		})
@@ -103,7 +99,7 @@ func (l *lane) send(c *call, frame *pb.Frame, timeout time.Duration) {
 	}
 	id := frame.Call
 	l.calls[id] = c
-	c.stopTimer = l.env.After(timeout, func() {
+	c.once.SetTimer(l.env, timeout, func() {
 		delete(l.calls, id)
 		l.remote.hangUpIfSilent()
 		c.finish(nil, loop.ErrTimeout)
