@@ -2,9 +2,8 @@ package chordadapter
 
 import (
 	"fmt"
-	"iter"
-	"slices"
 	"strings"
+	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -16,8 +15,10 @@ import (
 const (
 	// rememberedBroadcasts is how many IDs are kept to recognise repeats.
 	rememberedBroadcasts = 4096
-	maxTopic             = 256
-	maxPayload           = 256 << 10
+	// broadcastTimeout bounds the search for peers to take over from those that fail.
+	broadcastTimeout = time.Minute
+	maxTopic         = 256
+	maxPayload       = 256 << 10
 	// This module's own topics need room for the most power nodes, with the longest names.
 	ownTopics     = "powerring/"
 	maxOwnPayload = 1 << 20
@@ -86,55 +87,12 @@ func (b *broadcaster) receive(message *pb.Broadcast) {
 		return
 	}
 	b.served.Add(message.Id, limit)
-	for child, childLimit := range b.ring.Split(limit) {
-		b.delegate(message, child, childLimit, 0)
+	send := func(to Member, limit Key, done func(error)) {
+		part := &pb.Broadcast{Id: message.Id, Topic: message.Topic, Payload: message.Payload, Limit: uint64(limit)}
+		b.ring.Call(to, wire.Broadcast, wire.Encode(part), callTimeout, func(reply []byte, err error) { done(wire.Verdict(reply, err)) })
 	}
+	b.ring.Spread(b.ring.self.Position, limit, Relay{Send: send}, broadcastTimeout, func(error) {})
 	if handler := b.handlers[message.Topic]; handler != nil && !repeat {
 		handler(message.Payload)
 	}
-}
-
-// Split shares out the members between this one and a limit, as [Ring.Broadcast] does. It
-// yields each link that is to pass a message on, with the limit of that one's own share.
-func (r *Ring) Split(limit Key) iter.Seq2[Member, Key] {
-	// Every successor up to the first that is not a suspect is tried, since no
-	// other peer would cover them. A suspect finger is left to the one before.
-	var children []Member
-	for _, m := range r.successors {
-		if children = append(children, m); !r.Late(m) {
-			break
-		}
-	}
-	for _, finger := range r.fingers.links {
-		if !r.Late(finger.To) {
-			children = append(children, finger.To)
-		}
-	}
-	children = slices.DeleteFunc(r.clockwise(children), func(m Member) bool { return !m.Position.between(r.self.Position, limit) })
-	return func(yield func(Member, Key) bool) {
-		for i, child := range children {
-			childLimit := limit
-			if i+1 < len(children) {
-				childLimit = children[i+1].Position
-			}
-			if !yield(child, childLimit) {
-				return
-			}
-		}
-	}
-}
-
-func (b *broadcaster) delegate(message *pb.Broadcast, child Member, limit Key, detours int) {
-	r := b.ring
-	part := &pb.Broadcast{Id: message.Id, Topic: message.Topic, Payload: message.Payload, Limit: uint64(limit)}
-	r.Call(child, wire.Broadcast, wire.Encode(part), callTimeout, wire.Reply(func(_ *pb.Empty, err error) {
-		if err == nil || detours >= maxDetours {
-			return
-		}
-		r.Lookup(child.Position+1, callTimeout, func(at Location, err error) {
-			if err == nil && at.Responder.Position.between(child.Position, limit) {
-				b.delegate(message, at.Responder, limit, detours+1)
-			}
-		})
-	}))
 }

@@ -25,13 +25,15 @@ func (m *Messenger) Route(key chordadapter.Key, topic string, data []byte, timeo
 		return m.Env.After(0, func() { done(service.Answer{}, err) })
 	}
 	request := &pb.RouteRequest{Key: uint64(key), Topic: topic, Data: data, Nonce: m.Env.Random() | 1}
-	r := &routing{Messenger: m, request: request, deadline: loop.NewDeadline(m.Env, min(timeout, service.MaxTimeout)), done: done}
+	r := &routing{env: m.Env, ring: m.Ring, services: m.Services, request: request, deadline: loop.NewDeadline(m.Env, min(timeout, service.MaxTimeout)), done: done}
 	r.findOwner()
 	return func() { r.cancelled = true }
 }
 
 type routing struct {
-	*Messenger
+	env       loop.Timers
+	ring      *chordadapter.Ring
+	services  *service.Registry
 	request   *pb.RouteRequest
 	deadline  loop.Deadline
 	cancelled bool
@@ -39,7 +41,7 @@ type routing struct {
 }
 
 func (r *routing) findOwner() {
-	r.Ring.Lookup(chordadapter.Key(r.request.Key), r.deadline.Left(), func(at chordadapter.Location, err error) {
+	r.ring.Lookup(chordadapter.Key(r.request.Key), r.deadline.Left(), func(at chordadapter.Location, err error) {
 		switch {
 		case r.cancelled:
 		case err != nil:
@@ -52,12 +54,12 @@ func (r *routing) findOwner() {
 
 func (r *routing) send(owner chordadapter.Member) {
 	r.request.TimeoutMs = service.Millis(r.deadline.Left())
-	r.Ring.Call(owner, wire.Route, wire.Encode(r.request), r.deadline.Left(), wire.Reply(func(h *pb.Replies, err error) {
+	r.ring.Call(owner, wire.Route, wire.Encode(r.request), r.deadline.Left(), wire.Reply(func(h *pb.Replies, err error) {
 		if err != nil {
 			r.retry(fmt.Errorf("%s: %w", owner.ID, err))
 			return
 		}
-		outcome := r.Services.Conclude("", nil, h)
+		outcome := r.services.Conclude("", nil, h)
 		if outcome.Unregistered > 0 {
 			err = errkind.Mark(errkind.ErrNotFound, fmt.Errorf("the key's owner, %s, has no handler for the topic %q: set one on every peer", owner.ID, r.request.Topic))
 		} else if outcome.Failure != "" {
@@ -68,8 +70,8 @@ func (r *routing) send(owner chordadapter.Member) {
 }
 
 func (r *routing) retry(cause error) {
-	if pause := r.Ring.Patience() / 2; r.deadline.Left() > 2*pause {
-		r.Env.After(pause, r.findOwner)
+	if pause := r.ring.Patience() / 2; r.deadline.Left() > 2*pause {
+		r.env.After(pause, r.findOwner)
 		return
 	}
 	r.done(service.Answer{}, errkind.Timeout("the key's owner did not answer in time, and may or may not have had the message (%w)", cause))

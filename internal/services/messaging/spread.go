@@ -15,7 +15,6 @@ import (
 )
 
 const (
-	maxDetours        = 16
 	maxSpreading      = 4096
 	maxSpreadingBytes = 64 << 20
 	// Each hop keeps a share of the time for its own reply.
@@ -46,156 +45,150 @@ func (m *Messenger) handleSpread(relay peer.ID, signed *pb.Spread, respond wire.
 		respond.Refuse(err)
 		return
 	}
-	timeout := service.Duration(signed.TimeoutMs)
-	s := m.newSpread(signed, message, timeout, func(h *pb.Replies) { respond.Send(h) })
-	s.from(chordadapter.Key(signed.Limit), repeat)
+	s := m.newSpread(signed, message, service.Duration(signed.TimeoutMs), func(all *pb.Replies) { respond.Send(all) })
+	s.start(m.Ring.Self().Position, chordadapter.Key(signed.Limit))
+	m.deliver(message, repeat, s.deadline.Left(), s.expectOwn())
 }
 
-// spread is one peer's part in a broadcast: a stretch of the ring, which it shares out.
-// The shares do not overlap and only one reply counts for each, so no peer is counted twice.
+// deliver hands a broadcast to this peer's application, or recalls its answer to a repeat.
+func (m *Messenger) deliver(message Message, repeat bool, timeout time.Duration, done func(*pb.Replies)) {
+	id := service.CallID{Method: wire.Spread, From: message.From, Nonce: uint64(message.Time.UnixNano())}
+	if repeat {
+		m.Services.Recall(id, done)
+		return
+	}
+	if m.OnBroadcast != nil {
+		m.OnBroadcast(message)
+	}
+	request := service.Request{From: message.From, Name: message.Topic, Data: message.Data, Timeout: timeout}
+	if message.Reducer == "" {
+		m.Services.Deliver(id, request, done)
+		return
+	}
+	request.Name = message.Reducer
+	m.Services.Contribute(id, request, done)
+}
+
+// spread gathers the replies to a broadcast from one stretch of the ring. The ring's shares
+// do not overlap and only one reply counts for each, so no peer is counted twice.
 type spread struct {
-	*Messenger
-	signed    *pb.Spread
-	message   Message
-	deadline  loop.Deadline
-	stopTimer func()
-	pending   int
-	replies   *pb.Replies
-	done      func(*pb.Replies) // nil once called
+	env      loop.Timers
+	ring     *chordadapter.Ring
+	signed   *pb.Spread
+	merge    func(a, b *pb.Replies) *pb.Replies
+	deadline loop.Deadline
+
+	pending     int // the ring's sharing out, this peer's own answer, and each peer being asked again
+	replies     *pb.Replies
+	stopSharing func()
+	once        loop.Once
+	done        func(*pb.Replies)
 }
 
 func (m *Messenger) newSpread(signed *pb.Spread, message Message, timeout time.Duration, done func(*pb.Replies)) *spread {
-	s := &spread{Messenger: m, signed: signed, message: message, deadline: loop.NewDeadline(m.Env, timeout), replies: &pb.Replies{}, done: done}
-	m.spreading, m.spreadingBytes = m.spreading+1, m.spreadingBytes+len(signed.Message)
-	s.stopTimer = m.Env.After(timeout, s.giveUp)
+	m.spreading++
+	m.spreadingBytes += len(signed.Message)
+	s := &spread{env: m.Env, ring: m.Ring, signed: signed, deadline: loop.NewDeadline(m.Env, timeout), replies: &pb.Replies{}}
+	s.merge = func(a, b *pb.Replies) *pb.Replies { return m.Services.Merge(message.Reducer, message.Data, a, b) }
+	s.done = func(all *pb.Replies) {
+		m.spreading--
+		m.spreadingBytes -= len(signed.Message)
+		done(all)
+	}
+	s.once.SetTimer(m.Env, timeout, s.giveUp)
 	return s
 }
 
-func (s *spread) giveUp() {
-	s.add(service.Failed(0, s.Env.Self(), errOverdue))
-	s.finish()
-}
-
-// from covers this peer and all that follow it, up to the limit.
-func (s *spread) from(limit chordadapter.Key, repeat bool) {
+// start covers the members between two keys.
+func (s *spread) start(after, limit chordadapter.Key) {
 	s.pending++
-	for child, childLimit := range s.Ring.Split(limit) {
+	relay := chordadapter.Relay{Send: s.send, Missed: func(m chordadapter.Member, cause error) {
 		s.pending++
-		s.delegate(child, childLimit, 0)
-	}
-	// It has been reached, whether or not its answer comes in time.
-	s.replies.Reached++
-	s.deliver(repeat, func(own *pb.Replies) {
-		s.take(&pb.Replies{Answers: own.Answers, Answered: own.Answered, Unregistered: own.Unregistered, Failure: own.Failure})
+		s.askAgain(m, cause)
+	}}
+	s.stopSharing = s.ring.Spread(after, limit, relay, s.deadline.Left(), func(err error) {
+		if err != nil {
+			s.addFailure(s.ring.Self().ID, errOverdue)
+		}
+		s.settle()
 	})
 }
 
-func (s *spread) deliver(repeat bool, done func(*pb.Replies)) {
-	n := s.message
-	id := service.CallID{Method: wire.Spread, From: n.From, Nonce: uint64(n.Time.UnixNano())}
-	if repeat {
-		s.Services.Recall(id, done)
-		return
-	}
-	if s.OnBroadcast != nil {
-		s.OnBroadcast(n)
-	}
-	if n.Reducer != "" {
-		s.Services.Contribute(id, service.Request{From: n.From, Name: n.Reducer, Data: n.Data, Timeout: s.deadline.Left()}, done)
-	} else {
-		s.Services.Deliver(id, service.Request{From: n.From, Name: n.Topic, Data: n.Data, Timeout: s.deadline.Left()}, done)
+// expectOwn counts this peer as reached, whether or not its answer comes in time.
+// It returns the function that takes the answer.
+func (s *spread) expectOwn() func(*pb.Replies) {
+	s.pending++
+	s.replies.Reached++
+	return func(own *pb.Replies) {
+		s.add(&pb.Replies{Answers: own.Answers, Answered: own.Answered, Unregistered: own.Unregistered, Failure: own.Failure})
+		s.settle()
 	}
 }
 
-func (s *spread) call(child chordadapter.Member, limit chordadapter.Key, done func(*pb.Replies, error)) {
+// send is answered only when the child's whole share has replied, so the death of a relay loses nothing.
+func (s *spread) send(child chordadapter.Member, limit chordadapter.Key, done func(error)) {
 	left := s.deadline.Left()
 	request := &pb.Spread{
 		Message: s.signed.Message, Key: s.signed.Key, Signature: s.signed.Signature,
 		Limit: uint64(limit), TimeoutMs: service.Millis(left - min(left/hopShare, maxHopMargin)),
 	}
-	s.Ring.Call(child, wire.Spread, wire.Encode(request), left, wire.Reply(done))
-}
-
-// delegate does not let a child that fails hold up the rest of its share.
-func (s *spread) delegate(child chordadapter.Member, limit chordadapter.Key, detours int) {
-	s.call(child, limit, func(h *pb.Replies, err error) {
+	s.ring.Call(child, wire.Spread, wire.Encode(request), left, wire.Reply(func(replies *pb.Replies, err error) {
 		if err == nil {
-			s.take(h)
-			return
+			s.add(replies)
 		}
-		s.pending++
-		s.pursue(child, err)
-		s.takeOver(child.Position, limit, detours+1)
-	})
+		done(err)
+	}))
 }
 
-// pursue keeps asking a silent peer, for itself alone, until it answers or the ring has
+// askAgain keeps asking a silent peer, for itself alone, until it answers or the ring has
 // dropped it. Until then it may only be slow, and the answer would not be complete without it.
-func (s *spread) pursue(m chordadapter.Member, cause error) {
+func (s *spread) askAgain(m chordadapter.Member, cause error) {
 	switch {
-	case s.done == nil:
-	case errors.Is(cause, errNotMember):
-		s.take(&pb.Replies{})
+	case s.once.Done():
+	case cause == nil || errors.Is(cause, errNotMember):
+		s.settle()
 	case wire.Refused(cause):
-		s.take(service.Failed(0, m.ID, cause))
+		s.addFailure(m.ID, cause)
+		s.settle()
 	default:
-		s.Env.After(s.Ring.Patience()/2, func() { s.askIfMember(m) })
+		s.env.After(s.ring.Patience()/2, func() { s.askIfMember(m) })
 	}
 }
 
 func (s *spread) askIfMember(m chordadapter.Member) {
-	s.Ring.Lookup(m.Position, s.deadline.Left(), func(at chordadapter.Location, err error) {
+	s.ring.Lookup(m.Position, s.deadline.Left(), func(at chordadapter.Location, err error) {
 		if err == nil && at.Managers[0].ID != m.ID {
-			s.take(&pb.Replies{})
+			s.settle()
 			return
 		}
-		s.call(m, m.Position+1, func(h *pb.Replies, err error) {
-			if err == nil {
-				s.take(h)
-			} else {
-				s.pursue(m, err)
-			}
-		})
+		s.send(m, m.Position+1, func(err error) { s.askAgain(m, err) })
 	})
 }
 
-// takeOver gives the stretch between two keys to its first member.
-func (s *spread) takeOver(after, limit chordadapter.Key, detours int) {
-	if s.done == nil {
-		return
-	}
-	s.Ring.Lookup(after+1, s.deadline.Left(), func(at chordadapter.Location, err error) {
-		switch {
-		case err == nil && at.Managers[0].Position-after-1 >= limit-after-1:
-			s.take(&pb.Replies{})
-		case detours > maxDetours:
-			s.take(service.Failed(0, s.Env.Self(), errOverdue))
-		case err != nil:
-			s.Env.After(s.Ring.Patience(), func() { s.takeOver(after, limit, detours+1) })
-		default:
-			s.delegate(at.Managers[0], limit, detours)
-		}
-	})
-}
-
-func (s *spread) add(h *pb.Replies) {
-	if s.done != nil {
-		s.replies = s.Services.Merge(s.message.Reducer, s.message.Data, s.replies, h)
+func (s *spread) add(replies *pb.Replies) {
+	if !s.once.Done() {
+		s.replies = s.merge(s.replies, replies)
 	}
 }
 
-func (s *spread) take(h *pb.Replies) {
-	s.add(h)
-	if s.pending--; s.pending == 0 {
+func (s *spread) addFailure(at peer.ID, cause error) { s.add(service.Failed(0, at, cause)) }
+
+// settle ends one of the things that are pending.
+func (s *spread) settle() {
+	s.pending--
+	if s.pending == 0 {
 		s.finish()
 	}
 }
 
+func (s *spread) giveUp() {
+	s.addFailure(s.ring.Self().ID, errOverdue)
+	s.finish()
+}
+
 func (s *spread) finish() {
-	if done := s.done; done != nil {
-		s.done = nil
-		s.stopTimer()
-		s.spreading, s.spreadingBytes = s.spreading-1, s.spreadingBytes-len(s.signed.Message)
-		done(s.replies)
-	}
+	s.once.Do(func() {
+		s.stopSharing()
+		s.done(s.replies)
+	})
 }
