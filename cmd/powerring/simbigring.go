@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/base/errkind"
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 func (a *app) simBigRing() *cobra.Command {
@@ -45,7 +45,7 @@ The exit code is 1 if the digest or an edge differs.`,
 		if err != nil {
 			return err
 		}
-		return showVerdict(a, result, render.BigRing, result.OK, "the real peers' digest or trees are not the expected ones")
+		return showVerdict(a, result, results.BigRing, result.OK, "the real peers' digest or trees are not the expected ones")
 	}
 	return cmd
 }

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 func (a *app) simBroadcast() *cobra.Command {
@@ -21,5 +21,5 @@ duplicate is a message to a live peer that had the payload already.`,
 			return experiment.BroadcastResult{}, err
 		}
 		return experiment.Broadcast(setup, *fail)
-	}, render.Broadcast)
+	}, results.Broadcast)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 func (a *app) simChurn() *cobra.Command {
@@ -46,7 +47,7 @@ The exit code is 1 if one does not.`,
 		if err != nil {
 			return err
 		}
-		return showVerdict(a, result, render.Churn, result.OK, "no right epoch was published in time")
+		return showVerdict(a, result, results.Churn, result.OK, "no right epoch was published in time")
 	}
 	return cmd
 }

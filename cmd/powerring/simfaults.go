@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/powerring/powerring/internal/base/errkind"
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/chaos"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 const maxSeeds = 1_000_000
@@ -76,9 +76,9 @@ func runSeeds(config chaos.Config, seeds int) ([]chaos.Report, error) {
 
 func (a *app) showFaults(reports []chaos.Report) (err error) {
 	if len(reports) == 1 {
-		err = show(a, reports[0], func(w io.Writer, _ chaos.Report) error { return render.Faults(w, reports) })
+		err = show(a, reports[0], func(w io.Writer, _ chaos.Report) error { return results.Faults(w, reports) })
 	} else {
-		err = show(a, reports, render.Faults)
+		err = show(a, reports, results.Faults)
 	}
 	for _, r := range reports {
 		if err == nil && !r.OK {

@@ -4,8 +4,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/base/errkind"
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 const maxFindRounds = 1000
@@ -22,7 +22,7 @@ func (a *app) simFind() *cobra.Command {
 			return experiment.FindResult{}, errkind.Invalid("--rounds is %d: use 1 to %d", *rounds, maxFindRounds)
 		}
 		return experiment.Find(setup, *rounds)
-	}, render.Find)
+	}, results.Find)
 	defaultPeers(cmd, 1000)
 	return cmd
 }

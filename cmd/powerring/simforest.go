@@ -4,8 +4,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/base/errkind"
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 const maxForest = 2048
@@ -22,7 +22,7 @@ func (a *app) simForest() *cobra.Command {
 			return experiment.ForestResult{}, errkind.Invalid("forest takes 1 to %d --trees, and its peers always probe", maxForest)
 		}
 		return experiment.Forest(setup, *trees)
-	}, render.Forest)
+	}, results.Forest)
 	defaultPeers(cmd, 64) // each of them reports to every tree
 	cmd.Flags().Lookup("no-probing").Hidden = true
 	return cmd

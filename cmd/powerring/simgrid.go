@@ -10,6 +10,7 @@ import (
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 	"github.com/powerring/powerring/internal/services/aggregate"
 )
 
@@ -47,7 +48,7 @@ publishes one row, and one watches the sum. The exit code is 1 unless that comes
 		if err != nil {
 			return err
 		}
-		return showVerdict(a, result, render.Grid, result.OK, "some sums were wrong or partial: a round must be able to cross the ring within --period")
+		return showVerdict(a, result, results.Grid, result.OK, "some sums were wrong or partial: a round must be able to cross the ring within --period")
 	}
 	return cmd
 }

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 func (a *app) simPagoda() *cobra.Command {
@@ -13,7 +13,7 @@ func (a *app) simPagoda() *cobra.Command {
 		Short:   "Measure the overlay that carries streams, beside the ring's broadcast tree",
 		Example: "  powerring sim pagoda --peers 1000",
 	}
-	newExperiment(a, cmd, experiment.Pagoda, render.Pagoda)
+	newExperiment(a, cmd, experiment.Pagoda, results.Pagoda)
 	defaultPeers(cmd, 1000)
 	return cmd
 }

@@ -4,8 +4,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/base/errkind"
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 	"github.com/powerring/powerring/internal/storage/charter"
 )
 
@@ -45,5 +45,5 @@ Evictions are held off until the answer is in, so no repair of the ring helps it
 		}
 		r.Trees, r.Replicas, r.Failover = settings.Trees, settings.Replicas, !*noFailover
 		return r.Run(setup)
-	}, render.RankingErrors)
+	}, results.RankingErrors)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 	"github.com/powerring/powerring/internal/lab/sample"
 )
 
@@ -55,7 +56,7 @@ epoch includes it. Computing takes no virtual time. The exit code is 1 if a dige
 		if err != nil {
 			return err
 		}
-		return showVerdict(a, result, render.Scale, result.OK, "a ring did not publish one machine's digest")
+		return showVerdict(a, result, results.Scale, result.OK, "a ring did not publish one machine's digest")
 	}
 	return cmd
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 const maxFakes = 1_000_000
@@ -51,7 +52,7 @@ and on one without. Unless flags name them, the anchors are the five best real t
 		if err != nil {
 			return err
 		}
-		return show(a, result, render.Sybil)
+		return show(a, result, results.Sybil)
 	}
 	return cmd
 }

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 func (a *app) simTrees() *cobra.Command {
@@ -14,7 +14,7 @@ func (a *app) simTrees() *cobra.Command {
 		Long:  "Aggregate over the trees of 15 random keys, and read their shapes from the reports on the wire.",
 		Example: `  powerring sim trees --peers 8192
   powerring sim trees --peers 8192 --no-probing`,
-	}, experiment.Trees, render.Trees)
+	}, experiment.Trees, results.Trees)
 }
 
 func (a *app) simLoad() *cobra.Command {
@@ -24,7 +24,7 @@ func (a *app) simLoad() *cobra.Command {
 		Long: `Count the messages that each peer receives in one round of aggregation. The imbalance is the
 busiest peer's count over the mean of the peers that receive any.`,
 		Example: "  powerring sim load --peers 512",
-	}, experiment.MeasureLoad, render.Load)
+	}, experiment.MeasureLoad, results.Load)
 }
 
 func (a *app) simLatency() *cobra.Command {
@@ -32,5 +32,5 @@ func (a *app) simLatency() *cobra.Command {
 		Use:     "latency",
 		Short:   "Time lookups and on-demand aggregations as a ring doubles",
 		Example: "  powerring sim latency --peers 8192",
-	}, experiment.MeasureLatency, render.Latency)
+	}, experiment.MeasureLatency, results.Latency)
 }

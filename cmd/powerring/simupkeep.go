@@ -8,6 +8,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 // maxIdlePeers keeps the connections that Kademlia opens within 10,000 descriptors.
@@ -38,7 +39,7 @@ func (a *app) simUpkeep() *cobra.Command {
 		idle, err := experiment.Idle(ctx, *realPeers, experiment.IdleWindow)
 		result.Real = &idle
 		return result, err
-	}, render.Upkeep)
+	}, results.Upkeep)
 	cmd.Flags().Lookup("no-probing").Hidden = true
 	return cmd
 }

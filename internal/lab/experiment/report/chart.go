@@ -7,6 +7,7 @@ import (
 	"text/template"
 
 	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 //go:embed chart.svg.tmpl
@@ -62,7 +63,7 @@ func (m *measurements) chart() ([]byte, error) {
 		c.XTicks = append(c.XTicks, pointAt(fail, 0, percent(fail), ""))
 	}
 	for _, share := range []float64{0, 0.2, 0.4, 0.6, 0.8, 1} {
-		c.YTicks = append(c.YTicks, pointAt(0, share, render.Decimal(share, 1), ""))
+		c.YTicks = append(c.YTicks, pointAt(0, share, results.Decimal(share, 1), ""))
 	}
 	var svg bytes.Buffer
 	err := template.Must(template.New("chart").Parse(chartTemplate)).Execute(&svg, c)

@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 // claim is a row of the table of results. One without a target is always met.
@@ -44,8 +44,8 @@ func (m *measurements) loadClaims() []claim {
 	}
 	return []claim{
 		{m.load.Args, "Busiest peer: centralised, basic, balanced", busiest(paper), busiest(ours), "", true},
-		{"", "Messages per peer and round: balanced", "1", render.Decimal(ours.Balanced.MessagesPerPeer, 2), "≤ 1", ours.Balanced.MessagesPerPeer <= 1},
-		{"", "Imbalance: balanced", render.Decimal(paper.Balanced.Imbalance, 1), render.Decimal(ours.Balanced.Imbalance, 1), "≤ 3", ours.Balanced.Imbalance <= 3},
+		{"", "Messages per peer and round: balanced", "1", results.Decimal(ours.Balanced.MessagesPerPeer, 2), "≤ 1", ours.Balanced.MessagesPerPeer <= 1},
+		{"", "Imbalance: balanced", results.Decimal(paper.Balanced.Imbalance, 1), results.Decimal(ours.Balanced.Imbalance, 1), "≤ 3", ours.Balanced.Imbalance <= 3},
 		{m.unprobedLoad.Args, "Busiest peer: the same three", "", busiest(m.unprobedLoad.Result.Loads), "", true},
 	}
 }
@@ -108,7 +108,7 @@ func (m *measurements) latencyClaims() []claim {
 			ratio := of(l) / math.Log2(float64(l.Peers))
 			least, most = min(least, ratio), max(most, ratio)
 		}
-		ours := render.Decimal(least, digits) + " to " + render.Decimal(most, digits)
+		ours := results.Decimal(least, digits) + " to " + results.Decimal(most, digits)
 		return claim{args, figure + " over log₂ n, from 64 peers", "constant", ours, "within a factor of 2", most <= 2*least}
 	}
 	return []claim{

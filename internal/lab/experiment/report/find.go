@@ -3,8 +3,8 @@ package main
 import (
 	"fmt"
 
-	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 // findClaims are about the default trie, which comes first, beside the other digests with its mapping.
@@ -27,7 +27,7 @@ const visitsFigure = "Peers visited, α = ¼: q-digest over bit vector; over max
 
 func (m *measurements) findTable() string {
 	table := header("Digest", "Mapping", "Peers visited", "Reach the root", "Touched by a change", "Touch under 7")
-	for _, cells := range render.FindRows(m.find.Result) {
+	for _, cells := range results.FindRows(m.find.Result) {
 		table += row(cells...)
 	}
 	if tries := m.find.Result.Tries; len(tries) > 0 {

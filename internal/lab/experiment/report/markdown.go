@@ -7,6 +7,7 @@ import (
 
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 // rewrite replaces what stands between each name's two markers in a page.
@@ -75,7 +76,7 @@ func (m *measurements) rankingTable() string {
 		for _, curve := range m.asInPaper {
 			cells = append(cells, withError(curve[rate].Result))
 		}
-		table += row(append(cells, withError(ours), render.Decimal(ours.Floor, 4), render.Decimal(ours.Seconds, 1))...)
+		table += row(append(cells, withError(ours), results.Decimal(ours.Floor, 4), results.Decimal(ours.Seconds, 1))...)
 	}
 	return table
 }
@@ -83,7 +84,7 @@ func (m *measurements) rankingTable() string {
 func (m *measurements) latencyTable() string {
 	table := header("Peers", "Mean hops", "Most hops", "Lookup, ms", "Aggregation, ms")
 	for _, l := range m.latency.Result.Sizes {
-		table += row(whole(l.Peers), render.Decimal(l.LookupHops, 2), whole(l.MaxLookupHops), whole(l.LookupMs), whole(l.OnDemandMs))
+		table += row(whole(l.Peers), results.Decimal(l.LookupHops, 2), whole(l.MaxLookupHops), whole(l.LookupMs), whole(l.OnDemandMs))
 	}
 	return table
 }

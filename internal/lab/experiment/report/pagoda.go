@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/lab/results"
 )
 
 func (m *measurements) pagodaClaims() []claim {
@@ -16,12 +16,12 @@ func (m *measurements) pagodaClaims() []claim {
 	}
 	return []claim{
 		{m.pagoda.Args, "Most neighbours in the Pagoda", "20", fmt.Sprint(degree), "≤ 20", degree <= 20},
-		{"", "Its worst congestion over that of the ring's pruned broadcast trees", "", render.Decimal(r.WorstRatio(), 2), "≤ 0.5", r.WorstRatio() <= 0.5},
+		{"", "Its worst congestion over that of the ring's pruned broadcast trees", "", results.Decimal(r.WorstRatio(), 2), "≤ 0.5", r.WorstRatio() <= 0.5},
 	}
 }
 
 func (m *measurements) pagodaTables() string {
-	sizes, congestion := render.PagodaRows(m.pagoda.Result)
+	sizes, congestion := results.PagodaRows(m.pagoda.Result)
 	tables := header("Peers", "Levels", "Degree", "Route: mean, most", "Requests of a join", "Its swaps", "Data: most over mean", "Peers storing", "Forms in")
 	for _, cells := range sizes {
 		tables += row(cells...)

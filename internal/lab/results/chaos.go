@@ -1,10 +1,11 @@
-package render
+package results
 
 import (
 	"fmt"
 	"io"
 	"strings"
 
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/chaos"
 )
 
@@ -26,7 +27,7 @@ func Faults(w io.Writer, reports []chaos.Report) error {
 		for _, v := range r.Violations {
 			details += fmt.Sprintf("seed %d, %s: ", r.Seed, v.Checker)
 			for line := range strings.SplitSeq(v.Detail, "\n") {
-				details += Text(line) + "\n"
+				details += render.Text(line) + "\n"
 			}
 		}
 	}
@@ -37,7 +38,7 @@ func Faults(w io.Writer, reports []chaos.Report) error {
 		}
 		rows = append(rows, row)
 	}
-	if err := Table(w, "rrrrrrrrrrl", rows); err != nil {
+	if err := render.Table(w, "rrrrrrrrrrl", rows); err != nil {
 		return err
 	}
 	_, err := io.WriteString(w, details)

@@ -1,10 +1,11 @@
-package render
+package results
 
 import (
 	"fmt"
 	"io"
 	"strings"
 
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
 
@@ -20,7 +21,7 @@ func given[N int | float64](figure N) string {
 }
 
 func tableWithNote(w io.Writer, rows [][]string, format string, args ...any) error {
-	if err := Table(w, "l"+strings.Repeat("r", len(rows[0])-1), rows); err != nil {
+	if err := render.Table(w, "l"+strings.Repeat("r", len(rows[0])-1), rows); err != nil {
 		return err
 	}
 	_, err := fmt.Fprintf(w, "\n"+format+"\n", args...)
@@ -36,7 +37,7 @@ func Trees(w io.Writer, r experiment.TreesResult) error {
 	return tableWithNote(w, [][]string{
 		{"ROUTING", "MOST CHILDREN", "PAPER", "MEAN CHILDREN", "PAPER", "HEIGHT"},
 		row("basic", r.Basic, r.Paper.Basic), row("balanced", r.Balanced, r.Paper.Balanced),
-	}, "Medians over 15 trees on %s, %s probing. The paper has %s.", Count(r.Peers, "peer"), probing, Count(r.Paper.Peers, "peer"))
+	}, "Medians over 15 trees on %s, %s probing. The paper has %s.", render.Count(r.Peers, "peer"), probing, render.Count(r.Paper.Peers, "peer"))
 }
 
 // Load prints `sim load`.
@@ -50,14 +51,14 @@ func Load(w io.Writer, r experiment.LoadResult) error {
 	return tableWithNote(w, [][]string{
 		{"SCHEME", "MESSAGES PER PEER", "PAPER", "BUSIEST", "PAPER", "IMBALANCE", "PAPER"},
 		row("centralised", r.Centralised, r.Paper.Centralised), row("basic", r.Basic, r.Paper.Basic), row("balanced", r.Balanced, r.Paper.Balanced),
-	}, "One round on %s, as medians over 15 trees. The paper has %s.", Count(r.Peers, "peer"), Count(r.Paper.Peers, "peer"))
+	}, "One round on %s, as medians over 15 trees. The paper has %s.", render.Count(r.Peers, "peer"), render.Count(r.Paper.Peers, "peer"))
 }
 
 // Upkeep prints `sim upkeep`.
 func Upkeep(w io.Writer, r experiment.UpkeepResult) error {
 	rows := [][]string{
 		{"AN IDLE PEER SENDS", "BYTES A SECOND"},
-		{"among " + Count(r.Peers, "simulated peer"), Decimal(r.BytesPerSecond, 0)},
+		{"among " + render.Count(r.Peers, "simulated peer"), Decimal(r.BytesPerSecond, 0)},
 		{"  to check its successor", Decimal(r.ByJob.Successors, 0)},
 		{"  to check its fingers", Decimal(r.ByJob.Fingers, 0)},
 		{"  to look for other rings", Decimal(r.ByJob.Merging, 0)},
@@ -66,10 +67,10 @@ func Upkeep(w io.Writer, r experiment.UpkeepResult) error {
 	}
 	note := "--real N also measures real peers, libp2p and Kademlia included."
 	if r.Real != nil {
-		rows = append(rows, []string{"among " + Count(r.Real.Peers, "real peer"), Decimal(r.Real.BytesPerSecond, 0)})
+		rows = append(rows, []string{"among " + render.Count(r.Real.Peers, "real peer"), Decimal(r.Real.BytesPerSecond, 0)})
 		note = "The real peers' figure is all that they hand to TCP, Kademlia included."
 	}
-	rows = append(rows, []string{"among the paper's " + Count(r.Paper.Peers, "peer"), "under " + Decimal(r.Paper.BytesUnder, 0)})
+	rows = append(rows, []string{"among the paper's " + render.Count(r.Paper.Peers, "peer"), "under " + Decimal(r.Paper.BytesUnder, 0)})
 	return tableWithNote(w, rows, "The paper's period is %v s. %s", r.Paper.PeriodSeconds, note)
 }
 
@@ -92,7 +93,7 @@ func RankingErrors(w io.Writer, r experiment.RankingResult) error {
 	}
 	return tableWithNote(w, rows, "The share of the true top 16 that is missed, over %s with %s failed in each.\n"+
 		"A share of %.4f had no manager left. %.0f%% of the answers were complete, and the median took %.2f s.",
-		Count(r.Trials, "trial"), Count(r.Failed, "peer"), r.Floor, 100*r.Complete, r.Seconds)
+		render.Count(r.Trials, "trial"), render.Count(r.Failed, "peer"), r.Floor, 100*r.Complete, r.Seconds)
 }
 
 // Broadcast prints `sim broadcast`.
@@ -103,7 +104,7 @@ func Broadcast(w io.Writer, r experiment.BroadcastResult) error {
 	return tableWithNote(w, [][]string{
 		{"METHOD", "MESSAGES", "PAPER", "REACHED", "DUPLICATES", "DELIVERED TWICE", "SECONDS"},
 		row("broadcast", r.Spread, r.Paper.Messages), row("flooding", r.Flooding, 0),
-	}, "Live: %s of %s. The paper fails none.", Number(r.Live), Count(r.Peers, "peer"))
+	}, "Live: %s of %s. The paper fails none.", render.Number(r.Live), render.Count(r.Peers, "peer"))
 }
 
 // Latency prints `sim latency`.
@@ -128,7 +129,7 @@ func BigRing(w io.Writer, r experiment.BigRingResult) error {
 	add("simulated, own positions", r.Simulated)
 	verdict := map[bool]string{true: "is", false: "is NOT"}[r.RightDigest]
 	return tableWithNote(w, rows, "At the same positions, %d of %s differ.\nThe digest of %s, %s, %s that of one machine.",
-		r.DifferingEdges, Count(r.Edges, "edge"), Count(r.Peers, "real peer"), r.Digest, verdict)
+		r.DifferingEdges, render.Count(r.Edges, "edge"), render.Count(r.Peers, "real peer"), r.Digest, verdict)
 }
 
 // Sybil prints `sim sybil`.
@@ -136,10 +137,10 @@ func Sybil(w io.Writer, r experiment.SybilResult) error {
 	rows := [][]string{{"RATINGS OF FAKES", "WITH ANCHORS: SEATS", "TRUST", "WITHOUT: SEATS", "TRUST"}}
 	for _, row := range r.Rows {
 		rows = append(rows, []string{
-			Number(row.Gifts), fmt.Sprint(row.Anchored.Seats), Decimal(100*row.Anchored.Trust, 2) + "%",
+			render.Number(row.Gifts), fmt.Sprint(row.Anchored.Seats), Decimal(100*row.Anchored.Trust, 2) + "%",
 			fmt.Sprint(row.Unanchored.Seats), Decimal(100*row.Unanchored.Trust, 2) + "%",
 		})
 	}
 	return tableWithNote(w, rows, "The seats and trust of %s, beside %s. Each rating of a fake is a +1 by a random trader.\nAnchors: %.200s.",
-		Count(r.Fakes, "fake account"), Count(r.Traders, "real trader"), Text(strings.Join(r.Anchors, ", ")))
+		render.Count(r.Fakes, "fake account"), render.Count(r.Traders, "real trader"), render.Text(strings.Join(r.Anchors, ", ")))
 }

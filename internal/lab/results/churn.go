@@ -1,9 +1,10 @@
-package render
+package results
 
 import (
 	"fmt"
 	"io"
 
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
 
@@ -17,5 +18,5 @@ func Churn(w io.Writer, r experiment.ChurnResult) error {
 		}
 		rows = append(rows, []string{fmt.Sprint(e.Epoch), fmt.Sprint(e.Replaced), fmt.Sprintf("%.1f", e.Seconds), verdict})
 	}
-	return Table(w, "rrrl", rows)
+	return render.Table(w, "rrrl", rows)
 }

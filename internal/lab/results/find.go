@@ -1,9 +1,10 @@
-package render
+package results
 
 import (
 	"fmt"
 	"io"
 
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/experiment"
 )
 
@@ -23,11 +24,11 @@ func FindRows(r experiment.FindResult) (rows [][]string) {
 // Find prints the outcome of `sim find`.
 func Find(w io.Writer, r experiment.FindResult) error {
 	header := []string{"DIGEST", "MAPPING", "PEERS VISITED", "REACH THE ROOT", "TOUCHED BY A CHANGE", "TOUCH UNDER 7"}
-	if err := Table(w, "llrrrr", append([][]string{header}, FindRows(r)...)); err != nil {
+	if err := render.Table(w, "llrrrr", append([][]string{header}, FindRows(r)...)); err != nil {
 		return err
 	}
 	s := r.Tries[0].Searches
 	_, err := fmt.Fprintf(w, "\nMeans of %s queries and changes on %s. The three figures are for queries that ask for all,\na half and a quarter of the matches expected. They got %.1f, %.1f and %.1f matches, and every answer was right.\n",
-		Number(r.Queries), Count(r.Peers, "peer"), s[0].Matches, s[1].Matches, s[2].Matches)
+		render.Number(r.Queries), render.Count(r.Peers, "peer"), s[0].Matches, s[1].Matches, s[2].Matches)
 	return err
 }

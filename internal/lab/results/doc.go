@@ -1,0 +1,2 @@
+// Package results prints the results of experiments and chaos runs as tables.
+package results
