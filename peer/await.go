@@ -3,6 +3,8 @@ package peer
 import (
 	"context"
 	"time"
+
+	"github.com/powerring/powerring/internal/transport/p2p"
 )
 
 type outcome[T any] struct {
@@ -10,27 +12,9 @@ type outcome[T any] struct {
 	err   error
 }
 
-// await starts an activity on the loop and waits for its outcome. The activity's
-// timeout ends a little before the context, so that its own answer gets through:
-// a partial ranking, or an error that names the cause.
-func await[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(timeout time.Duration, done func(T, error))) (none T, _ error) {
-	if err := ctx.Err(); err != nil {
-		return none, err
-	}
-	if deadline, ok := ctx.Deadline(); ok {
-		timeout = time.Until(deadline)
-		timeout -= min(timeout/10, 250*time.Millisecond)
-	}
-	finished := make(chan outcome[T], 1)
-	p.env.Post(func() { start(timeout, func(value T, err error) { finished <- outcome[T]{value, err} }) })
-	select {
-	case o := <-finished:
-		return o.value, o.err
-	case <-ctx.Done():
-		return none, ctx.Err()
-	case <-p.env.Done():
-		return none, ErrClosed
-	}
+// await starts an operation on the peer's loop and waits for its outcome.
+func await[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(timeout time.Duration, done func(T, error))) (T, error) {
+	return p2p.Await(ctx, p.env, timeout, start)
 }
 
 // awaitAsMember is await for what a banned peer cannot do.
@@ -59,10 +43,4 @@ func awaitOrCancel[T any](ctx context.Context, p *Peer, timeout time.Duration, s
 }
 
 // onLoop runs f there, and fails only if the peer has stopped.
-func (p *Peer) onLoop(f func()) error {
-	_, err := await(context.Background(), p, 0, func(_ time.Duration, done func(struct{}, error)) {
-		f()
-		done(struct{}{}, nil)
-	})
-	return err
-}
+func (p *Peer) onLoop(f func()) error { return p.env.Do(context.Background(), f) }

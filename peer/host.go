@@ -82,10 +82,6 @@ func (c *config) check() error {
 		return errkind.Invalid("a borrowed host has its own addresses: leave out Listen and Announce, and give libp2p.New its ListenAddrs and AddrsFactory")
 	case c.key == nil:
 		return errkind.Invalid("the host's peerstore lacks its private key, which signs the ratings: add it with AddPrivKey")
-	case len(c.host.Addrs()) == 0:
-		return errkind.Invalid("the host has no address, and every peer must be able to dial it: have it listen, and do not close it before the peer")
-	case p2p.Serving(c.host):
-		return errkind.Invalid("the host already carries a powerring peer: close that first, or use another host")
 	}
-	return nil
+	return p2p.CheckBorrowed(c.host)
 }

@@ -41,7 +41,7 @@ var (
 	// ErrBehind marks the end of a stream whose source no longer has what the receiver needs next.
 	ErrBehind = multicast.ErrBehind
 	// ErrClosed is returned once the peer has stopped.
-	ErrClosed = errors.New("the peer has stopped")
+	ErrClosed = p2p.ErrStopped
 )
 
 const (

@@ -12,7 +12,6 @@ import (
 	"github.com/multiformats/go-multiaddr"
 
 	"github.com/powerring/powerring/internal/base/errkind"
-	"github.com/powerring/powerring/internal/lab/tap"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/scorecache"
 	"github.com/powerring/powerring/internal/storage/charter"
@@ -28,7 +27,7 @@ const (
 // New starts a peer and returns once it is a member of a ring. The context
 // bounds that, not the peer's life; without a deadline, joining may take a minute.
 func New(ctx context.Context, options ...Option) (*Peer, error) {
-	s := &starting{Peer: &Peer{}, tap: tap.From(ctx)}
+	s := &starting{Peer: &Peer{}}
 	for _, option := range options {
 		if err := option(&s.config); err != nil {
 			return nil, err
@@ -46,14 +45,12 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 	}
 	s.founded, s.cache = s.membership.Founded, scorecache.New(scoreSource{s.Peer})
 	s.env.Post(s.feedEvents)
-	s.tap.Joined(s.node, s.env.Post)
 	return s.Peer, nil
 }
 
 type starting struct {
 	*Peer
 	config
-	tap        *tap.Tap
 	disk       store.Disk
 	membership node.Membership
 }
@@ -112,7 +109,7 @@ func loopback(port int) multiaddr.Multiaddr {
 }
 
 func (s *starting) listenOn(addrs ...multiaddr.Multiaddr) (err error) {
-	if s.host, err = p2p.NewHost(s.key, addrs, s.announce, s.tap.Counter()); err == nil {
+	if s.host, err = p2p.NewHost(p2p.HostConfig{Key: s.key, Listen: addrs, Announce: s.announce}); err == nil {
 		s.closers = append(s.closers, s.host.Close)
 	}
 	return err
@@ -149,7 +146,7 @@ func (s *starting) join(ctx context.Context) (err error) {
 	s.node, err = await(ctx, s.Peer, time.Minute, func(timeout time.Duration, done func(*node.Node, error)) {
 		// The last attempt needs time to fail, so that the error can say why.
 		config := node.Config{
-			Env: s.tap.Env(s.env), Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused,
+			Env: s.env, Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused,
 			JoinTimeout: timeout * 9 / 10, Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror,
 		}
 		node.Start(config, done)

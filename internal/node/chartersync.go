@@ -54,53 +54,53 @@ func (n *Node) Amend(amendment charter.Amendment, done func(error)) {
 	}})
 }
 
-func (k *charterSync) revise(r revision) {
-	if len(k.revisions) >= maxRevisions {
-		k.env.After(0, func() { r.done(wire.ErrBusy) })
-	} else if k.revisions = append(k.revisions, r); len(k.revisions) == 1 {
-		k.reviseNext()
+func (s *charterSync) revise(r revision) {
+	if len(s.revisions) >= maxRevisions {
+		s.env.After(0, func() { r.done(wire.ErrBusy) })
+	} else if s.revisions = append(s.revisions, r); len(s.revisions) == 1 {
+		s.reviseNext()
 	}
 }
 
-func (k *charterSync) reviseNext() {
-	r, current := k.revisions[0], k.charter
+func (s *charterSync) reviseNext() {
+	r, current := s.revisions[0], s.charter
 	var next *charter.Charter
 	var err error
-	k.env.Work(func() {
+	s.env.Work(func() {
 		if next, err = r.next(current); err == nil && next.Stamp > current.Stamp {
-			err = k.disk.Commit([]store.Op{store.SetMeta(store.KeyCharter, next.Signed)})
+			err = s.disk.Commit([]store.Op{store.SetMeta(store.KeyCharter, next.Signed)})
 		}
 	}, func() {
 		if next != nil && next.Stamp > current.Stamp && (err == nil || !r.own) {
-			if !r.own && (current.Founder == k.env.Self() || current.Version == next.Version) {
+			if !r.own && (current.Founder == s.env.Self() || current.Version == next.Version) {
 				log.Warnw("another copy of the founder's key has signed a charter that replaces this peer's: check `powerring network show`",
 					"replaced", current.Version, "version", next.Version)
 			}
-			k.adopt(next)
+			s.adopt(next)
 		}
-		if k.revisions = k.revisions[1:]; len(k.revisions) > 0 {
-			k.reviseNext()
+		if s.revisions = s.revisions[1:]; len(s.revisions) > 0 {
+			s.reviseNext()
 		}
 		r.done(err)
 	})
 }
 
-func (k *charterSync) adopt(c *charter.Charter) {
+func (s *charterSync) adopt(c *charter.Charter) {
 	log.Infow("adopted a charter", "version", c.Version)
-	wasBanned := k.Banned() != nil
-	k.charter = c
-	k.Replicas.SetCharter(c)
-	k.Epochs.SetCharter(c)
-	for _, m := range slices.Concat(k.Ring.Links(), k.Ring.Predecessors()) {
-		k.tell(m.Contact)
+	wasBanned := s.Banned() != nil
+	s.charter = c
+	s.Replicas.SetCharter(c)
+	s.Epochs.SetCharter(c)
+	for _, m := range slices.Concat(s.Ring.Links(), s.Ring.Predecessors()) {
+		s.tell(m.Contact)
 	}
-	k.alarm.Within(newsPeriod)
-	switch banned := k.Banned(); {
+	s.alarm.Within(newsPeriod)
+	switch banned := s.Banned(); {
 	case banned != nil && !wasBanned:
 		log.Warn(banned)
-		k.Ring.Leave(func() {})
+		s.Ring.Leave(func() {})
 	case banned == nil && wasBanned:
-		k.Ring.Start(k.invite.Seeds, rejoinTimeout, func(err error) {
+		s.Ring.Start(s.invite.Seeds, rejoinTimeout, func(err error) {
 			if err != nil {
 				log.Warnw("the ban is lifted, but this peer could not rejoin: restart it with --join", "err", err)
 			}
@@ -108,57 +108,59 @@ func (k *charterSync) adopt(c *charter.Charter) {
 	}
 }
 
-func (k *charterSync) tellNeighbours() {
-	if k.charter.Version == 1 {
+func (s *charterSync) tellNeighbours() {
+	if s.charter.Version == 1 {
 		return
 	}
-	k.alarm.Within(loop.Jitter(newsPeriod, k.env.Random()))
-	if k.Banned() != nil {
-		for _, seed := range k.invite.Seeds {
-			k.tell(seed)
+	s.alarm.Within(loop.Jitter(newsPeriod, s.env.Random()))
+	if s.Banned() != nil {
+		for _, seed := range s.invite.Seeds {
+			s.tell(seed)
 		}
 	}
-	if successors := k.Ring.Successors(); len(successors) > 0 {
-		k.tell(successors[0].Contact)
-		k.tell(k.Ring.Predecessor().Contact)
+	if successors := s.Ring.Successors(); len(successors) > 0 {
+		s.tell(successors[0].Contact)
+		s.tell(s.Ring.Predecessor().Contact)
 	}
 }
 
-func (k *charterSync) tell(other chordadapter.Contact) {
-	k.env.Call(other.ID, other.Addrs, wire.News, wire.Encode(&pb.News{Stamp: k.charter.Stamp}), charterTimeout,
-		wire.Reply(func(theirs *pb.News, _ error) { k.hear(other, theirs.GetStamp()) }))
+func (s *charterSync) tell(other chordadapter.Contact) {
+	s.env.Call(other.ID, other.Addrs, wire.News, wire.Encode(&pb.News{Stamp: s.charter.Stamp}), charterTimeout,
+		wire.Reply(func(theirs *pb.News, _ error) { s.hear(other, theirs.GetStamp()) }))
 }
 
-func (k *charterSync) handleNews(from peer.ID, news *pb.News, respond wire.Responder) {
-	respond.Send(&pb.News{Stamp: k.charter.Stamp})
-	k.hear(chordadapter.Contact{ID: from}, news.Stamp)
+func (s *charterSync) handleNews(from peer.ID, news *pb.News, respond wire.Responder) {
+	respond.Send(&pb.News{Stamp: s.charter.Stamp})
+	s.hear(chordadapter.Contact{ID: from}, news.Stamp)
 }
 
-func (k *charterSync) hear(from chordadapter.Contact, stamp uint64) {
-	if stamp <= k.charter.Stamp || len(k.fetching) >= fetchesAtOnce || slices.Contains(k.fetching, from.ID) {
+func (s *charterSync) hear(from chordadapter.Contact, stamp uint64) {
+	if stamp <= s.charter.Stamp || len(s.fetching) >= fetchesAtOnce || slices.Contains(s.fetching, from.ID) {
 		return
 	}
-	k.fetching = append(k.fetching, from.ID)
+	s.fetching = append(s.fetching, from.ID)
 	ended := func(error) {
-		k.fetching = slices.DeleteFunc(k.fetching, func(id peer.ID) bool { return id == from.ID })
+		s.fetching = slices.DeleteFunc(s.fetching, func(id peer.ID) bool { return id == from.ID })
 	}
-	fetchCharter(k.env, from, k.charter.Network, charterTimeout, func(c *charter.Charter, err error) {
+	fetchCharter(s.env, from, s.charter.Network, charterTimeout, func(c *charter.Charter, err error) {
 		if errors.Is(err, errFalseCharter) || err == nil && c.Stamp < stamp {
-			k.Refused.Count(refusal.Charters, from.ID)
+			s.Refused.Count(refusal.Charters, from.ID)
 		}
 		if err != nil {
 			ended(err)
 			return
 		}
-		k.revise(revision{done: ended, next: func(*charter.Charter) (*charter.Charter, error) { return c, nil }})
+		s.revise(revision{done: ended, next: func(*charter.Charter) (*charter.Charter, error) { return c, nil }})
 	})
 }
 
 // IsBanned implements guard.Node.
-func (k *charterSync) IsBanned(id peer.ID) bool { return k.charter.IsBanned(id) && id != k.env.Self() }
+func (s *charterSync) IsBanned(id peer.ID) bool { return s.charter.IsBanned(id) && id != s.env.Self() }
 
 // ToldBanned implements guard.Node.
-func (k *charterSync) ToldBanned(by chordadapter.Contact) { k.tell(by) }
+func (s *charterSync) ToldBanned(by peer.ID, addrs []string) {
+	s.tell(chordadapter.Contact{ID: by, Addrs: addrs})
+}
 
 // Position implements guard.Node.
-func (k *charterSync) Position() chordadapter.Key { return k.Ring.Self().Position }
+func (s *charterSync) Position() uint64 { return uint64(s.Ring.Self().Position) }

@@ -48,7 +48,17 @@ type Config struct {
 	// Mirror has the peer fetch each epoch's whole table.
 	Mirror bool
 	// Discover, if set, names other peers of the network.
-	Discover func() []chordadapter.Contact
+	Discover func() []peer.ID
+}
+
+func (c Config) discover() (contacts []chordadapter.Contact) {
+	if c.Discover == nil {
+		return nil
+	}
+	for _, id := range c.Discover() {
+		contacts = append(contacts, chordadapter.Contact{ID: id})
+	}
+	return contacts
 }
 
 // Node is a running peer.
@@ -147,7 +157,7 @@ func assemble(config Config) (*Node, error) {
 		return nil, err
 	}
 	n.Ring, err = chordadapter.New(env, chordadapter.Config{
-		Network: c.Network, Replicas: c.Replicas, State: state, Discover: config.Discover,
+		Network: c.Network, Replicas: c.Replicas, State: state, Discover: config.discover,
 		OnImpostor: func(id peer.ID) { n.Refused.Count(refusal.Positions, id) },
 		Save:       func(state []byte) { n.ringSaver.Save(func() []byte { return state }) },
 	})

@@ -10,7 +10,6 @@ import (
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
-	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -75,7 +74,7 @@ func (b BigRing) rank(ctx context.Context, r *realRing, result *BigRingResult) e
 	}
 	result.Seconds = time.Since(start).Seconds()
 	b.Done("Scored them", time.Since(start))
-	got, err := last.Top(ctx, peer.Query{Fresh: true})
+	got, err := last.FreshTop(ctx)
 	result.Digest, result.RightDigest = got.Digest, got.Complete && got.Digest == want.Digest
 	return err
 }
@@ -91,7 +90,7 @@ func (b BigRing) compareTrees(ctx context.Context, r *realRing, result *BigRingR
 	if err != nil {
 		return err
 	}
-	twin.Network = r.nodes[0].Charter().Network // nothing here amends the charter
+	twin.Network = r.Peers[0].Node.Charter().Network // nothing here amends the charter
 	if err := twin.mirror(members); err != nil {
 		return err
 	}

@@ -32,10 +32,10 @@ func Idle(ctx context.Context, peers int, window time.Duration) (result IdleResu
 	if err := errors.Join(r.Peers[0].Submit(ctx, sample.Demo().Ratings...), r.Peers[0].Wait(ctx), pause(ctx, window/4)); err != nil {
 		return result, err
 	}
-	before := r.tap.Sent.Load()
+	before := r.Sent.Load()
 	if err := pause(ctx, window); err != nil {
 		return result, err
 	}
-	sent := float64(r.tap.Sent.Load() - before)
+	sent := float64(r.Sent.Load() - before)
 	return IdleResult{peers, window.Seconds(), sent / window.Seconds() / float64(peers)}, nil
 }

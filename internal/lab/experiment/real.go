@@ -13,13 +13,12 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/lab/realnet"
 	"github.com/powerring/powerring/internal/lab/simring"
-	"github.com/powerring/powerring/internal/lab/tap"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
-	"github.com/powerring/powerring/testnet"
 )
 
 // A peer has a few files and a socket for each connection, which in a large ring
@@ -28,17 +27,10 @@ const filesPerPeer, mostFilesPerPeer = 4, 50
 
 // realRing is a ring of libp2p peers on loopback, under observation.
 type realRing struct {
-	*testnet.Net
-	tap   tap.Tap
-	nodes []realNode // the founder first
+	*realnet.Net
 
 	mu      sync.Mutex
 	reports tree // nil unless a tree is being traced
-}
-
-type realNode struct {
-	*node.Node // to be touched only on its loop
-	post       func(func())
 }
 
 func startRealRing(ctx context.Context, peers int) (r *realRing, err error) {
@@ -46,13 +38,7 @@ func startRealRing(ctx context.Context, peers int) (r *realRing, err error) {
 		return nil, err
 	}
 	r = &realRing{}
-	r.tap.Wrap = func(env loop.Env) loop.Env { return observedEnv{env, r} }
-	r.tap.OnJoin = func(n *node.Node, post func(func())) {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.nodes = append(r.nodes, realNode{n, post})
-	}
-	r.Net, err = testnet.Start(r.tap.Into(ctx), peers)
+	r.Net, err = realnet.Start(ctx, peers, func(env loop.Env) loop.Env { return observedEnv{env, r} })
 	return r, err
 }
 
@@ -99,10 +85,10 @@ func (r *realRing) inspect(f func([]*chordadapter.Ring)) {
 	var held sync.WaitGroup
 	release := make(chan struct{})
 	defer close(release)
-	for _, n := range r.nodes {
-		rings = append(rings, n.Ring)
+	for _, n := range r.Peers {
+		rings = append(rings, n.Node.Ring)
 		held.Add(1)
-		n.post(func() {
+		n.Env.Post(func() {
 			held.Done()
 			<-release
 		})
@@ -134,13 +120,13 @@ func (r *realRing) rest(ctx context.Context) (members []chordadapter.Member, wro
 
 func (r *realRing) trace(ctx context.Context, query dat.Query) (tree, error) {
 	r.takeReports(tree{})
-	answered, asker := make(chan error, 1), r.nodes[0]
+	answered, asker := make(chan error, 1), r.Peers[0]
 	query.Reducer = node.CountReducer
-	asker.post(func() { asker.Trees.Ask(query, askLimit, func(_ dat.Result, err error) { answered <- err }) })
+	asker.Env.Post(func() { asker.Node.Trees.Ask(query, askLimit, func(_ dat.Result, err error) { answered <- err }) })
 	select {
 	case err := <-answered:
 		t := r.takeReports(nil)
-		return t, errors.Join(err, t.check(len(r.nodes)))
+		return t, errors.Join(err, t.check(len(r.Peers)))
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"golang.org/x/time/rate"
 
-	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
@@ -21,8 +20,9 @@ import (
 type Node interface {
 	IsBanned(peer.ID) bool
 	// ToldBanned is told of a peer which says that this one is banned.
-	ToldBanned(by chordadapter.Contact)
-	Position() chordadapter.Key
+	ToldBanned(by peer.ID, addrs []string)
+	// Position is this peer's key on the ring.
+	Position() uint64
 }
 
 // Env is a guarded event loop.
@@ -55,7 +55,7 @@ func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeou
 	}
 	e.Env.Call(to, addrs, method, body, timeout, func(reply []byte, err error) {
 		if errors.Is(wire.Verdict(reply, err), wire.ErrBanned) {
-			e.node.ToldBanned(chordadapter.Contact{ID: to, Addrs: addrs})
+			e.node.ToldBanned(to, addrs)
 		}
 		done(reply, err)
 	})
@@ -115,6 +115,6 @@ func (e *Env) costOf(method uint8, body []byte) time.Duration {
 // costOfShare falls from relay to relay, as each passes on a smaller part of the ring than
 // it was given. So one sender's flood does not use up what the relays may send.
 func (e *Env) costOfShare(limit uint64) time.Duration {
-	part := float64(chordadapter.Key(limit)-e.node.Position()-1) / (1 << 64)
+	part := float64(limit-e.node.Position()-1) / (1 << 64)
 	return time.Duration(part * float64(broadcastCost))
 }

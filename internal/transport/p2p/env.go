@@ -2,6 +2,7 @@ package p2p
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	logging "github.com/ipfs/go-log/v2"
@@ -11,6 +12,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/refusal"
 )
@@ -23,13 +25,15 @@ const (
 	idleLifetime = time.Minute
 )
 
-// Env implements loop.Env on a libp2p host. Post, Done and Close are for other
+// Env implements loop.Env on a libp2p host. Post, Do, Done and Close are for other
 // goroutines; all else is called on the loop.
 type Env struct {
 	*scheduler
 	host     provingHost
 	kademlia *kademlia
 	notifiee network.Notifiee
+	// closeOnce keeps a second Close from removing the handlers of the host's next loop.
+	closeOnce func() error
 
 	handlers map[uint8]func(peer.ID, []byte, func([]byte))
 	remotes  map[peer.ID]*remote
@@ -46,6 +50,7 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 		scheduler: newScheduler(), host: provingHost{h, networkID, secret}, refused: refused, inbound: map[peer.ID][]network.Stream{},
 		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, remotes: map[peer.ID]*remote{},
 	}
+	e.closeOnce = sync.OnceValue(e.detach)
 	var err error
 	if e.kademlia, err = newKademlia(e.scheduler, e.host); err != nil {
 		e.close()
@@ -67,12 +72,24 @@ func (e *Env) stopIfDeaf() {
 	}
 }
 
-// Serving reports whether a loop is running on a host, which can have only one.
-func Serving(h host.Host) bool { return slices.Contains(h.Mux().Protocols(), rpcProtocol) }
+// CheckBorrowed refuses a caller's host that cannot carry a loop.
+func CheckBorrowed(h host.Host) error {
+	switch {
+	case h == nil:
+		return errkind.Invalid("the host is nil: make one with libp2p.New")
+	case len(h.Addrs()) == 0:
+		return errkind.Invalid("the host has no address, and every peer must be able to dial it: have it listen, and do not close it before the peer")
+	case slices.Contains(h.Mux().Protocols(), rpcProtocol):
+		return errkind.Invalid("the host already carries a powerring peer: close that first, or use another host")
+	}
+	return nil
+}
 
 // Close stops the loop and waits for its goroutines. It leaves the host open, with
 // its connections and the streams of other protocols.
-func (e *Env) Close() error {
+func (e *Env) Close() error { return e.closeOnce() }
+
+func (e *Env) detach() error {
 	e.host.RemoveStreamHandler(rpcProtocol)
 	e.host.Network().StopNotify(e.notifiee)
 	e.close()

@@ -40,7 +40,7 @@ func newPeer(t *testing.T, secret byte, listen string) testPeer {
 
 func (p testPeer) start(t *testing.T, secret byte, listen string) testPeer {
 	t.Helper()
-	h, err := NewHost(p.key, []multiaddr.Multiaddr{multiaddr.StringCast(listen)}, nil, nil)
+	h, err := NewHost(HostConfig{Key: p.key, Listen: []multiaddr.Multiaddr{multiaddr.StringCast(listen)}})
 	require.NoError(t, err)
 	p.Env, err = New(h, [32]byte{}, [32]byte{secret}, &refusal.Tally{})
 	require.NoError(t, err)

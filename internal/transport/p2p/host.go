@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync/atomic"
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/p2p/security/noise"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/multiformats/go-multiaddr"
@@ -23,18 +23,31 @@ func Loopback(addrs []multiaddr.Multiaddr) bool {
 	return !slices.ContainsFunc(addrs, func(addr multiaddr.Multiaddr) bool { return !manet.IsIPLoopback(addr) })
 }
 
+// HostConfig describes a host of the peer's own.
+type HostConfig struct {
+	Key    crypto.PrivKey
+	Listen []multiaddr.Multiaddr
+	// Announce, if set, are the addresses that others are given instead.
+	Announce []multiaddr.Multiaddr
+	// Security secures TCP connections. The default is Noise.
+	Security libp2p.Option
+}
+
 // NewHost returns a host that listens on all the addresses and nowhere else, with
 // no relay, port mapping or NAT service. While they are all loopback addresses
-// it also dials nothing else. It gives others the announced addresses instead, if
-// there are any, and adds the bytes that it sends by TCP to the counter, if one is given.
-func NewHost(key crypto.PrivKey, listen, announce []multiaddr.Multiaddr, sent *atomic.Int64) (host.Host, error) {
+// it also dials nothing else.
+func NewHost(config HostConfig) (host.Host, error) {
+	listen, announce := config.Listen, config.Announce
+	if config.Security == nil {
+		config.Security = libp2p.Security(noise.ID, noise.New)
+	}
 	resources, err := newResourceManager()
 	if err != nil {
 		return nil, err
 	}
 	options := []libp2p.Option{
-		libp2p.Identity(key), libp2p.NoListenAddrs, libp2p.DisableRelay(), libp2p.DisableMetrics(), libp2p.Ping(false),
-		libp2p.UserAgent("powerring"), libp2p.ResourceManager(resources), meteredNoise(sent),
+		libp2p.Identity(config.Key), libp2p.NoListenAddrs, libp2p.DisableRelay(), libp2p.DisableMetrics(), libp2p.Ping(false),
+		libp2p.UserAgent("powerring"), libp2p.ResourceManager(resources), config.Security,
 		// Dials to lost peers fail often, which libp2p would take for a network
 		// without UDP or IPv6, and then refuse the dials that heal a partition.
 		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),

@@ -13,7 +13,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
-	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/transport/loop"
 )
 
@@ -105,12 +104,5 @@ func (k *kademlia) close() error {
 	return k.dht.Close()
 }
 
-// Discover lists the members of the network that Kademlia knows. It gives no
-// addresses, as the host has them.
-func (e *Env) Discover() []chordadapter.Contact {
-	var contacts []chordadapter.Contact
-	for _, id := range e.kademlia.dht.RoutingTable().ListPeers() {
-		contacts = append(contacts, chordadapter.Contact{ID: id})
-	}
-	return contacts
-}
+// Discover lists the members of the network that Kademlia knows. The host has their addresses.
+func (e *Env) Discover() []peer.ID { return e.kademlia.dht.RoutingTable().ListPeers() }

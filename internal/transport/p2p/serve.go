@@ -39,7 +39,10 @@ func (e *Env) serve(stream network.Stream) {
 	waiting := semaphore.NewWeighted(maxFrameBytes)
 	started := e.spawn(func() {
 		err := e.readFrames(e.ctx, stream, func(frame *pb.Frame) {
-			id, method, size := frame.Call, uint8(min(frame.Method, math.MaxUint8)), int64(len(frame.Body))
+			id, method, size := frame.Call, uint8(frame.Method), int64(len(frame.Body))
+			if frame.Method > math.MaxUint8 {
+				method = 0 // which has no handler
+			}
 			reply := func(body []byte) {
 				// A reply that is too large, or finds no room, is a lost one.
 				if id != 0 && len(body) <= loop.MaxBody {

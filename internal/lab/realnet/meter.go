@@ -1,4 +1,4 @@
-package p2p
+package realnet
 
 import (
 	"context"
@@ -14,12 +14,9 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/security/noise"
 )
 
-// meteredNoise secures TCP connections. With a counter, it adds to that all that
+// meteredNoise secures TCP connections. It adds to the counter all that
 // is written below the encryption, handshakes included.
 func meteredNoise(sent *atomic.Int64) libp2p.Option {
-	if sent == nil {
-		return libp2p.Security(noise.ID, noise.New)
-	}
 	return libp2p.Security(noise.ID, func(id protocol.ID, key crypto.PrivKey, muxers []upgrader.StreamMuxer) (sec.SecureTransport, error) {
 		transport, err := noise.New(id, key, muxers)
 		return meteredTransport{transport, sent}, err
