@@ -64,7 +64,7 @@ fuzz:
 
 # The packages that start goroutines.
 race:
-	go test -race ./internal/transport/p2p ./internal/frontend/api ./peer ./testnet
+	go test -race ./internal/transport/p2p ./internal/frontend/api ./hostenv ./peer ./testnet
 	go test -race ./internal/lab/cheat -run Real
 
 lint:

@@ -7,5 +7,5 @@
 // a [Reducer].
 //
 // Like package chordadapter, this is protocol code for one event loop: call it
-// only on that loop.
+// only on that loop. Package hostenv has one for a real network.
 package dat
