@@ -1,4 +1,3 @@
-// Package solver scores a set of ratings on one machine, with all its cores.
 package solver
 
 import (
