@@ -13,9 +13,12 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/powerring/powerring/internal/lab/proptest"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
+
+func TestMain(m *testing.M) { proptest.Main(m) }
 
 // idOf is a valid peer ID that holds a number.
 func idOf(i int) peer.ID { return peer.ID(fmt.Sprintf("\x00\x08%08d", i)) }

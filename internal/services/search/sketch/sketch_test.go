@@ -1,22 +1,17 @@
 package sketch
 
 import (
-	"flag"
 	"math"
 	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
+
+	"github.com/powerring/powerring/internal/lab/proptest"
 )
 
-// TestMain seeds the properties, unless -rapid.seed says otherwise.
-func TestMain(m *testing.M) {
-	if err := flag.Set("rapid.seed", "1"); err != nil {
-		panic(err)
-	}
-	m.Run()
-}
+func TestMain(m *testing.M) { proptest.Main(m) }
 
 var anyValue = rapid.OneOf(
 	rapid.Float64Range(-math.MaxFloat64, math.MaxFloat64),
