@@ -86,7 +86,10 @@ func (w *watch) begin(key chordadapter.Key, err error) {
 func (w *watch) askEarly() {
 	w.cancelAsk = w.ask(w.query, w.period, func(result Result, err error) {
 		if err == nil {
-			w.firstResult.Do(func() { w.each(result, nil) })
+			w.firstResult.Do(func() {
+				w.last = result
+				w.each(result, nil)
+			})
 		}
 	})
 }

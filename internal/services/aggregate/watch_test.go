@@ -64,6 +64,22 @@ func TestALongPeriodDoesNotDelayTheFirstResult(t *testing.T) {
 	require.Empty(t, *stopped, "this watch was stopped while it asked on demand")
 }
 
+func TestAWatchRepeatsAFirstResultThatCameOnDemand(t *testing.T) {
+	n := newNetwork(t, 1, 8)
+	root := n.Live()[2]
+	n.Live()[5].Host.Crash()
+	answers, _ := n.watch(n.Live()[0], rootedAt(root), 30*time.Second)
+	require.True(t, n.World.RunUntil(20*time.Second, func() bool { return len(*answers) == 1 }))
+	first := latest(answers)
+	n.requireComplete(first)
+	// The root fails while the first round still waits, so that round ends with an error.
+	n.World.Run(29*time.Second - first.after)
+	root.Host.Crash()
+	require.True(t, n.World.RunUntil(time.Minute, func() bool { return len(*answers) == 2 }))
+	require.NotEmpty(t, latest(answers).Failure)
+	require.Equal(t, first.Value(), latest(answers).Value(), "the last result must be repeated")
+}
+
 func TestAWatchOfARootThatIsNoMemberGivesOneError(t *testing.T) {
 	n := newNetwork(t, 1, 3)
 	query := roll
