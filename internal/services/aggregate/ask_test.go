@@ -16,6 +16,7 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simring"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -77,7 +78,26 @@ func TestAtTheTimeoutAskGivesAPartialResult(t *testing.T) {
 func TestWithNoResultAskGivesATimeout(t *testing.T) {
 	n := newNetwork(t, 1, 4)
 	n.World.Blocked = func(_, _ peer.ID) bool { return true }
-	require.ErrorIs(t, n.ask(n.Live()[0], rootedAt(n.Live()[2]), 100*time.Millisecond).err, context.DeadlineExceeded)
+	err := n.ask(n.Live()[0], rootedAt(n.Live()[2]), 100*time.Millisecond).err
+	require.ErrorIs(t, err, context.DeadlineExceeded)
+	require.ErrorContains(t, err, "try again", "an attempt must end before the request does, so that its error is reported")
+}
+
+func TestEachAttemptIsGivenMoreTimeThanTheLast(t *testing.T) {
+	n := newNetwork(t, 1, 8)
+	asker := n.Live()[0]
+	var timeouts []uint32
+	n.World.Observe = func(m sim.Message) {
+		if collect, err := wire.Decode[pb.Collect](m.Body); err == nil && m.Method == wire.Collect && !m.Reply {
+			timeouts = append(timeouts, collect.Round.TimeoutMs)
+		}
+	}
+	n.Live()[5].Host.Crash()
+	n.requireComplete(n.ask(asker, rootedAt(n.Live()[1]), time.Minute))
+	require.Greater(t, len(timeouts), 1, "the test needs several attempts")
+	for i, timeout := range timeouts[1:] {
+		require.Greater(t, timeout, timeouts[i]+100, "the attempts' timeouts in ms are %v", timeouts)
+	}
 }
 
 func TestARequestKeepsTheResultThatReachedMostPeersUnlessOneIsExact(t *testing.T) {

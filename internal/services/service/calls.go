@@ -119,7 +119,7 @@ func (c *calls) keep(id CallID, replies *pb.Replies, request Request) {
 	}
 	c.kept.Add(id, keptAnswer{replies, c.env.After(request.Timeout, func() { c.kept.Remove(id) })})
 	*c.keptBytes += proto.Size(replies)
-	for *c.keptBytes > maxCallBytes {
+	for *c.keptBytes > maxCallBytes && c.kept.Len() > 0 {
 		c.kept.RemoveOldest()
 	}
 }

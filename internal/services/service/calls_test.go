@@ -205,6 +205,17 @@ func TestRequestsOverALimitAreRefusedUntilJobsEnd(t *testing.T) {
 	}
 }
 
+func TestTheTimerOfADroppedAnswerDoesNotDropANewerOne(t *testing.T) {
+	f := newFixture(1)
+	for i := range maxCalls + 1 {
+		f.deliver(idOf(i), "no handler", nil)
+	}
+	f.world.Run(keepFor / 2)
+	f.deliver(idOf(0), "count", nil)
+	f.world.Run(keepFor * 3 / 4)
+	require.Equal(t, "1", f.recall(idOf(0)).answer(t))
+}
+
 func TestTheOldestAnswersAreDroppedAtTheLimits(t *testing.T) {
 	// With its envelope an answer of MaxData bytes is a little larger, so one fewer fits.
 	for size, fit := range map[int]int{1: maxCalls, MaxData: maxCallBytes/MaxData - 1} {
