@@ -102,8 +102,8 @@ func TestABitVectorDoesNotDependOnTheOrderOfMerging(t *testing.T) {
 	})
 }
 
-// FuzzDigests holds Decode to its promise: what it accepts merges into what it accepts.
-func FuzzDigests(f *testing.F) {
+// FuzzSketches holds Decode to its promise: what it accepts merges into what it accepts.
+func FuzzSketches(f *testing.F) {
 	for kind := range Kind(len(Names)) {
 		f.Add(uint8(kind), sketchOf(kind, -1e308, 3, 1e308).Encode(), sketchOf(kind, 0, 1, 1, 2, 1e-320).Encode())
 	}
