@@ -6,63 +6,70 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 const (
 	bootstrapTopic = "powerring/pagoda"
-	// remindEvery, in periods, makes up for a lost message.
-	remindEvery = 4
+	// repeatEvery is after how many periods the successor is told again, in case a message was lost.
+	repeatEvery = 4
 )
 
-// bootstrap brings all of the ring's members in. The founder broadcasts, and from then on
-// each peer with a vertex tells its successor on the ring.
+// bootstrap tells the ring's members that the Pagoda is in use, so that all join it. The first
+// peer broadcasts that. From then on each peer in the Pagoda tells its successor on the ring.
 type bootstrap struct {
-	*Pagoda
-	told  []byte // the successor, encoded
-	beats int
+	env  loop.Env
+	ring *chordadapter.Ring
+	// onContact is given a peer that is in the Pagoda, and how long to wait before joining.
+	onContact func(contact *chordadapter.Member, delay time.Duration)
+
+	told    []byte // the successor that was told last, encoded
+	periods int
 }
 
-func (r *bootstrap) message() []byte {
-	return wire.Encode(&pb.Bootstrap{Contact: r.ring.Self().Encode()})
+func (b *bootstrap) message() []byte {
+	return wire.Encode(&pb.Bootstrap{Contact: b.ring.Self().Encode()})
 }
 
-func (r *bootstrap) tellAll() {
-	_ = r.ring.Broadcast(bootstrapTopic, r.message()) // it is within the limits
+func (b *bootstrap) tellAll() {
+	_ = b.ring.Broadcast(bootstrapTopic, b.message()) // it fails only for a topic or payload that is too long
 }
 
-func (r *bootstrap) tellSuccessor() {
-	if next := r.ring.Successors(); len(next) > 0 && !bytes.Equal(next[0].Encode(), r.told) {
-		r.told = next[0].Encode()
-		r.env.Send(next[0].ID, next[0].Addrs, wire.Bootstrap, r.message())
+func (b *bootstrap) tellSuccessor() {
+	if next := b.ring.Successors(); len(next) > 0 && !bytes.Equal(next[0].Encode(), b.told) {
+		b.told = next[0].Encode()
+		b.env.Send(next[0].ID, next[0].Addrs, wire.Bootstrap, b.message())
 	}
 }
 
-func (r *bootstrap) remind() {
-	if r.beats++; r.beats%remindEvery == 0 {
-		r.told = nil
-		r.tellSuccessor()
+// tick is called once a period.
+func (b *bootstrap) tick() {
+	b.periods++
+	if b.periods%repeatEvery == 0 {
+		b.told = nil
+		b.tellSuccessor()
 	}
 }
 
-// handleBroadcast spreads the joins out, as only a few vertices can be taken at once.
-func (r *bootstrap) handleBroadcast(payload []byte) {
+// handleBroadcast spreads the joins over time, since only a few vertices can be taken at once.
+func (b *bootstrap) handleBroadcast(payload []byte) {
 	if request, err := wire.Decode[pb.Bootstrap](payload); err == nil {
-		size, _ := r.ring.Size()
-		span := time.Duration(size) * r.ring.RoundTrip() / 2
-		r.wake(request, time.Duration(r.env.Random()%uint64(min(span, time.Minute)+1)))
+		size, _ := b.ring.Size() // an estimate will do
+		span := min(time.Duration(size)*b.ring.RoundTrip()/2, time.Minute)
+		b.accept(request, time.Duration(b.env.Random()%uint64(span+1)))
 	}
 }
 
-func (r *bootstrap) handle(_ peer.ID, request *pb.Bootstrap, respond wire.Responder) {
+func (b *bootstrap) handle(_ peer.ID, request *pb.Bootstrap, respond wire.Responder) {
 	respond.Send(nil)
-	r.wake(request, 0)
+	b.accept(request, 0)
 }
 
-func (r *bootstrap) wake(request *pb.Bootstrap, delay time.Duration) {
-	if contact := r.member(request.Contact); contact != nil && r.localVertex == nil {
-		r.contact = contact
-		r.join(delay)
+func (b *bootstrap) accept(request *pb.Bootstrap, delay time.Duration) {
+	if contact := decodeMember(b.ring, request.Contact); contact != nil {
+		b.onContact(contact, delay)
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -13,167 +11,187 @@ import (
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// foundingDelay is how long a peer that has known a Pagoda looks for it before it founds
-// another. A new registrar has heard from the root by then.
-const foundingDelay = 2 * Period
+const (
+	// foundingDelay is how long a peer that has known a Pagoda looks for it before it founds
+	// another. A new registrar has heard from the root by then.
+	foundingDelay = 2 * Period
+	// maxDegree is the paper's bound on the neighbours of a vertex.
+	maxDegree = 20
+)
 
-// joiner finds a vacant vertex whose parents are all held. The joiner asks each peer on the
-// way itself, where the paper forwards the request.
+// holders maps vertices to the peers that hold them.
+type holders map[vertex.Vertex]*chordadapter.Member
+
+// joinHost is told where a join has ended.
+type joinHost interface {
+	takeRoot()
+	// takeVacant is given the holders of all parents, and of the short cuts up that are known.
+	takeVacant(v vertex.Vertex, above holders)
+}
+
+// joiner finds a vacant vertex whose parents are all held. It asks each peer on the way
+// itself, where the paper forwards the request.
 type joiner struct {
-	*Pagoda
-	// found is when a peer with a vertex was last met or heard of.
-	found       time.Time
-	tries, hops int
+	env      loop.Env
+	ring     *chordadapter.Ring
+	registry *registryClient
+	host     joinHost
+
+	// contact is a peer that has held a vertex lately, or nil. A join begins there.
+	contact *chordadapter.Member
+
+	running bool
+	// lastContact is when this join last met or heard of a peer that holds a vertex.
+	lastContact   time.Time
+	retries, hops int
 }
 
-// neighbourhood is what a peer has shown of its vertex.
+// neighbourhood is a vertex as its holder has described it.
 type neighbourhood struct {
-	vertex.Vertex
-	holders map[vertex.Vertex]*chordadapter.Member // of it and its neighbours
+	at      vertex.Vertex
+	holders holders // of the vertex and its neighbours
 }
 
-func (p *Pagoda) join(delay time.Duration) {
-	if p.finishDeparture(); p.localVertex != nil || p.joiner != nil || p.departure != nil {
+// start does nothing while a join is running.
+func (j *joiner) start(delay time.Duration) {
+	if j.running {
 		return
 	}
-	j := &joiner{Pagoda: p}
-	if p.contact != nil {
-		j.found = p.env.Now().Add(delay)
+	j.running = true
+	j.retries = 0
+	j.lastContact = time.Time{}
+	if j.contact != nil {
+		j.lastContact = j.env.Now().Add(delay)
 	}
-	p.joiner = j
-	p.env.After(delay, j.begin)
+	j.env.After(delay, j.attempt)
 }
 
-func (j *joiner) current() bool { return j.joiner == j }
+// stop ends the join. No reply can reach a later join: one that succeeds has no call under
+// way, and one that is cut short belongs to a peer that is leaving for good.
+func (j *joiner) stop() { j.running = false }
 
 func (j *joiner) retry() {
-	j.env.After(j.pause(j.tries), j.begin)
-	j.tries++
+	j.env.After(retryDelay(j.env, j.ring, j.retries), j.attempt)
+	j.retries++
 }
 
-func (j *joiner) begin() {
-	contact, links := j.contact, j.ring.Links()
-	if contact == nil && len(links) > 0 {
-		contact = new(anyOf(j.Pagoda, links))
+func (j *joiner) attempt() {
+	contact := j.contact
+	if links := j.ring.Links(); contact == nil && len(links) > 0 {
+		contact = new(anyOf(j.env, links))
 	}
-	switch j.hops = 0; {
-	case !j.current():
+	j.hops = 0
+	switch {
+	case !j.running:
 	case !j.ring.Joined():
 		j.retry()
 	case contact == nil:
-		j.askForRoot()
+		j.findRoot()
 	default:
-		j.look(contact, j.descend, func() {
+		j.visit(contact, j.descend, func() {
 			j.contact = nil
-			j.askForRoot()
+			j.findRoot()
 		})
 	}
 }
 
-func (j *joiner) askForRoot() {
-	founding := j.env.Now().Sub(j.found) > foundingDelay
-	j.askRegistrar(vertex.Root, founding, func(holder *chordadapter.Member, _ error) {
+// findRoot asks the root's registrar. With no recent sign of a Pagoda, it also claims the root.
+func (j *joiner) findRoot() {
+	founding := j.env.Now().Sub(j.lastContact) > foundingDelay
+	j.registry.ask(vertex.Root, founding, func(holder *chordadapter.Member, _ error) {
 		switch {
-		case !j.current():
+		case !j.running:
 		case founding && is(holder, j.env.Self()):
-			log.Infow("forming the Pagoda", "self", j.env.Self())
-			j.take(vertex.Root).admit(0)
-			j.bootstrap.tellAll()
+			j.host.takeRoot()
 		case holder != nil:
-			j.look(holder, j.descend, j.retry)
+			j.visit(holder, j.descend, j.retry)
 		default:
 			j.retry()
 		}
 	})
 }
 
-func (j *joiner) look(at *chordadapter.Member, then func(neighbourhood), failed func()) {
-	j.ring.Call(*at, wire.Describe, nil, CallTimeout, wire.Reply(func(reply *pb.Neighbourhood, _ error) {
-		if !j.current() {
+// visit asks a peer to describe its vertex.
+func (j *joiner) visit(holder *chordadapter.Member, then func(neighbourhood), failed func()) {
+	j.ring.Call(*holder, wire.Describe, nil, CallTimeout, wire.Reply(func(reply *pb.Neighbourhood, _ error) {
+		if !j.running {
 			return
 		}
-		own, ok := vertex.FromNumber(reply.GetOwn().GetVertex())
-		if j.hops++; !ok || reply.GetOwn() == nil || j.hops > MaxHops {
+		j.hops++
+		at, ok := vertex.FromNumber(reply.GetOwn().GetVertex())
+		if !ok || reply.GetOwn() == nil || j.hops > MaxHops {
 			failed()
 			return
 		}
-		s := neighbourhood{own, map[vertex.Vertex]*chordadapter.Member{}}
-		for _, said := range reply.Neighbours[:min(len(reply.Neighbours), maxDegree)] {
-			neighbour, _ := vertex.FromNumber(said.Vertex) // what is no vertex is never looked for
-			s.holders[neighbour] = j.member(said.Holder)
+		n := neighbourhood{at, holders{}}
+		for _, state := range reply.Neighbours[:min(len(reply.Neighbours), maxDegree)] {
+			neighbour, _ := vertex.FromNumber(state.Vertex) // an invalid number is never looked up
+			n.holders[neighbour] = decodeMember(j.ring, state.Holder)
 		}
-		s.holders[own], j.contact, j.found = at, at, j.env.Now()
-		then(s)
+		n.holders[at] = holder
+		j.contact = holder
+		j.lastContact = j.env.Now()
+		then(n)
 	}))
 }
 
-const maxDegree = 20
+func (n neighbourhood) isHeld(v vertex.Vertex) bool { return n.holders[v] != nil }
 
-func (s neighbourhood) among(vertices []vertex.Vertex, held bool) []vertex.Vertex {
-	return slices.DeleteFunc(vertices, func(n vertex.Vertex) bool { return (s.holders[n] != nil) != held })
-}
-
-// descend is the paper's first stage: down the short cuts, and then down the column to a
-// vertex that lacks a ward. Its choices are random, as many joiners may start at one peer.
-func (j *joiner) descend(s neighbourhood) {
-	_, shortcuts := s.Shortcuts()
-	below, vacant := s.among(shortcuts, true), s.among(s.PrimaryChildren(), false)
+// descend is the paper's first stage: down the short cuts, and then down the column to a vertex
+// that lacks a primary child. Its choices are random, since many joins may start at one peer.
+func (j *joiner) descend(n neighbourhood) {
+	_, shortcuts := n.at.Shortcuts()
+	shortcuts = slices.DeleteFunc(shortcuts, func(v vertex.Vertex) bool { return !n.isHeld(v) })
+	children := n.at.PrimaryChildren()
+	vacant := slices.DeleteFunc(slices.Clone(children), n.isHeld)
 	switch {
 	case len(vacant) > 0:
-		j.examine(s, anyOf(j.Pagoda, vacant))
-	case len(below) > 0:
-		j.look(s.holders[anyOf(j.Pagoda, below)], j.descend, j.retry)
-	case len(s.PrimaryChildren()) > 0:
-		j.look(s.holders[anyOf(j.Pagoda, s.PrimaryChildren())], j.descend, j.retry)
+		j.checkParents(n, anyOf(j.env, vacant))
+	case len(shortcuts) > 0:
+		j.visit(n.holders[anyOf(j.env, shortcuts)], j.descend, j.retry)
+	case len(children) > 0:
+		j.visit(n.holders[anyOf(j.env, children)], j.descend, j.retry)
 	default:
 		j.retry()
 	}
 }
 
-// examine is the second stage. The parents of a vacant ward are the wards of the primary's
-// parents. If one of them is vacant too, it is the better vertex.
-func (j *joiner) examine(primary neighbourhood, vacant vertex.Vertex) {
-	parents, neighbourhoods := primary.Parents(), map[vertex.Vertex]neighbourhood{primary.Vertex: primary}
-	looked := loop.Join(len(parents), func(error) {
-		holders := map[vertex.Vertex]*chordadapter.Member{primary.Vertex: primary.holders[primary.Vertex]}
-		for _, needed := range vacant.Parents()[1:] {
-			above, seen := neighbourhoods[needed.PrimaryParent()]
-			if !seen { // it has just moved, or crashed
-				j.retry()
-				return
-			}
-			if holders[needed] = above.holders[needed]; holders[needed] == nil {
-				j.examine(above, needed)
-				return
-			}
+// checkParents is the second stage. Every other parent of the vacant vertex is a primary
+// child of a parent of its primary parent, so it visits those to learn which are held.
+func (j *joiner) checkParents(primary neighbourhood, vacant vertex.Vertex) {
+	grandparents := primary.at.Parents()
+	visited := map[vertex.Vertex]neighbourhood{primary.at: primary}
+	answered := loop.Join(len(grandparents), func(error) { j.takeOrMoveUp(primary, vacant, visited) })
+	for _, above := range grandparents {
+		if !primary.isHeld(above) {
+			answered(nil)
+			continue
 		}
-		for _, l := range j.take(vacant).links {
-			if l.holder = holders[l.to]; l.kind == shortcutUp {
-				l.holder = primary.holders[l.to] // or else the registrar knows
-			}
-		}
-	})
-	for _, above := range parents {
-		if holder := primary.holders[above]; holder == nil {
-			looked(nil)
-		} else {
-			j.look(holder, func(s neighbourhood) {
-				neighbourhoods[s.Vertex] = s
-				looked(nil)
-			}, func() { looked(nil) })
-		}
+		j.visit(primary.holders[above], func(n neighbourhood) {
+			visited[n.at] = n
+			answered(nil)
+		}, func() { answered(nil) })
 	}
 }
 
-func (p *Pagoda) handleLook(_ peer.ID, look *pb.Describe, respond wire.Responder) {
-	switch t := p.placed(); {
-	case look.Vertex == nil && t == nil:
-		respond.Send(nil)
-	case look.Vertex == nil:
-		respond.Send(t.describe())
-	case t != nil && t.Number() == *look.Vertex, p.bid != nil && p.bid.Number() == *look.Vertex:
-		respond.Send(&pb.Neighbourhood{Own: &pb.VertexState{Holder: p.ring.Self().Encode()}})
-	default:
-		respond.Send(&pb.Neighbourhood{Own: p.forwardingRecord(*look.Vertex)})
+// takeOrMoveUp takes the vacant vertex if all its parents are held. Otherwise it tries for a vacant parent.
+func (j *joiner) takeOrMoveUp(primary neighbourhood, vacant vertex.Vertex, visited map[vertex.Vertex]neighbourhood) {
+	above := holders{primary.at: primary.holders[primary.at]}
+	for _, needed := range vacant.Parents()[1:] {
+		grandparent, ok := visited[needed.PrimaryParent()]
+		switch {
+		case !ok: // its holder has just moved, or crashed
+			j.retry()
+			return
+		case !grandparent.isHeld(needed):
+			j.checkParents(grandparent, needed)
+			return
+		}
+		above[needed] = grandparent.holders[needed]
 	}
+	shortcuts, _ := vacant.Shortcuts()
+	for _, v := range shortcuts {
+		above[v] = primary.holders[v] // if nil, the link asks the registrar
+	}
+	j.host.takeVacant(vacant, above)
 }

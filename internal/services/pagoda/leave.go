@@ -1,33 +1,32 @@
 package pagoda
 
-import "time"
+import (
+	"time"
 
-// departure makes a peer lighter than all others, so that it shuffles down to where it has no children.
+	"github.com/powerring/powerring/internal/transport/loop"
+)
+
+// departure is a call of Leave. It ends when the peer is out of the Pagoda, or at the timeout.
 type departure struct {
-	done      func() // nil once called
-	stopTimer func()
+	once loop.Once
+	done func()
 }
 
-// Leave gives the vertex up for good. Past the timeout the others repair as after a crash.
+// Leave takes this peer out for good. It becomes lighter than all others, and so shuffles down
+// to a vertex that has no children. After the timeout the others repair as after a crash.
 func (p *Pagoda) Leave(timeout time.Duration, done func()) {
-	d := &departure{done: done}
-	d.stopTimer = p.env.After(timeout, d.finish)
-	p.departure, p.joiner = d, nil
+	p.departure = &departure{done: done}
+	p.departure.once.SetTimer(p.env, timeout, p.departure.finish)
+	p.joiner.stop()
 	p.Reweigh()
 	p.env.After(0, p.finishDeparture)
 }
 
-// finishDeparture waits until no neighbour needs this peer to name an nextHolder.
+// finishDeparture ends a departure once the vertex is released, and no neighbour still needs a forwarding record.
 func (p *Pagoda) finishDeparture() {
-	if p.departure != nil && p.localVertex == nil && p.untold == 0 {
+	if p.leaving() && p.local == nil && p.forwarder.idle() {
 		p.departure.finish()
 	}
 }
 
-func (d *departure) finish() {
-	if done := d.done; done != nil {
-		d.done = nil
-		d.stopTimer()
-		done()
-	}
-}
+func (d *departure) finish() { d.once.Do(d.done) }

@@ -1,24 +1,26 @@
 package pagoda
 
 import (
-	"errors"
 	"time"
-
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
-	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 const (
-	// maxSilence is how long a vertex waits for the greeting of one below it.
+	// maxSilence is how long a vertex waits for a hello from below before it sends one itself.
 	maxSilence = 2 * Period
-	// A holder is given up after so many calls in vain, the ring's patience apart.
+	// maxMisses is after how many failed calls in a row a peer is given up.
 	maxMisses = 4
-	// maxForwards bounds a chain of former holders.
+	// maxForwards bounds a chain of forwarding records.
 	maxForwards = 32
+	// vacantAnswersToAct is how often in a row the registrar must know of no holder before
+	// a vertex counts as vacant. A new registrar needs time to hear from the holder.
+	vacantAnswersToAct = 3
+	// candidatePatience is how long a candidate stays next in line, in units of the ring's patience.
+	candidatePatience = 4
 )
 
 type relation int
@@ -30,181 +32,165 @@ const (
 	shortcutDown
 )
 
-// link is an edge to a neighbouring vertex. Its lower end keeps it up, as the upper vertex is
-// always due to be held.
+// linkOwner is what a link needs from the vertex at its near end.
+type linkOwner interface {
+	released() bool
+	state() *pb.VertexState
+	reviewWithin(time.Duration)
+	supersede(seen version)
+	neighbourChanged()
+	neighbourLost(*link)
+	neighbourVacant(*link)
+}
+
+type holderFinder interface {
+	lookup(v vertex.Vertex, done func(*chordadapter.Member, error))
+}
+
+// link is an edge to a neighbouring vertex, with what this peer knows of that vertex. The
+// lower end sends the periodic hellos, because only the upper vertex must have a holder.
 type link struct {
-	localVertex *localVertex
-	to          vertex.Vertex
-	kind        relation
+	env      loop.Env
+	ring     *chordadapter.Ring
+	registry holderFinder
+	owner    linkOwner
+	to       vertex.Vertex
+	kind     relation
 
 	holder *chordadapter.Member // nil if vacant or unknown
 	weights
 	version version
-	// seen is the version that it has of this vertex.
-	seen  version
-	heard time.Time
-	// candidate has said that it holds the vertex. Until candidateUntil it is next in line, so
-	// that newcomers cannot keep a holder out that was taken for dead.
+	// seen is the version of the local vertex that the neighbour has.
+	seen      version
+	lastHeard time.Time
+	// candidate is another peer that says it holds the vertex. It is next in line for a
+	// while, so that newcomers cannot shut out a holder that was wrongly given up.
 	candidate      *chordadapter.Member
-	candidateUntil time.Time
+	candidateUntil loop.Deadline
 
-	// due calls for a greeting though there is no news.
-	due       bool
-	calling   bool
-	notBefore time.Time
-	// These count, in a row: failed calls, former holders, greetings that were not
-	// believed, and the registrar's answers with and without a holder.
-	misses, forwarded, ignored, found, vacancies int
+	// helloDue asks for a hello even if there is no news.
+	helloDue bool
+	calling  bool
+	nextCall loop.Deadline
+
+	// Each of these counts events in a row.
+	misses        int // failed calls
+	forwards      int // forwarding records that were followed
+	ignored       int // hellos that the neighbour did not accept
+	heldAnswers   int // answers of the registrar that named a holder
+	vacantAnswers int // answers of the registrar that named none
+}
+
+func newLink(env loop.Env, ring *chordadapter.Ring, registry holderFinder, owner linkOwner, to vertex.Vertex, kind relation) *link {
+	now := loop.NewDeadline(env, 0)
+	return &link{env: env, ring: ring, registry: registry, owner: owner, to: to, kind: kind, candidateUntil: now, nextCall: now}
 }
 
 func (l *link) upward() bool { return l.kind == parent || l.kind == shortcutUp }
 
-// told reports whether the neighbour has all that it needs to know of this vertex.
-func (l *link) told() bool {
-	switch l.kind {
-	case parent:
-		return l.seen.since(l.localVertex.forParents)
-	case child:
-		return l.seen.since(l.localVertex.forChildren)
-	}
-	return l.localVertex.knownTo(l)
+func (l *link) heldByOtherThan(m *chordadapter.Member) bool {
+	return l.holder != nil && !is(m, l.holder.ID)
 }
 
-func (l *link) tend(beat bool) {
-	t := l.localVertex
-	now := t.env.Now()
-	l.due = l.due || beat && (l.upward() || now.Sub(l.heard) > maxSilence)
+// state encodes a link that has a holder, and adopt is its inverse.
+func (l *link) state() *pb.VertexState {
+	state := l.message(l.to, l.holder.Encode(), l.version)
+	state.Seen = uint64(l.seen)
+	return state
+}
+
+func (l *link) adopt(state *pb.VertexState, delay time.Duration) {
+	l.holder = decodeMember(l.ring, state.Holder)
+	l.weights = weightsOf(state)
+	l.version = version(state.Version)
+	l.seen = version(state.Seen)
+	l.lastHeard = l.env.Now()
+	l.wait(delay)
+}
+
+func (l *link) wait(d time.Duration) { l.nextCall = loop.NewDeadline(l.env, d) }
+
+// maintain makes the call that the link needs, if any. At most one is under way.
+func (l *link) maintain(newPeriod, upToDate bool) {
+	if newPeriod && (l.upward() || l.env.Now().Sub(l.lastHeard) > maxSilence) {
+		l.helloDue = true
+	}
 	switch {
-	case l.calling, l.holder == nil && !l.upward(), l.holder != nil && !l.due && l.told():
-	case now.Before(l.notBefore):
-		t.alarm.Within(l.notBefore.Sub(now))
+	case l.calling, l.holder == nil && !l.upward(), l.holder != nil && !l.helloDue && upToDate:
+	case !l.nextCall.Passed():
+		l.owner.reviewWithin(l.nextCall.Left())
 	case l.holder == nil:
-		l.find()
+		l.findHolder()
 	default:
-		l.greet()
+		l.sendHello()
 	}
 }
 
-func (l *link) wait(d time.Duration) { l.notBefore = l.localVertex.env.Now().Add(d) }
+// endCall reports whether the reply still matters.
+func (l *link) endCall() bool {
+	l.calling = false
+	l.owner.reviewWithin(0)
+	return !l.owner.released()
+}
 
-func (l *link) greet() {
-	t, callee, known := l.localVertex, *l.holder, l.version
-	own := t.statement()
-	own.Seen, l.calling, l.due = uint64(l.version), true, false
-	t.ring.Call(callee, wire.Hello, wire.Encode(&pb.Hello{From: own, To: l.to.Number()}), CallTimeout, wire.Reply(func(reply *pb.VertexState, err error) {
-		if l.calling = false; !t.current() {
+// findHolder asks the registrar who holds a vertex above.
+func (l *link) findHolder() {
+	l.calling = true
+	l.registry.lookup(l.to, func(holder *chordadapter.Member, err error) {
+		if !l.endCall() || l.holder != nil {
 			return
 		}
-		t.alarm.Within(0)
-		if !is(l.holder, callee.ID) {
+		if holder != nil {
+			l.setHolder(holder)
+			l.version = 0
+			// The first answer is tried almost at once. The registrar may keep naming a peer that denies it.
+			l.wait(retryDelay(l.env, l.ring, l.heldAnswers) - retryDelay(l.env, l.ring, 0))
+			l.heldAnswers++
 			return
 		}
-		holder := t.member(reply.GetHolder())
-		switch stale := version(reply.GetVersion()).before(known); {
-		case err != nil, stale && is(holder, callee.ID):
-			l.miss(err)
-		case stale, reply.Version == 0, l.forwarded >= maxForwards:
-			l.lose()
-		case is(holder, callee.ID):
-			l.believe(callee.ID, holder, reply)
-			l.greeted(reply.Seen == own.Version)
-			t.supersede(version(reply.Seen))
-		default:
-			l.believe(callee.ID, holder, reply)
-			l.forwarded, l.due = l.forwarded+1, true
+		if err == nil {
+			l.vacantAnswers++
 		}
-	}))
+		l.wait(l.ring.Patience())
+		if l.vacantAnswers >= vacantAnswersToAct {
+			l.owner.neighbourVacant(l)
+		}
+	})
 }
 
-func (l *link) greeted(believed bool) {
-	if believed {
-		l.ignored = 0
-		return
-	}
-	l.wait(l.localVertex.pause(l.ignored))
-	l.ignored++
-}
-
-func (l *link) miss(cause error) {
-	l.due = true
-	l.wait(l.localVertex.ring.Patience())
-	if errors.Is(cause, wire.ErrBusy) {
-		return
-	}
-	if l.misses++; l.misses >= maxMisses {
-		l.lose()
-	}
-}
-
-// lose gives up a holder that has named no nextHolder.
+// lose gives up a holder that has named no next one.
 func (l *link) lose() {
-	t := l.localVertex
 	log.Debugw("a neighbour is gone", "vertex", l.to, "holder", l.holder.ID)
 	l.setHolder(nil)
-	if l.version, l.forwarded = 0, 0; l.holder == nil && l.kind == child && l.to.PrimaryParent() == t.Vertex && t.OnLoss != nil {
-		t.OnLoss(l.to)
+	l.version = 0
+	l.forwards = 0
+	if l.holder == nil {
+		l.owner.neighbourLost(l)
 	}
 }
 
+// setHolder puts the candidate, if there is one, in place of a nil holder.
 func (l *link) setHolder(holder *chordadapter.Member) {
-	if holder == nil && l.localVertex.env.Now().Before(l.candidateUntil) {
-		holder, l.version, l.seen, l.candidateUntil = l.candidate, 0, 0, time.Time{}
+	if holder == nil && !l.candidateUntil.Passed() {
+		holder = l.candidate
+		l.version = 0
+		l.seen = 0
+		l.dropCandidate()
 	}
-	moved := (l.holder == nil) != (holder == nil)
+	takenOrVacated := (l.holder == nil) != (holder == nil)
 	if holder == nil || !is(l.holder, holder.ID) {
-		l.misses, l.ignored, l.notBefore = 0, 0, time.Time{}
+		l.misses = 0
+		l.ignored = 0
+		l.wait(0)
 	}
-	if l.holder = holder; holder == nil {
-		l.weights, l.seen = weights{}, 0
+	l.holder = holder
+	if holder == nil {
+		l.weights = weights{}
+		l.seen = 0
 	}
-	if moved {
-		l.localVertex.changed()
-	}
-}
-
-// believe takes a peer's word for who holds the vertex, unless it is outdated.
-func (l *link) believe(from peer.ID, holder *chordadapter.Member, said *pb.VertexState) {
-	if version(said.Version).before(l.version) {
-		return
-	}
-	l.version, l.weights = version(said.Version), weightsOf(said)
-	if l.setHolder(holder); is(holder, from) {
-		l.seen, l.heard = version(said.Seen), l.localVertex.env.Now()
-		l.misses, l.forwarded, l.found, l.vacancies = 0, 0, 0, 0
-	}
-	if l.candidate != nil && is(holder, l.candidate.ID) {
-		l.candidateUntil = time.Time{}
+	if takenOrVacated {
+		l.owner.neighbourChanged()
 	}
 }
 
-// hear handles a greeting.
-func (l *link) hear(from peer.ID, said *pb.VertexState) {
-	switch holder := l.localVertex.member(said.Holder); {
-	case is(l.holder, from), l.holder == nil && is(holder, from):
-		l.believe(from, holder, said)
-	case is(holder, from) && !version(said.Version).before(l.version):
-		if l.due = true; !said.Newcomer {
-			l.candidate, l.candidateUntil = holder, l.localVertex.env.Now().Add(4*l.localVertex.ring.Patience())
-		}
-	}
-}
-
-func (p *Pagoda) handleGreet(from peer.ID, greeting *pb.Hello, respond wire.Responder) {
-	t := p.localVertex
-	if t == nil || t.Number() != greeting.To {
-		respond.Send(p.forwardingRecord(greeting.To))
-		return
-	}
-	neighbour, _ := vertex.FromNumber(greeting.From.GetVertex()) // what is no vertex is no neighbour either
-	l := t.linkTo(neighbour)
-	if l == nil || greeting.From == nil || !t.admitted && l.kind != parent {
-		respond.Send(t.statement())
-		return
-	}
-	l.hear(from, greeting.From)
-	t.weigh()
-	t.alarm.Within(0)
-	own := t.statement()
-	own.Seen = uint64(l.version)
-	respond.Send(own)
-}
+func (l *link) dropCandidate() { l.candidateUntil = loop.NewDeadline(l.env, 0) }

@@ -4,77 +4,159 @@ import (
 	"slices"
 	"time"
 
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
-// version orders what is said of a vertex. Each creation of the vertex starts it at random, so
-// versions of different ones are far apart, and neither comes before the other.
+// admissionPatience is how long a newcomer waits for its parents, in units of the ring's patience.
+const admissionPatience = 16
+
+// version orders the states of a vertex. It starts at random each time a vacant vertex is
+// taken. Versions from different starts are far apart, and neither comes before the other.
 type version uint64
 
-func (v version) since(earlier version) bool { return v != 0 && earlier != 0 && v-earlier < 1<<32 }
+// atLeast reports whether v is the other version, or follows it. Zero stands for an unknown version.
+func (v version) atLeast(other version) bool { return v != 0 && other != 0 && v-other < 1<<32 }
 
-func (v version) before(later version) bool { return v != later && later.since(v) }
+func (v version) before(other version) bool { return v != other && other.atLeast(v) }
 
-// localVertex is this peer's stay in one vertex. Callbacks that outlive it do nothing.
+// status is how far a peer's stay at one vertex has come. It only moves forward.
+type status int
+
+const (
+	// pending waits for all parents to record the peer.
+	pending status = iota
+	// admitted is part of the Pagoda.
+	admitted
+	// released has left the vertex. Replies that come later are ignored.
+	released
+)
+
+// vertexHost is what a local vertex needs from the peer that holds it.
+type vertexHost interface {
+	// review runs when the vertex's alarm goes off.
+	review()
+	// ownWeight is the peer's weight, and whether it has a positive score.
+	ownWeight(scoredAbove bool) (weight Weight, scored bool)
+	swapping() bool
+	// changed reports that a neighbouring vertex has been taken or vacated.
+	changed()
+	// lost reports that the holder of a primary child has crashed.
+	lost(vertex.Vertex)
+	// repair asks for a peer to take a vacant parent.
+	repair(vertex.Vertex)
+}
+
+// localVertex is the state of the vertex that this peer holds, for the length of one stay.
 type localVertex struct {
-	*Pagoda
-	vertex.Vertex
+	env   loop.Env
+	ring  *chordadapter.Ring
+	host  vertexHost
 	alarm *loop.Alarm
-	// links has every neighbour in the static Pagoda, the primary first.
+
+	at     vertex.Vertex
+	status status
+	// links has every neighbour in the static Pagoda, the primary parent first.
 	links []*link
 	weights
 	version version
-	// These are the versions that parents and children must have seen.
+	// forParents and forChildren are the last versions with news for parents, and for children.
 	forParents, forChildren version
 
-	admitted bool
-	// admitBy is when a newcomer gives the vertex up.
-	admitBy      time.Time
-	nextBeat     time.Time
-	registration registration
-	// These pace the offers to swap.
-	declined  int
-	nextOffer time.Time
+	admitBy    loop.Deadline
+	nextPeriod loop.Deadline
 }
 
-// take begins a stay in a vertex, with no neighbour known.
-func (p *Pagoda) take(s vertex.Vertex) *localVertex {
-	now, first := p.env.Now(), version(p.env.Random()>>1|1)
-	t := &localVertex{Pagoda: p, Vertex: s, version: first, forParents: first, forChildren: first, admitBy: now.Add(16 * p.ring.Patience()), nextBeat: now.Add(Period)}
-	t.alarm = loop.NewAlarm(p.env, t.review)
-	t.registration = registration{localVertex: t, alarm: loop.NewAlarm(p.env, t.registration.renew)}
-	above, below := s.Shortcuts()
-	for kind, vertices := range [...][]vertex.Vertex{parent: s.Parents(), child: s.Children(), shortcutUp: above, shortcutDown: below} {
-		for _, neighbour := range vertices {
-			t.links = append(t.links, &link{localVertex: t, to: neighbour, kind: relation(kind)})
+func newLocalVertex(env loop.Env, ring *chordadapter.Ring, registry holderFinder, host vertexHost, at vertex.Vertex) *localVertex {
+	v := &localVertex{
+		env: env, ring: ring, host: host, alarm: loop.NewAlarm(env, host.review), at: at,
+		admitBy:    loop.NewDeadline(env, admissionPatience*ring.Patience()),
+		nextPeriod: loop.NewDeadline(env, Period),
+	}
+	v.setVersion(version(env.Random()>>1 | 1))
+	up, down := at.Shortcuts()
+	for kind, neighbours := range [...][]vertex.Vertex{parent: at.Parents(), child: at.Children(), shortcutUp: up, shortcutDown: down} {
+		for _, to := range neighbours {
+			v.links = append(v.links, newLink(env, ring, registry, v, to, relation(kind)))
 		}
 	}
-	p.localVertex, p.joiner = t, nil
-	p.forwards.Remove(s)
-	t.alarm.Within(0)
-	return t
+	return v
 }
 
-func (t *localVertex) current() bool { return t.localVertex == t }
+func (v *localVertex) admit() { v.status = admitted }
 
-func (t *localVertex) admit(registerIn time.Duration) {
-	t.admitted = true
-	t.registration.alarm.Within(registerIn)
-	t.changed()
+// release ends the stay. It returns the forwarding record, and the links to those who must be sent it.
+func (v *localVertex) release(next *chordadapter.Member, nextWeight Weight) (record *pb.VertexState, informed []*link) {
+	for _, l := range v.links {
+		// Until the primary parent has recorded a newcomer, no other neighbour has heard of it.
+		if l.heldByOtherThan(next) && (v.status == admitted || l == v.primary() || v.knownTo(v.primary())) {
+			informed = append(informed, l)
+		}
+	}
+	v.status = released
+	v.weight = nextWeight
+	v.alarm.Stop()
+	return v.message(v.at, encodeMember(next), v.version+1), informed
 }
 
-func (t *localVertex) linkTo(s vertex.Vertex) *link {
-	if i := slices.IndexFunc(t.links, func(l *link) bool { return l.to == s }); i >= 0 {
-		return t.links[i]
+func (v *localVertex) released() bool { return v.status == released }
+
+// adopt takes on the state that the previous holder has sent in a swap.
+func (v *localVertex) adopt(state *pb.Neighbourhood, ownWeight Weight, delay time.Duration) {
+	v.weights = weightsOf(state.Own)
+	v.weight = ownWeight
+	v.setVersion(version(state.Own.Version) + 1)
+	for _, neighbour := range state.Neighbours {
+		if l := v.linkToNumber(neighbour.Vertex); l != nil {
+			l.adopt(neighbour, delay)
+		}
+	}
+}
+
+// linkToFormer records that the partner of a swap now holds this peer's former vertex.
+func (v *localVertex) linkToFormer(former *localVertex, partner *chordadapter.Member) {
+	l := v.linkTo(former.at)
+	l.holder = partner
+	l.weights = former.weights
+	l.version = former.version + 1
+	l.seen = v.version
+}
+
+// setVersion sets a version that every neighbour must be told.
+func (v *localVertex) setVersion(next version) {
+	v.version = next
+	v.forParents = next
+	v.forChildren = next
+}
+
+// supersede raises the version above one that another peer has given out for this vertex.
+// That happens when the answer to a swap is lost and two peers hold the vertex for a while.
+// Neighbours would otherwise ignore this peer's news as outdated.
+func (v *localVertex) supersede(seen version) {
+	if !v.host.swapping() && v.version.before(seen) {
+		v.setVersion(seen + 1)
+	}
+}
+
+func (v *localVertex) primary() *link { return v.links[0] }
+
+func (v *localVertex) linkTo(to vertex.Vertex) *link {
+	if i := slices.IndexFunc(v.links, func(l *link) bool { return l.to == to }); i >= 0 {
+		return v.links[i]
 	}
 	return nil
 }
 
+func (v *localVertex) linkToNumber(number uint64) *link {
+	to, _ := vertex.FromNumber(number) // an invalid number matches no link
+	return v.linkTo(to)
+}
+
 // held lists the links of one kind whose holders are known.
-func (t *localVertex) held(kind relation) (links []*link) {
-	for _, l := range t.links {
+func (v *localVertex) held(kind relation) (links []*link) {
+	for _, l := range v.links {
 		if l.kind == kind && l.holder != nil {
 			links = append(links, l)
 		}
@@ -82,67 +164,45 @@ func (t *localVertex) held(kind relation) (links []*link) {
 	return links
 }
 
-func (t *localVertex) allParents(holds func(*link) bool) bool {
-	return !slices.ContainsFunc(t.links, func(l *link) bool { return l.kind == parent && (l.holder == nil || !holds(l)) })
+func (v *localVertex) lastParentOtherThan(m *chordadapter.Member) *chordadapter.Member {
+	for _, l := range slices.Backward(v.held(parent)) {
+		if l.heldByOtherThan(m) {
+			return l.holder
+		}
+	}
+	return nil
 }
 
-// statement is what this peer says of its vertex.
-func (t *localVertex) statement() *pb.VertexState {
-	own := t.message(t.Vertex, t.ring.Self().Encode(), t.version)
-	own.Newcomer = !t.admitted
+// allParents reports whether every parent has a holder and passes the test.
+func (v *localVertex) allParents(test func(*link) bool) bool {
+	return !slices.ContainsFunc(v.links, func(l *link) bool { return l.kind == parent && (l.holder == nil || !test(l)) })
+}
+
+// knownTo reports whether a neighbour has recorded some version of this stay.
+func (v *localVertex) knownTo(l *link) bool { return v.version.atLeast(l.seen) }
+
+func (v *localVertex) recordedByParents() bool { return v.allParents(v.knownTo) }
+
+// rejected reports whether a newcomer must look for another vertex: a rival has got this
+// one, a parent has gone, or the parents have taken too long.
+func (v *localVertex) rejected() bool {
+	return v.status == pending && (v.primary().ignored > 0 || !v.allParents(func(*link) bool { return true }) || v.admitBy.Passed())
+}
+
+// state is what this peer tells others of its vertex.
+func (v *localVertex) state() *pb.VertexState {
+	own := v.message(v.at, v.ring.Self().Encode(), v.version)
+	own.Newcomer = v.status == pending
 	return own
 }
 
-// supersede passes a version of this vertex that another peer has given out, as when the answer
-// to a swap was lost and both held it. Neighbours would otherwise take this one for outdated.
-func (t *localVertex) supersede(seen version) {
-	if t.swapper.offer == nil && t.version.before(seen) {
-		t.version = seen + 1
-		t.forParents, t.forChildren = t.version, t.version
-	}
-}
-
-// review takes every step that the vertex's state calls for.
-func (t *localVertex) review() {
-	if !t.current() || t.swapper.offer != nil {
-		return
-	}
-	t.weigh()
-	if !t.admitted && t.allParents(func(l *link) bool { return t.knownTo(l) }) {
-		t.admit(0)
-		t.bootstrap.tellSuccessor()
-	}
-	now := t.env.Now()
-	switch {
-	case !t.ring.Joined(), !t.admitted && t.unwelcome(), t.departure != nil && len(t.held(child)) == 0:
-		t.vacate()
-		return
-	case t.admitted && t.shuffleUp():
-		return
-	}
-	beat := !now.Before(t.nextBeat)
-	if beat {
-		t.nextBeat = now.Add(loop.Jitter(Period, t.env.Random()))
-		t.bootstrap.remind()
-	}
-	t.alarm.Within(t.nextBeat.Sub(now))
-	for i, l := range t.links {
-		// The primary decides between newcomers, before the other parents hear of either.
-		if t.admitted || i == 0 || l.kind == parent && t.knownTo(t.links[0]) {
-			l.tend(beat)
+// describe adds what it knows of the neighbours.
+func (v *localVertex) describe() *pb.Neighbourhood {
+	all := &pb.Neighbourhood{Own: v.state()}
+	for _, l := range v.links {
+		if l.holder != nil {
+			all.Neighbours = append(all.Neighbours, l.state())
 		}
 	}
-}
-
-func (t *localVertex) knownTo(l *link) bool { return l.seen != 0 && t.version.since(l.seen) }
-
-// unwelcome reports whether a newcomer has lost the vertex to another, or a parent has gone.
-func (t *localVertex) unwelcome() bool {
-	return t.links[0].ignored > 0 || !t.allParents(func(*link) bool { return true }) || t.env.Now().After(t.admitBy)
-}
-
-// vacate leaves the vertex empty, and looks for another unless the peer is leaving.
-func (t *localVertex) vacate() {
-	t.release(nil, 0)
-	t.join(t.pause(0))
+	return all
 }

@@ -1,20 +1,22 @@
 // Package pagoda keeps the ring's members in a second overlay, ordered as a heap by
 // bandwidth. It forms when first used, and has no timer and sends nothing until then.
 //
-// State belongs to vertices, and peers pass it on when they exchange them. What is said of a
-// vertex is believed only from the peer that is known to hold it, so each former holder
-// names its nextHolder. A parent records what each child claims, and neither leaves nor lowers
-// its active bandwidth against that record. This keeps the paper's invariants 3.1 and 4.1
-// under any concurrency, while an exchange involves only its two peers.
+// Each peer holds one vertex of a fixed graph (package vertex). State belongs to the vertex:
+// two peers that swap vertices swap that state too. A peer believes news of a neighbouring
+// vertex only from the peer that it knows to hold it, so each former holder keeps a
+// forwarding record that names the next one.
 //
-// The ring has a registrar for each vertex. Survivors of a crash find each other there, and
-// it decides between two peers that hold one vertex, as after a partition.
+// A parent records the active bandwidth that each child requests. It does not leave while it
+// has children, and does not lower its own active bandwidth below what they may be using. This
+// keeps the paper's invariants 3.1 and 4.1 at every instant, though a swap involves only two peers.
+//
+// Each vertex has a registrar on the ring, which knows its holder. Peers find each other there
+// after a crash, and it decides between two peers that hold one vertex, as after a partition.
 package pagoda
 
 import (
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -29,78 +31,75 @@ import (
 var log = logging.Logger("powerring/pagoda")
 
 const (
-	// Period is how often a vertex greets those above it, and registers.
+	// Period is how often a peer sends a hello to the vertices above it, and renews its registration.
 	Period = 2 * time.Second
 	// CallTimeout bounds a call between neighbours.
 	CallTimeout = 5 * time.Second
 	// MaxHops bounds a route, which can go in circles while peers move.
 	MaxHops = 8 * vertex.MaxDim
-	// DefaultBandwidth is a peer's unless it states one.
+	// DefaultBandwidth is used for a peer that states none.
 	DefaultBandwidth byterate.Rate = 100e6
 
-	remembered = 256
+	confirmTimeout = 2 * time.Second
 )
 
-// Reputation tells who has a positive score.
+// Reputation tells which peers have a positive score.
 type Reputation interface {
-	// Scored is about this peer.
+	// Scored reports whether this peer has one.
 	Scored() bool
-	// ConfirmScore asks another peer's managers.
+	// ConfirmScore asks another peer's managers for its score.
 	ConfirmScore(id peer.ID, timeout time.Duration, done func(float64, error))
 }
 
-// Pagoda is one peer's part, used on the event loop.
+// Pagoda is one peer's part of the overlay, used on the event loop. It owns the vertex that
+// the peer holds. The protocols that it is made of only ask it for a move (see lifecycle.go).
 type Pagoda struct {
-	// OnLoss, if set, is told of a vertex whose holder has gone without handing it on.
+	// OnLoss, if set, is told of a vertex whose holder has gone without handing it over.
 	OnLoss func(vertex.Vertex)
 
 	env        loop.Env
 	ring       *chordadapter.Ring
 	reputation Reputation
 	bandwidth  byterate.Rate
+	watchers   []func()
 
-	// At most one of localVertex and joiner is set, and neither before the first use.
-	localVertex *localVertex
-	joiner      *joiner
-	// bid is the vertex for which this peer is asking its registrar.
-	bid *vertex.Vertex
-	// contact has had a vertex lately.
-	contact *chordadapter.Member
-	// forwards has this peer's last word on vertices that it has held.
-	forwards *simplelru.LRU[vertex.Vertex, *pb.VertexState]
-	// untold counts the neighbours that are still being told of those.
-	untold int
-
-	swapper   swapper
-	registrar registrar
-	bootstrap bootstrap
+	// local and registration are nil while the peer holds no vertex.
+	local        *localVertex
+	registration *registration
+	// departure is nil until Leave is called.
 	departure *departure
-	watchers  []func()
+
+	registry  *registryClient
+	forwarder *forwarder
+	bootstrap *bootstrap
+	joiner    *joiner
+	swapper   *swapper
+	repairer  *repairer
 }
 
-// New attaches a dormant Pagoda to a ring.
+// New attaches a Pagoda to a ring. It stays idle until some peer uses it.
 func New(env loop.Env, ring *chordadapter.Ring, reputation Reputation, bandwidth byterate.Rate) *Pagoda {
-	p := &Pagoda{env: env, ring: ring, reputation: reputation, bandwidth: bandwidth, forwards: newMemory[vertex.Vertex, *pb.VertexState](remembered)}
-	p.swapper = swapper{Pagoda: p, answers: newMemory[swapID, *pb.Neighbourhood](remembered)}
-	p.registrar = registrar{Pagoda: p, holders: newMemory[vertex.Vertex, *chordadapter.Member](maxRegistered), crashed: newMemory[vertex.Vertex, time.Time](remembered)}
-	p.bootstrap = bootstrap{Pagoda: p}
+	p := &Pagoda{env: env, ring: ring, reputation: reputation, bandwidth: bandwidth}
+	p.registry = &registryClient{ring: ring}
+	p.forwarder = newForwarder(env, ring, p.finishDeparture)
+	p.bootstrap = &bootstrap{env: env, ring: ring, onContact: p.joinThrough}
+	p.joiner = &joiner{env: env, ring: ring, registry: p.registry, host: p}
+	p.swapper = newSwapper(env, ring, reputation, p)
+	p.repairer = &repairer{env: env, reputation: reputation, registry: p.registry, host: p}
+	registrar := newRegistrar(env, ring, reputation, p.scoresInUse)
+
 	ring.OnBroadcast(bootstrapTopic, p.bootstrap.handleBroadcast)
 	ring.OnChange(p.ringChanged)
 	wire.Handle(env, wire.Bootstrap, p.bootstrap.handle)
-	wire.Handle(env, wire.Describe, betweenSwaps(p, p.handleLook))
-	wire.Handle(env, wire.Hello, betweenSwaps(p, p.handleGreet))
+	wire.Handle(env, wire.Describe, betweenSwaps(p.swapper, p.handleDescribe))
+	wire.Handle(env, wire.Hello, betweenSwaps(p.swapper, p.handleHello))
 	wire.Handle(env, wire.Swap, p.swapper.handle)
-	wire.Handle(env, wire.Register, p.registrar.handle)
-	wire.Handle(env, wire.Repair, p.handleVacancy)
+	wire.Handle(env, wire.Register, registrar.handle)
+	wire.Handle(env, wire.Repair, p.repairer.handle)
 	return p
 }
 
-func newMemory[K comparable, V any](size int) *simplelru.LRU[K, V] {
-	memory, _ := simplelru.NewLRU[K, V](size, nil) // fails only for a size below 1
-	return memory
-}
-
-// Use makes this peer take a vertex, and forms the Pagoda if nobody has.
+// Use makes this peer join the Pagoda, and forms it if nobody has.
 func (p *Pagoda) Use() { p.join(0) }
 
 // Bandwidth is what this peer says that it can send, and receive.
@@ -112,15 +111,27 @@ func (p *Pagoda) SetBandwidth(bandwidth byterate.Rate) {
 	p.Reweigh()
 }
 
-// Reweigh is for when this peer's score may have changed.
+// Reweigh must be called when this peer's score may have changed.
 func (p *Pagoda) Reweigh() {
-	if p.localVertex != nil {
-		p.localVertex.alarm.Within(0)
+	if p.local != nil {
+		p.local.reviewWithin(0)
 	}
 }
 
+// Suspect checks now, and not at the next period, on a neighbour that has failed a call.
+func (p *Pagoda) Suspect(id peer.ID) {
+	if local := p.admitted(); local != nil {
+		local.suspect(id)
+	}
+}
+
+// FindRoot gives the strongest peer, or nil while the root is vacant.
+func (p *Pagoda) FindRoot(done func(*chordadapter.Member, error)) {
+	p.registry.lookup(vertex.Root, done)
+}
+
 // OnChange registers f to run when this peer moves, or a vertex next to it is taken or vacated.
-// It must do no more than set a timer.
+// The move may be only half done, so f must do no more than set a timer.
 func (p *Pagoda) OnChange(f func()) { p.watchers = append(p.watchers, f) }
 
 func (p *Pagoda) changed() {
@@ -129,43 +140,36 @@ func (p *Pagoda) changed() {
 	}
 }
 
+func (p *Pagoda) lost(v vertex.Vertex) {
+	if p.OnLoss != nil {
+		p.OnLoss(v)
+	}
+}
+
 func (p *Pagoda) ringChanged() {
-	if t := p.placed(); t != nil {
-		t.registration.alarm.Within(p.ring.Patience() / 4) // the registrar may be a new one
+	if p.admitted() != nil {
+		p.registration.renewWithin(p.ring.Patience() / 4) // the registrar may be a new one
 		p.bootstrap.tellSuccessor()
 	}
 }
 
-// placed is nil until all of the vertex's parents have recorded it.
-func (p *Pagoda) placed() *localVertex {
-	if p.localVertex != nil && p.localVertex.admitted {
-		return p.localVertex
+func (p *Pagoda) handleHello(from peer.ID, hello *pb.Hello, respond wire.Responder) {
+	if p.local == nil || p.local.at.Number() != hello.To {
+		respond.Send(p.forwarder.lookup(hello.To))
+		return
 	}
-	return nil
+	respond.Send(p.local.answerHello(from, hello.From))
 }
 
-// pause is how long to wait after so many tries in vain.
-func (p *Pagoda) pause(tries int) time.Duration {
-	first := max(2*p.ring.RoundTrip(), 4*time.Millisecond)
-	return loop.Jitter(min(first<<min(tries, 10), max(2*p.ring.Patience(), first)), p.env.Random())
-}
-
-// member is nil for a vacant vertex, and for nonsense.
-func (p *Pagoda) member(encoded []byte) *chordadapter.Member {
-	m, err := p.ring.DecodeMember(encoded)
-	if err != nil {
-		return nil
+func (p *Pagoda) handleDescribe(_ peer.ID, request *pb.Describe, respond wire.Responder) {
+	switch local := p.admitted(); {
+	case request.Vertex == nil && local == nil:
+		respond.Send(nil)
+	case request.Vertex == nil:
+		respond.Send(local.describe())
+	case local != nil && local.at.Number() == *request.Vertex, p.registry.isClaiming(*request.Vertex):
+		respond.Send(&pb.Neighbourhood{Own: &pb.VertexState{Holder: p.ring.Self().Encode()}})
+	default:
+		respond.Send(&pb.Neighbourhood{Own: p.forwarder.lookup(*request.Vertex)})
 	}
-	return &m
 }
-
-func is(m *chordadapter.Member, id peer.ID) bool { return m != nil && m.ID == id }
-
-func encode(m *chordadapter.Member) []byte {
-	if m == nil {
-		return nil
-	}
-	return m.Encode()
-}
-
-func anyOf[T any](p *Pagoda, choices []T) T { return choices[p.env.Random()%uint64(len(choices))] }

@@ -17,165 +17,97 @@ import (
 
 const (
 	maxRegistered = 4096
-	// headStart, in units of the ring's patience, is for how long the vertex of a peer that has
-	// crashed is kept for those with a score, once any has one.
-	headStart = 12
+	// reservedPatience is how long, in units of the ring's patience, only a peer with a positive
+	// score can claim the vertex of one that has crashed. It applies once any peer has a score.
+	reservedPatience = 12
 )
 
 var (
 	errNotRegistrar = errors.New("this peer is not that vertex's registrar at the moment")
-	errKept         = errors.New("that vertex is kept for a peer with a positive score")
+	errReserved     = errors.New("that vertex is kept for a peer with a positive score")
 )
 
-func keyOf(s vertex.Vertex) chordadapter.Key {
-	return chordadapter.KeyOf(fmt.Sprint("pagoda/", s.Number()))
+// keyOf gives a vertex's key on the ring. The owner of that key is its registrar.
+func keyOf(v vertex.Vertex) chordadapter.Key {
+	return chordadapter.KeyOf(fmt.Sprint("pagoda/", v.Number()))
 }
 
 // registrar knows who holds the vertices whose keys this peer owns on the ring. It gives a
 // vertex to a claimant only if no peer that it knows of still holds it.
 type registrar struct {
-	*Pagoda
+	clock       loop.Clock
+	ring        *chordadapter.Ring
+	reputation  Reputation
+	scoresInUse func() bool
+
 	holders *simplelru.LRU[vertex.Vertex, *chordadapter.Member]
-	// crashed has when a vertex's holder was found gone.
+	// crashed has the time at which a vertex's holder was found to be gone.
 	crashed *simplelru.LRU[vertex.Vertex, time.Time]
 }
 
+func newRegistrar(clock loop.Clock, ring *chordadapter.Ring, reputation Reputation, scoresInUse func() bool) *registrar {
+	return &registrar{
+		clock: clock, ring: ring, reputation: reputation, scoresInUse: scoresInUse,
+		holders: newCache[vertex.Vertex, *chordadapter.Member](maxRegistered),
+		crashed: newCache[vertex.Vertex, time.Time](cacheSize),
+	}
+}
+
 func (r *registrar) handle(from peer.ID, request *pb.Register, respond wire.Responder) {
-	s, ok := vertex.FromNumber(request.Vertex)
-	claimant := r.member(request.Claimant)
-	if !ok || !r.ring.Owned().Contains(keyOf(s)) || claimant != nil && claimant.ID != from {
+	v, ok := vertex.FromNumber(request.Vertex)
+	claimant := decodeMember(r.ring, request.Claimant)
+	if !ok || !r.ring.Owned().Contains(keyOf(v)) || claimant != nil && claimant.ID != from {
 		respond.Refuse(errNotRegistrar)
 		return
 	}
-	r.trace(s, from, claimant != nil, 0, func(holder *chordadapter.Member) {
+	r.findHolder(v, claimant, 0, func(holder *chordadapter.Member) {
 		if holder != nil || claimant == nil {
-			respond.Send(&pb.VertexState{Holder: encode(holder)})
+			respond.Send(&pb.VertexState{Holder: encodeMember(holder)})
 			return
 		}
-		r.vet(s, from, func(err error) {
-			if rival, _ := r.holders.Peek(s); err != nil || rival != nil && rival.ID != from {
-				respond.Refuse(errKept)
+		r.checkEligible(v, from, func(eligible bool) {
+			if rival, _ := r.holders.Peek(v); !eligible || rival != nil && rival.ID != from {
+				respond.Refuse(errReserved)
 				return
 			}
-			r.holders.Add(s, claimant)
+			r.holders.Add(v, claimant)
 			respond.Send(&pb.VertexState{Holder: request.Claimant})
 		})
 	})
 }
 
-func (r *registrar) vet(s vertex.Vertex, claimant peer.ID, done func(error)) {
-	crashed, _ := r.crashed.Peek(s)
-	if t := r.localVertex; t == nil || !t.scoresInUse || r.env.Now().Sub(crashed) > headStart*r.ring.Patience() {
-		done(nil)
+func (r *registrar) checkEligible(v vertex.Vertex, claimant peer.ID, done func(bool)) {
+	crashed, _ := r.crashed.Peek(v)
+	if !r.scoresInUse() || r.clock.Now().Sub(crashed) > reservedPatience*r.ring.Patience() {
+		done(true)
 		return
 	}
-	r.reputation.ConfirmScore(claimant, confirmTimeout, func(score float64, err error) {
-		if err == nil && score <= 0 {
-			err = errKept
-		}
-		done(err)
-	})
+	confirmScored(r.reputation, claimant, done)
 }
 
-// trace follows a vertex from nextHolder to nextHolder, until a peer says that it holds it. It gives
-// nil for no holder, or none but the claimant.
-func (r *registrar) trace(s vertex.Vertex, asker peer.ID, claims bool, forwarded int, done func(*chordadapter.Member)) {
-	last, _ := r.holders.Get(s)
-	if forwarded >= maxForwards {
-		r.holders.Remove(s)
+// findHolder follows forwarding records from the registered holder, until a peer says that it
+// holds the vertex. It gives nil if there is no holder, or none but the claimant.
+func (r *registrar) findHolder(v vertex.Vertex, claimant *chordadapter.Member, forwards int, done func(*chordadapter.Member)) {
+	last, _ := r.holders.Get(v)
+	if forwards >= maxForwards {
+		r.holders.Remove(v)
 	}
-	if last == nil || claims && last.ID == asker || forwarded >= maxForwards {
+	if last == nil || is(claimant, last.ID) || forwards >= maxForwards {
 		done(nil)
 		return
 	}
-	r.ring.Call(*last, wire.Describe, wire.Encode(&pb.Describe{Vertex: new(s.Number())}), CallTimeout/2, wire.Reply(func(reply *pb.Neighbourhood, _ error) {
-		holder := r.member(reply.GetOwn().GetHolder())
+	r.ring.Call(*last, wire.Describe, wire.Encode(&pb.Describe{Vertex: new(v.Number())}), CallTimeout/2, wire.Reply(func(reply *pb.Neighbourhood, _ error) {
+		holder := decodeMember(r.ring, reply.GetOwn().GetHolder())
 		if is(holder, last.ID) {
 			done(holder)
 			return
 		}
-		if now, _ := r.holders.Peek(s); now == last {
-			if r.holders.Add(s, holder); holder == nil && reply.GetOwn().GetVersion() == 0 {
-				r.crashed.Add(s, r.env.Now())
+		if current, _ := r.holders.Peek(v); current == last { // or else another request has got further
+			r.holders.Add(v, holder)
+			if holder == nil && reply.GetOwn().GetVersion() == 0 {
+				r.crashed.Add(v, r.clock.Now())
 			}
 		}
-		r.trace(s, asker, claims, forwarded+1, done)
+		r.findHolder(v, claimant, forwards+1, done)
 	}))
-}
-
-// askRegistrar learns who holds a vertex. With a bid, that is this peer if it is no other.
-func (p *Pagoda) askRegistrar(s vertex.Vertex, bid bool, done func(*chordadapter.Member, error)) {
-	if bid {
-		p.bid = &s
-	}
-	finish := func(holder *chordadapter.Member, err error) {
-		if bid {
-			p.bid = nil
-		}
-		done(holder, err)
-	}
-	p.ring.Lookup(keyOf(s), CallTimeout, func(at chordadapter.Location, err error) {
-		if err != nil {
-			finish(nil, err)
-			return
-		}
-		p.register(at.Responder, s, bid, finish)
-	})
-}
-
-func (p *Pagoda) register(with chordadapter.Member, s vertex.Vertex, claim bool, done func(*chordadapter.Member, error)) {
-	request := &pb.Register{Vertex: s.Number()}
-	if claim {
-		request.Claimant = p.ring.Self().Encode()
-	}
-	p.ring.Call(with, wire.Register, wire.Encode(request), CallTimeout, wire.Reply(func(reply *pb.VertexState, err error) {
-		done(p.member(reply.GetHolder()), err)
-	}))
-}
-
-// FindRoot gives the strongest peer, or nil while the root's vertex is vacant.
-func (p *Pagoda) FindRoot(done func(*chordadapter.Member, error)) {
-	p.askRegistrar(vertex.Root, false, done)
-}
-
-// registration keeps a localVertex known to its registrar.
-type registration struct {
-	*localVertex
-	alarm *loop.Alarm
-	with  *chordadapter.Member // nil until it has been looked up
-	busy  bool
-}
-
-func (r *registration) renew() {
-	if r.busy || !r.current() {
-		return
-	}
-	if r.busy = true; r.with != nil {
-		r.register(*r.with, r.Vertex, true, r.conclude)
-		return
-	}
-	r.ring.Lookup(keyOf(r.Vertex), CallTimeout, func(at chordadapter.Location, err error) {
-		if err != nil || !r.current() {
-			r.conclude(nil, err)
-			return
-		}
-		r.with = &at.Responder
-		r.register(at.Responder, r.Vertex, true, r.conclude)
-	})
-}
-
-func (r *registration) conclude(holder *chordadapter.Member, err error) {
-	switch r.busy = false; {
-	case !r.current():
-	case err != nil:
-		r.with = nil
-		r.alarm.Within(r.ring.Patience() / 2)
-	case holder != nil && holder.ID != r.env.Self() && r.swapper.offer == nil:
-		log.Infow("another peer holds this one's vertex", "vertex", r.Vertex, "holder", holder.ID)
-		r.release(holder, r.weight)
-		r.contact = holder
-		r.join(0)
-	default:
-		r.alarm.Within(loop.Jitter(Period, r.env.Random()))
-	}
 }

@@ -7,102 +7,78 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// vacanciesToAct is how often in a row the registrar must know of no holder. It may be new.
-const vacanciesToAct = 3
-
-// find asks the ring who holds a vertex above this one. If a parent's has no holder, a peer
-// from the bottom is sent for. That restores invariant 3.1, and its shuffle down 4.1.
-func (l *link) find() {
-	t := l.localVertex
-	l.calling = true
-	t.askRegistrar(l.to, false, func(holder *chordadapter.Member, err error) {
-		if l.calling = false; !t.current() {
-			return
-		}
-		t.alarm.Within(0)
-		switch {
-		case l.holder != nil:
-			return
-		case holder != nil:
-			l.setHolder(holder)
-			l.version = 0
-			l.wait(t.pause(l.found) - t.pause(0)) // in case it is named again and again, and denies it
-			l.found++
-			return
-		case err == nil:
-			l.vacancies++
-		}
-		if l.wait(t.ring.Patience()); l.kind == parent && l.vacancies >= vacanciesToAct {
-			t.fill(l.to, 0)
-		}
-	})
+// repairHost is what a repair needs from the peer.
+type repairHost interface {
+	admitted() *localVertex
+	moving() bool
+	leaving() bool
+	takeOver(vertex.Vertex)
 }
 
-func (p *Pagoda) handleVacancy(_ peer.ID, vacancy *pb.LostVertex, respond wire.Responder) {
+// repairer finds a new holder for the vertex of a peer that has crashed. The request goes down to a
+// peer with no children, which moves up. That restores invariant 3.1, and its shuffle down restores 4.1.
+type repairer struct {
+	env        loop.Env
+	reputation Reputation
+	registry   *registryClient
+	host       repairHost
+}
+
+func (r *repairer) handle(_ peer.ID, request *pb.LostVertex, respond wire.Responder) {
 	respond.Send(nil)
-	if hole, ok := vertex.FromNumber(vacancy.Vertex); ok && p.placed() != nil && vacancy.Hops < MaxHops {
-		p.localVertex.fill(hole, vacancy.Hops+1)
+	local := r.host.admitted()
+	if vacant, ok := vertex.FromNumber(request.Vertex); ok && local != nil && request.Hops < MaxHops {
+		r.findReplacement(local, vacant, request.Hops+1)
 	}
 }
 
-// fill passes a vacancy down, or takes it if this peer has no children. One with a score passes
-// it only to another, so that no stranger gets a vertex above them. Its own is then filled in turn.
-func (t *localVertex) fill(hole vertex.Vertex, hops uint32) {
-	below, scored := t.held(child), t.weight >= Reputable
+// findReplacement passes the request down, or claims the vacant vertex if there is nobody below.
+// A peer with a score passes it only to another with a score, so that no peer without one moves
+// above them. If it moves up itself and leaves children behind, its own vertex is repaired in turn.
+func (r *repairer) findReplacement(local *localVertex, vacant vertex.Vertex, hops uint32) {
+	below := local.held(child)
+	scored := local.weight >= Reputable
 	if scored {
 		below = slices.DeleteFunc(below, func(l *link) bool { return l.weight < Reputable })
-	} else if shortcuts := t.held(shortcutDown); len(shortcuts) > 0 {
+	} else if shortcuts := local.held(shortcutDown); len(shortcuts) > 0 {
 		below = shortcuts
 	}
 	if len(below) == 0 {
-		t.bidFor(hole)
+		r.claim(local, vacant)
 		return
 	}
-	next := anyOf(t.Pagoda, below).holder
-	pass := func() {
-		t.env.Send(next.ID, next.Addrs, wire.Repair, wire.Encode(&pb.LostVertex{Vertex: hole.Number(), Hops: hops}))
+	next := anyOf(r.env, below).holder
+	passDown := func() {
+		r.env.Send(next.ID, next.Addrs, wire.Repair, wire.Encode(&pb.LostVertex{Vertex: vacant.Number(), Hops: hops}))
 	}
 	if !scored {
-		pass()
+		passDown()
 		return
 	}
-	t.reputation.ConfirmScore(next.ID, confirmTimeout, func(score float64, err error) {
-		if err == nil && score > 0 {
-			pass()
-		} else if t.current() {
-			t.bidFor(hole)
+	confirmScored(r.reputation, next.ID, func(confirmed bool) {
+		if confirmed {
+			passDown()
+		} else if !local.released() {
+			r.claim(local, vacant)
 		}
 	})
 }
 
-// bidFor moves up to a vacant vertex. Its registrar lets only one of the peers that the orphans have sent for have it.
-func (t *localVertex) bidFor(hole vertex.Vertex) {
-	if t.bid != nil || t.swapper.offer != nil || t.departure != nil || hole.Level() >= t.Level() {
+// claim moves up to the vacant vertex if its registrar agrees. Each child of that vertex
+// sends a request of its own, so several peers may claim it.
+func (r *repairer) claim(local *localVertex, vacant vertex.Vertex) {
+	if r.host.moving() || r.host.leaving() || vacant.Level() >= local.at.Level() {
 		return
 	}
-	t.askRegistrar(hole, true, func(holder *chordadapter.Member, _ error) {
-		if t.alarm.Within(0); !t.current() || !is(holder, t.env.Self()) {
-			return
-		}
-		log.Infow("taking the vertex of a peer that is gone", "vertex", hole)
-		t.release(nil, 0)
-		t.take(hole).admit(0)
-		if t.OnLoss != nil {
-			t.OnLoss(hole)
+	r.registry.ask(vacant, true, func(holder *chordadapter.Member, _ error) {
+		local.reviewWithin(0) // a swap may have been held back meanwhile
+		if !local.released() && is(holder, r.env.Self()) {
+			r.host.takeOver(vacant)
 		}
 	})
-}
-
-// Suspect has a neighbour that has failed a call greeted now, and not at the next period.
-func (p *Pagoda) Suspect(id peer.ID) {
-	if t := p.placed(); t != nil {
-		for _, l := range t.links {
-			l.due = l.due || is(l.holder, id)
-		}
-		t.alarm.Within(0)
-	}
 }

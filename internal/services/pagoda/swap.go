@@ -10,25 +10,39 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 const (
-	// overdue is after how many refusals a child no longer waits for heavier ones, which may be lying.
-	overdue        = 6
-	confirmTimeout = 2 * time.Second
-	maxPostponed   = 1024
+	// overdueAfter is after how many refusals a child no longer waits for heavier children, which may be lying.
+	overdueAfter = 6
+	maxPostponed = 1024
 )
 
-// swapper trades vertices with a parent or a child. The child always asks, so a peer shuffles
-// down by telling its children how light it is.
+// swapHost is what a swap needs from the peer.
+type swapHost interface {
+	admitted() *localVertex
+	moving() bool
+	exchange(to vertex.Vertex, theirs *pb.Neighbourhood, partner *chordadapter.Member, delay time.Duration)
+}
+
+// swapper swaps vertices with a parent or a child, which keeps the heap in order. It is always
+// the child that asks, so a peer shuffles down by telling its children how light it is.
 type swapper struct {
-	*Pagoda
-	// offer is this peer's, while it awaits the answer. Its vertex may by then be another's,
-	// so what concerns the vertex is postponed.
+	env        loop.Env
+	ring       *chordadapter.Ring
+	reputation Reputation
+	host       swapHost
+
+	// offer is this peer's own, while it awaits the answer. The parent may already have taken
+	// the local vertex, so requests about that vertex are postponed until the answer comes.
 	offer     *offer
 	postponed []func()
+	// refusals counts the offers in a row that were refused, and nextOffer backs off with it.
+	refusals  int
+	nextOffer loop.Deadline
 	// answers makes a repeated offer harmless. It has nil for a refusal.
 	answers *simplelru.LRU[swapID, *pb.Neighbourhood]
 }
@@ -38,17 +52,25 @@ type swapID struct {
 	nonce uint64
 }
 
+// offer is a request to swap the local vertex for a parent's.
 type offer struct {
-	*localVertex
+	local   *localVertex
 	parent  chordadapter.Member
 	wanted  vertex.Vertex
 	request []byte
-	misses  int
+	tries   int
 }
 
-func betweenSwaps[M any](p *Pagoda, handler func(peer.ID, M, wire.Responder)) func(peer.ID, M, wire.Responder) {
+func newSwapper(env loop.Env, ring *chordadapter.Ring, reputation Reputation, host swapHost) *swapper {
+	s := &swapper{env: env, ring: ring, reputation: reputation, host: host, answers: newCache[swapID, *pb.Neighbourhood](cacheSize)}
+	s.reset()
+	return s
+}
+
+// betweenSwaps wraps a handler so that it never runs while this peer awaits the answer to an offer.
+func betweenSwaps[M any](s *swapper, handler func(peer.ID, M, wire.Responder)) func(peer.ID, M, wire.Responder) {
 	return func(from peer.ID, request M, respond wire.Responder) {
-		switch s := &p.swapper; {
+		switch {
 		case s.offer == nil:
 			handler(from, request, respond)
 		case len(s.postponed) < maxPostponed:
@@ -59,128 +81,117 @@ func betweenSwaps[M any](p *Pagoda, handler func(peer.ID, M, wire.Responder)) fu
 	}
 }
 
-func byWeight(a, b *link) int { return cmp.Compare(a.weight, b.weight) }
+// reset forgets the refusals that the peer met at its previous vertex.
+func (s *swapper) reset() {
+	s.refusals = 0
+	s.pause(0)
+}
 
-// shuffleUp offers the vertex to the lightest parent, if that is lighter than this peer.
-func (t *localVertex) shuffleUp() (offered bool) {
-	parents := slices.DeleteFunc(t.held(parent), func(l *link) bool { return l.version == 0 || l.misses > 0 })
-	if len(parents) == 0 || t.bid != nil {
+// pause holds the next offer back.
+func (s *swapper) pause(d time.Duration) { s.nextOffer = loop.NewDeadline(s.env, d) }
+
+// shuffleUp offers the local vertex to the lightest parent, if that is lighter than this peer.
+func (s *swapper) shuffleUp(local *localVertex) (offered bool) {
+	parents := slices.DeleteFunc(local.held(parent), func(l *link) bool { return l.version == 0 || l.misses > 0 })
+	if len(parents) == 0 || s.host.moving() {
 		return false
 	}
-	lightest := slices.MinFunc(parents, byWeight)
-	if lightest.weight >= t.weight {
-		t.declined = 0
+	lightest := slices.MinFunc(parents, func(a, b *link) int { return cmp.Compare(a.weight, b.weight) })
+	if lightest.weight >= local.weight {
+		s.refusals = 0
 		return false
 	}
-	if wait := t.nextOffer.Sub(t.env.Now()); wait > 0 {
-		t.alarm.Within(wait)
+	if !s.nextOffer.Passed() {
+		local.reviewWithin(s.nextOffer.Left())
 		return false
 	}
-	request := &pb.Swap{Offered: t.describe(), Wanted: lightest.to.Number(), Nonce: t.env.Random(), Overdue: t.declined >= overdue}
-	t.swapper.offer = &offer{localVertex: t, parent: *lightest.holder, wanted: lightest.to, request: wire.Encode(request)}
-	t.swapper.offer.send()
+	request := &pb.Swap{Offered: local.describe(), Wanted: lightest.to.Number(), Nonce: s.env.Random(), Overdue: s.refusals >= overdueAfter}
+	s.offer = &offer{local: local, parent: *lightest.holder, wanted: lightest.to, request: wire.Encode(request)}
+	s.sendOffer()
 	return true
 }
 
-// send keeps the vertex if no answer comes. Should the parent have taken it, the registrar decides.
-func (o *offer) send() {
-	o.ring.Call(o.parent, wire.Swap, o.request, CallTimeout, wire.Reply(func(reply *pb.Neighbourhood, err error) {
-		if o.misses++; err != nil && o.misses < maxMisses {
-			o.env.After(o.ring.Patience(), o.send)
+func (s *swapper) sendOffer() {
+	o := s.offer
+	o.tries++
+	s.ring.Call(o.parent, wire.Swap, o.request, CallTimeout, wire.Reply(func(reply *pb.Neighbourhood, err error) {
+		if err != nil && o.tries < maxMisses {
+			s.env.After(s.ring.Patience(), s.sendOffer)
 			return
 		}
-		s := &o.swapper
-		if own := reply.GetOwn(); own != nil && own.Vertex == o.wanted.Number() {
-			o.exchange(o.wanted, reply, &o.parent, 0)
-		} else {
-			o.nextOffer, o.declined = o.env.Now().Add(o.pause(o.declined)), o.declined+1
-			o.linkTo(o.wanted).due = true
-			o.alarm.Within(0)
-		}
-		postponed := s.postponed
-		s.offer, s.postponed = nil, nil
-		for _, handle := range postponed {
-			handle()
-		}
+		s.finishOffer(reply)
 	}))
 }
 
+// finishOffer keeps the local vertex if no answer has come. Should the parent have taken it
+// all the same, the registrar decides between the two peers.
+func (s *swapper) finishOffer(reply *pb.Neighbourhood) {
+	o := s.offer
+	if theirs := reply.GetOwn(); theirs != nil && theirs.Vertex == o.wanted.Number() {
+		s.host.exchange(o.wanted, reply, &o.parent, 0)
+	} else {
+		s.pause(retryDelay(s.env, s.ring, s.refusals))
+		s.refusals++
+		o.local.linkTo(o.wanted).helloDue = true
+		o.local.reviewWithin(0)
+	}
+	postponed := s.postponed
+	s.offer = nil
+	s.postponed = nil
+	for _, handle := range postponed {
+		handle()
+	}
+}
+
+// handle answers a child's offer. A score is confirmed first, but only if it would lead to a swap.
 func (s *swapper) handle(from peer.ID, request *pb.Swap, respond wire.Responder) {
 	weight := Weight(request.Offered.GetOwn().GetWeight())
-	if weight < Reputable || s.yielding(from, request, weight) == nil {
+	if weight < Reputable || s.acceptable(from, request, weight) == nil {
 		respond.Send(s.answer(from, request, weight))
 		return
 	}
-	s.reputation.ConfirmScore(from, confirmTimeout, func(score float64, err error) {
-		if err != nil || score <= 0 {
+	confirmScored(s.reputation, from, func(confirmed bool) {
+		if !confirmed {
 			weight = Weakest
 		}
 		respond.Send(s.answer(from, request, weight))
 	})
 }
 
+// answer makes the swap and returns the state of the vertex that it gave up, or nil to refuse.
 func (s *swapper) answer(from peer.ID, request *pb.Swap, weight Weight) *pb.Neighbourhood {
 	id := swapID{from, request.Nonce}
 	given, repeated := s.answers.Get(id)
 	if repeated {
 		return given
 	}
-	if l := s.yielding(from, request, weight); l != nil {
-		given = l.localVertex.describe()
-		// The neighbours of the child's vertex believe this peer only once the child has told them.
-		l.localVertex.exchange(l.to, request.Offered, l.holder, 2*s.ring.RoundTrip())
+	if l := s.acceptable(from, request, weight); l != nil {
+		given = s.host.admitted().describe()
+		// The new neighbours believe this peer only after the child has sent them its forwarding record.
+		s.host.exchange(l.to, request.Offered, l.holder, 2*s.ring.RoundTrip())
 	}
 	s.answers.Add(id, given)
 	return given
 }
 
-// yielding returns the link to the child if this peer is to exchange with it.
-func (s *swapper) yielding(from peer.ID, request *pb.Swap, weight Weight) *link {
-	t, own := s.placed(), request.Offered.GetOwn()
-	if t == nil || own == nil || s.offer != nil || s.bid != nil || t.Number() != request.Wanted {
+// acceptable returns the link to the child if this peer should swap with it, and otherwise nil.
+// The child must be heavier than this peer and, unless it is overdue, no lighter than any other child.
+func (s *swapper) acceptable(from peer.ID, request *pb.Swap, weight Weight) *link {
+	local := s.host.admitted()
+	offered := request.Offered.GetOwn()
+	if local == nil || offered == nil || s.host.moving() || local.at.Number() != request.Wanted {
 		return nil
 	}
-	if t.scoresInUse && weight < Reputable {
+	if local.scoresInUse && weight < Reputable {
 		weight = min(weight, Weakest)
 	}
-	children := t.held(child)
-	i := slices.IndexFunc(children, func(l *link) bool { return l.to.Number() == own.Vertex && l.holder.ID == from })
-	if i < 0 || weight <= t.weight || version(own.Version).before(children[i].version) ||
-		!request.Overdue && slices.ContainsFunc(children, func(l *link) bool { return l != children[i] && l.weight > weight }) {
+	asker := local.linkToNumber(offered.Vertex)
+	if asker == nil || asker.kind != child || !is(asker.holder, from) || version(offered.Version).before(asker.version) {
 		return nil
 	}
-	return children[i]
-}
-
-func (t *localVertex) describe() *pb.Neighbourhood {
-	all := &pb.Neighbourhood{Own: t.statement()}
-	for _, l := range t.links {
-		if l.holder != nil {
-			said := l.message(l.to, l.holder.Encode(), l.version)
-			said.Seen = uint64(l.seen)
-			all.Neighbours = append(all.Neighbours, said)
-		}
+	heavierChild := slices.ContainsFunc(local.held(child), func(l *link) bool { return l != asker && l.weight > weight })
+	if weight <= local.weight || heavierChild && !request.Overdue {
+		return nil
 	}
-	return all
-}
-
-// exchange gives this vertex to a partner, and takes that one's with all its state.
-func (t *localVertex) exchange(to vertex.Vertex, theirs *pb.Neighbourhood, partner *chordadapter.Member, quiet time.Duration) {
-	weight := t.weight
-	t.release(partner, Weight(theirs.Own.Weight))
-	next := t.take(to)
-	next.weights, next.version = weightsOf(theirs.Own), version(theirs.Own.Version)+1
-	next.weight, next.forParents, next.forChildren = weight, next.version, next.version
-	next.nextOffer = t.env.Now().Add(quiet)
-	for _, said := range theirs.Neighbours {
-		neighbour, _ := vertex.FromNumber(said.Vertex) // what is no vertex is no neighbour either
-		if l := next.linkTo(neighbour); l != nil {
-			l.holder, l.weights, l.version, l.seen = t.member(said.Holder), weightsOf(said), version(said.Version), version(said.Seen)
-			l.heard = t.env.Now()
-			l.wait(quiet)
-		}
-	}
-	l := next.linkTo(t.Vertex)
-	l.holder, l.weights, l.version, l.seen = partner, t.weights, t.version+1, next.version
-	next.admit(t.ring.Patience()) // by when it may have moved on
+	return asker
 }

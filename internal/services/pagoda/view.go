@@ -6,13 +6,13 @@ import (
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 )
 
-// View is a peer's part in the topology, for its status and for checkers.
+// View is a peer's part of the topology, for its status and for checkers.
 type View struct {
 	Vertex         vertex.Vertex
 	Weight, Active Weight
-	// Version rises while the vertex is held, also when it changes hands.
+	// Version rises for as long as the vertex is held, also when its holder changes.
 	Version uint64
-	// Wanted is the vertex for which the peer has offered this one, until it has the answer.
+	// Wanted is the vertex that the peer has asked to swap to, until it has the answer.
 	Wanted     *vertex.Vertex
 	Neighbours []Neighbour
 }
@@ -23,17 +23,17 @@ type Neighbour struct {
 	ID     peer.ID
 }
 
-// View is nil while the peer has no vertex.
+// View is nil while the peer holds no vertex.
 func (p *Pagoda) View() *View {
-	t := p.placed()
-	if t == nil {
+	local := p.admitted()
+	if local == nil {
 		return nil
 	}
-	v := &View{Vertex: t.Vertex, Weight: t.weight, Active: t.active, Version: uint64(t.version), Neighbours: make([]Neighbour, 0, len(t.links))}
-	if o := p.swapper.offer; o != nil {
-		v.Wanted = &o.wanted
+	v := &View{Vertex: local.at, Weight: local.weight, Active: local.active, Version: uint64(local.version), Neighbours: make([]Neighbour, 0, len(local.links))}
+	if p.swapping() {
+		v.Wanted = &p.swapper.offer.wanted
 	}
-	for _, l := range t.links {
+	for _, l := range local.links {
 		if l.holder != nil {
 			v.Neighbours = append(v.Neighbours, Neighbour{l.to, l.holder.ID})
 		}

@@ -3,16 +3,18 @@ package pagoda
 import (
 	"slices"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/powerring/powerring/internal/base/byterate"
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
-// Weight is a place in the heap order: a bandwidth, or one of the values below.
+// Weight orders the heap, with the heaviest peer at the root. It is a bandwidth, or one of the values below.
 type Weight uint64
 
 const (
-	// Leaving sinks below everyone.
+	// Leaving is lighter than every peer that stays.
 	Leaving Weight = 0
 	// Weakest is for a peer without a positive score, once any peer has one.
 	Weakest Weight = 1
@@ -22,13 +24,15 @@ const (
 
 // weights is what a vertex tells its parents and children.
 type weights struct {
+	// weight is the holder's own.
 	weight Weight
-	// active is at most that of any parent, also while the holder is out of place.
+	// active is the paper's active bandwidth. It never exceeds that of a parent, even while the heap is out of order.
 	active Weight
-	// claim is at least active. No parent that has seen it lowers its own active below it.
-	claim Weight
-	// scoresInUse is true at and below a peer with a positive score. Such a peer rises to the
-	// root if there is any, so that is how all learn of it.
+	// requested is the active bandwidth that the vertex asks its parents to allow, and is at
+	// least active. A parent that has seen it does not lower its own active bandwidth below it.
+	requested Weight
+	// scoresInUse is true at and below a peer with a positive score. Such a peer rises to
+	// the root, so all peers learn that there is one.
 	scoresInUse bool
 }
 
@@ -36,58 +40,71 @@ func weightsOf(m *pb.VertexState) weights {
 	return weights{Weight(m.GetWeight()), Weight(m.GetActive()), Weight(m.GetRequested()), m.GetScoresInUse()}
 }
 
-func (s weights) message(of vertex.Vertex, holder []byte, v version) *pb.VertexState {
+func (w weights) message(of vertex.Vertex, holder []byte, v version) *pb.VertexState {
 	return &pb.VertexState{
 		Vertex: of.Number(), Holder: holder, Version: uint64(v),
-		Weight: uint64(s.weight), Active: uint64(s.active), Requested: uint64(s.claim), ScoresInUse: s.scoresInUse,
+		Weight: uint64(w.weight), Active: uint64(w.active), Requested: uint64(w.requested), ScoresInUse: w.scoresInUse,
 	}
 }
 
-// weigh brings the active bandwidth as near to the holder's weight as its neighbours allow.
-func (t *localVertex) weigh() {
-	was, scored, parents := t.weights, t.reputation.Scored(), t.held(parent)
-	t.scoresInUse = scored || slices.ContainsFunc(parents, func(l *link) bool { return l.scoresInUse })
+// confirmScored reports whether a peer's managers say that its score is positive.
+func confirmScored(reputation Reputation, id peer.ID, done func(bool)) {
+	reputation.ConfirmScore(id, confirmTimeout, func(score float64, err error) { done(err == nil && score > 0) })
+}
+
+func (p *Pagoda) ownWeight(scoredAbove bool) (weight Weight, scored bool) {
+	scored = p.reputation.Scored()
 	switch {
-	case t.departure != nil:
-		t.weight = Leaving
+	case p.leaving():
+		return Leaving, scored
 	case scored:
-		t.weight = Reputable + Weight(t.bandwidth)
-	case t.scoresInUse:
-		t.weight = Weakest
-	default:
-		t.weight = Weight(t.bandwidth)
+		return Reputable + Weight(p.bandwidth), true
+	case scoredAbove:
+		return Weakest, false
 	}
-	t.claim = t.weight
-	for _, l := range t.held(child) {
-		t.claim = max(t.claim, min(l.claim, t.active))
+	return Weight(p.bandwidth), false
+}
+
+// weigh brings the active bandwidth as near to the holder's weight as the neighbours allow.
+// It falls no lower than the children may be using. It rises only after all parents have seen the request.
+func (v *localVertex) weigh() {
+	was := v.weights
+	parents := v.held(parent)
+	scoredAbove := slices.ContainsFunc(parents, func(l *link) bool { return l.scoresInUse })
+	weight, scored := v.host.ownWeight(scoredAbove)
+	v.weight = weight
+	v.scoresInUse = scored || scoredAbove
+	v.requested = weight
+	for _, l := range v.held(child) {
+		v.requested = max(v.requested, min(l.requested, v.active))
 	}
-	if t.weight != was.weight || t.claim != was.claim {
-		t.version++
-		t.forParents = t.version
+	if v.weight != was.weight || v.requested != was.requested {
+		v.version++
+		v.forParents = v.version
 	}
-	t.active = min(t.active, t.claim)
-	if t.allParents(func(l *link) bool { return l.seen.since(t.forParents) }) {
-		allowed := t.claim
+	v.active = min(v.active, v.requested)
+	if v.allParents(v.upToDate) {
+		allowed := v.requested
 		for _, l := range parents {
 			allowed = min(allowed, l.active)
 		}
-		t.active = max(t.active, allowed)
+		v.active = max(v.active, allowed)
 	}
-	if t.weight != was.weight || t.active != was.active || t.scoresInUse != was.scoresInUse {
-		t.version++
-		t.forChildren = t.version
+	if v.weight != was.weight || v.active != was.active || v.scoresInUse != was.scoresInUse {
+		v.version++
+		v.forChildren = v.version
 	}
 }
 
-// ActiveBandwidth is what this peer may ask for now. It is less than its bandwidth while
-// the peer is still on its way up past weaker ones, and 0 while it has no vertex.
+// ActiveBandwidth is what this peer may ask for now. It is less than its bandwidth while the
+// peer is still moving up past weaker ones, and 0 while it holds no vertex.
 func (p *Pagoda) ActiveBandwidth() byterate.Rate {
-	switch t := p.placed(); {
-	case t == nil:
+	switch local := p.admitted(); {
+	case local == nil:
 		return 0
-	case t.active >= t.weight:
+	case local.active >= local.weight:
 		return p.bandwidth
 	default:
-		return min(p.bandwidth, byterate.Rate(t.active%Reputable))
+		return min(p.bandwidth, byterate.Rate(local.active%Reputable))
 	}
 }
