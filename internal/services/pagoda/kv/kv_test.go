@@ -78,11 +78,11 @@ func (n *network) expectPlacement() {
 			holders[s], total = n.stores[p.ID], total+n.stores[p.ID].Len()
 		}
 		for i := range keys * Copies {
-			at, dim := slot{fmt.Sprint("key ", i/Copies), uint32(i % Copies)}, vertex.MaxDim
+			at, dim := copyID{fmt.Sprint("key ", i/Copies), uint32(i % Copies)}, vertex.MaxDim
 			for holders[at.point().At(dim)] == nil {
 				dim--
 			}
-			if holders[at.point().At(dim)].kept[at] == nil {
+			if holders[at.point().At(dim)].table.entries[at] == nil {
 				return false
 			}
 		}
@@ -181,7 +181,7 @@ func TestRemovalsAreForgotten(t *testing.T) {
 	n.World.Run(tombstoneTTL + 2*time.Minute)
 	s := n.stores[n.Peers[0].ID]
 	require.Equal(t, Copies, s.Len())
-	require.Equal(t, Copies*(itemOverhead+len("keptvalue")), s.bytes)
+	require.Equal(t, Copies*(itemOverhead+len("keptvalue")), s.table.bytes)
 }
 
 func TestOddItemsAreRefusedOrStripped(t *testing.T) {
@@ -189,7 +189,7 @@ func TestOddItemsAreRefusedOrStripped(t *testing.T) {
 	require.NoError(t, n.Form())
 	s := n.stores[n.Peers[0].ID]
 	store := func(item *pb.Item) (err error) {
-		s.handle("", &pb.KVRequest{Key: "key", Item: item}, func(reply []byte) { err = wire.Verdict(reply, nil) })
+		s.router.handle("", &pb.KVRequest{Key: "key", Item: item}, func(reply []byte) { err = wire.Verdict(reply, nil) })
 		return err
 	}
 	require.Error(t, store(&pb.Item{Stamp: -1}))
@@ -197,5 +197,5 @@ func TestOddItemsAreRefusedOrStripped(t *testing.T) {
 	padded := &pb.Item{Stamp: 1, Value: []byte("x")}
 	padded.ProtoReflect().SetUnknown(protowire.AppendBytes(protowire.AppendTag(nil, 99, protowire.BytesType), make([]byte, 1<<20)))
 	require.NoError(t, store(padded))
-	require.Less(t, len(wire.Encode(s.itemAt(slot{"key", 0}))), 10)
+	require.Less(t, len(wire.Encode(s.table.read(copyID{"key", 0}))), 10)
 }

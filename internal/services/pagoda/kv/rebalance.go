@@ -2,10 +2,9 @@ package kv
 
 import (
 	"cmp"
-	"maps"
 	"slices"
-	"time"
 
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/services/pagoda"
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -14,64 +13,92 @@ import (
 )
 
 const (
-	lossTopic   = "powerring/pagoda/loss"
-	movesAtOnce = 16
-	// dataDims is how many of the lowest networks keep items (the paper's Theorem 3.8).
+	lossTopic     = "powerring/pagoda/loss"
+	movesAtOnce   = 16
+	maxSweepDelay = 8 * pagoda.Period
+	// dataDims is how many of the lowest networks store items (the paper's Theorem 3.8).
 	dataDims = 3
 )
 
-// rebalancer sends items to where they belong, by copy, acknowledge, then delete.
+// placement is the part of the router that tells where a copy belongs, and takes it there.
+type placement interface {
+	dim() int
+	noteChange()
+	belongsHere(copyID) bool
+	move(to copyID, item *pb.Item, done func(*pb.KVReply, error))
+}
+
+// rebalancer sends items to the peers where they now belong, and replaces copies that a crash
+// has destroyed. It deletes an item only after the other peer has acknowledged it.
 type rebalancer struct {
-	*Store
+	timers    loop.Timers
+	ring      *chordadapter.Ring
+	table     *table
+	placement placement
+
 	alarm    *loop.Alarm
 	sweeping bool
-	failures int
+	// busySweeps counts the sweeps in a row that found something to send.
+	busySweeps int
 }
 
-func (m *rebalancer) wake() {
-	if m.lastChange = m.env.Now(); len(m.kept) > 0 {
-		m.alarm.Within(m.ring.Patience() / 2) // by when a shuffle may be over
+func newRebalancer(env loop.Scheduler, ring *chordadapter.Ring, table *table, placement placement) *rebalancer {
+	r := &rebalancer{timers: env, ring: ring, table: table, placement: placement}
+	r.alarm = loop.NewAlarm(env, func() { r.sweep(func() {}) })
+	return r
+}
+
+// schedule sweeps after a short delay, since a peer that has moved often moves again at once.
+func (r *rebalancer) schedule() {
+	r.placement.noteChange()
+	if len(r.table.entries) > 0 {
+		r.alarm.Within(r.ring.Patience() / 2)
 	}
 }
 
-func (m *rebalancer) belongsHere(at slot) bool {
-	_, _, here := m.pagoda.Toward(vertex.Ascent{Point: at.point()})
-	return here
-}
-
-func (m *rebalancer) sweep(done func()) {
-	if m.sweeping {
-		m.alarm.Within(m.ring.Patience())
-		m.env.After(m.ring.Patience()/2, done)
+// sweep sends every item that needs it. While another sweep runs, it only schedules one more.
+func (r *rebalancer) sweep(done func()) {
+	if r.sweeping {
+		r.alarm.Within(r.ring.Patience())
+		r.timers.After(r.ring.Patience()/2, done)
 		return
 	}
-	slots := slices.DeleteFunc(slices.Collect(maps.Keys(m.kept)), func(at slot) bool { return m.kept[at].lost == [Copies]bool{} && m.belongsHere(at) })
-	slices.SortFunc(slots, func(a, b slot) int { return cmp.Or(cmp.Compare(a.key, b.key), cmp.Compare(a.copy, b.copy)) })
-	m.sweeping = true
-	loop.Each(slots, movesAtOnce, m.move, func() {
-		if m.sweeping = false; len(slots) == 0 {
-			m.failures = 0
-		} else { // for what has failed, or changed meanwhile
-			m.alarm.Within(min(m.ring.Patience()<<min(m.failures, 10), 8*pagoda.Period))
-			m.failures++
+	var ids []copyID
+	for id, e := range r.table.entries {
+		if e.anyLost() || !r.placement.belongsHere(id) {
+			ids = append(ids, id)
+		}
+	}
+	slices.SortFunc(ids, func(a, b copyID) int { return cmp.Or(cmp.Compare(a.key, b.key), cmp.Compare(a.index, b.index)) })
+	r.sweeping = true
+	loop.Each(ids, movesAtOnce, r.send, func() {
+		r.sweeping = false
+		if len(ids) == 0 {
+			r.busySweeps = 0
+		} else { // the next sweep finds what has failed, or has changed meanwhile
+			r.alarm.Within(loop.Backoff(r.ring.Patience(), maxSweepDelay, r.busySweeps))
+			r.busySweeps++
 		}
 		done()
 	})
 }
 
-func (m *rebalancer) move(at slot, next func()) {
-	k, stray := m.kept[at], !m.belongsHere(at)
+// send writes one stored item to the key's lost copies, and to its own copy's place if that is elsewhere.
+func (r *rebalancer) send(id copyID, next func()) {
+	e := r.table.entries[id]
+	misplaced := !r.placement.belongsHere(id)
 	sent := loop.Join(Copies, func(error) { next() })
 	for i := range uint32(Copies) {
-		if k == nil || !k.lost[i] && (i != at.copy || !stray) {
-			m.env.After(0, func() { sent(nil) })
+		if e == nil || !e.lost[i] && (i != id.index || !misplaced) {
+			r.timers.After(0, func() { sent(nil) })
 			continue
 		}
-		m.send(slot{at.key, i}, k.item, true, func(reply *pb.KVReply, err error) {
+		r.placement.move(copyID{id.key, i}, e.item, func(reply *pb.KVReply, err error) {
 			if err == nil && !reply.Full {
-				k.lost[i] = false
-				if i == at.copy && m.kept[at] == k && k.lost == [Copies]bool{} { // and not if the route led back here
-					m.drop(at)
+				e.lost[i] = false
+				// The entry is a new one if it has been written since, or the route led back here.
+				if i == id.index && r.table.entries[id] == e && !e.anyLost() {
+					r.table.drop(id)
 				}
 			}
 			sent(nil)
@@ -79,43 +106,24 @@ func (m *rebalancer) move(at slot, next func()) {
 	}
 }
 
-// HandOver passes on the items of a peer that has left the Pagoda, as far as it can in time.
-func (s *Store) HandOver(timeout time.Duration, done func()) {
-	deadline, over := s.env.Now().Add(timeout), false
-	finish := func() {
-		if !over {
-			over = true
-			done()
-		}
-	}
-	s.env.After(timeout, finish)
-	var try func()
-	try = func() {
-		if len(s.kept) == 0 || s.ring.Deserted() || s.env.Now().After(deadline) {
-			finish()
-			return
-		}
-		s.rebalancer.sweep(func() { s.env.After(s.ring.Patience()/8, try) })
-	}
-	s.env.After(0, try)
+func (r *rebalancer) announceLoss(lost vertex.Vertex) {
+	_ = r.ring.Broadcast(lossTopic, wire.Encode(&pb.LostVertex{Vertex: lost.Number()})) // it fails only for a payload that is too long
 }
 
-func (m *rebalancer) announceLoss(lost vertex.Vertex) {
-	_ = m.ring.Broadcast(lossTopic, wire.Encode(&pb.LostVertex{Vertex: lost.Number()})) // it is within the limits
-}
-
-// handleLoss has copies sent again that may have been at a vertex, or at a ward which
-// crashed with it and which nobody else is left to report.
-func (m *rebalancer) handleLoss(payload []byte) {
-	vacancy, err := wire.Decode[pb.LostVertex](payload)
-	lost, ok := vertex.FromNumber(vacancy.GetVertex())
-	if own, _ := m.pagoda.Vertex(); err != nil || !ok || lost.Dim+dataDims < own.Dim {
+// handleLoss marks the copies that may have been stored at a crashed peer. It takes the whole
+// column for lost: a primary child may have crashed too, and then nobody is left to report that.
+func (r *rebalancer) handleLoss(payload []byte) {
+	report, err := wire.Decode[pb.LostVertex](payload)
+	lost, ok := vertex.FromNumber(report.GetVertex())
+	if err != nil || !ok || lost.Dim+dataDims < r.placement.dim() {
 		return
 	}
-	for at, k := range m.kept {
+	for id, e := range r.table.entries {
 		for i := range uint32(Copies) {
-			k.lost[i] = k.lost[i] || i != at.copy && slot{at.key, i}.point().At(lost.Dim).Column == lost.Column
+			if i != id.index && (copyID{id.key, i}).point().At(lost.Dim).Column == lost.Column {
+				e.lost[i] = true
+			}
 		}
 	}
-	m.wake()
+	r.schedule()
 }
