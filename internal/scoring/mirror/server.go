@@ -2,11 +2,11 @@ package mirror
 
 import (
 	"errors"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -14,14 +14,26 @@ import (
 
 const maxWaiting = 1 << 14
 
-// server streams the served table when asked, one at a time.
+// What the server needs from the streams, and from the epochs.
+type (
+	streamOpener interface {
+		Share() byterate.Rate
+		Open(publication multicast.Publication, timeout time.Duration, done func(*multicast.Sender, error))
+	}
+	tableReader interface {
+		Version() uint64
+		ReadTable(id uint64, timeout time.Duration, done func([]byte, error))
+	}
+)
+
+// server streams the served table when asked, one table at a time.
 type server struct {
-	*multicast.Streams
-	epochs *epoch.Engine
+	streams streamOpener
+	epochs  tableReader
 
 	table  uint64
-	sender *multicast.Sender
-	// waiting have asked while the table is being read.
+	sender *multicast.Sender // nil until the table's stream is open
+	// waiting has the requests that came while the table is being read.
 	waiting []wire.Responder
 }
 
@@ -39,7 +51,9 @@ func (s *server) handle(_ peer.ID, request *pb.StreamTable, respond wire.Respond
 		if s.sender != nil {
 			s.sender.Discard()
 		}
-		s.table, s.sender, s.waiting = request.Table, nil, []wire.Responder{respond}
+		s.table = request.Table
+		s.sender = nil
+		s.waiting = []wire.Responder{respond}
 		s.epochs.ReadTable(s.table, readTimeout, s.send)
 	}
 }
@@ -52,10 +66,12 @@ func (s *server) send(data []byte, err error) {
 		s.finish(err)
 		return
 	}
-	offer := multicast.Publication{Name: streamName(s.table), Rate: max(min(s.Share(), multicast.MaxRate), byterate.Min), Whole: true}
-	s.Open(offer, readTimeout/2, func(sender *multicast.Sender, err error) {
-		if s.sender = sender; err == nil {
-			sender.Write(data, func(error) { sender.End(func(error) {}) }) // what fails here fails the digest
+	publication := multicast.Publication{Name: streamName(s.table), Rate: max(min(s.streams.Share(), multicast.MaxRate), byterate.Min), Static: true}
+	s.streams.Open(publication, readTimeout/2, func(sender *multicast.Sender, err error) {
+		s.sender = sender
+		if err == nil {
+			// A failure here needs no handling: the mirrors find that the digest does not match, and ask again.
+			sender.Write(data, func(error) { sender.End(func(error) {}) })
 		}
 		s.finish(err)
 	})

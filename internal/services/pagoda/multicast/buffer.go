@@ -2,7 +2,7 @@ package multicast
 
 import "github.com/powerring/powerring/internal/transport/pb"
 
-// buffer keeps the chunks of one run that came last, whatever their numbers.
+// buffer caches the chunks of one run. When it is full it drops those that arrived first, whatever their numbers.
 type buffer struct {
 	chunks map[uint64]*pb.Chunk
 	order  []uint64
@@ -16,7 +16,9 @@ func (b *buffer) add(number uint64, c *pb.Chunk, limit int) {
 	if b.chunks[number] != nil {
 		return
 	}
-	b.chunks[number], b.order, b.bytes = c, append(b.order, number), b.bytes+sizeOf(c)
+	b.chunks[number] = c
+	b.order = append(b.order, number)
+	b.bytes += sizeOf(c)
 	for b.bytes > limit && len(b.order) > 1 {
 		b.bytes -= sizeOf(b.chunks[b.order[0]])
 		delete(b.chunks, b.order[0])
@@ -24,10 +26,11 @@ func (b *buffer) add(number uint64, c *pb.Chunk, limit int) {
 	}
 }
 
-// batch gives the chunks from one on, until they fill so many bytes or one is missing.
+// batch gives the chunks from first on, until they fill the given bytes or one is missing.
 func (b *buffer) batch(first uint64, bytes int) (chunks []*pb.Chunk) {
 	for c := b.chunks[first]; c != nil && bytes > 0; c = b.chunks[first+uint64(len(chunks))] {
-		chunks, bytes = append(chunks, c), bytes-sizeOf(c)
+		chunks = append(chunks, c)
+		bytes -= sizeOf(c)
 	}
 	return chunks
 }

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/internal/base/byterate"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
@@ -25,7 +26,7 @@ const (
 	maxChunkBytes  = 64 << 10
 	// chunkOverhead is charged beside a chunk's data and signature, in buffers and against rates.
 	chunkOverhead = 64
-	// maxAge bounds for how long an old run can be passed off as a new one, and how far clocks may differ.
+	// maxAge bounds how long an old run can be replayed as a new one, and how far clocks may differ.
 	maxAge = 10 * time.Minute
 )
 
@@ -40,7 +41,7 @@ type runID struct {
 	run int64
 }
 
-// header describes a run. Its signature holds.
+// header is the source's signed description of a run at one moment.
 type header struct {
 	runID
 	signed          *pb.SignedHeader
@@ -48,75 +49,22 @@ type header struct {
 	network         trust.NetworkID
 	stamp           int64
 	rate, bandwidth byterate.Rate
-	next            uint64
-	// closedFor is nil while the sender is not done.
-	closedFor *uint32
-	// heard is when the advert came, to this peer or to the one that told it.
+	// next is the number of the source's next chunk.
+	next uint64
+	// closedMs is how long the sender had been done, or nil if it was not.
+	closedMs *uint32
+	// heard is when the advert arrived, at this peer or at the one that passed the header on.
 	heard time.Time
 }
 
-// closedBefore errs toward no, by the time that the header took to travel.
+// closedBefore reports whether the sender was done before t. The header's travel time is unknown, so a close call gives false.
 func (h *header) closedBefore(t time.Time) bool {
-	return h.closedFor != nil && h.heard.Add(-time.Duration(*h.closedFor)*time.Millisecond).Before(t)
+	return h.closedMs != nil && h.heard.Add(-time.Duration(*h.closedMs)*time.Millisecond).Before(t)
 }
 
-func (s *Streams) stamp() int64 {
-	s.lastStamp = max(s.lastStamp+1, s.Env.Now().UnixNano())
-	return s.lastStamp
-}
+func (h *header) stale(now time.Time) bool { return now.Sub(time.Unix(0, h.stamp)).Abs() > maxAge }
 
-// signHeader adds what this peer has to say of any run.
-func (s *Streams) signHeader(run *pb.StreamHeader) (*header, error) {
-	run.Stamp, run.Bandwidth = s.stamp(), int64(s.Pagoda.Bandwidth())
-	body := wire.Encode(run)
-	key, keyErr := crypto.MarshalPublicKey(s.Key.GetPublic())
-	signature, err := s.Key.Sign(slices.Concat([]byte(headerDomain), s.Network[:], body))
-	if err = errors.Join(keyErr, err); err != nil {
-		return nil, err
-	}
-	return s.readHeader(&pb.SignedHeader{Header: body, Key: key, Signature: signature})
-}
-
-// readHeader does not check the signature.
-func (s *Streams) readHeader(signed *pb.SignedHeader) (*header, error) {
-	if proto.Size(signed) > maxHeaderBytes {
-		return nil, errForged
-	}
-	key, keyErr := crypto.UnmarshalPublicKey(signed.GetKey())
-	body, err := wire.Decode[pb.StreamHeader](signed.GetHeader())
-	if keyErr != nil || err != nil {
-		return nil, errForged
-	}
-	source, err := peer.IDFromPublicKey(key)
-	h := &header{
-		runID: runID{ID{source, body.Name}, body.Run}, signed: signed, key: key, network: s.Network, stamp: body.Stamp,
-		rate: byterate.Rate(body.Rate), bandwidth: byterate.Rate(body.Bandwidth), next: body.Next, closedFor: body.ClosedMs, heard: s.Env.Now(),
-	}
-	if err != nil || h.rate < byterate.Min || h.rate > MaxRate || h.bandwidth.Check() != nil {
-		return nil, errForged
-	}
-	return h, nil
-}
-
-func (s *Streams) verifyHeader(signed *pb.SignedHeader) (*header, error) {
-	h, err := s.readHeader(signed)
-	if err != nil {
-		return nil, err
-	}
-	if ok, err := h.key.Verify(slices.Concat([]byte(headerDomain), s.Network[:], signed.Header), signed.Signature); err != nil || !ok {
-		return nil, errForged
-	}
-	return h, nil
-}
-
-func (s *Streams) checkAge(h *header) error {
-	if s.Env.Now().Sub(time.Unix(0, h.stamp)).Abs() > maxAge {
-		return errStale
-	}
-	return nil
-}
-
-// signedBytes ties a chunk to its place, so that it fits no other.
+// signedBytes ties a chunk to its network, stream, run and number, so that it is valid nowhere else.
 func (h *header) signedBytes(number uint64, c *pb.Chunk) []byte {
 	hash := sha256.Sum256(c.Data)
 	signed := slices.Concat([]byte(chunkDomain), h.network[:], hash[:])
@@ -126,7 +74,7 @@ func (h *header) signedBytes(number uint64, c *pb.Chunk) []byte {
 	return append(signed, h.Name...)
 }
 
-// authentic runs off the loop.
+// authentic verifies consecutive chunks. It may run off the loop.
 func (h *header) authentic(first uint64, chunks []*pb.Chunk) bool {
 	for i, c := range chunks {
 		if ok, err := h.key.Verify(h.signedBytes(first+uint64(i), c), c.Signature); err != nil || !ok || len(c.Data) > maxChunkBytes {
@@ -141,4 +89,79 @@ func sizeOf(chunks ...*pb.Chunk) (bytes int) {
 		bytes += len(c.Data) + len(c.Signature) + chunkOverhead
 	}
 	return bytes
+}
+
+// verifier reads the headers of one network.
+type verifier struct {
+	clock   loop.Clock
+	network trust.NetworkID
+}
+
+func (v verifier) signedBytes(body []byte) []byte {
+	return slices.Concat([]byte(headerDomain), v.network[:], body)
+}
+
+// readHeader does not check the signature.
+func (v verifier) readHeader(signed *pb.SignedHeader) (*header, error) {
+	if proto.Size(signed) > maxHeaderBytes {
+		return nil, errForged
+	}
+	key, keyErr := crypto.UnmarshalPublicKey(signed.GetKey())
+	body, err := wire.Decode[pb.StreamHeader](signed.GetHeader())
+	if keyErr != nil || err != nil {
+		return nil, errForged
+	}
+	source, err := peer.IDFromPublicKey(key)
+	h := &header{
+		runID: runID{ID{source, body.Name}, body.Run}, signed: signed, key: key, network: v.network, stamp: body.Stamp,
+		rate: byterate.Rate(body.Rate), bandwidth: byterate.Rate(body.Bandwidth), next: body.Next, closedMs: body.ClosedMs, heard: v.clock.Now(),
+	}
+	if err != nil || h.rate < byterate.Min || h.rate > MaxRate || h.bandwidth.Check() != nil {
+		return nil, errForged
+	}
+	return h, nil
+}
+
+func (v verifier) verifyHeader(signed *pb.SignedHeader) (*header, error) {
+	h, err := v.readHeader(signed)
+	if err != nil {
+		return nil, err
+	}
+	if ok, err := h.key.Verify(v.signedBytes(signed.Header), signed.Signature); err != nil || !ok {
+		return nil, errForged
+	}
+	return h, nil
+}
+
+// signer signs this peer's own headers and chunks.
+type signer struct {
+	verifier  verifier
+	key       crypto.PrivKey
+	bandwidth func() byterate.Rate
+	lastStamp int64
+}
+
+// stamp is the time, made to rise with every call.
+func (s *signer) stamp() int64 {
+	s.lastStamp = max(s.lastStamp+1, s.verifier.clock.Now().UnixNano())
+	return s.lastStamp
+}
+
+// signHeader fills in the stamp and this peer's bandwidth first.
+func (s *signer) signHeader(run *pb.StreamHeader) (*header, error) {
+	run.Stamp = s.stamp()
+	run.Bandwidth = int64(s.bandwidth())
+	body := wire.Encode(run)
+	key, keyErr := crypto.MarshalPublicKey(s.key.GetPublic())
+	signature, err := s.key.Sign(s.verifier.signedBytes(body))
+	if err = errors.Join(keyErr, err); err != nil {
+		return nil, err
+	}
+	return s.verifier.readHeader(&pb.SignedHeader{Header: body, Key: key, Signature: signature})
+}
+
+// signChunk may run off the loop.
+func (s *signer) signChunk(h *header, number uint64, c *pb.Chunk) (err error) {
+	c.Signature, err = s.key.Sign(h.signedBytes(number, c))
+	return err
 }

@@ -47,11 +47,11 @@ func TestEachPeerOfTheTreeGetsOneCopyAndAllIsReleased(t *testing.T) {
 
 	n.until(time.Second, func() bool { return *sent })
 	for _, s := range n.streams {
-		require.Zero(t, s.reserved)
+		require.Zero(t, s.Reserved())
 	}
 	n.World.Run(2 * Linger)
 	for _, s := range n.streams {
-		require.Zero(t, len(s.relays)+len(s.paths)+len(s.senders)+len(s.receivers))
+		require.Zero(t, len(s.relays.byRun)+len(s.paths.byStream)+len(s.senders.all)+len(s.receivers.all))
 	}
 }
 
@@ -69,7 +69,7 @@ func TestAStreamHasNoGapWhilePeersMoveAndCrash(t *testing.T) {
 			for i := range 6 {
 				n.World.Run(time.Second)
 				ends[i%len(ends)].Pagoda.SetBandwidth(n.AnyBandwidth())
-				relays := slices.DeleteFunc(n.Live(), func(p *simpagoda.Peer) bool { return slices.Contains(ends, p) || n.streams[p.ID].reserved == 0 })
+				relays := slices.DeleteFunc(n.Live(), func(p *simpagoda.Peer) bool { return slices.Contains(ends, p) || n.streams[p.ID].Reserved() == 0 })
 				if n.Add(); len(relays) > 0 {
 					victim := relays[n.World.Random().IntN(len(relays))]
 					[]func(){victim.Host.Crash, victim.Host.Kill, victim.Leave}[i%3]()
@@ -163,7 +163,7 @@ func TestAlteredChunksAreRefused(t *testing.T) {
 		require.Empty(t, r.data, name)
 		refused := uint64(0)
 		for _, s := range n.streams {
-			refused += s.Refused.Of(refusal.Streams).Times
+			refused += s.relays.refused.Of(refusal.Streams).Times
 		}
 		require.NotZero(t, refused, name)
 		n.tamper = nil
@@ -174,15 +174,15 @@ func TestAlteredChunksAreRefused(t *testing.T) {
 func TestOnlyItsSourceCanAdvertiseAStream(t *testing.T) {
 	n := formed(t, 4, 1e8)
 	source, forger, victim := n.streams[n.Peers[0].ID], n.streams[n.Peers[1].ID], n.streams[n.Peers[2].ID]
-	theirs, err := source.signHeader(&pb.StreamHeader{Name: "feed", Run: 1, Rate: 1e6})
+	theirs, err := source.signer.signHeader(&pb.StreamHeader{Name: "feed", Run: 1, Rate: 1e6})
 	require.NoError(t, err)
-	forged, err := forger.signHeader(&pb.StreamHeader{Name: "feed", Run: 1, Rate: 1e6})
+	forged, err := forger.signer.signHeader(&pb.StreamHeader{Name: "feed", Run: 1, Rate: 1e6})
 	require.NoError(t, err)
 	forged.signed.Key = theirs.signed.Key
 	var answer []byte
-	victim.handleAdvert(n.Peers[1].ID, &pb.Advert{Header: forged.signed, Sender: forger.Ring.Self().Encode()}, func(reply []byte) { answer = reply })
+	victim.paths.handleAdvert(n.Peers[1].ID, &pb.Advert{Header: forged.signed, Sender: n.Peers[1].Ring.Self().Encode()}, func(reply []byte) { answer = reply })
 	require.True(t, bytes.Contains(answer, []byte(errForged.Error())))
-	require.Empty(t, victim.paths)
+	require.Empty(t, victim.paths.byStream)
 }
 
 func TestAReceiverThatIsReadLateKeepsToItsRun(t *testing.T) {
@@ -228,7 +228,7 @@ func TestARelayKeepsNoFieldThatIsNotSigned(t *testing.T) {
 	r := n.receive(n.Peers[0], n.Peers[1], "feed")
 	n.send(n.Peers[1], 1e3, make([]byte, 5000))
 	n.until(time.Minute, func() bool { return r.begun })
-	require.Less(t, len(wire.Encode(r.relay.chunks[0])), 1000)
+	require.Less(t, len(wire.Encode(r.relay.buffer.chunks[0])), 1000)
 }
 
 func TestAReceiverIsNotGivenTheRunOfASourceThatHasCrashed(t *testing.T) {

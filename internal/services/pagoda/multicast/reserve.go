@@ -2,145 +2,140 @@ package multicast
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/byterate"
-	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
-	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// epsilon is the constant of the paper's admission rules.
-const epsilon = 0.5
+// timeSlice is how long one batch may use the unreserved bandwidth. It is short, so that
+// several requests are served within one long poll.
+const timeSlice = longPoll / 20
 
-// subscriber is a peer that this one sends a run to, or a receiver at this one.
+// budget divides this peer's bandwidth between the reservations of all its relays, and the rest.
+type budget struct {
+	self      peer.ID
+	bandwidth func() byterate.Rate
+	// reserved is the sum of what other peers have been promised.
+	reserved byterate.Rate
+	// sparePacer limits what is sent beyond that.
+	sparePacer pacer
+}
+
+// resize changes one reservation, if the bandwidth allows it. A new one has the old size 0.
+func (b *budget) resize(old, demand byterate.Rate) error {
+	others := b.reserved - old
+	if others+demand > b.bandwidth() {
+		return fmt.Errorf("peer %s cannot reserve %s more: its bandwidth is %s, of which %s is reserved", b.self, demand, b.bandwidth(), others)
+	}
+	b.reserved = others + demand
+	return nil
+}
+
+func (b *budget) release(demand byterate.Rate) { b.reserved -= demand }
+
+func (b *budget) spare() byterate.Rate { return b.bandwidth() - b.reserved }
+
+// subscriber is a peer that a relay sends its run to, or a receiver at the relay's own peer.
 type subscriber struct {
-	id     peer.ID // empty for a receiver, which needs no reservation
+	id     peer.ID // empty for a local receiver, which needs no reservation
 	demand byterate.Rate
 	dim    int // where its requests began
 	// sent is the number after the highest chunk that it has been given.
-	sent uint64
-	pacer
-	expires time.Time
+	sent    uint64
+	pacer   pacer
+	expires loop.Deadline
 }
 
+func (s *subscriber) local() bool { return s.id == "" }
+
 func (r *relay) subscriberOf(id peer.ID) *subscriber {
-	if i := slices.IndexFunc(r.subscribers, func(t *subscriber) bool { return t.id == id }); i >= 0 {
+	if i := slices.IndexFunc(r.subscribers, func(s *subscriber) bool { return s.id == id }); i >= 0 {
 		return r.subscribers[i]
 	}
 	return nil
 }
 
-// demand is the largest of the subscribers', since one copy serves them all.
+// demand is the largest of the subscribers' demands, since one copy serves them all.
 func (r *relay) demand() (demand byterate.Rate) {
-	for _, t := range r.subscribers {
-		demand = max(demand, t.demand)
+	for _, s := range r.subscribers {
+		demand = max(demand, s.demand)
 	}
 	return demand
 }
 
-// reserve makes or renews a peer's reservation. Each is a copy that this peer sends.
-func (r *relay) reserve(id peer.ID, demand byterate.Rate) (*subscriber, error) {
-	t := r.subscriberOf(id)
-	if t == nil {
-		t = &subscriber{id: id}
-		r.subscribers = append(r.subscribers, t)
-		r.Env.After(lease, func() { r.expire(t) })
-	}
-	if others, bandwidth := r.reserved-t.demand, r.Pagoda.Bandwidth(); others+demand > bandwidth {
-		r.release(t)
-		return nil, fmt.Errorf("peer %s cannot reserve %s more: its bandwidth is %s, of which %s is reserved", r.Env.Self(), demand, bandwidth, others)
-	}
-	r.reserved += demand - t.demand
-	t.demand, t.expires = demand, r.Env.Now().Add(lease)
-	return t, nil
+// subscribe adds a local receiver.
+func (r *relay) subscribe(demand byterate.Rate) *subscriber {
+	s := &subscriber{demand: demand}
+	r.subscribers = append(r.subscribers, s)
+	return s
 }
 
-func (r *relay) expire(t *subscriber) {
-	if left := t.expires.Sub(r.Env.Now()); left > 0 && slices.Contains(r.subscribers, t) {
-		r.Env.After(left, func() { r.expire(t) })
+// reserve adds another peer, or renews its reservation. Each is one more copy that this peer sends.
+func (r *relay) reserve(id peer.ID, demand byterate.Rate) (*subscriber, error) {
+	s := r.subscriberOf(id)
+	if s == nil {
+		s = &subscriber{id: id}
+		r.subscribers = append(r.subscribers, s)
+		r.env.After(lease, func() { r.expire(s) })
+	}
+	if err := r.budget.resize(s.demand, demand); err != nil {
+		r.unsubscribe(s)
+		return nil, err
+	}
+	s.demand = demand
+	s.expires = loop.NewDeadline(r.env, lease)
+	return s, nil
+}
+
+func (r *relay) expire(s *subscriber) {
+	if slices.Contains(r.subscribers, s) && !s.expires.Passed() {
+		r.env.After(s.expires.Left(), func() { r.expire(s) })
 		return
 	}
-	r.release(t)
+	r.unsubscribe(s)
 }
 
-// release takes this peer out of the tree with its last subscriber.
-func (r *relay) release(t *subscriber) {
-	i := slices.Index(r.subscribers, t)
+// unsubscribe takes the relay out of the tree when its last subscriber goes, except at the source.
+func (r *relay) unsubscribe(s *subscriber) {
+	i := slices.Index(r.subscribers, s)
 	if i < 0 {
 		return
 	}
-	if r.subscribers = slices.Delete(r.subscribers, i, i+1); t.id != "" {
-		r.reserved -= t.demand
+	r.subscribers = slices.Delete(r.subscribers, i, i+1)
+	if !s.local() {
+		r.budget.release(s.demand)
 	}
 	switch {
-	case len(r.subscribers) > 0:
-	case r.sender != nil:
-		r.sender.checkDrained()
+	case !r.idle():
+	case r.source != nil:
+		r.source.drained()
 	default:
-		r.turnTo(nil)
-		delete(r.relays, r.header.runID)
+		r.setUpstream(nil)
+		r.remove()
 	}
 }
 
-// turnTo gives up the reservation at a former upstream.
-func (r *relay) turnTo(upstream *chordadapter.Member) {
-	if old := r.upstream; old != nil && (upstream == nil || upstream.ID != old.ID) {
-		r.Env.Send(old.ID, old.Addrs, wire.Pull, wire.Encode(&pb.Pull{Header: r.header.signed}))
+// throttle gives as much of a batch as may be sent now. New chunks are charged to the
+// subscriber's reservation. Chunks beyond that, and chunks that it has been sent before, must
+// fit the unreserved bandwidth. So a receiver that is behind slows no other.
+func (r *relay) throttle(q *request, chunks []*pb.Chunk) []*pb.Chunk {
+	now := r.env.Now()
+	s := q.subscriber
+	switch spare := r.budget.spare(); {
+	case s.local():
+	case q.first+uint64(len(chunks)) > s.sent && s.pacer.delay(now) <= 0:
+		s.pacer.charge(now, s.demand, sizeOf(chunks...), longPoll)
+	case spare >= s.demand/10 && r.budget.sparePacer.delay(now) <= 0:
+		chunks = r.buffer.batch(q.first, min(batchBytes(s.demand), int(spare/byterate.Rate(time.Second/timeSlice))))
+		r.budget.sparePacer.charge(now, spare, sizeOf(chunks...), timeSlice)
+	default:
+		return nil
 	}
-	r.upstream = upstream
-}
-
-// share is the most that the admission rules let a peer of some bandwidth receive. The rest
-// is for what it relays.
-func (s *Streams) share(bandwidth byterate.Rate) byterate.Rate {
-	peers, _ := s.Ring.Size() // an estimate will do
-	return byterate.Rate(epsilon * float64(bandwidth) / max(math.Log2(float64(peers)), 1))
-}
-
-// Share is the most that this peer may receive, and the highest rate of a stream that it sends.
-func (s *Streams) Share() byterate.Rate { return s.share(s.Pagoda.Bandwidth()) }
-
-func (s *Streams) explainShare(whose string, bandwidth byterate.Rate) string {
-	peers, _ := s.Ring.Size() // as above
-	return fmt.Sprintf("the limit is %s, which is %s bandwidth of %s over 2 × log2 of %d peers", s.share(bandwidth), whose, bandwidth, max(peers, 2))
-}
-
-func refuse(format string, args ...any) error {
-	return errkind.Mark(errkind.ErrBusy, fmt.Errorf(format, args...))
-}
-
-// admit applies the paper's two rules to a stream that this peer wants, beside its others.
-func (s *Streams) admit(h *header) (total byterate.Rate, _ error) {
-	others := map[runID]byterate.Rate{}
-	for _, r := range s.receivers {
-		if r.relay != nil && !r.Elastic && r.relay.header.Source != s.Env.Self() {
-			others[r.relay.header.runID] = r.relay.header.rate
-		}
-	}
-	if _, has := others[h.runID]; has || h.Source == s.Env.Self() {
-		return 0, nil
-	}
-	for _, rate := range others {
-		total += rate
-	}
-	own := s.Pagoda.Bandwidth()
-	switch {
-	case own <= h.bandwidth && h.rate > s.share(own):
-		return 0, refuse("this peer cannot take %s: %s. Raise its bandwidth, or send more slowly", h.rate, s.explainShare("its", own))
-	case own <= h.bandwidth && total+h.rate > s.share(own):
-		return 0, refuse("this peer cannot take %s beside the %s that it receives: %s. Raise its bandwidth, or send more slowly",
-			h.rate, total, s.explainShare("its", own))
-	case own > h.bandwidth && total > 0:
-		return 0, refuse("the limit is one stream at a time when its source has less bandwidth (%s) than this peer (%s): stop the others, or give this peer no more than the source",
-			h.bandwidth, own)
-	case own > h.bandwidth && h.rate > s.share(h.bandwidth):
-		return 0, refuse("the source cannot give %s: %s. Raise its bandwidth, or send more slowly", h.rate, s.explainShare("its", h.bandwidth))
-	}
-	return total + h.rate, nil
+	s.sent = max(s.sent, q.first+uint64(len(chunks)))
+	return chunks
 }

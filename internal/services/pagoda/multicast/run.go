@@ -2,125 +2,111 @@ package multicast
 
 import (
 	"math"
-	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/byterate"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/pagoda"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
-// How a run is admitted, advertised and at last forgotten.
+// This file has the life of a run at its source: how it is opened, advertised and discarded.
 
-// Open begins a run, and calls done once receivers can find it. The name must be clean.
-func (s *Streams) Open(publication Publication, timeout time.Duration, done func(*Sender, error)) {
-	h, err := s.checkPublication(publication)
-	if err != nil {
-		s.Env.After(0, func() { done(nil, err) })
-		return
-	}
-	s.Pagoda.Use()
-	sender := &Sender{Streams: s, Publication: publication, relay: s.relayOf(h), opened: done, openBy: s.Env.Now().Add(timeout), lastChunk: s.Env.Now()}
-	sender.relay.sender, s.senders = sender, append(s.senders, sender)
-	sender.advert = loop.NewAlarm(s.Env, sender.tick)
-	sender.advert.Within(0)
+// senderState only moves forward. A run that cannot be opened goes straight to discarded.
+type senderState int
+
+const (
+	// opening waits for its first advert to reach the root.
+	opening senderState = iota
+	// sending accepts data.
+	sending
+	// ended accepts no more data, and still serves receivers.
+	ended
+	// discarded serves nobody.
+	discarded
+)
+
+func (s *Sender) hasEnded() bool { return s.state >= ended }
+
+func (s *Sender) open(timeout time.Duration, done func(*Sender, error)) {
+	s.onOpen = done
+	s.openBy = loop.NewDeadline(s.env, timeout)
+	s.lastChunk = s.env.Now()
+	s.relay.attach(s)
+	s.alarm = loop.NewAlarm(s.env, s.tick)
+	s.alarm.Within(0)
 }
 
-func (s *Streams) checkPublication(publication Publication) (*header, error) {
-	var offered byterate.Rate
-	for _, other := range s.senders {
-		if other.ended {
-			continue
-		}
-		if offered += other.Rate; other.Name == publication.Name {
-			return nil, refuse("this peer is already sending %q: wait for its end, or choose another name", publication.Name)
-		}
-	}
-	ended, own := slices.IndexFunc(s.senders, func(other *Sender) bool { return other.ended }), s.Pagoda.Bandwidth()
-	switch {
-	case publication.Rate < byterate.Min:
-		return nil, errkind.Invalid("the rate is %s: use %s to %s", publication.Rate, byterate.Min, MaxRate)
-	case s.Share() < byterate.Min && !publication.Whole:
-		return nil, refuse("this peer can send no stream: %s. Raise its bandwidth", s.explainShare("its", own))
-	case publication.Rate > s.Share() && s.Share() < MaxRate && !publication.Whole:
-		return nil, refuse("no peer could reserve %s from this one: %s. Send more slowly, or raise its bandwidth", publication.Rate, s.explainShare("this peer's", own))
-	case publication.Rate > MaxRate:
-		return nil, refuse("the rate is %s and the limit for one stream is %s: send more slowly", publication.Rate, MaxRate)
-	case offered+publication.Rate > own:
-		return nil, refuse("this peer already sends %s, and the limit is its bandwidth of %s: send more slowly, or raise that", offered, own)
-	case len(s.senders) >= maxSenders && ended < 0:
-		return nil, refuse("this peer is at its limit of %d streams: wait for one to end", maxSenders)
-	case len(s.senders) >= maxSenders:
-		s.senders[ended].Discard()
-	}
-	return s.signHeader(&pb.StreamHeader{Name: publication.Name, Run: s.stamp(), Rate: int64(publication.Rate)})
-}
-
-// tick renews the reversePath. It also shows that an idle source is alive, by an empty chunk.
+// tick renews the reverse path. It also sends an empty chunk, to show that an idle source is alive.
 func (s *Sender) tick() {
-	now := s.Env.Now()
-	if !s.ended || len(s.relay.subscribers) > 0 {
-		s.keepUntil = now.Add(Linger)
+	if !s.hasEnded() || !s.relay.idle() {
+		s.Keep()
 	}
-	if !now.Before(s.keepUntil) {
+	if s.keepUntil.Passed() {
 		s.Discard()
 		return
 	}
-	s.advert.Within(pagoda.Period)
-	if !s.ended && len(s.queue) == 0 && now.Sub(s.lastChunk) > pagoda.Period/2 {
+	s.alarm.Within(pagoda.Period)
+	if !s.hasEnded() && len(s.queue) == 0 && s.env.Now().Sub(s.lastChunk) > pagoda.Period/2 {
 		s.enqueue(&pb.Chunk{}, func(error) {})
 	}
-	later := s.senders[slices.Index(s.senders, s)+1:]
-	if s.opened == nil && slices.ContainsFunc(later, func(other *Sender) bool { return other.Name == s.Name }) {
-		return
+	if s.state == opening || !s.list.superseded(s) {
+		s.advertise()
 	}
-	run := &pb.StreamHeader{Name: s.Name, Run: s.relay.header.run, Rate: int64(s.Rate), Next: s.next}
-	if !s.closed.IsZero() {
-		run.ClosedMs = new(uint32(min(now.Sub(s.closed).Milliseconds(), math.MaxUint32)))
+}
+
+func (s *Sender) advertise() {
+	run := &pb.StreamHeader{Name: s.publication.Name, Run: s.header.run, Rate: int64(s.publication.Rate), Next: s.next}
+	if !s.closedAt.IsZero() {
+		run.ClosedMs = new(uint32(min(s.env.Now().Sub(s.closedAt).Milliseconds(), math.MaxUint32)))
 	}
-	h, err := s.signHeader(run)
+	h, err := s.signer.signHeader(run)
 	if err != nil {
 		s.advertised(err)
 		return
 	}
-	s.pathOf(h.ID, true).learn(h, nil)
-	s.advertise(h, s.dim(), 0, s.advertised)
+	s.paths.advertise(h, s.advertised)
 }
 
 func (s *Sender) advertised(err error) {
-	switch opened := s.opened; {
-	case s.relay.sender == nil:
-	case err == nil && opened != nil:
-		s.opened, s.reached = nil, s.Env.Now()
-		s.advert.Within(longPoll / 2) // for receivers that were started together with the sender
-		opened(s, nil)
-	case err != nil && opened != nil && s.openBy.Sub(s.Env.Now()) < 2*s.pause():
+	switch {
+	case s.state == discarded:
+	case s.state == opening && err == nil:
+		s.state = sending
+		s.joinWindow = loop.NewDeadline(s.env, longPoll)
+		s.alarm.Within(longPoll / 2) // for receivers that were started together with the sender
+		s.onOpen(s, nil)
+	case s.state == opening && s.openBy.Left() < 2*s.retryDelay():
 		s.Discard()
-		opened(nil, errkind.Timeout("the stream could not be opened in time (%w): try again", err))
+		s.onOpen(nil, errkind.Timeout("the stream could not be opened in time (%w): try again", err))
 	case err != nil:
-		log.Debugw("an advert did not reach the root", "name", s.Name, "err", err)
-		s.advert.Within(s.pause())
+		log.Debugw("an advert did not reach the root", "name", s.publication.Name, "err", err)
+		s.alarm.Within(s.retryDelay())
 	}
 }
 
-// Keep starts the time anew for which an ended run is kept, and reports whether it still was.
+// close tells receivers that begin from now on to wait for the next run.
+func (s *Sender) close() {
+	s.closedAt = s.env.Now()
+	if s.state != discarded {
+		s.alarm.Within(0)
+	}
+}
+
+// Keep holds an ended run for another Linger. It reports false if the run has been discarded.
 func (s *Sender) Keep() bool {
-	s.keepUntil = s.Env.Now().Add(Linger)
-	return s.relay.sender != nil
+	s.keepUntil = loop.NewDeadline(s.env, Linger)
+	return s.state != discarded
 }
 
 // Discard forgets the run at once.
 func (s *Sender) Discard() {
-	r := s.relay
-	if r.sender == nil {
+	if s.state == discarded {
 		return
 	}
-	s.advert.Stop()
-	s.senders = slices.DeleteFunc(s.senders, func(other *Sender) bool { return other == s })
-	if s.ended, r.sender, r.buffer = true, nil, (buffer{}); len(r.subscribers) == 0 {
-		delete(s.relays, r.header.runID)
-	}
-	s.finishDraining()
+	s.state = discarded
+	s.alarm.Stop()
+	s.list.remove(s)
+	s.relay.detach()
+	s.drained()
 }
