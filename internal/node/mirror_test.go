@@ -20,7 +20,7 @@ import (
 
 func rootOf(net *simnet.Net) *simnet.Peer {
 	for _, p := range net.Live() {
-		if s, placed := p.Node.Pagoda.Vertex(); placed && s == vertex.Root {
+		if v, ok := p.Node.Pagoda.Vertex(); ok && v == vertex.Root {
 			return p
 		}
 	}

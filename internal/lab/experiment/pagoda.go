@@ -62,7 +62,8 @@ type pagodaNet struct {
 // It fails if any breaks an invariant at rest, loses a value or alters a stream.
 func Pagoda(s Setup) (result PagodaResult, _ error) {
 	for peers := s.Peers; peers == s.Peers || peers >= smallestPagoda; peers /= 4 {
-		t, size := newPagodaNet(s), PagodaSize{Peers: peers}
+		t := newPagodaNet(s)
+		size := PagodaSize{Peers: peers}
 		for _, step := range []func(*PagodaSize) error{t.form, t.measureJoins, t.measureShape, t.measureRoutes, t.measureData} {
 			if err := step(&size); err != nil {
 				return result, err
@@ -99,7 +100,8 @@ func (t *pagodaNet) form(size *PagodaSize) error {
 	if err := t.setup.grow(t.World, 1, size.Peers-min(measuredJoins, size.Peers/2), func() { t.Add() }, t.Net.Net.Settle); err != nil {
 		return err
 	}
-	began, err := t.World.Elapsed(), t.Form()
+	began := t.World.Elapsed()
+	err := t.Form()
 	size.FormingSeconds = (t.World.Elapsed() - began).Seconds()
 	return err
 }
@@ -109,7 +111,9 @@ func (t *pagodaNet) measureJoins(size *PagodaSize) error {
 		from, to peer.ID
 		method   uint8
 	}
-	last, requests, swaps := map[edge]string{}, 0, 0
+	last := map[edge]string{}
+	requests := 0
+	swaps := 0
 	t.World.Observe = func(m sim.Message) {
 		switch e := (edge{m.From, m.To, m.Method}); {
 		case m.Reply && m.Method == wire.Swap && len(m.Body) > 1:
@@ -128,21 +132,26 @@ func (t *pagodaNet) measureJoins(size *PagodaSize) error {
 	}
 	t.World.Run(2 * pagoda.Period)
 	joins := float64(size.Peers - len(t.Peers))
-	for requests, swaps = 0, 0; len(t.Peers) < size.Peers; {
+	requests = 0
+	swaps = 0
+	for len(t.Peers) < size.Peers {
 		t.Add()
 		if err := errors.Join(t.Net.Net.Settle(settleLimit), t.Settle(settleLimit)); err != nil {
 			return err
 		}
 	}
 	t.World.Run(2 * pagoda.Period)
-	size.JoinRequests, size.JoinSwaps, t.World.Observe = float64(requests)/joins, float64(swaps)/joins, nil
+	size.JoinRequests = float64(requests) / joins
+	size.JoinSwaps = float64(swaps) / joins
+	t.World.Observe = nil
 	return nil
 }
 
 func (t *pagodaNet) measureShape(size *PagodaSize) error {
 	for _, p := range t.Peers {
 		view := p.Pagoda.View()
-		size.Levels, size.MaxDegree = max(size.Levels, view.Vertex.Level()+1), max(size.MaxDegree, len(view.Neighbours))
+		size.Levels = max(size.Levels, view.Vertex.Level()+1)
+		size.MaxDegree = max(size.MaxDegree, len(view.Neighbours))
 	}
 	return t.Check()
 }
@@ -151,17 +160,23 @@ func (t *pagodaNet) measureData(size *PagodaSize) (err error) {
 	pending := keysPerPeer * size.Peers
 	for i := range pending {
 		t.stores[t.Peers[i%size.Peers].ID].Put(fmt.Sprint("key ", i), []byte{1}, askLimit, func(failure error) {
-			pending, err = pending-1, errors.Join(err, failure)
+			pending--
+			err = errors.Join(err, failure)
 		})
 	}
 	t.World.RunUntil(askLimit+time.Second, func() bool { return pending == 0 })
-	total, most, storing := 0, 0, 0
+	total := 0
+	most := 0
+	storing := 0
 	for _, s := range t.stores {
-		total, most, storing = total+s.Len(), max(most, s.Len()), storing+min(s.Len(), 1)
+		total += s.Len()
+		most = max(most, s.Len())
+		storing += min(s.Len(), 1)
 	}
 	if want := kv.Copies * keysPerPeer * size.Peers; err == nil && total != want {
 		return fmt.Errorf("the peers keep %d copies of values, and should keep %d", total, want)
 	}
-	size.MaxData, size.Storing = float64(most*size.Peers)/float64(total), float64(storing)/float64(size.Peers)
+	size.MaxData = float64(most*size.Peers) / float64(total)
+	size.Storing = float64(storing) / float64(size.Peers)
 	return err
 }

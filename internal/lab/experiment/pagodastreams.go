@@ -40,7 +40,7 @@ type Congestion struct {
 // group is a source and its receivers.
 type group []*simpagoda.Peer
 
-// split shares the peers out at random.
+// split divides the peers into groups at random.
 func (t *pagodaNet) split(groups int) []group {
 	result := make([]group, groups)
 	for i, index := range t.World.Random().Perm(len(t.Peers)) {
@@ -52,11 +52,15 @@ func (t *pagodaNet) split(groups int) []group {
 // stream sends each group its content at the same time, and fails unless every receiver gets just that.
 func (t *pagodaNet) stream(groups []group, content func(group int) []byte) (err error) {
 	pending := 0
-	finish := func(failure error) { pending, err = pending-1, cmp.Or(err, failure) }
+	finish := func(failure error) {
+		pending--
+		err = cmp.Or(err, failure)
+	}
 	for i, g := range groups {
 		t.opened++
 		pending += len(g)
-		id, data := multicast.ID{Source: g[0].ID, Name: fmt.Sprint("stream ", t.opened)}, content(i)
+		id := multicast.ID{Source: g[0].ID, Name: fmt.Sprint("stream ", t.opened)}
+		data := content(i)
 		for _, p := range g[1:] {
 			expect(t.streams[p.ID].Receive(multicast.Subscription{ID: id}), data, finish)
 		}
@@ -100,16 +104,18 @@ func (t *pagodaNet) measureRoutes(size *PagodaSize) error {
 	}
 	defer func() { t.World.Observe = nil }()
 	for len(hops) < measuredRoutes {
-		pairs, first := t.split(size.Peers/2), len(hops)
+		pairs := t.split(size.Peers / 2)
+		first := len(hops)
 		pairs = pairs[:min(len(pairs), measuredRoutes-first)]
-		pairs[0] = pairs[0][:2] // which has the odd peer
+		pairs[0] = pairs[0][:2] // with an odd number of peers it has three
 		if err := t.stream(pairs, func(i int) []byte { return fmt.Appendf(nil, "%s%d.", marker, first+i) }); err != nil {
 			return err
 		}
 	}
 	total := 0
 	for _, n := range hops {
-		total, size.MaxRoute = total+n, max(size.MaxRoute, n)
+		total += n
+		size.MaxRoute = max(size.MaxRoute, n)
 	}
 	size.MeanRoute = float64(total) / measuredRoutes
 	return nil
@@ -135,8 +141,12 @@ func (t *pagodaNet) congestionOf(f traffic) (worst float64) {
 // measureCongestion charges the Pagoda every byte of its streams' requests and replies, and each edge
 // of a broadcast tree only the content.
 func (t *pagodaNet) measureCongestion(streams int) (Congestion, error) {
-	groups, content := t.split(streams), make([]byte, streamSeconds*streamRate)
-	ours, ring, pruned, floor := newTraffic(), newTraffic(), newTraffic(), newTraffic()
+	groups := t.split(streams)
+	content := make([]byte, streamSeconds*streamRate)
+	ours := newTraffic()
+	ring := newTraffic()
+	pruned := newTraffic()
+	floor := newTraffic()
 	t.World.Observe = func(m sim.Message) {
 		if m.Method == wire.Pull || m.Method == wire.Locate || m.Method == wire.Advert {
 			ours.add(m.From, m.To, len(m.Body))

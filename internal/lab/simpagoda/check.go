@@ -9,10 +9,11 @@ import (
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
 )
 
-// static is large enough for the live peers, however they are placed.
+// static is large enough for the live peers, whichever vertices they hold.
 func (n *Net) static() *Static {
 	if d := bits.Len(uint(len(n.Peers))); d > n.staticDim {
-		n.staticDim, n.graph = d, NewStatic(d)
+		n.staticDim = d
+		n.graph = NewStatic(d)
 	}
 	return n.graph
 }
@@ -20,18 +21,20 @@ func (n *Net) static() *Static {
 // Check reports the first way in which the live peers are not one Pagoda at rest: invariant 3.1
 // with every edge exact, and invariant 4.1 for the weights that the peers should have.
 func (n *Net) Check() error {
-	live, holders := n.Live(), map[vertex.Vertex]*Peer{}
+	live := n.Live()
+	holders := map[vertex.Vertex]*Peer{}
 	scoresInUse := slices.ContainsFunc(live, func(p *Peer) bool { return p.Score > 0 })
 	for _, p := range live {
-		s, placed := p.Pagoda.Vertex()
-		if !placed || holders[s] != nil {
+		s, ok := p.Pagoda.Vertex()
+		if !ok || holders[s] != nil {
 			return fmt.Errorf("%s has no vertex of its own", p.ID)
 		}
 		holders[s] = p
 	}
 	graph := n.static()
 	for _, p := range live {
-		v, weight := p.Pagoda.View(), p.weight(scoresInUse)
+		v := p.Pagoda.View()
+		weight := p.weight(scoresInUse)
 		if v.Weight != weight || v.Active != weight || v.Wanted != nil {
 			return fmt.Errorf("%s has the weight %d and the active bandwidth %d, and both should be %d", v.Vertex, v.Weight, v.Active, weight)
 		}
@@ -63,18 +66,19 @@ func (p *Peer) weight(scoresInUse bool) pagoda.Weight {
 	return pagoda.Weight(p.Pagoda.Bandwidth())
 }
 
-// Watcher checks what must hold at every instant while no peer fails. It has to look after
+// Watcher checks what must hold at every instant while no peer fails. It must be run after
 // every event, since it remembers the state of vertices that are in a message between two peers.
 type Watcher struct {
 	Net    *Net
 	latest map[vertex.Vertex]*pagoda.View
 }
 
-// Check holds the vertices to invariants 3.1 and 4.1, the latter for active bandwidths. News of
+// Check tests invariants 3.1 and 4.1, the latter for active bandwidths. News of
 // who holds a vertex takes time, so an edge may still lead to a former holder.
 func (w *Watcher) Check() error {
 	var views []*pagoda.View
-	latest, holders := map[vertex.Vertex]*pagoda.View{}, map[vertex.Vertex]int{}
+	latest := map[vertex.Vertex]*pagoda.View{}
+	holders := map[vertex.Vertex]int{}
 	for _, p := range w.Net.Live() {
 		if v := p.Pagoda.View(); v != nil {
 			views = append(views, v)
@@ -90,7 +94,8 @@ func (w *Watcher) Check() error {
 		if v.Version != latest[v.Vertex].Version && v.Wanted != nil { // the parent has taken the offer
 			held = *v.Wanted
 		}
-		if holders[held]++; holders[held] > 1 {
+		holders[held]++
+		if holders[held] > 1 {
 			return fmt.Errorf("two peers hold %s", held)
 		}
 		if latest[held] == nil {
@@ -117,7 +122,7 @@ func (w *Watcher) Check() error {
 	return nil
 }
 
-// outdates is false for views of two creations of a vertex, whose versions are far apart.
+// outdates is false for views from before and after a vertex was vacant, whose versions are far apart.
 func outdates(newer, older *pagoda.View) bool { return newer.Version-older.Version-1 < 1<<32 }
 
 func connected(v *pagoda.View, to vertex.Vertex) bool {

@@ -32,7 +32,7 @@ type Net struct {
 type Peer struct {
 	*simring.Peer
 	Pagoda *pagoda.Pagoda
-	// Score is what its managers would say, and FakesScore makes the peer itself say otherwise.
+	// Score is what its managers would say, and FakesScore makes the peer claim a positive one anyway.
 	Score      float64
 	FakesScore bool
 
@@ -46,7 +46,8 @@ func Attach(ring *simring.Net) *Net {
 		p := n.byID[booted.ID]
 		if p == nil {
 			p = &Peer{Peer: booted, net: n}
-			n.byID[p.ID], n.Peers = p, append(n.Peers, p)
+			n.byID[p.ID] = p
+			n.Peers = append(n.Peers, p)
 		}
 		p.Pagoda = pagoda.New(p.Host, p.Ring, p, n.AnyBandwidth())
 		if n.OnBoot != nil {
@@ -102,7 +103,7 @@ func (n *Net) Form() error {
 	return n.Settle(10 * time.Minute)
 }
 
-// Leave takes the peer out politely, and then stops it.
+// Leave takes the peer out of the Pagoda and the ring, and then stops it.
 func (p *Peer) Leave() {
 	host := p.Host
 	p.Pagoda.Leave(time.Minute, func() { p.Ring.Leave(host.Kill) })

@@ -32,7 +32,8 @@ func NewStatic(d int) *Static {
 		for _, x := range longer {
 			deBruijn[x] = append(deBruijn[x], x)
 			for _, y := range []string{"0" + x[:i], "1" + x[:i]} {
-				deBruijn[x], deBruijn[y] = append(deBruijn[x], y), append(deBruijn[y], x)
+				deBruijn[x] = append(deBruijn[x], y)
+				deBruijn[y] = append(deBruijn[y], x)
 			}
 		}
 		for _, x := range longer {
@@ -54,7 +55,8 @@ func NewStatic(d int) *Static {
 
 func (g *Static) connect(upper, lower vertex.Vertex, isParent bool) {
 	if !slices.Contains(g.Edges[upper], lower) {
-		g.Edges[upper], g.Edges[lower] = append(g.Edges[upper], lower), append(g.Edges[lower], upper)
+		g.Edges[upper] = append(g.Edges[upper], lower)
+		g.Edges[lower] = append(g.Edges[lower], upper)
 	}
 	if isParent && !slices.Contains(g.Parents[lower], upper) {
 		g.Parents[lower] = append(g.Parents[lower], upper)

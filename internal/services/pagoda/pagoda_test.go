@@ -85,7 +85,8 @@ func watch(t *testing.T, n *simpagoda.Net, d time.Duration) {
 
 // churn schedules joins, leaves and changes of bandwidth and score, many of them at the same instant.
 func churn(n *simpagoda.Net, changes int, span time.Duration) {
-	random, leaving := n.World.Random(), map[peer.ID]bool{n.Founder().ID: true} // which others join through
+	random := n.World.Random()
+	leaving := map[peer.ID]bool{n.Founder().ID: true} // the founder stays, since others join through it
 	for range changes {
 		n.World.After(span*time.Duration(random.IntN(10))/10, func() {
 			switch p, kind := n.Any(), random.IntN(10); {
@@ -107,7 +108,8 @@ func churn(n *simpagoda.Net, changes int, span time.Duration) {
 func TestInvariantsHoldAtEveryInstantOfConcurrentChanges(t *testing.T) {
 	eachSeed(t, *seeds, func(t *testing.T, seed uint64) {
 		n := formed(t, seed, 4+int(seed%4)*10)
-		n.World.Delay, n.World.Duplication = time.Duration(1+seed%3*10)*time.Millisecond, 0.05
+		n.World.Delay = time.Duration(1+seed%3*10) * time.Millisecond
+		n.World.Duplication = 0.05
 		churn(n, 40, 50*n.World.Delay)
 		watch(t, n, 4*time.Second)
 		require.NoError(t, n.Settle(time.Minute))
@@ -150,7 +152,7 @@ func TestInvariantsAreRestoredAfterCrashes(t *testing.T) {
 }
 
 // When the answer to a swap is lost, two peers hold one vertex and both raise its version.
-// The one that goes may have had the later word.
+// The one that leaves may have given out the higher version.
 func TestAHolderSupersedesTheVersionOfARivalThatHasLeft(t *testing.T) {
 	n := formed(t, 1, 20)
 	for _, p := range n.Peers {
@@ -201,7 +203,7 @@ func TestAPeerWithoutAScoreCannotRiseByFalseClaims(t *testing.T) {
 	require.Greater(t, stranger.Pagoda.View().Weight, pagoda.Reputable)
 	require.Equal(t, low.Vertex, stranger.Pagoda.View().Vertex, "its parents ask its managers")
 
-	// Nor does its boast keep an honest neighbour down.
+	// Nor does its false claim keep an honest neighbour down.
 	for _, p := range n.Peers[:5] {
 		p.Score = 0.01
 		p.Pagoda.SetBandwidth(byterate.Max - 1)
@@ -226,8 +228,8 @@ func TestACrashLiftsNoStrangerToTheRoot(t *testing.T) {
 		holderOf(n, vertex.Root).Host.Kill()
 		require.False(t, n.World.RunUntil(20*time.Second, func() bool {
 			return slices.ContainsFunc(n.Peers[:2], func(p *simpagoda.Peer) bool {
-				s, placed := p.Pagoda.Vertex()
-				return placed && s == vertex.Root
+				s, ok := p.Pagoda.Vertex()
+				return ok && s == vertex.Root
 			})
 		}))
 		require.Positive(t, holderOf(n, vertex.Root).Score)

@@ -223,7 +223,7 @@ func (x *SignedHeader) GetSignature() []byte {
 	return nil
 }
 
-// Advert climbs from a source through its virtual home to the root, and leaves a trail.
+// Advert climbs from a source through its virtual home to the root, and makes a reverse path to the source.
 type Advert struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Header        *SignedHeader          `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -292,12 +292,12 @@ func (x *Advert) GetHops() uint32 {
 	return 0
 }
 
-// Locate climbs until it meets a stream's trail.
+// Locate climbs until it meets a stream's reverse path.
 type Locate struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Source        []byte                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
 	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	After         int64                  `protobuf:"varint,3,opt,name=after,proto3" json:"after,omitempty"` // only a head with a later stamp will do
+	After         int64                  `protobuf:"varint,3,opt,name=after,proto3" json:"after,omitempty"` // only a header with a later stamp will do
 	FromDim       uint32                 `protobuf:"varint,4,opt,name=from_dim,json=fromDim,proto3" json:"from_dim,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -414,7 +414,7 @@ func (x *LocateReply) GetAgeMs() uint32 {
 	return 0
 }
 
-// Pull asks for chunks, and holds the sender's reservation. A demand of 0 gives that up.
+// Pull asks for chunks, and renews the sender's reservation. A demand of 0 cancels it.
 type Pull struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Header        *SignedHeader          `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`

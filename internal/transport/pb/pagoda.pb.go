@@ -27,11 +27,11 @@ type VertexState struct {
 	Vertex        uint64                 `protobuf:"varint,1,opt,name=vertex,proto3" json:"vertex,omitempty"`
 	Holder        []byte                 `protobuf:"bytes,2,opt,name=holder,proto3" json:"holder,omitempty"`                                 // an encoded member, as are all peers here; empty if the vertex is vacant
 	Version       uint64                 `protobuf:"fixed64,3,opt,name=version,proto3" json:"version,omitempty"`                             // starts at random and rises with each change; 0 if the sender knows nothing of the vertex
-	Weight        uint64                 `protobuf:"varint,4,opt,name=weight,proto3" json:"weight,omitempty"`                                // the holder's place in the heap order
+	Weight        uint64                 `protobuf:"varint,4,opt,name=weight,proto3" json:"weight,omitempty"`                                // orders the heap: the holder's bandwidth, raised if it has a positive score
 	Active        uint64                 `protobuf:"varint,5,opt,name=active,proto3" json:"active,omitempty"`                                // the vertex's active bandwidth, as a weight
-	Requested     uint64                 `protobuf:"varint,6,opt,name=requested,proto3" json:"requested,omitempty"`                          // what it asks its parents to allow
+	Requested     uint64                 `protobuf:"varint,6,opt,name=requested,proto3" json:"requested,omitempty"`                          // the active bandwidth that it asks its parents to allow
 	ScoresInUse   bool                   `protobuf:"varint,7,opt,name=scores_in_use,json=scoresInUse,proto3" json:"scores_in_use,omitempty"` // the holder, or a peer above it, has a positive score
-	Seen          uint64                 `protobuf:"fixed64,8,opt,name=seen,proto3" json:"seen,omitempty"`                                   // the version that the vertex has of the receiver's
+	Seen          uint64                 `protobuf:"fixed64,8,opt,name=seen,proto3" json:"seen,omitempty"`                                   // the version of the receiver's vertex that the sender has
 	Newcomer      bool                   `protobuf:"varint,9,opt,name=newcomer,proto3" json:"newcomer,omitempty"`                            // the holder is still waiting for its parents to record it
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -130,7 +130,8 @@ func (x *VertexState) GetNewcomer() bool {
 	return false
 }
 
-// Hello is from a vertex to a neighbouring one. The reply is that one's VertexState.
+// Hello tells a neighbouring vertex the sender's state. The reply is that vertex's VertexState,
+// or a forwarding record if the callee has left it.
 type Hello struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	From          *VertexState           `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
@@ -228,7 +229,7 @@ func (x *Describe) GetVertex() uint64 {
 	return 0
 }
 
-// Neighbourhood is a vertex with its neighbours. As a reply it is empty for a no.
+// Neighbourhood is a vertex with its neighbours. As a reply it is empty for a refusal.
 type Neighbourhood struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Own           *VertexState           `protobuf:"bytes,1,opt,name=own,proto3" json:"own,omitempty"`
@@ -354,7 +355,7 @@ func (x *Swap) GetOverdue() bool {
 type Register struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Vertex        uint64                 `protobuf:"varint,1,opt,name=vertex,proto3" json:"vertex,omitempty"`
-	Claimant      []byte                 `protobuf:"bytes,2,opt,name=claimant,proto3" json:"claimant,omitempty"` // the sender, if it is to be the holder should there be no other
+	Claimant      []byte                 `protobuf:"bytes,2,opt,name=claimant,proto3" json:"claimant,omitempty"` // the sender, if it asks to become the holder when there is no other
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -403,7 +404,8 @@ func (x *Register) GetClaimant() []byte {
 	return nil
 }
 
-// LostVertex goes down to a peer with no children, which takes the vertex of one that has crashed.
+// LostVertex names the vertex of a peer that has crashed. As a repair request it goes down to a peer with
+// no children, which takes the vertex. As a broadcast it asks for lost copies of values to be restored.
 type LostVertex struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Vertex        uint64                 `protobuf:"varint,1,opt,name=vertex,proto3" json:"vertex,omitempty"`
@@ -501,7 +503,7 @@ func (x *Bootstrap) GetContact() []byte {
 	return nil
 }
 
-// Item is a value that has been put. An empty one stands for its removal.
+// Item is a value that has been put. An empty one is a tombstone: the key has been removed.
 type Item struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Value         []byte                 `protobuf:"bytes,1,opt,name=value,proto3" json:"value,omitempty"`
@@ -554,13 +556,13 @@ func (x *Item) GetStamp() int64 {
 	return 0
 }
 
-// KVRequest is routed to the vertex that holds one copy of a key. It stores an item, or else reads.
+// KVRequest is routed to the vertex that holds one copy of a key. It writes the item, or reads if there is none.
 type KVRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	Copy          uint32                 `protobuf:"varint,2,opt,name=copy,proto3" json:"copy,omitempty"`
 	Item          *Item                  `protobuf:"bytes,3,opt,name=item,proto3" json:"item,omitempty"`
-	Moved         bool                   `protobuf:"varint,4,opt,name=moved,proto3" json:"moved,omitempty"` // from a peer that no longer holds that copy
+	Moved         bool                   `protobuf:"varint,4,opt,name=moved,proto3" json:"moved,omitempty"` // the item is not a new put: it has changed hands, or restores a lost copy
 	FromDim       uint32                 `protobuf:"varint,5,opt,name=from_dim,json=fromDim,proto3" json:"from_dim,omitempty"`
 	Hops          uint32                 `protobuf:"varint,6,opt,name=hops,proto3" json:"hops,omitempty"`
 	unknownFields protoimpl.UnknownFields

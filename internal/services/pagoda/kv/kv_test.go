@@ -38,7 +38,11 @@ func newNetwork(t *testing.T, seed uint64, peers int) *network {
 
 func (n *network) await(start func(done func([]byte, error))) (value []byte, err error) {
 	answers := 0
-	start(func(v []byte, e error) { value, err, answers = v, e, answers+1 })
+	start(func(v []byte, e error) {
+		value = v
+		err = e
+		answers++
+	})
 	require.True(n.t, n.World.RunUntil(time.Minute, func() bool { return answers == 1 }))
 	return value, err
 }
@@ -72,13 +76,16 @@ func (n *network) expectValues() {
 func (n *network) expectPlacement() {
 	require.NoError(n.t, n.Settle(time.Minute))
 	require.True(n.t, n.World.Await(time.Minute, func() bool {
-		holders, total := map[vertex.Vertex]*Store{}, 0
+		holders := map[vertex.Vertex]*Store{}
+		total := 0
 		for _, p := range n.Live() {
 			s, _ := p.Pagoda.Vertex()
-			holders[s], total = n.stores[p.ID], total+n.stores[p.ID].Len()
+			holders[s] = n.stores[p.ID]
+			total += n.stores[p.ID].Len()
 		}
 		for i := range keys * Copies {
-			at, dim := copyID{fmt.Sprint("key ", i/Copies), uint32(i % Copies)}, vertex.MaxDim
+			at := copyID{fmt.Sprint("key ", i/Copies), uint32(i % Copies)}
+			dim := vertex.MaxDim
 			for holders[at.point().At(dim)] == nil {
 				dim--
 			}
@@ -144,7 +151,8 @@ func TestTheLastPutWinsWhateverTheClocks(t *testing.T) {
 
 func TestLimitsAreNamed(t *testing.T) {
 	n := newNetwork(t, 3, 1)
-	p, large := n.Peers[0], bytes.Repeat([]byte{1}, service.MaxData)
+	p := n.Peers[0]
+	large := bytes.Repeat([]byte{1}, service.MaxData)
 	require.ErrorIs(t, n.put(p, "", large), errkind.ErrInvalid)
 	require.ErrorContains(t, n.put(p, "key", append(large, 1)), "256 KiB")
 	var err error

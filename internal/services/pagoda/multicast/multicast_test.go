@@ -22,9 +22,11 @@ import (
 var seeds = flag.Uint64("seeds", 10, "how many seeds the random test takes")
 
 func TestEachPeerOfTheTreeGetsOneCopyAndAllIsReleased(t *testing.T) {
-	n, data := newNetwork(t, 1, 60), content(1, 200_000)
+	n := newNetwork(t, 1, 60)
+	data := content(1, 200_000)
 	require.NoError(t, n.Form())
-	source, got := n.Peers[0], map[peer.ID]int{}
+	source := n.Peers[0]
+	got := map[peer.ID]int{}
 	n.World.Observe = func(m sim.Message) {
 		if chunks, err := wire.Decode[pb.Chunks](m.Body[min(len(m.Body), 1):]); m.Method == wire.Pull && m.Reply && err == nil {
 			for _, c := range chunks.Chunks {
@@ -37,7 +39,8 @@ func TestEachPeerOfTheTreeGetsOneCopyAndAllIsReleased(t *testing.T) {
 		readers = append(readers, n.receive(p, source, "feed"), n.receive(p, source, "feed"))
 	}
 	n.World.Run(time.Minute) // they wait for the sender
-	began, sent := n.World.Elapsed(), n.send(source, 50e3, data)
+	began := n.World.Elapsed()
+	sent := n.send(source, 50e3, data)
 	n.expectWhole(data, readers...)
 	require.InDelta(t, 4, (n.World.Elapsed() - began).Seconds(), 0.3, "200 kB at 50 kB/s")
 	for _, size := range got {
@@ -58,9 +61,12 @@ func TestEachPeerOfTheTreeGetsOneCopyAndAllIsReleased(t *testing.T) {
 func TestAStreamHasNoGapWhilePeersMoveAndCrash(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			n, data := newNetwork(t, seed, 12+int(seed%3)*16), content(2, 400_000)
-			n.World.Delay, n.World.Duplication = time.Duration(1+seed%2*20)*time.Millisecond, 0.02
-			source, ends := n.Peers[0], n.Peers[:5]
+			n := newNetwork(t, seed, 12+int(seed%3)*16)
+			data := content(2, 400_000)
+			n.World.Delay = time.Duration(1+seed%2*20) * time.Millisecond
+			n.World.Duplication = 0.02
+			source := n.Peers[0]
+			ends := n.Peers[:5]
 			var readers []*reader
 			for _, p := range ends[1:] {
 				readers = append(readers, n.receive(p, source, "feed"))
@@ -70,7 +76,8 @@ func TestAStreamHasNoGapWhilePeersMoveAndCrash(t *testing.T) {
 				n.World.Run(time.Second)
 				ends[i%len(ends)].Pagoda.SetBandwidth(n.AnyBandwidth())
 				relays := slices.DeleteFunc(n.Live(), func(p *simpagoda.Peer) bool { return slices.Contains(ends, p) || n.streams[p.ID].Reserved() == 0 })
-				if n.Add(); len(relays) > 0 {
+				n.Add()
+				if len(relays) > 0 {
 					victim := relays[n.World.Random().IntN(len(relays))]
 					[]func(){victim.Host.Crash, victim.Host.Kill, victim.Leave}[i%3]()
 				}
@@ -81,8 +88,10 @@ func TestAStreamHasNoGapWhilePeersMoveAndCrash(t *testing.T) {
 }
 
 func TestAReceiverGetsTheRunThatIsBeingSentOrElseTheNext(t *testing.T) {
-	n, first := formed(t, 8, 1e8), content(1, 100)
-	source, late := n.Peers[0], n.Peers[5]
+	n := formed(t, 8, 1e8)
+	first := content(1, 100)
+	source := n.Peers[0]
+	late := n.Peers[5]
 	sent := n.send(source, 1e6, first)
 	n.World.Run(longPoll / 4)
 	n.expectWhole(first, n.receive(late, source, "feed"))
@@ -103,7 +112,8 @@ func TestAReceiverGetsTheRunThatIsBeingSentOrElseTheNext(t *testing.T) {
 }
 
 func TestAReceiverThatFallsBehindIsToldSo(t *testing.T) {
-	n, data := formed(t, 4, 1e8), content(3, 20<<20)
+	n := formed(t, 4, 1e8)
+	data := content(3, 20<<20)
 	source := n.Peers[0]
 	slow := n.receive(n.Peers[1], source, "feed")
 	n.send(source, 500e3, data)
@@ -148,7 +158,8 @@ func TestAlteredChunksAreRefused(t *testing.T) {
 		"order":   func(c []*pb.Chunk) []*pb.Chunk { return append(c, c[0]) },
 		"nothing": func([]*pb.Chunk) []*pb.Chunk { return []*pb.Chunk{{}} },
 	} {
-		n, data := formed(t, 8, 1e8), content(4, 300_000)
+		n := formed(t, 8, 1e8)
+		data := content(4, 300_000)
 		receiver := n.Peers[3]
 		r := n.receive(receiver, n.Peers[7], "feed")
 		n.tamper = func(_ peer.ID, method uint8, reply []byte) []byte {
@@ -173,7 +184,9 @@ func TestAlteredChunksAreRefused(t *testing.T) {
 
 func TestOnlyItsSourceCanAdvertiseAStream(t *testing.T) {
 	n := formed(t, 4, 1e8)
-	source, forger, victim := n.streams[n.Peers[0].ID], n.streams[n.Peers[1].ID], n.streams[n.Peers[2].ID]
+	source := n.streams[n.Peers[0].ID]
+	forger := n.streams[n.Peers[1].ID]
+	victim := n.streams[n.Peers[2].ID]
 	theirs, err := source.signer.signHeader(&pb.StreamHeader{Name: "feed", Run: 1, Rate: 1e6})
 	require.NoError(t, err)
 	forged, err := forger.signer.signHeader(&pb.StreamHeader{Name: "feed", Run: 1, Rate: 1e6})
@@ -187,8 +200,10 @@ func TestOnlyItsSourceCanAdvertiseAStream(t *testing.T) {
 
 func TestAReceiverThatIsReadLateKeepsToItsRun(t *testing.T) {
 	n := formed(t, 8, 1e8)
-	source, subscription := n.Peers[0], Subscription{ID: ID{n.Peers[0].ID, "feed"}}
-	soon, late := &reader{Receiver: n.streams[n.Peers[3].ID].Receive(subscription)}, &reader{Receiver: n.streams[n.Peers[4].ID].Receive(subscription)}
+	source := n.Peers[0]
+	subscription := Subscription{ID: ID{n.Peers[0].ID, "feed"}}
+	soon := &reader{Receiver: n.streams[n.Peers[3].ID].Receive(subscription)}
+	late := &reader{Receiver: n.streams[n.Peers[4].ID].Receive(subscription)}
 	for _, text := range []string{"first", "second"} {
 		n.send(source, 1e6, []byte(text))
 		n.World.Run(5 * time.Second)

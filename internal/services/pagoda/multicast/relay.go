@@ -124,7 +124,8 @@ func (r *relay) serve(q *request) {
 	case r.atSource() && (r.source == nil || r.source.endsBefore(q.first)):
 		r.answer(q, &pb.Chunks{Over: true})
 	case len(chunks) > 0:
-		if chunks = r.throttle(q, chunks); len(chunks) == 0 {
+		chunks = r.throttle(q, chunks)
+		if len(chunks) == 0 {
 			r.throttled.Within(timeSlice)
 			return
 		}

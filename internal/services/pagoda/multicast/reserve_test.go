@@ -17,7 +17,10 @@ import (
 // Among 16 peers, a peer may receive an eighth of its bandwidth.
 func TestBothAdmissionRules(t *testing.T) {
 	n := formed(t, 16, 8e6)
-	source, equal, weak, strong := n.Peers[0], n.Peers[1], n.Peers[2], n.Peers[3]
+	source := n.Peers[0]
+	equal := n.Peers[1]
+	weak := n.Peers[2]
+	strong := n.Peers[3]
 	weak.Pagoda.SetBandwidth(4e6)
 	strong.Pagoda.SetBandwidth(8e7)
 	for _, name := range []string{"a", "b", "c"} {
@@ -80,7 +83,9 @@ func TestASendersLimitsAreNamed(t *testing.T) {
 // weakRoot has a score, which holds it above peers that are far stronger.
 func weakRoot(t *testing.T) (n *network, root, left, right *simpagoda.Peer) {
 	n = formed(t, 3, 1e8)
-	root, left, right = n.Peers[0], n.Peers[1], n.Peers[2]
+	root = n.Peers[0]
+	left = n.Peers[1]
+	right = n.Peers[2]
 	root.Score = 1
 	root.Pagoda.SetBandwidth(3e6)
 	require.NoError(t, n.Settle(time.Minute))
@@ -119,9 +124,11 @@ func TestMergedRequestsReserveTheLargestDemand(t *testing.T) {
 
 func TestARunThatIsOverRefusesNobody(t *testing.T) {
 	n := formed(t, 8, 1e8)
-	source, weak := n.Peers[0], n.Peers[5]
+	source := n.Peers[0]
+	weak := n.Peers[5]
 	weak.Pagoda.SetBandwidth(1e6)
-	refused, sent := n.receive(weak, source, "feed"), n.send(source, 5e6, []byte("fast"))
+	refused := n.receive(weak, source, "feed")
+	sent := n.send(source, 5e6, []byte("fast"))
 	n.expectFailure(refused, nil, "send more slowly")
 	n.until(time.Minute, func() bool { return *sent })
 	n.World.Run(50 * time.Millisecond)
@@ -134,7 +141,8 @@ func TestARunThatIsOverRefusesNobody(t *testing.T) {
 func TestLateReceiversKeepARelayWithinItsBandwidthAndSlowNoOther(t *testing.T) {
 	n, root, source, receiver := weakRoot(t)
 	root.Pagoda.SetBandwidth(1e6)
-	data, sent := content(5, 12e6), 0
+	data := content(5, 12e6)
+	sent := 0
 	n.World.Observe = func(m sim.Message) {
 		if m.From == root.ID {
 			sent += len(m.Body)

@@ -50,7 +50,7 @@ func newNetwork(t *testing.T, seed uint64, peers int) *network {
 	return n
 }
 
-// formed has its peers' bandwidths all alike.
+// formed gives all peers the same bandwidth.
 func formed(t *testing.T, peers int, bandwidth byterate.Rate) *network {
 	n := newNetwork(t, 1, peers)
 	for _, p := range n.Peers {
@@ -109,12 +109,15 @@ func (n *network) receive(p, source *simpagoda.Peer, name string) *reader {
 }
 
 func (r *reader) resume() {
-	if r.idling = r.stalled; r.stalled {
+	r.idling = r.stalled
+	if r.stalled {
 		return
 	}
 	r.Next(func(batch Batch, err error) {
 		r.data = append(r.data, bytes.Join(batch.Data, nil)...)
-		if r.over, r.failure = batch.Last || err != nil, err; !r.over {
+		r.over = batch.Last || err != nil
+		r.failure = err
+		if !r.over {
 			r.resume()
 		}
 	})
@@ -129,7 +132,7 @@ func (n *network) expectWhole(data []byte, readers ...*reader) {
 	}
 }
 
-// expectFailure also holds what came before it to be the stream's start.
+// expectFailure also checks that the data before the failure is the start of the stream.
 func (n *network) expectFailure(r *reader, data []byte, text string) {
 	n.t.Helper()
 	n.until(2*time.Minute, func() bool { return r.over })
