@@ -2,7 +2,7 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TYPESCRIPT := typescript@5.9.3
 TOOLS := $(CURDIR)/bin/tools
 
-.PHONY: build demo test browser-test dist dist-test bench experiments bigring soak recovery netns-test endurance fuzz race lint lint-web proto clean
+.PHONY: build demo test surface browser-test dist dist-test bench experiments bigring soak recovery netns-test endurance fuzz race lint lint-web proto clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/powerring ./cmd/powerring
@@ -13,6 +13,10 @@ demo: build
 test:
 	go test ./...
 	go test -C examples ./...
+
+# Adds new exported names, JSON fields, routes, flags and metrics to the lists in internal/release/surface.
+surface:
+	go test ./internal/release/surface ./cmd/powerring -run 'Keeps?(Its|Their)List' -update
 
 # Needs Chromium or Chrome. It leaves pictures of the web page in bin/screenshots.
 browser-test:

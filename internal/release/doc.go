@@ -1,5 +1,5 @@
 // Package release groups what builds a release and checks that its promises hold.
-// Nothing imports it.
+// Only tests import it.
 //
 //	dist     builds the archives
 //	surface  the released API, which may grow and never shrink

@@ -19,7 +19,7 @@ const module = "github.com/powerring/powerring/"
 var project = os.DirFS("../../..")
 
 // layers lists the groups from the bottom up, as docs/architecture.md does. Code may import
-// its own layer and those below it. A test may import any layer up to the lab.
+// its own layer and those below it. A test may import any layer up to the lab, and the lists of promises.
 var layers = [][]string{
 	{"internal/base"},
 	{"internal/transport"},
@@ -87,6 +87,7 @@ func TestImportsRunOneWay(t *testing.T) {
 		}
 		if strings.HasSuffix(file, "_test.go") {
 			highest = max(highest, layerOf("internal/lab"))
+			imported = slices.DeleteFunc(imported, func(dir string) bool { return dir == "internal/release/surface" })
 		}
 		for _, dir := range imported {
 			if layerOf(dir) > highest {
