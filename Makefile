@@ -1,8 +1,9 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TYPESCRIPT := typescript@5.9.3
+RELEASE ?= 9f85c4e853645f6c8dc23eb8821f1c9e4276cf02
 TOOLS := $(CURDIR)/bin/tools
 
-.PHONY: build demo test surface browser-test dist dist-test bench experiments bigring soak recovery netns-test endurance fuzz race lint lint-web proto clean
+.PHONY: build demo test upgrade-test surface browser-test dist dist-test bench experiments bigring soak recovery netns-test endurance fuzz race lint lint-web proto clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/powerring ./cmd/powerring
@@ -13,6 +14,11 @@ demo: build
 test:
 	go test ./...
 	go test -C examples ./...
+
+# Builds the commit RELEASE from git, runs a ring on it, and upgrades one peer at a time under writes.
+upgrade-test:
+	set -e; old=$$(mktemp -d); trap 'rm -rf $$old' EXIT; internal/release/build.sh $(RELEASE) $$old; \
+		go test ./cmd/powerring -count 1 -v -timeout 20m -run Upgraded -upgrade-from $$old/powerring
 
 # Adds new exported names, JSON fields, routes, flags and metrics to the lists in internal/release/surface.
 surface:

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"os/exec"
@@ -20,6 +21,8 @@ var anyPorts = []string{"--listen", "/ip4/127.0.0.1/tcp/0", "--api", "127.0.0.1:
 type process struct {
 	t   testing.TB
 	dir string
+	// program, if set, is another build to use instead of today's.
+	program string
 	// wrapper, if set, runs its commands, as in a network namespace.
 	wrapper []string
 	output  io.Writer // if set, gets all that the peer prints
@@ -33,7 +36,7 @@ func newProcess(t testing.TB) *process {
 }
 
 func (p *process) words(args []string) []string {
-	return slices.Concat(p.wrapper, []string{binary}, args, []string{"--dir", p.dir})
+	return slices.Concat(p.wrapper, []string{cmp.Or(p.program, binary)}, args, []string{"--dir", p.dir})
 }
 
 // start returns before the peer is ready.
