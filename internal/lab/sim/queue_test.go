@@ -68,3 +68,14 @@ func TestAnEventSetForNowOrThePastRunsAfterThoseAlreadyDue(t *testing.T) {
 	w.Run(time.Second)
 	require.Equal(t, []string{"due", "now", "past"}, order)
 }
+
+func TestATimerForTheNextSlotDoesNotOvertakeOneOnTheWheel(t *testing.T) {
+	w := NewWorld(1)
+	var times []time.Duration
+	note := func() { times = append(times, w.Elapsed()) }
+	w.After(5*slotTime, note)
+	w.Run(4 * slotTime)
+	w.After(slotTime+1, note)
+	w.Run(time.Second)
+	require.Equal(t, []time.Duration{5 * slotTime, 5*slotTime + 1}, times)
+}

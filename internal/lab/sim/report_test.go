@@ -63,6 +63,16 @@ peer 1: up`)
 	require.NoError(t, w.Explain(nil))
 }
 
+func TestAReportCountsOnlyRecentRequests(t *testing.T) {
+	w := NewWorld(1)
+	h := bootAll(w, 1)[0]
+	for range 65 {
+		h.Send(h.Self(), nil, wire.Put, nil)
+		w.Run(time.Second)
+	}
+	require.ErrorContains(t, w.Explain(errors.New("stuck")), "sent in the last 15s: Put ×15")
+}
+
 func TestAReportIsShortAndBeginsWithThePeerAtFault(t *testing.T) {
 	w := NewWorld(1)
 	hosts := bootAll(w, 200)
