@@ -6,6 +6,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
 
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/lab/simring"
@@ -29,8 +30,9 @@ type member struct {
 	runs     int // of the reducer
 }
 
-func newNetwork(t require.TestingT, seed uint64, peers int) *network {
+func newNetwork(t rapid.TB, seed uint64, peers int) *network {
 	n := &network{Net: simring.New(seed), t: t, members: map[peer.ID]*member{}}
+	n.World.Log = t.Log
 	n.OnBoot = func(p *simring.Peer) {
 		m := &member{services: service.New(p.Host), number: byte(len(n.members))}
 		m.Aggregator = New(p.Host, p.Ring, dat.New(p.Host, p.Ring), m.services)
