@@ -27,6 +27,8 @@ type monitor struct {
 	peers map[peer.ID]*health
 	rtt   time.Duration // smoothed over all peers
 	lag   time.Duration // how late this peer's own timers have been firing
+
+	lastEviction time.Time
 }
 
 type health struct {
@@ -48,6 +50,10 @@ func (r *Ring) Late(m Member) bool {
 // Check pings a peer that should have been heard from, so that [Ring.Late]
 // soon tells the truth about it.
 func (r *Ring) Check(m Member) { r.health.probe(m, nil) }
+
+// LastEviction is when this peer last gave up on another for its silence, or restarted and found
+// none of those that it knew. It is zero if that has not happened. Peers that leave do not count.
+func (r *Ring) LastEviction() time.Time { return r.health.lastEviction }
 
 // RoundTrip is the typical time of a call to a neighbour.
 func (r *Ring) RoundTrip() time.Duration { return r.health.rtt }

@@ -61,7 +61,9 @@ func (p *ping) miss(pause time.Duration) {
 	p.missed = true
 	r, h := p.ring, p.health
 	p.markSuspect()
-	if h.misses++; h.misses == r.config.Misses {
+	h.misses++
+	if h.misses == r.config.Misses {
+		p.lastEviction = r.env.Now()
 		log.Warnw("a neighbour has stopped answering, and the ring is closing the gap", "self", r.self.ID, "peer", h.member.ID)
 	}
 	if h.misses >= r.config.Misses && p.peers[h.member.ID] == h {

@@ -36,7 +36,11 @@ func (r *Ring) takeSlot(slot uint32) {
 // previous run there, but as this peer refuses lookups until it has entered,
 // its successor answers.
 func (r *Ring) rejoin(done func()) {
-	r.reach(r.memory.contacts(), r.self.Position, func(_ Contact, found neighbourhood, err error) {
+	contacts := r.memory.contacts()
+	r.reach(contacts, r.self.Position, func(_ Contact, found neighbourhood, err error) {
+		if err != nil && len(contacts) > 0 {
+			r.health.lastEviction = r.env.Now()
+		}
 		if err != nil {
 			r.enter(nil, nil)
 		} else {

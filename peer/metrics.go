@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/powerring/powerring/internal/node"
 )
 
 const scrapeTimeout = 5 * time.Second
@@ -31,6 +33,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	if err == nil {
 		s.peer(status)
 		s.epoch(status)
+		s.warnings(status.Warnings)
 	}
 }
 
@@ -78,6 +81,17 @@ func (s scrape) epoch(status Status) {
 		running = status.Running.Seconds
 	}
 	s.gauge("epoch_running_seconds", "For how long the next epoch has been running, or 0.", running)
+}
+
+func (s scrape) warnings(warnings []Warning) {
+	description := prometheus.NewDesc("powerring_warnings", "How many warnings of each kind the status lists.", []string{"kind"}, nil)
+	counts := map[string]float64{}
+	for _, w := range warnings {
+		counts[w.Kind]++
+	}
+	for _, kind := range node.WarningKinds() {
+		s <- prometheus.MustNewConstMetric(description, prometheus.GaugeValue, counts[kind], kind)
+	}
 }
 
 func (s scrape) gauge(name, help string, value float64) {

@@ -38,6 +38,8 @@ var (
 	ErrFull = errkind.ErrFull
 	// ErrBusy marks what goes past a limit on its rate, or on how many may be under way.
 	ErrBusy = errkind.ErrBusy
+	// ErrUnavailable marks a submission that demands more copies than the ring has members for.
+	ErrUnavailable = errkind.ErrUnavailable
 	// ErrBehind marks the end of a stream whose source no longer has what the receiver needs next.
 	ErrBehind = multicast.ErrBehind
 	// ErrClosed is returned once the peer has stopped.

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -19,21 +21,61 @@ func (p *Peer) Rate(ctx context.Context, subject string, value float64) error {
 // them on disk. A rating with no rater is this peer's own; only an issuer may
 // name a rater that is not a peer. If any rating is invalid, none is submitted.
 // After other errors some may be stored, and it is safe to submit all again.
+// A peer that is alone succeeds with one copy: [Peer.Store] tells, and can refuse that.
 func (p *Peer) Submit(ctx context.Context, ratings ...trust.Rating) error {
-	ratings = slices.Clone(ratings) // the work may outlive a cancelled call
-	return awaitError(ctx, p, writeTimeout, func(timeout time.Duration, done func(error)) {
-		p.node.Submit(ratings, timeout, done)
-	})
+	_, err := p.Store(ctx, Submission{Ratings: ratings})
+	return err
 }
 
 // SubmitRecords stores records that are already signed for this network, such as
 // an [Export]'s. Any peer may. It skips, and returns, those of banned peers and
 // removed issuers. If any other is invalid, none is submitted.
 func (p *Peer) SubmitRecords(ctx context.Context, records ...*trust.Record) (skipped []*trust.Record, _ error) {
-	records = slices.Clone(records)
-	return awaitAsMember(ctx, p, writeTimeout, func(timeout time.Duration, done func([]*trust.Record, error)) {
-		p.node.SubmitRecords(records, timeout, done)
+	receipt, err := p.Store(ctx, Submission{Records: records})
+	return receipt.Skipped, err
+}
+
+// Submission is what [Peer.Store] stores: either ratings or records.
+type Submission struct {
+	// Ratings are signed by this peer, as by [Peer.Submit].
+	Ratings []trust.Rating
+	// Records are signed already, as for [Peer.SubmitRecords].
+	Records []*trust.Record
+	// Copies, if set, makes Store fail rather than succeed with fewer. The most is the network's [Replicas].
+	Copies int
+}
+
+// Receipt says what became of a [Submission].
+type Receipt struct {
+	// Copies is the fewest disks that any of the ratings is known to be on. The other managers
+	// get theirs soon after. It is 0 if there was nothing to store.
+	Copies int
+	// Unchanged counts the ratings that lost to a newer one, and so change nothing.
+	Unchanged int
+	// Skipped are the records of banned peers and removed issuers.
+	Skipped []*trust.Record
+	// Warnings has one of the kind "few_copies" if Copies is less than a majority of the network's [Replicas].
+	Warnings []Warning
+}
+
+// Store is [Peer.Submit] or [Peer.SubmitRecords] with a receipt. If the ring has too few
+// members for the copies demanded, the error is of the kind [ErrUnavailable].
+func (p *Peer) Store(ctx context.Context, s Submission) (Receipt, error) {
+	if len(s.Ratings) > 0 && len(s.Records) > 0 {
+		return Receipt{}, errkind.Invalid("the submission has both ratings and records: store them in two calls")
+	}
+	ratings, records := slices.Clone(s.Ratings), slices.Clone(s.Records) // the work may outlive a cancelled call
+	r, err := awaitAsMember(ctx, p, writeTimeout, func(timeout time.Duration, done func(node.Receipt, error)) {
+		if len(records) > 0 {
+			p.node.SubmitRecords(records, s.Copies, timeout, done)
+		} else {
+			p.node.Submit(ratings, s.Copies, timeout, done)
+		}
 	})
+	if err != nil {
+		return Receipt{}, err
+	}
+	return Receipt{Copies: r.Copies, Unchanged: r.Unchanged, Skipped: r.Skipped, Warnings: warningsOf(r.Warnings)}, nil
 }
 
 // Wait returns once every peer serves scores that include all ratings that any

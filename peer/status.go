@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/trust"
 )
@@ -57,6 +58,24 @@ type Status struct {
 	Bandwidth int64 `json:"bandwidth"`
 	// Pagoda is nil until some peer has used a stream, a value or a mirror.
 	Pagoda *PagodaStatus `json:"pagoda"`
+	// Warnings lists what is wrong now.
+	Warnings []Warning `json:"warnings"`
+}
+
+// Warning is a trouble that the operator can mend.
+type Warning struct {
+	// Kind is a fixed word, such as "few_copies". Later releases may add kinds.
+	Kind string `json:"kind"`
+	// Message names the peers concerned and the remedy.
+	Message string `json:"message"`
+}
+
+func warningsOf(found []node.Warning) []Warning {
+	warnings := make([]Warning, len(found))
+	for i, w := range found {
+		warnings[i] = Warning(w)
+	}
+	return warnings
 }
 
 // Progress describes an unfinished epoch.
@@ -106,6 +125,7 @@ func (p *Peer) status(peers int) Status {
 		s.Refused[string(kind)] = RefusalCount{count.Times, count.Last}
 	}
 	s.Mirrored, s.Bandwidth, s.Pagoda = p.node.Epochs.Mirrored(), int64(p.node.Pagoda.Bandwidth()), p.pagodaStatus()
+	s.Warnings = warningsOf(p.node.Warnings())
 	s.Connections, s.Streams = p.env.Usage()
 	published, took := p.node.Epochs.Published()
 	s.Coverage, s.Published, s.EpochSeconds = p.node.Epochs.Coverage(), published, took.Seconds()

@@ -26,7 +26,7 @@ func (a *app) importFile() *cobra.Command {
 		Example: "  powerring import ratings.csv --wait",
 		Args:    arguments("FILE"),
 	}
-	file, wait := newFileFlags(cmd.Flags()), waitFlag(cmd)
+	file, flags := newFileFlags(cmd.Flags()), newSubmitFlags(cmd)
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {
 		status, err := client.Status(ctx)
 		if err != nil {
@@ -48,24 +48,29 @@ func (a *app) importFile() *cobra.Command {
 		if err != nil {
 			return errkind.Mark(errkind.ErrInvalid, fmt.Errorf("%w\nnothing was submitted", err))
 		}
-		// The time that a pipe took to fill does not count.
-		ctx, cancel := a.within(cmd.Context(), longTimeout)
-		defer cancel()
+		// The time that a pipe took to fill does not count. Without --timeout only each
+		// request is bounded, so that a large file gets through a narrow link.
+		ctx = cmd.Context()
+		if a.timeout > 0 {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, a.timeout)
+			defer cancel()
+		}
 		ctx, stop := interruptible(ctx)
 		defer stop()
 		if signed {
-			return a.submitRecords(ctx, client, records, *wait)
+			return a.submitRecords(ctx, client, records, flags)
 		}
 		file.tell(report)
-		return a.submit(ctx, client, ratingfile.List(ratings), receipt{Report: &report}, *wait)
+		return a.submit(ctx, client, ratingfile.List(ratings), &report, flags)
 	})
 	return cmd
 }
 
-func (a *app) submitRecords(ctx context.Context, client *api.Client, records []*trust.Record, wait bool) error {
+func (a *app) submitRecords(ctx context.Context, client *api.Client, records []*trust.Record, flags *submitFlags) error {
 	var stored api.RecordsReceipt
 	err := withProgress("Storing", int64(len(records)), func(p *progress) (err error) {
-		stored, err = client.SubmitRecords(ctx, records, func(n int) { p.Add(int64(n)) })
+		stored, err = client.SubmitRecords(ctx, records, flags.copies, func(n int) { p.Add(int64(n)) })
 		return err
 	})
 	if err != nil {
@@ -74,7 +79,7 @@ func (a *app) submitRecords(ctx context.Context, client *api.Client, records []*
 	if stored.Skipped > 0 {
 		note("Warning: skipped %s of banned peers or removed issuers.", render.Count(stored.Skipped, "record"))
 	}
-	return a.confirm(ctx, client, receipt{Submitted: stored.Submitted, RecordsReceipt: &stored}, wait)
+	return a.confirm(ctx, client, receipt{Receipt: stored.Receipt, RecordCounts: &stored.RecordCounts}, *flags.wait)
 }
 
 func signableBy(status peer.Status) func(rater string) error {

@@ -27,7 +27,14 @@ func (a *app) status() *cobra.Command {
 	}
 }
 
+func noteWarnings(warnings []peer.Warning) {
+	for _, w := range warnings {
+		note("Warning: %s.", render.Text(w.Message))
+	}
+}
+
 func warnAbout(s peer.Status) {
+	noteWarnings(s.Warnings)
 	if s.Bytes > s.Quota/4*3 {
 		note("Warning: this peer has used %d%% of the storage quota. Peers' own ratings are refused from 75%%, and all from 100%%.\n"+
 			"Add peers, or on the founder run `powerring network set --quota SIZE`.", 100*s.Bytes/s.Quota)

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
@@ -48,7 +49,7 @@ func TestEpochsFinishUnderSteadyWritesAndChurn(t *testing.T) {
 		net.Join(&invite)
 		for i := range 40 {
 			ratings = append(ratings, ownRating(writer, fmt.Sprint(round, "-", i)))
-			writer.Node.Submit(ratings[len(ratings)-1:], time.Minute, func(err error) { require.NoError(t, err) })
+			writer.Node.Submit(ratings[len(ratings)-1:], 0, time.Minute, func(_ node.Receipt, err error) { require.NoError(t, err) })
 			net.World.Run(250 * time.Millisecond)
 		}
 		require.Greater(t, writer.Node.Epochs.Served().Ratings, before, "no epoch in round %d", round)

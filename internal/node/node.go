@@ -189,6 +189,7 @@ func assemble(config Config) (*Node, error) {
 		size, counted := n.Ring.Size()
 		log.Infow("the neighbours have changed", "members", size, "counted", counted)
 	})
+	n.logWarnings(nil)
 	return n, nil
 }
 

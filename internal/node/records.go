@@ -15,7 +15,7 @@ import (
 // SubmitRecords stores records that others have signed for this network. It
 // skips, and returns, those whose signer has since been removed or banned. Nothing
 // is submitted if any other is invalid.
-func (n *Node) SubmitRecords(records []*trust.Record, timeout time.Duration, done func(skipped []*trust.Record, err error)) {
+func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.Duration, done func(Receipt, error)) {
 	c, now := n.charter, n.env.Now()
 	deadline := loop.NewDeadline(n.env, timeout)
 	var counting, skipped []*trust.Record
@@ -41,12 +41,14 @@ func (n *Node) SubmitRecords(records []*trust.Record, timeout time.Duration, don
 	}, func() {
 		if failure != nil {
 			ended()
-			done(nil, failure)
+			done(Receipt{}, failure)
 			return
 		}
-		n.Replicas.Submit(counting, deadline.Left(), func(_ []trust.Rating, err error) {
+		n.Replicas.Submit(counting, copies, deadline.Left(), func(stored replica.Stored, err error) {
 			ended()
-			done(skipped, err)
+			receipt := n.receipt(stored.Copies)
+			receipt.Skipped = skipped
+			done(receipt, err)
 		})
 	})
 }

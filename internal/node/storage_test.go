@@ -11,6 +11,7 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/lab/sample"
 	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
@@ -68,7 +69,7 @@ func TestARatingOutlivesAnyOneManagerAtAnyMoment(t *testing.T) {
 				rater = fmt.Sprint("rater-", i)
 			}
 			ratings, acknowledged := []trust.Rating{{Rater: rater, Subject: "elm", Value: 1}}, false
-			founder.Node.Submit(ratings, time.Minute, func(err error) { acknowledged = err == nil })
+			founder.Node.Submit(ratings, 0, time.Minute, func(_ node.Receipt, err error) { acknowledged = err == nil })
 			require.True(t, net.World.RunUntil(time.Minute, func() bool { return acknowledged }))
 			net.World.Run(time.Duration(after) * time.Millisecond)
 			founder.Destroy()

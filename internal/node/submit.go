@@ -1,12 +1,14 @@
 package node
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/storage/replica"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/trust"
 )
@@ -17,12 +19,13 @@ const maxRestamps = 3
 // Submit signs ratings and stores them at their managers. A rating with no rater
 // is this peer's. One with no time is stamped now, or just after the rating that
 // it replaces if that is later. Nothing is submitted if any rating is invalid.
-func (n *Node) Submit(ratings []trust.Rating, timeout time.Duration, done func(error)) {
+// It fails rather than succeed with fewer than the given copies, which may be 0.
+func (n *Node) Submit(ratings []trust.Rating, copies int, timeout time.Duration, done func(Receipt, error)) {
 	ended := n.Epochs.Submitting(len(ratings))
-	s := &submitting{node: n, charter: n.charter, now: n.env.Now(), deadline: loop.NewDeadline(n.env, timeout), stamped: map[ratingKey]bool{}}
+	s := &submitting{node: n, demanded: copies, charter: n.charter, now: n.env.Now(), deadline: loop.NewDeadline(n.env, timeout), stamped: map[ratingKey]bool{}}
 	s.done = func(err error) {
 		ended()
-		done(err)
+		done(n.receipt(s.copies), err)
 	}
 	s.signAndSend(func() ([]trust.Rating, error) { return s.prepare(ratings) })
 }
@@ -38,7 +41,9 @@ type submitting struct {
 	deadline loop.Deadline
 	stamped  map[ratingKey]bool
 	restamps int
-	done     func(error)
+	// copies is the fewest that any round of this submission has got.
+	copies, demanded int
+	done             func(error)
 }
 
 // signAndSend runs ratings and the signing off the loop.
@@ -56,7 +61,7 @@ func (s *submitting) signAndSend(ratings func() ([]trust.Rating, error)) {
 			s.done(err)
 			return
 		}
-		n.Replicas.Submit(records, s.deadline.Left(), s.stored)
+		n.Replicas.Submit(records, s.demanded, s.deadline.Left(), s.stored)
 	})
 }
 
@@ -105,10 +110,11 @@ func (s *submitting) check(r trust.Rating) (trust.Rating, error) {
 
 // stored submits again, with later times, the stamped ratings that lost to ones
 // from a clock that is ahead.
-func (s *submitting) stored(outranked []trust.Rating, err error) {
+func (s *submitting) stored(stored replica.Stored, err error) {
+	s.copies = min(cmp.Or(s.copies, stored.Copies), stored.Copies)
 	var again []trust.Rating
 	index := map[ratingKey]int{}
-	for _, r := range outranked {
+	for _, r := range stored.Outranked {
 		r.Time = r.Time.Add(time.Nanosecond)
 		if at, repeat := index[keyOf(r)]; repeat && r.Time.After(again[at].Time) {
 			again[at] = r
@@ -116,7 +122,8 @@ func (s *submitting) stored(outranked []trust.Rating, err error) {
 			index[keyOf(r)], again = len(again), append(again, r)
 		}
 	}
-	if s.restamps++; err != nil || len(again) == 0 || s.restamps > maxRestamps {
+	s.restamps++
+	if err != nil || len(again) == 0 || s.restamps > maxRestamps {
 		s.done(err)
 		return
 	}

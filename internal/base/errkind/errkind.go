@@ -10,11 +10,12 @@ import (
 
 // The kinds.
 var (
-	ErrInvalid    = errors.New("invalid input")
-	ErrNotAllowed = errors.New("not allowed")
-	ErrFull       = errors.New("no room")
-	ErrNotFound   = errors.New("not found")
-	ErrBusy       = errors.New("too much at once")
+	ErrInvalid     = errors.New("invalid input")
+	ErrNotAllowed  = errors.New("not allowed")
+	ErrFull        = errors.New("no room")
+	ErrNotFound    = errors.New("not found")
+	ErrBusy        = errors.New("too much at once")
+	ErrUnavailable = errors.New("too few peers")
 )
 
 type kinded struct {

@@ -128,7 +128,7 @@ func TestAnyNameSurvivesTheURL(t *testing.T) {
 	for _, name := range []string{".", "..", "/", "a/../b", "a//b/", "50%", "a b+c?d#e", "日本"} {
 		ratings = append(ratings, trust.Rating{Subject: name, Value: 1})
 	}
-	require.NoError(t, client.Submit(t.Context(), ratings, func(int) {}))
+	submit(t, client, ratings)
 	_, err := client.Wait(t.Context())
 	require.NoError(t, err)
 	for _, r := range ratings {
@@ -145,7 +145,7 @@ func TestSubmitSplitsWhatOutgrowsABody(t *testing.T) {
 	for i := range ratings {
 		ratings[i] = trust.Rating{Subject: swelling, Value: 1, Ref: fmt.Sprint(swelling, i)}
 	}
-	require.NoError(t, client.Submit(t.Context(), ratings, func(int) {}))
+	submit(t, client, ratings)
 	status, err := client.Wait(t.Context())
 	require.NoError(t, err)
 	require.Equal(t, len(ratings), status.Ratings)
@@ -171,4 +171,10 @@ func TestAnotherSitesPageIsRefusedEvenWithTheToken(t *testing.T) {
 			require.Equal(t, c.status, status, c)
 		}
 	}
+}
+
+func submit(t *testing.T, client *Client, ratings []trust.Rating) {
+	t.Helper()
+	_, err := client.Submit(t.Context(), ratings, 0, func(int) {})
+	require.NoError(t, err)
 }

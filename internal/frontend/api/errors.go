@@ -33,6 +33,7 @@ var statuses = []struct {
 	{peer.ErrFull, http.StatusInsufficientStorage},
 	{peer.ErrBusy, http.StatusTooManyRequests},
 	{peer.ErrBehind, http.StatusGone},
+	{peer.ErrUnavailable, http.StatusConflict},
 	{peer.ErrClosed, http.StatusServiceUnavailable},
 	{context.DeadlineExceeded, http.StatusGatewayTimeout},
 }

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -14,8 +15,8 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-// recordBatchBytes leaves room in a body for base64.
-const recordBatchBytes = maxBodyBytes / 2
+// recordBatchBytes is stored within the time of one request, even on a narrow link.
+const recordBatchBytes = 2 << 20
 
 // Export is the answer of GET /v1/export. It has either ratings or records.
 type Export struct {
@@ -32,14 +33,6 @@ func (x Export) Ratings() ([]trust.Rating, error) { return ratingsOf(x.Rows) }
 
 type recordsBody struct {
 	Records [][]byte `json:"records"`
-}
-
-// RecordsReceipt is the answer of POST /v1/records.
-type RecordsReceipt struct {
-	// Submitted counts ratings, and the others count records.
-	Submitted int `json:"submitted"`
-	Records   int `json:"records"`
-	Skipped   int `json:"skipped"`
 }
 
 func (s *service) export(r *http.Request) (Export, error) {
@@ -66,7 +59,8 @@ func (s *service) export(r *http.Request) (Export, error) {
 
 func (s *service) submitRecords(r *http.Request) (RecordsReceipt, error) {
 	var body recordsBody
-	if err := decodeBody(r.Body, &body, `{"records": ["BASE64", …]}`); err != nil {
+	var copies int
+	if err := errors.Join(decodeBody(r.Body, &body, `{"records": ["BASE64", …]}`), readCopies(r.URL.Query(), &copies)); err != nil {
 		return RecordsReceipt{}, err
 	}
 	records := make([]*trust.Record, len(body.Records))
@@ -76,8 +70,9 @@ func (s *service) submitRecords(r *http.Request) (RecordsReceipt, error) {
 			return RecordsReceipt{}, errkind.Invalid("record %d: %w", i+1, err)
 		}
 	}
-	skipped, err := s.peer.SubmitRecords(r.Context(), records...)
-	return RecordsReceipt{ratingsIn(records) - ratingsIn(skipped), len(records) - len(skipped), len(skipped)}, err
+	receipt, err := s.peer.Store(r.Context(), peer.Submission{Records: records, Copies: copies})
+	counts := RecordCounts{Records: len(records) - len(receipt.Skipped), Skipped: len(receipt.Skipped)}
+	return RecordsReceipt{receiptOf(ratingsIn(records)-ratingsIn(receipt.Skipped), receipt), counts}, err
 }
 
 func ratingsIn(records []*trust.Record) (n int) {
@@ -93,19 +88,22 @@ func (c *Client) Export(ctx context.Context, signed bool) (Export, error) {
 }
 
 // SubmitRecords is Submit for signed records.
-func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record, stored func(int)) (total RecordsReceipt, _ error) {
+func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record, copies int, stored func(int)) (total RecordsReceipt, _ error) {
+	total.Warnings = []peer.Warning{}
 	for len(records) > 0 {
 		var batch recordsBody
 		for size := 0; len(records) > 0 && size < recordBatchBytes; records = records[1:] {
 			batch.Records, size = append(batch.Records, records[0].Bytes()), size+len(records[0].Bytes())
 		}
 		body, _ := json.Marshal(batch) // bytes always encode
-		receipt, err := call[RecordsReceipt](ctx, c, request{method: http.MethodPost, path: "/v1/records", body: body})
+		receipt, err := store[RecordsReceipt](ctx, c, "/v1/records", body, copies)
 		if err != nil {
 			return total, fmt.Errorf("%w\n%d records are confirmed, and it is safe to import the file again", err, total.Records)
 		}
 		stored(len(batch.Records))
-		total = RecordsReceipt{total.Submitted + receipt.Submitted, total.Records + receipt.Records, total.Skipped + receipt.Skipped}
+		total.add(receipt.Receipt)
+		total.Records += receipt.Records
+		total.Skipped += receipt.Skipped
 	}
 	return total, nil
 }

@@ -156,6 +156,7 @@ paths:
       security: [{token: []}, {pageKey: []}]
       parameters:
         - $ref: "#/components/parameters/wait"
+        - $ref: "#/components/parameters/copies"
         - $ref: "#/components/parameters/timeout"
       requestBody:
         required: true
@@ -170,7 +171,16 @@ paths:
       responses:
         "200":
           description: A majority of each rater's managers have the ratings on disk.
-          content: {application/json: {schema: {type: object, required: [submitted], properties: {submitted: {type: integer}}}}}
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [submitted, copies, unchanged, warnings]
+                properties:
+                  submitted: {type: integer}
+                  copies: {$ref: "#/components/schemas/Copies"}
+                  unchanged: {$ref: "#/components/schemas/Unchanged"}
+                  warnings: {$ref: "#/components/schemas/Warnings"}
         default: {$ref: "#/components/responses/Error"}
   /v1/wait:
     post:
@@ -236,6 +246,7 @@ paths:
       operationId: submitRecords
       summary: Store records that are already signed for this network
       parameters:
+        - $ref: "#/components/parameters/copies"
         - $ref: "#/components/parameters/timeout"
       requestBody:
         required: true
@@ -250,9 +261,12 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [submitted, records, skipped]
+                required: [submitted, copies, unchanged, warnings, records, skipped]
                 properties:
                   submitted: {type: integer, description: The ratings in the stored records.}
+                  copies: {$ref: "#/components/schemas/Copies"}
+                  unchanged: {$ref: "#/components/schemas/Unchanged"}
+                  warnings: {$ref: "#/components/schemas/Warnings"}
                   records: {type: integer}
                   skipped: {type: integer, description: Records of banned peers and removed issuers.}
         default: {$ref: "#/components/responses/Error"}
@@ -451,6 +465,11 @@ components:
     pageKey: {type: http, scheme: bearer, description: What follows `#token=` in the link to the web page.}
 
   parameters:
+    copies:
+      name: copies
+      in: query
+      description: Fail rather than acknowledge with fewer copies. The status is 409 if the ring has too few members.
+      schema: {type: integer, minimum: 1, maximum: 7}
     timeout:
       name: timeout
       in: query
@@ -567,11 +586,22 @@ components:
             rest: {type: number}
             other_raters: {type: integer}
 
+    Copies: {type: integer, description: The fewest disks that any of the ratings is known to be on.}
+    Unchanged: {type: integer, description: The ratings that lost to a newer one.}
+    Warnings:
+      type: array
+      items:
+        type: object
+        required: [kind, message]
+        properties:
+          kind: {type: string, description: A fixed word such as `few_copies`. Later releases may add kinds.}
+          message: {type: string, description: The peers concerned and the remedy.}
     Status:
       type: object
       required: [peer_id, addrs, ready, network, founder, issuer, banned, anchors, peers, epoch, complete, digest, subjects, ratings,
-        coverage, epoch_seconds, running, mirrored, records, bytes, quota, refused, connections, streams, ring, bandwidth, pagoda]
+        coverage, epoch_seconds, running, mirrored, records, bytes, quota, refused, connections, streams, ring, bandwidth, pagoda, warnings]
       properties:
+        warnings: {$ref: "#/components/schemas/Warnings"}
         peer_id: {$ref: "#/components/schemas/PeerID"}
         addrs: {$ref: "#/components/schemas/Multiaddrs"}
         ready: {type: boolean, description: True while the peer is a member of a ring.}

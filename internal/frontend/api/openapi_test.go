@@ -106,7 +106,7 @@ func expectFields(t *testing.T, path string, goType reflect.Type, schema *openap
 
 func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 	client, access := serve(t)
-	require.NoError(t, client.Submit(t.Context(), []trust.Rating{{Rater: "alice", Subject: "bob", Value: 5}, {Rater: "bob", Subject: "eve", Value: -1}}, func(int) {}))
+	submit(t, client, []trust.Rating{{Rater: "alice", Subject: "bob", Value: 5}, {Rater: "bob", Subject: "eve", Value: -1}})
 	status, err := client.Status(t.Context())
 	require.NoError(t, err)
 	all := operations(loadDescription(t))

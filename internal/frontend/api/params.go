@@ -25,6 +25,16 @@ func readK(params url.Values, k *int) (err error) {
 	return epoch.CheckK(*k)
 }
 
+func readCopies(params url.Values, copies *int) (err error) {
+	if !params.Has("copies") {
+		return nil
+	}
+	if *copies, err = strconv.Atoi(params.Get("copies")); err != nil || *copies < 1 {
+		return errkind.Invalid("copies is %.40q: use a whole number from 1 to the network's replicas", params.Get("copies"))
+	}
+	return nil
+}
+
 // readFlag takes a bare name for true.
 func readFlag(params url.Values, name string, flag *bool) (err error) {
 	if *flag = params.Has(name); params.Get(name) == "" {

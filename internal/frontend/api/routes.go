@@ -18,11 +18,6 @@ type Invite struct {
 	LoopbackOnly bool `json:"loopback_only"`
 }
 
-// Receipt is the answer of POST /v1/ratings.
-type Receipt struct {
-	Submitted int `json:"submitted"`
-}
-
 type service struct {
 	// closing ends when the server does, and the streams with it.
 	closing context.Context
@@ -58,13 +53,13 @@ func (s *service) routes() []route {
 		{method: get, path: "/v1/web", serve: answer(s.link)},
 		{method: get, path: "/v1/top", access: pageUsers, params: []string{"k", "all", "power", "fresh", "live", "wait", "watch"}, serve: s.top},
 		{method: get, path: "/v1/scores/{subject...}", access: pageUsers, params: []string{"explain"}, serve: answer(s.score)},
-		{method: post, path: "/v1/ratings", access: pageUsers, params: []string{"wait"}, serve: answer(s.submit)},
+		{method: post, path: "/v1/ratings", access: pageUsers, params: []string{"wait", "copies"}, serve: answer(s.submit)},
 		{method: post, path: "/v1/wait", serve: answer(s.wait)},
 		{method: get, path: "/v1/network", serve: answer(s.charter)},
 		{method: http.MethodPatch, path: "/v1/network", params: []string{"wait"}, serve: answer(s.amend)},
 		{method: get, path: "/v1/audit", params: []string{"wait"}, serve: answer(s.audit)},
 		{method: get, path: "/v1/export", params: []string{"signed", "wait"}, serve: answer(s.export)},
-		{method: post, path: "/v1/records", serve: answer(s.submitRecords)},
+		{method: post, path: "/v1/records", params: []string{"copies"}, serve: answer(s.submitRecords)},
 		{method: get, path: "/v1/attributes", access: pageUsers, serve: answer(s.attributes)},
 		{method: http.MethodPut, path: "/v1/attributes/{name...}", serve: answer(s.publish)},
 		{method: http.MethodDelete, path: "/v1/attributes/{name...}", serve: answer(s.unpublish)},
@@ -123,14 +118,16 @@ func (s *service) score(r *http.Request) (peer.Standing, error) {
 
 func (s *service) submit(r *http.Request) (Receipt, error) {
 	var wait bool
+	var copies int
 	ratings, err := decodeRatings(r.Body)
-	if err = errors.Join(err, readFlag(r.URL.Query(), "wait", &wait)); err == nil {
-		err = s.peer.Submit(r.Context(), ratings...)
+	if err = errors.Join(err, readFlag(r.URL.Query(), "wait", &wait), readCopies(r.URL.Query(), &copies)); err != nil {
+		return Receipt{}, err
 	}
+	receipt, err := s.peer.Store(r.Context(), peer.Submission{Ratings: ratings, Copies: copies})
 	if err == nil && wait {
 		err = s.peer.Wait(r.Context())
 	}
-	return Receipt{len(ratings)}, err
+	return receiptOf(len(ratings), receipt), err
 }
 
 func (s *service) wait(r *http.Request) (peer.Status, error) {

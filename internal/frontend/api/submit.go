@@ -6,8 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
-	"sync/atomic"
+	"strconv"
+	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -21,32 +24,38 @@ const (
 	batchRatings = 10_000
 	// requestsAtOnce lets a peer sign one batch while managers store the others.
 	requestsAtOnce = 3
+	// storeTimeout bounds one request of a caller that has set no deadline.
+	storeTimeout = 10 * time.Minute
 )
 
 // Submit stores clean ratings, in as many requests as they take, and tells how many each has
 // stored, from several goroutines. No two ratings may have the same rater, subject and ref.
-func (c *Client) Submit(ctx context.Context, ratings []trust.Rating, stored func(int)) error {
-	var sent atomic.Int64
+// Copies, unless 0, is the fewest that will do.
+func (c *Client) Submit(ctx context.Context, ratings []trust.Rating, copies int, stored func(int)) (Receipt, error) {
+	var mu sync.Mutex
+	total := Receipt{Warnings: []peer.Warning{}}
 	batches := batchesOf(ratings)
 	requests, ctx := errgroup.WithContext(ctx)
 	requests.SetLimit(requestsAtOnce)
 	for _, batch := range batches {
 		requests.Go(func() error {
-			return c.post(ctx, slices.Concat(batch...), func(n int) {
-				sent.Add(int64(n))
-				stored(n)
+			return c.post(ctx, slices.Concat(batch...), copies, func(receipt Receipt) {
+				stored(receipt.Submitted)
+				mu.Lock()
+				defer mu.Unlock()
+				total.add(receipt)
 			})
 		})
 	}
 	err := requests.Wait()
 	refused := len(batches) == 1 && (errors.Is(err, peer.ErrInvalid) || errors.Is(err, peer.ErrNotAllowed)) || errors.Is(err, errNoPeer)
 	switch {
-	case err == nil || sent.Load() == 0 && refused || len(ratings) == 1 && errors.Is(err, peer.ErrFull):
-		return err
+	case err == nil || total.Submitted == 0 && refused || len(ratings) == 1 && (errors.Is(err, peer.ErrFull) || errors.Is(err, peer.ErrUnavailable)):
+		return total, err
 	case errors.Is(err, peer.ErrFull):
-		return fmt.Errorf("%w\nsome of the ratings may be stored, and count: once there is room, run the command again", err)
+		return total, fmt.Errorf("%w\nsome of the ratings may be stored, and count: once there is room, run the command again", err)
 	}
-	return fmt.Errorf("%w\n%d of %d ratings are confirmed, and more may be stored: run the command again to be sure of all", err, sent.Load(), len(ratings))
+	return total, fmt.Errorf("%w\n%d of %d ratings are confirmed, and more may be stored: run the command again to be sure of all", err, total.Submitted, len(ratings))
 }
 
 // batchesOf puts raters in the order of their keys, which is that of the managers' disks.
@@ -76,7 +85,7 @@ func batchesOf(ratings []trust.Rating) (batches [][][]trust.Rating) {
 }
 
 // post halves a batch that is too large for one request.
-func (c *Client) post(ctx context.Context, batch []trust.Rating, stored func(int)) error {
+func (c *Client) post(ctx context.Context, batch []trust.Rating, copies int, stored func(Receipt)) error {
 	if err := ctx.Err(); err != nil {
 		return c.explain(err)
 	}
@@ -85,13 +94,27 @@ func (c *Client) post(ctx context.Context, batch []trust.Rating, stored func(int
 		return err
 	}
 	if len(body) > maxBodyBytes {
-		if err := c.post(ctx, batch[:len(batch)/2], stored); err != nil {
+		if err := c.post(ctx, batch[:len(batch)/2], copies, stored); err != nil {
 			return err
 		}
-		return c.post(ctx, batch[len(batch)/2:], stored)
+		return c.post(ctx, batch[len(batch)/2:], copies, stored)
 	}
-	if _, err = call[Receipt](ctx, c, request{method: http.MethodPost, path: "/v1/ratings", body: body}); err == nil {
-		stored(len(batch))
+	receipt, err := store[Receipt](ctx, c, "/v1/ratings", body, copies)
+	if err == nil {
+		stored(receipt)
 	}
 	return err
+}
+
+func store[T any](ctx context.Context, c *Client, path string, body []byte, copies int) (T, error) {
+	if _, bounded := ctx.Deadline(); !bounded {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, storeTimeout)
+		defer cancel()
+	}
+	params := url.Values{}
+	if copies > 0 {
+		params.Set("copies", strconv.Itoa(copies))
+	}
+	return call[T](ctx, c, request{method: http.MethodPost, path: path, params: params, body: body})
 }

@@ -75,7 +75,7 @@ func (r *ring) timeEpochs() error {
 	took := make([]time.Duration, epochRuns)
 	for i := range took {
 		client := r.peers[i].client
-		err := client.Submit(r.ctx, []trust.Rating{{Subject: newcomer(), Value: 1}}, func(int) {})
+		_, err := client.Submit(r.ctx, []trust.Rating{{Subject: newcomer(), Value: 1}}, 0, func(int) {})
 		if err == nil {
 			took[i], err = timed(func() error { _, err := client.Wait(r.ctx); return err })
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/attribute"
 	"github.com/powerring/powerring/internal/services/messaging"
@@ -126,12 +127,12 @@ func (w *workload) write(p *simnet.Peer) {
 			record.ratings = append(record.ratings, trust.Rating{Rater: rater, Subject: subject, Value: float64(w.random.IntN(10) - 2), Time: at})
 		}
 	}
-	node := p.Node
+	ring := p.Node.Ring
 	w.watchSolitude(p, c, &record.alone)
-	node.Submit(record.ratings, callTimeout, func(err error) {
+	p.Node.Submit(record.ratings, 0, callTimeout, func(_ node.Receipt, err error) {
 		if finish(); err == nil {
 			record.acknowledged, record.copies = true, len(holders(w.net.Peers, record))
-			record.alone = record.alone || len(node.Ring.Successors()) == 0
+			record.alone = record.alone || len(ring.Successors()) == 0
 		}
 	})
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/powerring/powerring/internal/lab/cheat"
 	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -160,7 +161,7 @@ func TestAuditPassesWhileWritesAndChurnGoOn(t *testing.T) {
 	writes := 0
 	write = func() {
 		writes++ // each replaces a record that the served epoch has scored
-		m.founder.Node.Submit([]trust.Rating{{Rater: "ash", Subject: "oak", Value: float64(writes%2*2 - 1)}}, time.Minute, func(error) {})
+		m.founder.Node.Submit([]trust.Rating{{Rater: "ash", Subject: "oak", Value: float64(writes%2*2 - 1)}}, 0, time.Minute, func(node.Receipt, error) {})
 		m.World.After(50*time.Millisecond, write)
 	}
 	write()

@@ -42,7 +42,7 @@ func play(t testing.TB, meddle func(*market)) {
 		ratings = append(ratings, trust.Rating{Rater: names[i : i+1], Subject: names[i+1 : i+2], Value: 1})
 	}
 	n.Amend(charter.Amendment{Trees: new(2)}, func(error) {})
-	n.Submit(ratings, time.Second, func(error) {})
+	n.Submit(ratings, 0, time.Second, func(node.Receipt, error) {})
 	net.World.Run(900 * time.Millisecond)
 	for _, query := range []epoch.Query{{K: 3, Fresh: true}, {K: 3, Live: true}} {
 		n.Epochs.Top(query, time.Second, func(trust.Ranking) {})

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -28,7 +29,7 @@ func playPagoda(t testing.TB, meddle func(*market)) {
 	mirror.Host.Kill()
 	mirror.Mirror = true
 	mirror.Restart()
-	m.founder.Node.Submit([]trust.Rating{{Rater: "a", Subject: "b", Value: 1}}, time.Second, func(error) {})
+	m.founder.Node.Submit([]trust.Rating{{Rater: "a", Subject: "b", Value: 1}}, 0, time.Second, func(node.Receipt, error) {})
 	for i, p := range net.Peers[:3] {
 		net.World.Run(time.Second)
 		n := p.Node

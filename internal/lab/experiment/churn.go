@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
 )
@@ -107,7 +108,7 @@ func (r *churning) nextEpoch() (ChurnEpoch, error) {
 	world, start, replaced := r.net.World, r.net.World.Elapsed(), r.replaced
 	rater := r.anyPeer()
 	rating := trust.Rating{Rater: rater.ID.String(), Subject: fmt.Sprint("newcomer-", len(r.Ratings)), Value: 1}
-	rater.Node.Submit([]trust.Rating{rating}, r.Limit, func(error) {}) // a failure shows as a missing epoch
+	rater.Node.Submit([]trust.Rating{rating}, 0, r.Limit, func(node.Receipt, error) {}) // a failure shows as a missing epoch
 	r.Ratings = append(r.Ratings, rating)
 	want, err := trust.Rank(r.Ratings, trust.DefaultParams())
 	if err != nil {

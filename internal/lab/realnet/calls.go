@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/transport/p2p"
@@ -22,7 +23,8 @@ func (p *Peer) call(ctx context.Context, start func(timeout time.Duration, done 
 
 // Submit stores ratings through this peer.
 func (p *Peer) Submit(ctx context.Context, ratings ...trust.Rating) error {
-	return p.call(ctx, func(timeout time.Duration, done func(error)) { p.Node.Submit(ratings, timeout, done) })
+	_, err := p2p.Await(ctx, p.Env, callTimeout, func(timeout time.Duration, done func(node.Receipt, error)) { p.Node.Submit(ratings, 0, timeout, done) })
+	return err
 }
 
 // Wait returns once the served epoch includes all acknowledged ratings.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
@@ -53,7 +54,13 @@ func callForError(p *Peer, start func(done func(error))) error {
 
 // Submit stores ratings through this peer.
 func (p *Peer) Submit(ratings ...trust.Rating) error {
-	return callForError(p, func(done func(error)) { p.Node.Submit(ratings, Timeout, done) })
+	_, err := p.Store(ratings, 0)
+	return err
+}
+
+// Store is Submit with a least number of copies, and a receipt.
+func (p *Peer) Store(ratings []trust.Rating, copies int) (node.Receipt, error) {
+	return call(p, func(done func(node.Receipt, error)) { p.Node.Submit(ratings, copies, Timeout, done) })
 }
 
 // Wait returns once the served epoch includes all acknowledged ratings.

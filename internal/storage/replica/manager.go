@@ -24,7 +24,7 @@ const (
 	syncPeriod = 5 * time.Second
 	// callTimeout bounds one step of a transfer, verifying and syncing included.
 	callTimeout = 30 * time.Second
-	// batchBytes is the size at which records are split into several messages.
+	// batchBytes is the size at which records are split into several messages, on a fast link.
 	batchBytes   = 512 << 10
 	batchRecords = 512
 	// lossPatience, in units of the ring's patience, is how long keys must be
@@ -63,6 +63,7 @@ type Manager struct {
 	views     map[peer.ID][]*view           // least recently used first
 	accepting map[peer.ID]chordadapter.Keys // offers being copied
 	backlog   backlog
+	inFlight  inFlight
 	lastWrite time.Time
 	backfill  *Backfill
 	syncer    syncer
@@ -75,7 +76,7 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	m := &Manager{
 		Frozen: func(uint64) Holding { return Holding{} }, OnChange: func() {},
 		env: env, ring: ring, refused: refused, views: map[peer.ID][]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
-		backlog: backlog{bySender: map[peer.ID]int{}},
+		backlog: backlog{bySender: map[peer.ID]int{}}, inFlight: inFlight{limit: firstInFlight},
 	}
 	var err error
 	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {

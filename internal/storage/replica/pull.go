@@ -3,6 +3,7 @@ package replica
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
@@ -18,6 +19,8 @@ import (
 // maxPullSteps ends a pull from a peer that keeps splitting pieces. It is room
 // for over ten million records.
 const maxPullSteps = 1 << 20
+
+const firstFetchBytes = 32 << 10
 
 var errBadTransfer = errors.New("the other peer's answer does not match the request")
 
@@ -51,6 +54,7 @@ type pull struct {
 	theirs     []*ledger.Record
 	steps      int
 	fetched    int64 // bytes
+	fetchBytes int   // to ask for at a time
 }
 
 // PullFrozen fetches exactly what another peer holds of an epoch's input.
@@ -101,6 +105,7 @@ func (p *pull) call(method uint8, body []byte, done func([]byte, error)) {
 
 func (p *pull) open(done func(error)) {
 	p.done = done
+	p.fetchBytes = firstFetchBytes
 	request := &pb.Open{Source: p.epoch, Wanted: p.keys.Bounds(), Strays: p.offered}
 	p.call(wire.Open, wire.Encode(request), wire.Reply(func(reply *pb.OpenReply, err error) {
 		if err != nil {
@@ -193,8 +198,20 @@ func divides(piece *pb.Piece, reply *pb.ListReply) bool {
 	return len(reply.Pieces) != 1 && len(reply.Pieces) <= splitWays && len(reply.Records) <= listLimit
 }
 
+// adapt fits the size of the next fetch to the link.
+func (p *pull) adapt(took time.Duration) {
+	if took < quickTransfer {
+		p.fetchBytes = min(2*p.fetchBytes, batchBytes)
+	} else if took > slowTransfer {
+		p.fetchBytes = max(p.fetchBytes/2, smallBatch)
+	}
+}
+
 func (p *pull) fetch() {
-	p.call(wire.Fetch, wire.Encode(&pb.Fetch{View: p.view, Records: p.wanted}), wire.Reply(func(reply *pb.FetchReply, err error) {
+	env := p.manager.env
+	sent, request := env.Now(), &pb.Fetch{View: p.view, Records: p.wanted, MaxBytes: uint32(p.fetchBytes)}
+	p.call(wire.Fetch, wire.Encode(request), wire.Reply(func(reply *pb.FetchReply, err error) {
+		p.adapt(env.Now().Sub(sent))
 		if err == nil && (len(reply.Records) == 0 || len(reply.Records) > len(p.wanted)) {
 			err = errBadTransfer
 		}

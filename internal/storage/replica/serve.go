@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -118,9 +119,10 @@ func (m *Manager) handleFetch(from peer.ID, request *pb.Fetch, respond wire.Resp
 		return
 	}
 	reply, size := &pb.FetchReply{}, 0
+	limit := int(min(cmp.Or(request.MaxBytes, batchBytes), batchBytes))
 	for _, mark := range request.Records {
 		record := set.Get(markFrom(mark))
-		if record == nil || size >= batchBytes {
+		if record == nil || size >= limit {
 			break
 		}
 		reply.Records = append(reply.Records, record.Signed.Bytes())

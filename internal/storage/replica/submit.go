@@ -19,28 +19,49 @@ import (
 const (
 	batchesAtOnce  = 4
 	reofferTimeout = 10 * time.Minute
+	// holdTime is how long after losing a neighbour a peer waits for it to return, rather
+	// than acknowledge with too few copies. The fault may well be in its own link.
+	holdTime = 10 * time.Second
 )
 
-var errTurnedAway = errors.New("a manager was busy, or the ring was changing")
+var (
+	errTurnedAway = errors.New("a manager was busy, or the ring was changing")
+	errHeld       = fmt.Errorf("this peer's neighbours have just gone silent, so for %s it holds writes back rather than keep too few copies", holdTime)
+)
 
-// Submit stores records at their managers. It succeeds once a majority of each
-// rater's managers have them on disk, and then reports the ratings that lost to
-// stored ones, each with the time of its winner.
-func (m *Manager) Submit(signed []*trust.Record, timeout time.Duration, done func(outranked []trust.Rating, err error)) {
+// Stored is the outcome of a submission.
+type Stored struct {
+	// Copies is the fewest disks that any of the records is known to be on, or 0 if there was none.
+	Copies int
+	// Outranked are the ratings that lost to stored ones, each with the time of its winner.
+	Outranked []trust.Rating
+}
+
+// Promised is how many copies an acknowledged rating has, in a ring with enough members.
+func (m *Manager) Promised() int { return m.charter.Replicas/2 + 1 }
+
+// Submit stores records at their managers. It succeeds once each is on the promised number of
+// disks, or in a smaller ring on all. It fails rather than succeed with fewer than the given copies.
+func (m *Manager) Submit(signed []*trust.Record, copies int, timeout time.Duration, done func(Stored, error)) {
+	if copies < 0 || copies > m.charter.Replicas {
+		err := errkind.Invalid("copies is %d, and this network keeps %d of each rating: ask for 1 to %[2]d", copies, m.charter.Replicas)
+		m.env.After(0, func() { done(Stored{}, err) })
+		return
+	}
 	records := make([]*ledger.Record, len(signed))
 	for i, r := range signed {
 		records[i] = ledger.Place(r)
 	}
-	m.send(slices.Clone(records), timeout, func(outranked []trust.Rating, err error) {
+	m.send(slices.Clone(records), copies, timeout, func(stored Stored, err error) {
 		if err != nil {
-			done(nil, err)
+			done(Stored{}, err)
 			return
 		}
 		m.submitted.Copy(records, chordadapter.Keys{}, func(err error) {
 			if err != nil {
 				log.Warnw("could not keep a copy of submitted ratings", "err", err)
 			}
-			done(outranked, nil)
+			done(stored, nil)
 		})
 	})
 }
@@ -50,15 +71,15 @@ func (m *Manager) Reoffer(lost chordadapter.Keys) {
 	records := slices.DeleteFunc(slices.Collect(m.submitted.Records().In(lost)), func(r *ledger.Record) bool {
 		return m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater()) != nil
 	})
-	m.send(records, reofferTimeout, func(_ []trust.Rating, err error) {
+	m.send(records, 0, reofferTimeout, func(_ Stored, err error) {
 		if err != nil {
 			log.Warnw("could not offer lost ratings again", "err", err)
 		}
 	})
 }
 
-func (m *Manager) send(records []*ledger.Record, timeout time.Duration, done func([]trust.Rating, error)) {
-	s := &submission{manager: m, deadline: loop.NewDeadline(m.env, timeout), done: done, cause: loop.ErrTimeout}
+func (m *Manager) send(records []*ledger.Record, copies int, timeout time.Duration, done func(Stored, error)) {
+	s := &submission{manager: m, copies: copies, deadline: loop.NewDeadline(m.env, timeout), done: done, cause: loop.ErrTimeout}
 	s.once.SetTimer(m.env, timeout, func() {
 		s.finish(errkind.Timeout("too few managers confirmed the ratings in time (%w): submit them again", s.cause))
 	})
@@ -70,20 +91,21 @@ func (m *Manager) send(records []*ledger.Record, timeout time.Duration, done fun
 // it is stored, refused or out of time.
 type submission struct {
 	manager  *Manager
+	copies   int // that the caller demands
 	deadline loop.Deadline
 	once     loop.Once
-	done     func([]trust.Rating, error)
+	done     func(Stored, error)
 
-	pending   []*ledger.Record // ordered by key
-	locating  bool
-	underWay  int
-	outranked []trust.Rating
-	setbacks  int   // since a batch was last stored
-	cause     error // of the latest setback
+	pending  []*ledger.Record // ordered by key
+	locating bool
+	underWay int
+	stored   Stored
+	setbacks int   // since a batch was last stored
+	cause    error // of the latest setback
 }
 
 func (s *submission) finish(err error) {
-	s.once.Do(func() { s.done(s.outranked, err) })
+	s.once.Do(func() { s.done(s.stored, err) })
 }
 
 func (s *submission) requeue(records []*ledger.Record) {
@@ -102,27 +124,47 @@ func (s *submission) dispatch() {
 	s.manager.ring.Lookup(s.pending[0].Mark.Key, min(s.deadline.Left(), callTimeout), func(at chordadapter.Location, err error) {
 		s.locating = false
 		s.underWay++
-		// A peer that wrongly takes itself to be alone must not be a majority.
-		tooFew := len(at.Managers) < min(s.manager.charter.Replicas, 1+len(s.manager.ring.Successors()))
-		if batch := s.cut(at.Keys); err != nil || len(batch) == 0 || tooFew {
-			s.retry(batch, cmp.Or(err, errTurnedAway))
-		} else {
-			s.put(batch, at.Managers)
+		batch, size := s.cut(at.Keys)
+		if err == nil && len(batch) == 0 {
+			err = errTurnedAway
+		}
+		switch err = cmp.Or(err, s.checkManagers(len(at.Managers))); {
+		case errors.Is(err, errkind.ErrUnavailable):
+			s.finish(err)
+		case err != nil:
+			s.retry(batch, err)
+		default:
+			s.manager.inFlight.acquire(size, func() { s.put(batch, size, at.Managers) })
 			s.dispatch()
 		}
 	})
 }
 
+// checkManagers decides whether so many managers are enough to write to.
+func (s *submission) checkManagers(managers int) error {
+	m := s.manager
+	switch {
+	case managers < min(m.charter.Replicas, 1+len(m.ring.Successors())):
+		return errTurnedAway // the lookup ended at a peer that wrongly takes itself to be alone
+	case managers < max(m.Promised(), s.copies) && m.env.Now().Sub(m.ring.LastEviction()) < holdTime:
+		return errHeld
+	case managers < s.copies:
+		return errkind.Mark(errkind.ErrUnavailable, fmt.Errorf(
+			"%d copies were asked for, and this peer's ring can keep only %d: start or reconnect more peers, or ask for fewer copies", s.copies, managers))
+	}
+	return nil
+}
+
 // cut takes the next batch from the front of the pending records.
-func (s *submission) cut(keys chordadapter.Keys) []*ledger.Record {
-	n, size := 0, 0
-	for n < min(len(s.pending), batchRecords) && size < batchBytes && keys.Contains(s.pending[n].Mark.Key) {
+func (s *submission) cut(keys chordadapter.Keys) (batch []*ledger.Record, size int) {
+	n, limit := 0, s.manager.inFlight.batchBytes()
+	for n < min(len(s.pending), batchRecords) && size < limit && keys.Contains(s.pending[n].Mark.Key) {
 		size += len(s.pending[n].Signed.Bytes())
 		n++
 	}
-	batch := s.pending[:n:n]
+	batch = s.pending[:n:n]
 	s.pending = s.pending[n:]
-	return batch
+	return batch, size
 }
 
 func (s *submission) retry(batch []*ledger.Record, cause error) {
@@ -137,71 +179,52 @@ func (s *submission) retry(batch []*ledger.Record, cause error) {
 	})
 }
 
-func (s *submission) put(batch []*ledger.Record, managers []chordadapter.Member) {
-	request := &pb.Put{Charter: s.manager.charter.Stamp}
+func (s *submission) put(batch []*ledger.Record, size int, managers []chordadapter.Member) {
+	m := s.manager
+	if s.once.Done() {
+		m.env.After(0, func() { m.inFlight.release(size) })
+		return
+	}
+	sent := m.env.Now()
+	v := &vote{batch: batch, voters: len(managers), needed: max(min(m.Promised(), len(managers)), s.copies)}
+	v.done = func(refused bool, err error) {
+		if err == nil || errors.Is(err, loop.ErrTimeout) {
+			m.inFlight.adapt(size, m.env.Now().Sub(sent))
+		}
+		m.inFlight.release(size)
+		s.conclude(v, refused, err)
+	}
+	request := &pb.Put{Charter: m.charter.Stamp}
 	for _, r := range batch {
 		request.Records = append(request.Records, r.Signed.Bytes())
 	}
-	body, v := wire.Encode(request), &vote{submission: s, batch: batch, voters: len(managers)}
-	for _, m := range managers {
-		s.manager.ring.Call(m, wire.Put, body, min(s.deadline.Left(), callTimeout), wire.Reply(func(reply *pb.PutReply, err error) {
+	body, timeout := wire.Encode(request), min(s.deadline.Left(), transferTimeout(size*len(managers)))
+	for _, manager := range managers {
+		m.ring.Call(manager, wire.Put, body, timeout, wire.Reply(func(reply *pb.PutReply, err error) {
 			if err == nil && reply.Retry {
 				err = errTurnedAway
 			} else if reply.GetFull() != "" {
 				err = errkind.Mark(errkind.ErrFull, wire.RefusalOf([]byte(reply.Full)))
 			}
 			if err != nil {
-				err = fmt.Errorf("manager %s: %w", m.ID, err)
+				err = fmt.Errorf("manager %s: %w", manager.ID, err)
 			}
 			v.count(reply, err)
 		}))
 	}
 }
 
-// vote tallies the managers' answers to one batch.
-type vote struct {
-	submission              *submission
-	batch                   []*ledger.Record
-	voters                  int
-	stored, failed, refused int
-	decided                 bool
-}
-
-func (v *vote) count(reply *pb.PutReply, err error) {
-	if v.decided {
-		return
-	}
-	s, majority := v.submission, v.voters/2+1
-	if err == nil {
-		v.stored++
-		v.noteOutranked(reply.Outranked)
-	} else if v.failed++; wire.Refused(err) && !errors.Is(err, wire.ErrBusy) {
-		v.refused++
-	}
-	v.decided = true
+func (s *submission) conclude(v *vote, refused bool, err error) {
 	switch {
-	case v.stored == majority:
-		s.underWay, s.setbacks = s.underWay-1, 0
-		s.dispatch()
-	case v.refused > v.voters-majority:
+	case refused:
 		s.finish(fmt.Errorf("the ratings were refused: %w", err))
-	case v.failed > v.voters-majority:
+	case err != nil:
 		s.retry(v.batch, err)
 	default:
-		v.decided = false
-	}
-}
-
-func (v *vote) noteOutranked(list []*pb.Outranked) {
-	decoded := map[uint32][]trust.Rating{}
-	for _, o := range list {
-		if decoded[o.Record] == nil && uint64(o.Record) < uint64(len(v.batch)) {
-			decoded[o.Record] = v.batch[o.Record].Signed.Ratings()
-		}
-		if ratings := decoded[o.Record]; uint64(o.Rating) < uint64(len(ratings)) {
-			rating := ratings[o.Rating]
-			rating.Time = time.Unix(0, o.Time)
-			v.submission.outranked = append(v.submission.outranked, rating)
-		}
+		s.stored.Copies = min(cmp.Or(s.stored.Copies, v.stored), v.stored)
+		s.stored.Outranked = append(s.stored.Outranked, v.outranked...)
+		s.underWay--
+		s.setbacks = 0
+		s.dispatch()
 	}
 }

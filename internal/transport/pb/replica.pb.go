@@ -546,6 +546,7 @@ type Fetch struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	View          uint64                 `protobuf:"fixed64,1,opt,name=view,proto3" json:"view,omitempty"`
 	Records       []*Mark                `protobuf:"bytes,2,rep,name=records,proto3" json:"records,omitempty"`
+	MaxBytes      uint32                 `protobuf:"varint,3,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"` // the reply ends with the record that reaches this size; 0 leaves it to the callee
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -592,6 +593,13 @@ func (x *Fetch) GetRecords() []*Mark {
 		return x.Records
 	}
 	return nil
+}
+
+func (x *Fetch) GetMaxBytes() uint32 {
+	if x != nil {
+		return x.MaxBytes
+	}
+	return 0
 }
 
 type FetchReply struct {
@@ -728,10 +736,11 @@ const file_replica_proto_rawDesc = "" +
 	"\x05piece\x18\x02 \x01(\v2\x13.powerring.v1.PieceR\x05piece\"f\n" +
 	"\tListReply\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.powerring.v1.MarkR\arecords\x12+\n" +
-	"\x06pieces\x18\x02 \x03(\v2\x13.powerring.v1.PieceR\x06pieces\"I\n" +
+	"\x06pieces\x18\x02 \x03(\v2\x13.powerring.v1.PieceR\x06pieces\"f\n" +
 	"\x05Fetch\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12,\n" +
-	"\arecords\x18\x02 \x03(\v2\x12.powerring.v1.MarkR\arecords\"&\n" +
+	"\arecords\x18\x02 \x03(\v2\x12.powerring.v1.MarkR\arecords\x12\x1b\n" +
+	"\tmax_bytes\x18\x03 \x01(\rR\bmaxBytes\"&\n" +
 	"\n" +
 	"FetchReply\x12\x18\n" +
 	"\arecords\x18\x01 \x03(\fR\arecords\"/\n" +

@@ -1,0 +1,39 @@
+package api
+
+import "github.com/powerring/powerring/peer"
+
+// Receipt is the answer of POST /v1/ratings.
+type Receipt struct {
+	// Submitted counts ratings.
+	Submitted int `json:"submitted"`
+	// Copies is the fewest that any of them has, and Unchanged counts those that lost to a newer one.
+	Copies    int            `json:"copies"`
+	Unchanged int            `json:"unchanged"`
+	Warnings  []peer.Warning `json:"warnings"`
+}
+
+// RecordsReceipt is the answer of POST /v1/records.
+type RecordsReceipt struct {
+	Receipt
+	RecordCounts
+}
+
+// RecordCounts counts the records that were stored, and those of banned peers and removed issuers.
+type RecordCounts struct {
+	Records int `json:"records"`
+	Skipped int `json:"skipped"`
+}
+
+func receiptOf(submitted int, r peer.Receipt) Receipt {
+	return Receipt{Submitted: submitted, Copies: r.Copies, Unchanged: r.Unchanged, Warnings: r.Warnings}
+}
+
+// add takes in the receipt of another request. It keeps the warnings of the one with the fewest copies.
+func (r *Receipt) add(other Receipt) {
+	r.Submitted += other.Submitted
+	r.Unchanged += other.Unchanged
+	if other.Copies > 0 && (r.Copies == 0 || other.Copies < r.Copies) {
+		r.Copies = other.Copies
+		r.Warnings = other.Warnings
+	}
+}
