@@ -81,7 +81,7 @@ func Await[T any](ctx context.Context, e *Env, start func(done func(T, error))) 
 }
 
 // Work runs job on another goroutine, and then done on the loop. Close waits for the job.
-func (e *Env) Work(job, done func()) { e.loop.Work(job, done) }
+func (e *Env) Work(job, done func()) { e.loop.Work(loop.Size{}, job, done) }
 
 // Discover lists other peers of the network that the host has met. Give it to
 // [chordadapter.Config], so that the halves of a partitioned ring find each other.

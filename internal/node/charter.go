@@ -53,7 +53,7 @@ func fetchCharter(env loop.Env, from chordadapter.Contact, network trust.Network
 			return
 		}
 		var c *charter.Charter
-		env.Work(func() { c, err = charter.Parse(received, network) }, func() { done(c, errkind.Mark(errFalseCharter, err)) })
+		env.Work(loop.Size{Bytes: len(received), Signatures: 1}, func() { c, err = charter.Parse(received, network) }, func() { done(c, errkind.Mark(errFalseCharter, err)) })
 	}
 	ask()
 }

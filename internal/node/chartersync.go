@@ -66,7 +66,7 @@ func (s *charterSync) reviseNext() {
 	r, current := s.revisions[0], s.charter
 	var next *charter.Charter
 	var err error
-	s.env.Work(func() {
+	s.env.Work(loop.Size{Bytes: len(current.Signed), Signatures: 1}, func() {
 		if next, err = r.next(current); err == nil && next.Stamp > current.Stamp {
 			err = s.disk.Commit([]store.Op{store.SetMeta(store.KeyCharter, next.Signed)})
 		}

@@ -110,7 +110,7 @@ func (s *starting) saveCharter(c *charter.Charter, err error) {
 		return
 	}
 	s.Membership.Charter = c
-	s.Env.Work(func() { err = s.Disk.Commit(s.Membership.ops(s.Env.Self())) }, func() {
+	s.Env.Work(loop.Size{Bytes: len(c.Signed)}, func() { err = s.Disk.Commit(s.Membership.ops(s.Env.Self())) }, func() {
 		if err != nil {
 			s.done(nil, err)
 			return

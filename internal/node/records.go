@@ -25,7 +25,7 @@ func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.D
 		ratings += record.Len()
 	}
 	ended := n.Epochs.Submitting(ratings)
-	n.env.Work(func() {
+	n.env.Work(loop.Size{Items: ratings, Signatures: len(records)}, func() {
 		forged := trust.VerifyAll(c.Network, records)
 		for i, record := range records {
 			switch err := cmp.Or(forged[i], replica.CheckSubmitted(record, c, now)); {

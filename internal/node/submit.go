@@ -27,7 +27,7 @@ func (n *Node) Submit(ratings []trust.Rating, copies int, timeout time.Duration,
 		ended()
 		done(n.receipt(s.copies), err)
 	}
-	s.signAndSend(func() ([]trust.Rating, error) { return s.prepare(ratings) })
+	s.signAndSend(sizeOf(ratings), func() ([]trust.Rating, error) { return s.prepare(ratings) })
 }
 
 type ratingKey struct{ rater, subject, ref string }
@@ -46,12 +46,23 @@ type submitting struct {
 	done             func(error)
 }
 
+// sizeOf counts a signature for each run of one rater's ratings.
+func sizeOf(ratings []trust.Rating) loop.Size {
+	size := loop.Size{Items: len(ratings)}
+	for i := range ratings {
+		if i == 0 || ratings[i].Rater != ratings[i-1].Rater {
+			size.Signatures++
+		}
+	}
+	return size
+}
+
 // signAndSend runs ratings and the signing off the loop.
-func (s *submitting) signAndSend(ratings func() ([]trust.Rating, error)) {
+func (s *submitting) signAndSend(size loop.Size, ratings func() ([]trust.Rating, error)) {
 	n := s.node
 	var records []*trust.Record
 	var err error
-	n.env.Work(func() {
+	n.env.Work(size, func() {
 		var prepared []trust.Rating
 		if prepared, err = ratings(); err == nil {
 			records, err = trust.Sign(n.key, s.charter.Network, prepared)
@@ -127,5 +138,5 @@ func (s *submitting) stored(stored replica.Stored, err error) {
 		s.done(err)
 		return
 	}
-	s.signAndSend(func() ([]trust.Rating, error) { return again, nil })
+	s.signAndSend(sizeOf(again), func() ([]trust.Rating, error) { return again, nil })
 }

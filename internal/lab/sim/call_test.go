@@ -156,7 +156,7 @@ func TestAPausedHostCatchesUpInOrder(t *testing.T) {
 func TestACrashCanFallBetweenAJobAndItsCallback(t *testing.T) {
 	p := newPair(1)
 	worked := false
-	p.client.Work(func() { worked = true }, func() { t.Error("a crashed host was called back") })
+	p.client.Work(loop.Size{}, func() { worked = true }, func() { t.Error("a crashed host was called back") })
 	require.False(t, worked, "the job ran on the loop")
 	require.True(t, p.RunUntil(time.Second, func() bool { return worked }))
 	p.client.Crash()

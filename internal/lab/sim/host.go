@@ -10,13 +10,14 @@ import (
 	"github.com/powerring/powerring/internal/transport/loop"
 )
 
-// workTime is how long a job off the loop takes, so that others can overtake it.
-const workTime = 500 * time.Microsecond
-
 // Host is one run of one peer, from boot to crash. It implements loop.Env.
 type Host struct {
 	// Skew is how far this host's clock is ahead.
 	Skew time.Duration
+	// Uplink and Downlink are in bytes a second.
+	Uplink, Downlink int64
+	// Slowdown multiplies the time that its jobs take.
+	Slowdown int
 	// Status, if set, describes the peer in reports. It must change nothing.
 	Status func() Status
 
@@ -33,6 +34,10 @@ type Host struct {
 	pauses   int
 	backlog  []*event
 	calls    callLog
+
+	up, in        link
+	coreBusyUntil time.Duration
+	downSince     time.Duration
 }
 
 var _ loop.Env = (*Host)(nil)
@@ -53,6 +58,7 @@ func (w *World) NewKey() (crypto.PrivKey, peer.ID) {
 // that address or whom it has called.
 func (w *World) Boot(id peer.ID, addr string) *Host {
 	h := &Host{
+		Uplink: w.Bandwidth, Downlink: w.Bandwidth, Slowdown: 1,
 		world: w, id: id, addrs: []string{addr}, random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
 		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, callers: map[*Host]struct{}{},
 	}
@@ -68,6 +74,9 @@ func (w *World) Boot(id peer.ID, addr string) *Host {
 
 // Crash stops the host silently, as a power cut does.
 func (h *Host) Crash() {
+	if !h.down {
+		h.downSince = h.world.now
+	}
 	h.down = true
 	h.handlers = nil
 	h.callers = nil
@@ -118,14 +127,6 @@ func (h *Host) Random() uint64 { return h.random.Uint64() }
 // After implements loop.Env.
 func (h *Host) After(d time.Duration, f func()) (cancel func()) {
 	return h.world.schedule(h, d, f).cancel
-}
-
-// Work implements loop.Env. A crash can fall between the job and its callback.
-func (h *Host) Work(job func(), done func()) {
-	h.world.schedule(h, workTime/2, func() {
-		job()
-		h.world.schedule(h, workTime/2, done)
-	})
 }
 
 // Handle implements loop.Env.

@@ -1,6 +1,6 @@
 // Package sim is the event loop's simulated back end: many peers on one
-// goroutine and a virtual clock, with delay, loss, duplication, crashes, pauses
-// and partitions. A run is a pure function of its seed.
+// goroutine and a virtual clock, with delay, bandwidth, loss, duplication, crashes,
+// pauses and partitions. A run is a pure function of its seed.
 package sim
 
 import (
@@ -19,6 +19,8 @@ var Start = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 type World struct {
 	// Delay is the mean one-way delay; each message takes 75% to 125% of it.
 	Delay time.Duration
+	// Bandwidth is what hosts boot with, each way, in bytes a second.
+	Bandwidth int64
 	// Loss and Duplication are the chances of each for every message.
 	Loss, Duplication float64
 	// Blocked, if set, drops messages in the directions for which it is true.
@@ -47,9 +49,9 @@ type Message struct {
 	Body     []byte
 }
 
-// NewWorld returns an empty world with links of one millisecond.
+// NewWorld returns an empty world with links of one millisecond and 100 Mbit/s.
 func NewWorld(seed uint64) *World {
-	return &World{Delay: time.Millisecond, random: rand.New(rand.NewPCG(seed, 0)), hosts: map[peer.ID]*Host{}}
+	return &World{Delay: time.Millisecond, Bandwidth: DefaultBandwidth, random: rand.New(rand.NewPCG(seed, 0)), hosts: map[peer.ID]*Host{}}
 }
 
 // Elapsed is the virtual time since the world began.
@@ -73,7 +75,8 @@ func (w *World) schedule(host *Host, d time.Duration, f func()) *event {
 
 // transmit carries a message, and runs arrive on the receiving host for each
 // copy that gets through.
-func (w *World) transmit(m Message, to *Host, arrive func()) {
+func (h *Host) transmit(m Message, to *Host, arrive func()) {
+	w := h.world
 	if m.From == m.To {
 		w.schedule(to, 0, arrive)
 		return
@@ -85,9 +88,9 @@ func (w *World) transmit(m Message, to *Host, arrive func()) {
 	if to == nil || w.Blocked != nil && w.Blocked(m.From, m.To) || w.chance(w.Loss) {
 		return
 	}
-	w.schedule(to, w.latency(), arrive)
+	h.carry(to, len(m.Body), arrive)
 	if w.chance(w.Duplication) {
-		w.schedule(to, w.latency(), arrive)
+		h.carry(to, len(m.Body), arrive)
 	}
 }
 

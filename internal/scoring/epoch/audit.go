@@ -17,7 +17,7 @@ func (e *Engine) Audit(timeout time.Duration, done func(trust.Audit, error)) (ca
 	return read(e, timeout, func(r *reading, finish func(trust.Audit)) {
 		a := &audit{reading: r, findings: newFindings(), finish: finish, direct: e.ring.Everyone() != nil}
 		a.announcer = signerOf(r.summary)
-		e.env.Work(a.compare, a.trace)
+		e.env.Work(loop.Size{Items: int(r.summary.Ratings)}, a.compare, a.trace)
 	}, done)
 }
 
@@ -83,7 +83,7 @@ func (a *audit) traceElection() {
 			return
 		}
 		var claimed *table
-		a.env.Work(func() { claimed = c.table() }, func() {
+		a.env.Work(loop.Size{Items: int(a.summary.Subjects)}, func() { claimed = c.table() }, func() {
 			a.judgeCopies(c)
 			if !sameSeats(a.seats(), elected(claimed, a.charter.Params.PowerNodes)) {
 				a.convict("", a.announcer, "it announced other power nodes than the managers' figures elect")
@@ -127,7 +127,7 @@ func (a *audit) judgeSummary() {
 // judgeWalk questions the owners of the subjects at which a table's errors begin.
 func (a *audit) judgeWalk(c *copies, claimed *table, walk uint32, done func()) {
 	var hearings []*hearing
-	a.env.Work(func() {
+	a.env.Work(loop.Size{Items: int(a.summary.Ratings)}, func() {
 		even, named, _ := seeding(a.truth.anchors, walk, uint64(len(claimed.ranks)), a.seats())
 		for _, s := range a.truth.suspectsIn(claimed, even, named) {
 			owner, certain := c.ownerOf(s.key)

@@ -117,7 +117,7 @@ func (e *Engine) handleExplain(_ peer.ID, query *pb.ExplainQuery, respond wire.R
 	keys := chordadapter.KeysFrom(query.Keys).Intersect(input.Held).Intersect(t.held)
 	var parts []*pb.Influences
 	e.explanations++
-	e.env.Work(func() {
+	e.env.Work(input.Records.Size(keys), func() {
 		for _, records := range input.Records.ByRater(keys) {
 			if part := influenceOf(records, query.Subject, c, t); part != nil {
 				parts = append(parts, part)

@@ -32,7 +32,7 @@ func (e *Engine) ReadTable(id uint64, timeout time.Duration, done func([]byte, e
 		e.readCopies(id, ranges, deadline, func(c *copies) {
 			var data []byte
 			var err error
-			e.env.Work(func() {
+			e.env.Work(loop.Size{Items: int(summary.Subjects)}, func() {
 				t, whole := c.table(), &pb.WholeTable{}
 				for entry := range t.ranked(nil) {
 					whole.Results = append(whole.Results, resultMessage(entry.Result))
@@ -48,7 +48,7 @@ func (e *Engine) Mirror(data []byte, done func(error)) {
 	served := e.served.archive
 	var t *table
 	var err error
-	e.env.Work(func() { t, err = decodeTable(data, served.summary) }, func() {
+	e.env.Work(loop.Size{Bytes: len(data), Items: int(served.summary.Subjects)}, func() { t, err = decodeTable(data, served.summary) }, func() {
 		if err == nil && served == e.served.archive {
 			served.whole = t
 		}

@@ -68,7 +68,7 @@ func (r *results) add(keys chordadapter.Keys, entries []entry, done func()) {
 	r.adding = r.adding.Union(keys)
 	base := r.table
 	var next *table
-	r.engine.env.Work(func() { next = base.with(keys, entries) }, func() {
+	r.engine.env.Work(loop.Size{Items: len(base.ranks) + len(entries)}, func() { next = base.with(keys, entries) }, func() {
 		if r.table != base { // another addition won the race
 			r.add(keys, entries, done)
 			return

@@ -115,7 +115,7 @@ func (r *run) loadRows() {
 	r.building = true
 	records, c, nonce := r.input.Records, r.charter, r.step.Id.Nonce
 	var built *rows
-	r.env.Work(func() { built = buildRows(records, owned, c, nonce) }, func() {
+	r.env.Work(records.Size(owned), func() { built = buildRows(records, owned, c, nonce) }, func() {
 		r.building, r.rows = false, built
 		if r.run == r {
 			r.advance()

@@ -166,7 +166,7 @@ func (a *Attributes) commit() {
 		}
 	}
 	var err error
-	a.env.Work(func() {
+	a.env.Work(loop.Size{Items: len(next)}, func() {
 		err = a.disk.Commit([]store.Op{store.SetMeta(store.KeyAttributes, wire.Encode(&pb.Attributes{Values: next}))})
 	}, func() {
 		a.committing = false

@@ -101,7 +101,7 @@ func (c *calls) run(id CallID, job Job, request Request, done func(*pb.Replies))
 	}
 	self := c.env.Self()
 	var replies *pb.Replies
-	c.env.Work(func() { replies = runJob(self, job, request) }, func() {
+	c.env.Work(loop.Size{Bytes: len(request.Data)}, func() { replies = runJob(self, job, request) }, func() {
 		c.running--
 		c.runningBytes -= len(request.Data)
 		repeats := c.waiting[id]

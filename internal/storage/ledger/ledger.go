@@ -132,8 +132,14 @@ func (l *Ledger) commit() {
 	// The second draft is for starting over if the disk refuses the first.
 	base, first, second := l.state, l.state, l.state
 	first.records, second.records = base.records.draft(), base.records.draft()
+	var size loop.Size
+	for _, c := range changes {
+		for _, record := range c.add {
+			record.addTo(&size)
+		}
+	}
 	var next *state
-	l.env.Work(func() { next = l.writer.write(changes, base, first, second) }, func() {
+	l.env.Work(size, func() { next = l.writer.write(changes, base, first, second) }, func() {
 		l.writing = false
 		if l.writer.onDisk != nil {
 			l.retry.Within(unsavedRetryDelay)

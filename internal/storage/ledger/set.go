@@ -11,6 +11,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/solver/arith"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -45,6 +46,11 @@ type Record struct {
 }
 
 func (r *Record) size() int64 { return int64(len(r.Signed.Bytes())) }
+
+func (r *Record) addTo(size *loop.Size) {
+	size.Bytes += len(r.Signed.Bytes())
+	size.Items += r.Signed.Len()
+}
 
 // Place finds a record's mark.
 func Place(signed *trust.Record) *Record {
@@ -112,6 +118,14 @@ func (s Set) In(keys chordadapter.Keys) iter.Seq[*Record] {
 			}
 		}
 	}
+}
+
+// Size is that of a job which reads the records of raters with the given keys.
+func (s Set) Size(keys chordadapter.Keys) (size loop.Size) {
+	for r := range s.In(keys) {
+		r.addTo(&size)
+	}
+	return size
 }
 
 // ByRater returns the records of each rater with one of the keys.

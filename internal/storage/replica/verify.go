@@ -12,6 +12,7 @@ import (
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/trust"
 )
@@ -38,7 +39,11 @@ func (m *Manager) verify(from peer.ID, encoded [][]byte, known ledger.Set, check
 	var records []*ledger.Record
 	var failure error
 	network := m.charter.Network
-	m.env.Work(func() { records, failure = verified(encoded, known, network, check) }, func() {
+	size := loop.Size{Signatures: len(encoded)}
+	for _, data := range encoded {
+		size.Bytes += len(data)
+	}
+	m.env.Work(size, func() { records, failure = verified(encoded, known, network, check) }, func() {
 		if failure != nil {
 			m.refused.Count(refusal.Ratings, from)
 		}

@@ -53,7 +53,7 @@ func (s *Saver) write() {
 	}
 	s.busy, s.next = true, nil
 	var err error
-	s.env.Work(func() { err = s.disk.Commit([]Op{SetMeta(s.key, encode())}) }, func() {
+	s.env.Work(loop.Size{}, func() { err = s.disk.Commit([]Op{SetMeta(s.key, encode())}) }, func() {
 		s.busy = false
 		if s.next != nil {
 			s.write()

@@ -43,5 +43,15 @@ type Env interface {
 	Handle(method uint8, handler func(from peer.ID, body []byte, reply func([]byte)))
 	// Work runs job off the loop and then done on it. The job must not touch
 	// anything that the loop may change meanwhile.
-	Work(job func(), done func())
+	Work(size Size, job func(), done func())
+}
+
+// Size says roughly how much a job has to do. The simulator charges time for it.
+type Size struct {
+	// Bytes are hashed, encoded or written.
+	Bytes int
+	// Items are ratings or entries that are parsed, sorted or indexed.
+	Items int
+	// Signatures are made or verified.
+	Signatures int
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/powerring/powerring/internal/transport/loop"
 )
 
 // inboxFrames bounds each inbox. A reader that finds it full stops reading,
@@ -161,7 +163,7 @@ func (s *scheduler) After(d time.Duration, f func()) (cancel func()) {
 }
 
 // Work implements loop.Env.
-func (s *scheduler) Work(job func(), done func()) {
+func (s *scheduler) Work(_ loop.Size, job func(), done func()) {
 	s.spawn(func() {
 		job()
 		s.Post(done)

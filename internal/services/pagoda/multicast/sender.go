@@ -169,7 +169,7 @@ func (s *Sender) emit() {
 	number := s.next
 	var err error
 	s.env.After(s.pacer.delay(s.env.Now()), func() {
-		s.env.Work(func() { err = s.signer.signChunk(s.header, number, out.chunk) }, func() {
+		s.env.Work(loop.Size{Bytes: len(out.chunk.Data), Signatures: 1}, func() { err = s.signer.signChunk(s.header, number, out.chunk) }, func() {
 			if err == nil && s.state != discarded {
 				s.publish(out.chunk)
 			}

@@ -7,6 +7,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -87,8 +88,12 @@ func (r *relay) endFetch(first uint64) {
 
 // accept verifies chunks before it keeps them. Every relay does, so a forgery is blamed on the peer that made it.
 func (r *relay) accept(from peer.ID, first uint64, chunks []*pb.Chunk) {
+	size := loop.Size{Signatures: len(chunks)}
+	for _, chunk := range chunks {
+		size.Bytes += len(chunk.GetData())
+	}
 	authentic := false
-	r.env.Work(func() { authentic = r.header.authentic(first, chunks) }, func() {
+	r.env.Work(size, func() { authentic = r.header.authentic(first, chunks) }, func() {
 		if !authentic {
 			r.refused.Count(refusal.Streams, from)
 			r.paths.avoid(r.header.ID, from)
