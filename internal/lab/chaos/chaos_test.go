@@ -57,6 +57,10 @@ var plants = map[string]func(*run){
 			wire.Handle(p.Host, wire.Put, func(_ peer.ID, _ *pb.Put, respond wire.Responder) { respond.Send(nil) })
 		}
 	},
+	"evictions": func(r *run) { // a narrow link drops all that it is given
+		r.nemesis.watchEvictions(&repair{undo: func() {}})
+		r.net.World.Blocked = func(from, _ peer.ID) bool { return from == r.net.Peers[2].ID && r.net.World.Elapsed() < stormTime/3 }
+	},
 	"answers": func(r *run) { // an entry goes missing on its way up the trees
 		tamper(r, func(ranking *trust.Ranking) { ranking.Top = ranking.Top[min(len(ranking.Top), 1):] })
 	},

@@ -20,6 +20,7 @@ var checkers = []struct {
 }{
 	{"deadlines", checkDeadlines},
 	{"acknowledgements", checkAcknowledgements},
+	{"evictions", checkEvictions},
 	{"answers", checkAnswers},
 	{"live peers", checkLivePeers},
 	{"sums", checkSums},
@@ -50,7 +51,7 @@ func checkDeadlines(h *history, fail complain) {
 	for _, c := range h.calls {
 		if c.overdue != nil {
 			fail("%v", c.overdue)
-		} else if !c.disturbed && (c.finished == 0 || c.finished-c.began > callTimeout) {
+		} else if !c.disturbed && (c.finished == 0 && !c.host.Down() || c.finished-c.began > c.timeout) {
 			fail("%s outlived its deadline", c)
 		}
 		if c.answered > 1 {
@@ -59,11 +60,16 @@ func checkDeadlines(h *history, fail complain) {
 	}
 }
 
-// An acknowledged write is on two disks already, or on one in a ring of one.
+// An acknowledged write is on as many disks as its receipt says. That is two, unless its peer
+// was a ring of one and the receipt has a warning.
 func checkAcknowledgements(h *history, fail complain) {
 	for _, w := range h.writes {
-		if w.acknowledged && (w.copies == 0 || w.copies == 1 && !w.alone) {
-			fail("%s was acknowledged with %d copies on disk", w.call, w.copies)
+		switch {
+		case !w.acknowledged:
+		case w.copies < w.claimed && !w.diskLost:
+			fail("%s was acknowledged with %d copies, and %d were on disk", w.call, w.claimed, w.copies)
+		case w.claimed < 2 && (!w.alone || !w.warned):
+			fail("%s was acknowledged with %d copies (alone: %v, warned: %v)", w.call, w.claimed, w.alone, w.warned)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/trust"
 )
@@ -20,6 +21,8 @@ type history struct {
 	searches   []*search
 	// stranded has the writes that a departed peer had, and that fewer peers than their managers then did.
 	stranded []*write
+	// evictions describes those that slowness alone has caused.
+	evictions []string
 }
 
 // call is any request, with the times of the simulator's own clock.
@@ -27,6 +30,8 @@ type call struct {
 	name            string
 	peer            int
 	began, finished time.Duration // finished is 0 while it is unanswered
+	timeout         time.Duration
+	host            *sim.Host
 	answered        int
 	// disturbed is set if its own peer stopped or froze before the deadline.
 	disturbed bool
@@ -45,12 +50,16 @@ type write struct {
 	marker       string
 	ratings      []trust.Rating
 	acknowledged bool
-	// copies counts the disks that had it when it was acknowledged.
-	copies int
+	// copies counts the disks that had it when it was acknowledged, and claimed is what the receipt said.
+	copies, claimed int
+	// warned is set if the receipt said that those are too few.
+	warned bool
+	// diskLost is set if a disk was destroyed during the call, perhaps with a copy on it.
+	diskLost bool
 	// alone is set if its peer took itself for the whole ring at some moment of
 	// the call. One copy is then all that is promised.
 	alone bool
-	// doomed is set if that one copy was destroyed.
+	// doomed is set if that one copy was destroyed after the warning.
 	doomed bool
 }
 

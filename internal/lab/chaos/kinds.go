@@ -16,7 +16,7 @@ type kind struct {
 }
 
 // calmKinds is how many of the kinds touch one peer at most.
-const calmKinds = 10
+const calmKinds = 14
 
 var kinds = []kind{
 	{"power cut", onPeers(1, crash, restart)},
@@ -29,6 +29,10 @@ var kinds = []kind{
 	{"join", (*nemesis).join},
 	{"loss", (*nemesis).loss},
 	{"duplication", (*nemesis).duplication},
+	{"narrow link", (*nemesis).narrow},
+	{"narrow link", (*nemesis).narrow},
+	{"slow peer", (*nemesis).slow},
+	{"stutter", (*nemesis).stutter},
 
 	{"power cut of neighbours", onPeers(4, crash, restart)},
 	{"pause of neighbours", onPeers(3, pause, resume)},
@@ -96,7 +100,8 @@ func (n *nemesis) lose(free []*simnet.Peer, _ *repair) func() {
 	n.destroyed, n.moves = true, n.moves-1
 	n.destroy(free[0])
 	for _, w := range n.history.writes {
-		w.doomed = w.alone && n.net.Peers[w.peer] == free[0]
+		w.doomed = w.warned && n.net.Peers[w.peer] == free[0]
+		w.diskLost = w.finished == 0
 	}
 	return func() {}
 }

@@ -76,10 +76,10 @@ func Run(config Config) (Report, error) {
 	}
 	r := &run{Config: config, net: net, random: net.World.Random(), history: &history{}}
 	if r.Peers == 0 {
-		r.Peers = pick(r.random, 3, 4, 5, 6, 8, 8, 12, 12, 16, 24, 48)
+		r.Peers = pick(r.random, 3, 3, 4, 5, 6, 8, 12, 16, 24, 36, 40, 48)
 	}
 	r.history.calm = r.random.IntN(3) == 0
-	net.World.Delay = pick(r.random, time.Millisecond, 10*time.Millisecond, 30*time.Millisecond)
+	net.World.Delay = pick(r.random, time.Millisecond, 10*time.Millisecond, 25*time.Millisecond, 50*time.Millisecond, 75*time.Millisecond)
 	net.World.StallLimit = convergenceTime
 	net.MaxSkew = maxSkew
 	if err := net.Grow(r.Peers - 1); err != nil {

@@ -82,16 +82,21 @@ func (w *workload) schedule() {
 }
 
 func (w *workload) begin(name string, p *simnet.Peer) (c *call, finish func()) {
+	return w.beginWithin(callTimeout, name, p)
+}
+
+func (w *workload) beginWithin(timeout time.Duration, name string, p *simnet.Peer) (c *call, finish func()) {
 	world, host, pauses := w.net.World, p.Host, p.Host.Pauses()
-	c = &call{name: name, peer: slices.Index(w.net.Peers, p), began: world.Elapsed()}
+	c = &call{name: name, peer: slices.Index(w.net.Peers, p), began: world.Elapsed(), timeout: timeout}
 	w.history.calls = append(w.history.calls, c)
-	world.After(callTimeout, func() {
+	world.After(timeout, func() {
 		c.disturbed = host.Down() || host.Pauses() != pauses
 		if c.finished == 0 && !c.disturbed {
 			// The call's own timer may be due at this same instant.
 			world.After(time.Nanosecond, func() { w.explainIfOverdue(c, p) })
 		}
 	})
+	c.host = host
 	return c, func() { c.finished, c.answered = world.Elapsed(), c.answered+1 }
 }
 
@@ -115,25 +120,42 @@ func (w *workload) write(p *simnet.Peer) {
 	if founder := w.net.Peers[0]; w.random.IntN(2) == 0 && founder.Up() && !founder.Host.Paused() && founder.Node.Ring.Joined() {
 		p, rater = founder, fmt.Sprint("account-", w.random.IntN(accounts))
 	}
-	c, finish := w.begin("a write", p)
+	record := w.newWrite(rater)
+	for range w.random.IntN(4) {
+		if subject := w.name(); subject != rater {
+			record.ratings = append(record.ratings, trust.Rating{Rater: rater, Subject: subject, Value: float64(w.random.IntN(10) - 2), Time: record.ratings[0].Time})
+		}
+	}
+	w.submit(p, record, "a write", callTimeout, func() {})
+}
+
+// newWrite has only its marker's rating so far.
+func (w *workload) newWrite(rater string) *write {
 	number := len(w.history.writes)
-	record := &write{call: c, marker: fmt.Sprint(markerPrefix, number)}
-	w.history.writes = append(w.history.writes, record)
+	record := &write{marker: fmt.Sprint(markerPrefix, number)}
 	// Times are distinct, and out of order, so a late write can lose to an early one.
 	at := sim.Start.Add(-time.Hour + time.Duration(w.random.IntN(1000))*time.Second + time.Duration(number))
 	record.ratings = []trust.Rating{{Rater: rater, Subject: record.marker, Value: 0.1, Time: at}}
-	for range w.random.IntN(4) {
-		if subject := w.name(); subject != rater {
-			record.ratings = append(record.ratings, trust.Rating{Rater: rater, Subject: subject, Value: float64(w.random.IntN(10) - 2), Time: at})
-		}
-	}
+	return record
+}
+
+func (w *workload) submit(p *simnet.Peer, record *write, name string, timeout time.Duration, acknowledged func()) {
+	var finish func()
+	record.call, finish = w.beginWithin(timeout, name, p)
+	w.history.writes = append(w.history.writes, record)
 	ring := p.Node.Ring
-	w.watchSolitude(p, c, &record.alone)
-	p.Node.Submit(record.ratings, 0, callTimeout, func(_ node.Receipt, err error) {
-		if finish(); err == nil {
-			record.acknowledged, record.copies = true, len(holders(w.net.Peers, record))
-			record.alone = record.alone || len(ring.Successors()) == 0
+	w.watchSolitude(p, record.call, &record.alone)
+	p.Node.Submit(record.ratings, 0, timeout, func(receipt node.Receipt, err error) {
+		finish()
+		if err != nil {
+			return
 		}
+		record.acknowledged = true
+		record.copies = len(holders(w.net.Peers, record))
+		record.claimed = receipt.Copies
+		record.warned = len(receipt.Warnings) > 0
+		record.alone = record.alone || len(ring.Successors()) == 0
+		acknowledged()
 	})
 }
 
@@ -148,7 +170,7 @@ func (w *workload) during(p *simnet.Peer, c *call, look func()) {
 	host := p.Host
 	var again func()
 	again = func() {
-		if look(); c.finished == 0 && !host.Down() && w.net.World.Elapsed() < c.began+2*callTimeout {
+		if look(); c.finished == 0 && !host.Down() && w.net.World.Elapsed() < c.began+2*c.timeout {
 			w.net.World.After(glance, again)
 		}
 	}
