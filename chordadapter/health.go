@@ -17,6 +17,9 @@ const (
 	// pingSpacing separates pings that fail at once, as refused connections do.
 	pingSpacing  = 150 * time.Millisecond
 	healthMemory = time.Minute
+	// maxUnanswered ends the benefit of the doubt for a peer whose bytes arrive but that answers
+	// no ping, as when ours do not reach it.
+	maxUnanswered = time.Minute
 )
 
 // monitor judges other peers. One that misses a single deadline is a suspect, and
@@ -39,6 +42,8 @@ type health struct {
 	pinging   bool
 	waiting   []func(alive bool)
 	touched   time.Time
+	// unanswered is when the first ping since its last answer was sent.
+	unanswered time.Time
 }
 
 // Late reports whether a peer is a suspect: it has missed a deadline and not answered since.
@@ -127,7 +132,15 @@ func (m *monitor) answered(member Member, sent time.Time) {
 	if h.suspected {
 		m.ring.stabilizer.hurry()
 	}
-	h.suspected, h.misses = false, 0
+	h.suspected = false
+	h.misses = 0
+	h.unanswered = time.Time{}
+}
+
+// heardSince reports whether bytes from a peer have arrived lately, and still count as a sign of life.
+func (m *monitor) heardSince(h *health, since time.Time) bool {
+	env, ok := m.ring.env.(interface{ LastHeard(peer.ID) time.Time })
+	return ok && env.LastHeard(h.member.ID).After(since) && m.ring.env.Now().Sub(h.unanswered) < maxUnanswered
 }
 
 // suspect marks a peer as a suspect until it answers a ping.

@@ -1,15 +1,18 @@
 package chordadapter
 
 import (
+	"errors"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// ping makes its peer a suspect after one patience, and counts as missed after two.
+// ping makes its peer a suspect after one patience of silence, and counts as missed after two.
+// Any bytes from the peer end a silence, since the answer may be queued behind them.
 type ping struct {
 	*monitor
 	health    *health
@@ -20,17 +23,48 @@ type ping struct {
 }
 
 func (p *ping) send() {
-	env, patience := p.ring.env, p.patienceWith(p.asked.ID)
+	env, h, patience := p.ring.env, p.health, p.patienceWith(p.asked.ID)
 	p.sent = env.Now()
-	p.stopTimer = p.After(patience, func() {
-		p.stopTimer = p.After(patience, func() { p.miss(0) })
+	if h.unanswered.IsZero() {
+		h.unanswered = p.sent
+	}
+	p.awaitSilence(patience, func() {
+		p.awaitSilence(patience, func() { p.miss(0) })
 		p.markSuspect()
 	})
-	env.Call(p.asked.ID, p.health.member.Addrs, wire.Ping, nil, max(4*patience, minPingTimeout), wire.Reply(p.finish))
+	// The timeout grows while pings go unanswered, so that it comes to outlast any queue.
+	timeout := max(4*patience, minPingTimeout, min(p.sent.Sub(h.unanswered), maxUnanswered/2))
+	env.Call(p.asked.ID, h.member.Addrs, wire.Ping, nil, timeout, wire.Reply(p.finish))
+}
+
+// awaitSilence calls f after the first period in which no bytes arrive from the peer.
+func (p *ping) awaitSilence(period time.Duration, f func()) {
+	began := p.ring.env.Now()
+	p.stopTimer = p.After(period, func() {
+		if p.heardSince(p.health, began) {
+			p.pardon()
+			// Its own pings wait in the same queue as its answer, so it needs a sign of life too.
+			p.ring.tell(p.health.member, wire.Probe, nil)
+			p.awaitSilence(period, f)
+		} else {
+			f()
+		}
+	})
+}
+
+// pardon forgets the misses of a peer that has not been evicted for them.
+func (p *ping) pardon() {
+	if p.health.misses < p.ring.config.Misses {
+		p.health.misses = 0
+	}
 }
 
 func (p *ping) finish(reply *pb.PingReply, err error) {
 	p.stopTimer()
+	if errors.Is(err, loop.ErrTimeout) && !p.missed && p.heardSince(p.health, p.sent) {
+		p.send()
+		return
+	}
 	if err != nil {
 		p.miss(pingSpacing)
 		return

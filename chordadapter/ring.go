@@ -29,6 +29,9 @@ var errNotMember = errors.New("this peer is not a member of the ring at the mome
 
 // Env is what the ring needs from the event loop that it runs on. Callbacks run
 // on the loop, never before the method that took them has returned.
+//
+// An Env may also have the method LastHeard(peer.ID) time.Time, which says when the latest
+// bytes from a peer arrived. A peer that is slow to answer is then not taken for dead.
 type Env interface {
 	Self() peer.ID
 	Addrs() []string

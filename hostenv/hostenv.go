@@ -104,6 +104,9 @@ func (e *Env) Now() time.Time { return e.loop.Now() }
 // Random returns a random number.
 func (e *Env) Random() uint64 { return e.loop.Random() }
 
+// LastHeard is when the latest bytes from a peer arrived, or zero. The ring takes them for a sign of life.
+func (e *Env) LastHeard(id peer.ID) time.Time { return e.loop.LastHeard(id) }
+
 // After runs f on the loop after d, unless cancel is called first.
 func (e *Env) After(d time.Duration, f func()) (cancel func()) { return e.loop.After(d, f) }
 

@@ -34,7 +34,7 @@ func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeo
 	case c.callee != nil && (c.callee.refusing || !h.canReach(c.callee, addrs)):
 		w.schedule(h, 2*w.latency(), func() { c.finish(nil, loop.ErrUnreachable) })
 	default:
-		h.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, c.arrive)
+		h.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, timeout, c.arrive)
 	}
 }
 
@@ -43,7 +43,7 @@ func (h *Host) Send(to peer.ID, addrs []string, method uint8, body []byte) {
 	c := &call{caller: h, callee: h.world.hosts[to], method: method, body: body}
 	h.calls.count(method, h.world.now)
 	if len(body) <= loop.MaxBody && (c.callee == nil || !c.callee.refusing && h.canReach(c.callee, addrs)) {
-		h.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, c.arrive)
+		h.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, sendTimeout, c.arrive)
 	}
 }
 
@@ -69,7 +69,7 @@ func (c *call) reply(body []byte) {
 		return // as on a real stream, the caller never gets it
 	}
 	m := Message{From: c.callee.id, To: c.caller.id, Method: c.method, Reply: true, Body: body}
-	c.callee.transmit(m, c.caller, func() { c.finish(body, nil) })
+	c.callee.transmit(m, c.caller, sendTimeout, func() { c.finish(body, nil) })
 }
 
 func (c *call) finish(reply []byte, err error) {

@@ -96,6 +96,7 @@ func TestHowACallFails(t *testing.T) {
 
 func TestARequestMayFillAFrame(t *testing.T) {
 	p := newPair(1)
+	p.Delay = time.Millisecond
 	require.NoError(t, p.call(p.client, p.server, p.server.Addrs(), make([]byte, loop.MaxBody)).err)
 	require.ErrorIs(t, p.call(p.client, p.server, p.server.Addrs(), make([]byte, loop.MaxBody+1)).err, loop.ErrTooLarge)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pacer"
 )
 
 // Host is one run of one peer, from boot to crash. It implements loop.Env.
@@ -35,6 +36,9 @@ type Host struct {
 	backlog  []*event
 	calls    callLog
 
+	pacer         *pacer.Pacer
+	streams       map[streamID]*pacer.Stream
+	heard         map[*Host]time.Duration
 	up, in        link
 	coreBusyUntil time.Duration
 	downSince     time.Duration
@@ -62,6 +66,9 @@ func (w *World) Boot(id peer.ID, addr string) *Host {
 		world: w, id: id, addrs: []string{addr}, random: rand.New(rand.NewPCG(w.random.Uint64(), 0)),
 		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, callers: map[*Host]struct{}{},
 	}
+	h.pacer = pacer.New(h)
+	h.streams = map[streamID]*pacer.Stream{}
+	h.heard = map[*Host]time.Duration{}
 	h.number = len(w.hosts)
 	if earlier := w.hosts[id]; earlier != nil {
 		h.number = earlier.number
@@ -80,6 +87,8 @@ func (h *Host) Crash() {
 	h.down = true
 	h.handlers = nil
 	h.callers = nil
+	clear(h.streams)
+	clear(h.heard)
 	h.backlog = nil
 	h.Status = nil
 	h.calls.pending = nil

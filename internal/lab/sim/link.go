@@ -4,7 +4,7 @@ import "time"
 
 const (
 	// DefaultBandwidth is 100 Mbit/s, in bytes a second.
-	DefaultBandwidth = 100e6 / 8
+	DefaultBandwidth = 100_000_000 / 8
 	// packetOverhead stands for the headers of TCP/IP, encryption and framing.
 	packetOverhead = 100
 )
@@ -25,6 +25,13 @@ func (l *link) occupy(now time.Duration, bytes int, bandwidth int64) (first, las
 func (h *Host) carry(to *Host, bytes int, arrive func()) {
 	w := h.world
 	_, left := h.up.occupy(w.now, bytes, h.Uplink)
+	if w.Blocked != nil && w.Blocked(h.id, to.id) {
+		return
+	}
+	receive := func() {
+		to.heard[h] = w.now
+		arrive()
+	}
 	w.schedule(nil, left-w.now+w.latency(), func() {
 		if h.down && h.downSince < left {
 			return
@@ -32,9 +39,9 @@ func (h *Host) carry(to *Host, bytes int, arrive func()) {
 		// A link passes bytes on as they come, so this packet's own size delays only later ones.
 		turn, _ := to.in.occupy(w.now, bytes, to.Downlink)
 		if turn == w.now && !to.down && !to.paused {
-			arrive()
+			receive()
 		} else {
-			w.schedule(to, turn-w.now, arrive)
+			w.schedule(to, turn-w.now, receive)
 		}
 	})
 }

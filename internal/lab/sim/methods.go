@@ -14,6 +14,7 @@ var methodNames = map[uint8]string{
 	wire.Lookup:      "Lookup",
 	wire.Admit:       "Admit",
 	wire.Leave:       "Leave",
+	wire.Probe:       "Probe",
 	wire.Broadcast:   "Broadcast",
 	wire.Report:      "Report",
 	wire.Collect:     "Collect",

@@ -75,7 +75,7 @@ func (w *World) schedule(host *Host, d time.Duration, f func()) *event {
 
 // transmit carries a message, and runs arrive on the receiving host for each
 // copy that gets through.
-func (h *Host) transmit(m Message, to *Host, arrive func()) {
+func (h *Host) transmit(m Message, to *Host, timeout time.Duration, arrive func()) {
 	w := h.world
 	if m.From == m.To {
 		w.schedule(to, 0, arrive)
@@ -85,12 +85,8 @@ func (h *Host) transmit(m Message, to *Host, arrive func()) {
 	if w.Observe != nil {
 		w.Observe(m)
 	}
-	if to == nil || w.Blocked != nil && w.Blocked(m.From, m.To) || w.chance(w.Loss) {
-		return
-	}
-	h.carry(to, len(m.Body), arrive)
-	if w.chance(w.Duplication) {
-		h.carry(to, len(m.Body), arrive)
+	if to != nil {
+		h.pace(m, to, timeout, arrive)
 	}
 }
 

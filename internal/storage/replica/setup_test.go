@@ -129,8 +129,8 @@ func (n *network) await(start func(done func(error))) error {
 func (n *network) submit(via *member, records []*trust.Record, timeout time.Duration) (outranked []trust.Rating, err error) {
 	n.t.Helper()
 	err = n.await(func(done func(error)) {
-		via.Submit(records, timeout, func(lost []trust.Rating, err error) {
-			outranked = lost
+		via.Submit(records, 0, timeout, func(stored replica.Stored, err error) {
+			outranked = stored.Outranked
 			done(err)
 		})
 	})

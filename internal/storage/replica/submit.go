@@ -128,7 +128,7 @@ func (s *submission) dispatch() {
 		if err == nil && len(batch) == 0 {
 			err = errTurnedAway
 		}
-		switch err = cmp.Or(err, s.checkManagers(len(at.Managers))); {
+		switch err = cmp.Or(err, s.checkManagers(at.Managers)); {
 		case errors.Is(err, errkind.ErrUnavailable):
 			s.finish(err)
 		case err != nil:
@@ -140,9 +140,10 @@ func (s *submission) dispatch() {
 	})
 }
 
-// checkManagers decides whether so many managers are enough to write to.
-func (s *submission) checkManagers(managers int) error {
-	m := s.manager
+// checkManagers decides whether these managers are enough to write to.
+func (s *submission) checkManagers(members []chordadapter.Member) error {
+	m, managers := s.manager, len(members)
+	suspects := slices.DeleteFunc(slices.Clone(members), func(member chordadapter.Member) bool { return !m.ring.Late(member) })
 	switch {
 	case managers < min(m.charter.Replicas, 1+len(m.ring.Successors())):
 		return errTurnedAway // the lookup ended at a peer that wrongly takes itself to be alone
@@ -151,8 +152,19 @@ func (s *submission) checkManagers(managers int) error {
 	case managers < s.copies:
 		return errkind.Mark(errkind.ErrUnavailable, fmt.Errorf(
 			"%d copies were asked for, and this peer's ring can keep only %d: start or reconnect more peers, or ask for fewer copies", s.copies, managers))
+	case managers-len(suspects) < s.needed(managers):
+		// The batch would fail, and on a narrow link it would delay the next attempt too.
+		for _, suspect := range suspects {
+			m.ring.Check(suspect)
+		}
+		return fmt.Errorf("manager %s has stopped answering", suspects[0].ID)
 	}
 	return nil
+}
+
+// needed is how many of so many managers must store a batch.
+func (s *submission) needed(managers int) int {
+	return max(min(s.manager.Promised(), managers), s.copies)
 }
 
 // cut takes the next batch from the front of the pending records.
@@ -186,7 +198,7 @@ func (s *submission) put(batch []*ledger.Record, size int, managers []chordadapt
 		return
 	}
 	sent := m.env.Now()
-	v := &vote{batch: batch, voters: len(managers), needed: max(min(m.Promised(), len(managers)), s.copies)}
+	v := &vote{batch: batch, voters: len(managers), needed: s.needed(len(managers))}
 	v.done = func(refused bool, err error) {
 		if err == nil || errors.Is(err, loop.ErrTimeout) {
 			m.inFlight.adapt(size, m.env.Now().Sub(sent))

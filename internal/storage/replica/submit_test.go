@@ -123,18 +123,18 @@ func TestAPeerTurnsAwayWhatItCannotJudgeOrDoesNotManage(t *testing.T) {
 
 func TestOneSendersBacklogIsBoundedAndThenFreed(t *testing.T) {
 	n := newNetwork(t, 1, 2, 3)
-	n.World.Delay = 0 // so that all arrive before the first is done with
 	to, body := n.others()[0], wire.Encode(&pb.Put{Records: [][]byte{make([]byte, 2<<20)}})
+	to.Host.Slowdown = 200 // so that all arrive before the first is done with
 	for range 2 {
 		turnedAway := 0
 		for range 5 {
-			n.Founder().Host.Call(to.ID, to.Host.Addrs(), wire.Put, body, time.Second, wire.Reply(func(reply *pb.PutReply, _ error) {
+			n.Founder().Host.Call(to.ID, to.Host.Addrs(), wire.Put, body, time.Minute, wire.Reply(func(reply *pb.PutReply, _ error) {
 				if reply.GetRetry() {
 					turnedAway++
 				}
 			}))
 		}
-		n.World.Run(time.Second)
+		n.World.Run(20 * time.Second)
 		require.Equal(t, 3, turnedAway, "5 MiB have room for two of the five")
 	}
 }

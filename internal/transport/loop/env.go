@@ -39,6 +39,8 @@ type Env interface {
 	Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error))
 	// Send is Call for a request that needs no reply. Nothing tells of its loss.
 	Send(to peer.ID, addrs []string, method uint8, body []byte)
+	// LastHeard is when the latest bytes from a peer arrived, or zero if that is not known.
+	LastHeard(id peer.ID) time.Time
 	// Handle sets the handler of a method. It may reply later, at most once.
 	Handle(method uint8, handler func(from peer.ID, body []byte, reply func([]byte)))
 	// Work runs job off the loop and then done on it. The job must not touch

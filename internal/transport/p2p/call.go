@@ -17,7 +17,7 @@ const (
 	lanes
 )
 
-// maxSilence is how long a peer may leave all calls unanswered before its
+// maxSilence is how long a peer may send nothing, with calls unanswered, before its
 // connection is given up. The transport would take 30 s or more to notice a
 // dead one, and meanwhile prefer it to a new one.
 const maxSilence = 6 * time.Second
@@ -101,7 +101,7 @@ func (l *lane) send(c *call, frame *pb.Frame, timeout time.Duration) {
 	l.calls[id] = c
 	c.once.SetTimer(l.env, timeout, func() {
 		delete(l.calls, id)
-		l.remote.hangUpIfSilent()
+		l.remote.hangUpIfSilent(l.env.LastHeard(l.remote.id))
 		c.finish(nil, loop.ErrTimeout)
 	})
 }
@@ -114,8 +114,8 @@ func (l *lane) receive(frame *pb.Frame) {
 	}
 }
 
-func (r *remote) hangUpIfSilent() {
-	if r.unanswered.IsZero() || time.Since(r.unanswered) < maxSilence {
+func (r *remote) hangUpIfSilent(heard time.Time) {
+	if r.unanswered.IsZero() || time.Since(r.unanswered) < maxSilence || time.Since(heard) < maxSilence {
 		return
 	}
 	r.unanswered = time.Time{}

@@ -29,7 +29,7 @@ func dial(ctx context.Context, h provingHost, id peer.ID, addrs []string) (netwo
 	defer cancel()
 	// Dial backoff would shut a restarted peer out for up to five minutes. The
 	// ring paces its own retries.
-	stream, err := h.NewStream(network.WithForceDirectDial(ctx, "the ring paces retries"), id, rpcProtocol)
+	stream, err := h.NewStream(network.WithForceDirectDial(ctx, "the ring paces retries"), id, rpcProtocols...)
 	return stream, shorten(err)
 }
 

@@ -3,6 +3,7 @@
 //
 // A peer opens two streams, or lanes, to each peer that it calls: one for the
 // ring's upkeep and one for everything else, so that a ping does not
-// queue behind bulk data. Each stream starts with a proof of the network's secret and then carries
+// queue behind bulk data in the stream. Package pacer keeps the queues below that short.
+// Each stream starts with a proof of the network's secret and then carries
 // length-prefixed frames: calls one way and their replies the other.
 package p2p

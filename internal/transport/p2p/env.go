@@ -9,18 +9,24 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pacer"
 	"github.com/powerring/powerring/internal/transport/refusal"
 )
 
 var log = logging.Logger("powerring/p2p")
 
+// rpcProtocols are the versions of the wire protocol that this build speaks, the newest first.
+// Version 1.1.0 only adds fields and methods, so one implementation serves both.
+var rpcProtocols = []protocol.ID{"/powerring/rpc/1.1.0", oldestProtocol}
+
 const (
-	rpcProtocol = "/powerring/rpc/1.0.0"
+	oldestProtocol protocol.ID = "/powerring/rpc/1.0.0"
 	// idleLifetime is how long an unused lane is kept open.
 	idleLifetime = time.Minute
 )
@@ -38,6 +44,8 @@ type Env struct {
 	handlers map[uint8]func(peer.ID, []byte, func([]byte))
 	remotes  map[peer.ID]*remote
 	lastCall uint64
+	pacer    *pacer.Pacer
+	heard    heard
 	inbound  map[peer.ID][]network.Stream // oldest first
 	refused  *refusal.Tally
 }
@@ -50,6 +58,8 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 		scheduler: newScheduler(), host: provingHost{h, networkID, secret}, refused: refused, inbound: map[peer.ID][]network.Stream{},
 		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, remotes: map[peer.ID]*remote{},
 	}
+	e.pacer = pacer.New(e.scheduler)
+	e.heard.peers = map[peer.ID]*heardPeer{}
 	e.closeOnce = sync.OnceValue(e.detach)
 	var err error
 	if e.kademlia, err = newKademlia(e.scheduler, e.host); err != nil {
@@ -57,7 +67,9 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 		return nil, err
 	}
 	e.Post(e.closeIdleLanes)
-	e.host.SetStreamHandler(rpcProtocol, e.serve)
+	for _, id := range rpcProtocols {
+		e.host.SetStreamHandler(id, e.serve)
+	}
 	e.notifiee = &network.NotifyBundle{ListenCloseF: func(network.Network, multiaddr.Multiaddr) { e.spawn(e.stopIfDeaf) }}
 	h.Network().Notify(e.notifiee)
 	return e, nil
@@ -79,7 +91,7 @@ func CheckBorrowed(h host.Host) error {
 		return errkind.Invalid("the host is nil: make one with libp2p.New")
 	case len(h.Addrs()) == 0:
 		return errkind.Invalid("the host has no address, and every peer must be able to dial it: have it listen, and do not close it before the peer")
-	case slices.Contains(h.Mux().Protocols(), rpcProtocol):
+	case slices.Contains(h.Mux().Protocols(), oldestProtocol):
 		return errkind.Invalid("the host already carries a powerring peer: close that first, or use another host")
 	}
 	return nil
@@ -90,7 +102,9 @@ func CheckBorrowed(h host.Host) error {
 func (e *Env) Close() error { return e.closeOnce() }
 
 func (e *Env) detach() error {
-	e.host.RemoveStreamHandler(rpcProtocol)
+	for _, id := range rpcProtocols {
+		e.host.RemoveStreamHandler(id)
+	}
 	e.host.Network().StopNotify(e.notifiee)
 	e.close()
 	err := e.kademlia.close()

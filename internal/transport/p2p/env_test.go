@@ -93,11 +93,11 @@ func TestCallsShareOneStream(t *testing.T) {
 		}
 		streams := 0
 		for _, stream := range a.host.Network().ConnsToPeer(b.Self())[0].GetStreams() {
-			if stream.Protocol() == rpcProtocol {
+			if stream.Protocol() == rpcProtocols[0] {
 				streams++
 			}
 		}
-		require.Equal(t, 1, streams)
+		require.LessOrEqual(t, streams, 3, "one for the calls, and one each way for the pacers' probes")
 	}
 }
 

@@ -28,7 +28,7 @@ type lane struct {
 
 func openLane(e *Env, r *remote, index int, addrs []string) *lane {
 	ctx, cancel := context.WithCancel(e.ctx)
-	l := &lane{env: e, remote: r, index: index, out: &sender{scheduler: e.scheduler}, cancel: cancel, calls: map[uint64]*call{}}
+	l := &lane{env: e, remote: r, index: index, out: e.newSender(r.id), cancel: cancel, calls: map[uint64]*call{}}
 	e.spawn(func() {
 		err := l.run(ctx, addrs)
 		if !errors.Is(err, loop.ErrWrongSecret) {
@@ -61,6 +61,7 @@ func (l *lane) fail(err error) {
 		return
 	}
 	l.cancel()
+	l.out.close()
 	if r.lanes[l.index] = nil; r.lanes == [lanes]*lane{} {
 		delete(l.env.remotes, r.id)
 	}

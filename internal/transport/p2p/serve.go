@@ -32,7 +32,8 @@ var errBadFrame = errors.New("the frame is malformed, or past the limit of 4 MiB
 
 // serve answers the calls on a stream that another peer has opened and proven.
 func (e *Env) serve(stream network.Stream) {
-	from, out := stream.Conn().RemotePeer(), &sender{scheduler: e.scheduler}
+	from := stream.Conn().RemotePeer()
+	out := e.newSender(from)
 	out.attach(stream)
 	e.deliver(urgentLane, func() { e.admit(from, stream) })
 	// Reading stops while a frame's worth of this stream's requests wait for the loop.
@@ -57,7 +58,10 @@ func (e *Env) serve(stream network.Stream) {
 			}
 		})
 		log.Debugw("a stream ended", "peer", from, "err", err)
-		e.deliver(urgentLane, func() { e.release(from, stream, err) })
+		e.deliver(urgentLane, func() {
+			out.close()
+			e.release(from, stream, err)
+		})
 	})
 	if !started {
 		reset(stream)
@@ -92,7 +96,9 @@ func (e *Env) readFrames(ctx context.Context, stream network.Stream, each func(*
 	other, tag := stream.Conn().RemotePeer(), "powerring/"+stream.ID()
 	e.host.ConnManager().Protect(other, tag)
 	defer e.host.ConnManager().Unprotect(other, tag)
-	return eachFrame(stream, func(frame *pb.Frame) {
+	watched, stop := e.heard.watch(other, stream)
+	defer stop()
+	return eachFrame(watched, func(frame *pb.Frame) {
 		e.traffic.Received.add(1, protowire.SizeBytes(proto.Size(frame)))
 		each(frame)
 	})

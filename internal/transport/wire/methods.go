@@ -13,6 +13,8 @@ const (
 	Lookup    uint8 = 5
 	Admit     uint8 = 6
 	Leave     uint8 = 7
+	// Probe has no handler. Every version of the protocol answers such a call at once, with no bytes.
+	Probe uint8 = 8
 )
 
 const firstBulk = 16

@@ -19,6 +19,7 @@ var methodsByNumber = map[uint8]uint8{
 	5: Lookup,
 	6: Admit,
 	7: Leave,
+	8: Probe,
 
 	16: Broadcast,
 	17: Report,
