@@ -8,17 +8,26 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/libp2p/go-libp2p/x/rate"
+	"github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 )
 
 // libp2p allows one address 8 connections and 0.2 new ones a second, and scales
 // its other limits down with the machine's memory. A ring needs a connection to
-// each neighbour, and a whole site's peers may share one address.
+// each neighbour on any machine, and a whole site's peers may share one address.
 const (
-	connsPerAddress      = 256
-	newConnsPerAddress   = 32 // a second
-	connsEachWay         = 1024
-	handshakesEachWay    = 256
-	streamsEachWay       = 8192
+	// connsPerAddress leaves a site 256 connections while all its handshakes are idle.
+	connsPerAddress    = 256 + handshakesPerAddress
+	newConnsPerAddress = 32 // a second
+	// connsPerPeer lets a peer's own dial in while this one is trying 8 of its addresses.
+	connsPerPeer = 16
+	// pendingEachWay has room for QUIC's handshakes beside TCP's.
+	pendingEachWay = 2 * maxHandshakes
+	connsEachWay   = 1024 + pendingEachWay
+	streamsEachWay = 8192
+	// scaleMemory is what the limits are scaled to. It bounds reservations, not use: a
+	// stream on TCP reserves 256 KiB even while it is idle.
+	scaleMemory          = 2 << 30
 	ipv4Host, ipv6Subnet = 32, 56
 )
 
@@ -33,11 +42,12 @@ func newResourceManager() (network.ResourceManager, error) {
 	}
 	limits := rcmgr.PartialLimitConfig{
 		System:          eachWay(connsEachWay, streamsEachWay),
-		Transient:       eachWay(handshakesEachWay, 4*handshakesEachWay),
+		Transient:       eachWay(pendingEachWay, pendingEachWay),
 		ProtocolDefault: eachWay(rcmgr.DefaultLimit, streamsEachWay/2),
+		PeerDefault:     eachWay(connsPerPeer, rcmgr.DefaultLimit),
 	}
 	perAddress := rate.Limit{RPS: newConnsPerAddress, Burst: connsPerAddress}
-	return rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits.Build(defaults.AutoScale())),
+	return rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits.Build(defaults.Scale(scaleMemory, 2*connsEachWay))),
 		rcmgr.WithMetricsDisabled(),
 		rcmgr.WithLimitPerSubnet(
 			[]rcmgr.ConnLimitPerSubnet{{PrefixLength: ipv4Host, ConnCount: connsPerAddress}},
@@ -50,4 +60,25 @@ func newResourceManager() (network.ResourceManager, error) {
 				GracePeriod:      time.Minute,
 			},
 		}))
+}
+
+// ipOf is invalid for an address that has no IP, such as a DNS name.
+func ipOf(addr multiaddr.Multiaddr) netip.Addr {
+	raw, _ := manet.ToIP(addr)
+	ip, _ := netip.AddrFromSlice(raw)
+	return ip.Unmap()
+}
+
+// site is what libp2p's limits count as one address: an IPv4 address or an IPv6 subnet. A name stands for itself.
+type site string
+
+func siteOf(addr multiaddr.Multiaddr) site {
+	switch ip := ipOf(addr); {
+	case ip.Is4():
+		return site(ip.String())
+	case ip.Is6():
+		return site(netip.PrefixFrom(ip, ipv6Subnet).Masked().String())
+	default:
+		return site(addr[:min(len(addr), 1)].String())
+	}
 }
