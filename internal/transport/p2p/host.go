@@ -2,7 +2,6 @@ package p2p
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/libp2p/go-libp2p"
@@ -13,9 +12,6 @@ import (
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 )
-
-// ErrListen marks an address on which a host could not listen.
-var ErrListen = errors.New("cannot listen")
 
 // Loopback reports whether none of the addresses leads off this machine.
 func Loopback(addrs []multiaddr.Multiaddr) bool {
@@ -36,7 +32,11 @@ type HostConfig struct {
 // no relay, port mapping or NAT service. While they are all loopback addresses
 // it also dials nothing else.
 func NewHost(config HostConfig) (host.Host, error) {
-	listen, announce := config.Listen, config.Announce
+	listen, err := distinctListeners(config.Listen)
+	if err != nil {
+		return nil, err
+	}
+	announce := multiaddr.Unique(slices.Clone(config.Announce))
 	if config.Security == nil {
 		config.Security = libp2p.Security(noise.ID, noise.New)
 	}
@@ -67,11 +67,8 @@ func NewHost(config HostConfig) (host.Host, error) {
 	if err != nil {
 		return nil, errors.Join(err, resources.Close())
 	}
-	// One at a time, as Listen succeeds if any of its addresses does.
-	for _, addr := range listen {
-		if err := h.Network().Listen(addr); err != nil {
-			return nil, errors.Join(fmt.Errorf("%w on %s: choose another address or port, or stop what is using it (%w)", ErrListen, addr, err), h.Close())
-		}
+	if err := listenOn(h.Network(), listen); err != nil {
+		return nil, errors.Join(err, h.Close())
 	}
 	return h, nil
 }
