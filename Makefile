@@ -60,7 +60,7 @@ recovery:
 
 # Needs root, iproute2 and nftables.
 netns-test:
-	go test ./cmd/powerring -count 1 -v -run Namespaces -netns
+	go test ./cmd/powerring -count 1 -v -timeout 30m -parallel 4 -run Namespaces -netns
 
 endurance:
 	go test ./testnet -count 1 -v -timeout 20m -run Endurance -endurance 10m

@@ -51,7 +51,12 @@ func powerring(t testing.TB, stdin string, args ...string) result {
 
 func command(t testing.TB, stdin string, words []string) result {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	return commandWithin(t, patience, stdin, words)
+}
+
+func commandWithin(t testing.TB, timeout time.Duration, stdin string, words []string) result {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, words[0], words[1:]...)

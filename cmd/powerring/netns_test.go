@@ -6,10 +6,12 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -30,14 +32,20 @@ type lan struct {
 	t     *testing.T
 	name  string
 	hosts int
+	// port is what the peers of startRing listen on, and output, if set, gets all that they print.
+	port   string
+	output io.Writer
 }
+
+// lans numbers the networks of tests that run side by side.
+var lans atomic.Int32
 
 func newLAN(t *testing.T) *lan {
 	t.Helper()
 	if !*withNamespaces {
 		t.Skip("run `make netns-test` for this")
 	}
-	l := &lan{t: t, name: fmt.Sprint("powerring-", os.Getpid())}
+	l := &lan{t: t, name: fmt.Sprint("powerring-", os.Getpid(), "-", lans.Add(1)), port: "/tcp/0"}
 	l.addNamespace(l.name)
 	l.sh("ip -n %s link add hub type bridge && ip -n %[1]s link set hub up", l.name)
 	return l
@@ -74,7 +82,8 @@ func (l *lan) startRing(hosts []lanHost) (ring []*process) {
 	for _, h := range hosts {
 		p := newProcess(l.t)
 		p.wrapper = []string{"ip", "netns", "exec", h.namespace}
-		ring = append(ring, p.start(append(join, "--api", "127.0.0.1:0", "--listen", "/ip4/"+h.ip+"/tcp/0")...))
+		p.output = l.output
+		ring = append(ring, p.start(append(join, "--api", "127.0.0.1:0", "--listen", "/ip4/"+h.ip+l.port)...))
 		if join == nil {
 			p.status()
 			join = []string{"--join", p.do("invite").ok(l.t)}
