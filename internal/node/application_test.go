@@ -187,6 +187,10 @@ func TestManyWatchesOfOneRootStayCompleteAndALongPeriodStillAnswersSoon(t *testi
 func TestASenderIsPacedAndThenRefused(t *testing.T) {
 	t.Parallel()
 	a := newApplication(t, 3)
+	for _, p := range a.ring { // so that only the pace holds a broadcast back
+		p.Host.Uplink = sim.Unlimited
+		p.Host.Downlink = sim.Unlimited
+	}
 	for size, allowed := range map[int]int{1: 50 + 20, 256 << 10: 20 + 8} {
 		a.heard = map[peer.ID]int{}
 		refused := 0

@@ -14,6 +14,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
@@ -84,7 +85,10 @@ func TestAFloodOfRequestsIsRefusedAndOthersAreServed(t *testing.T) {
 func TestOneSenderCannotFillTheQueueOfRatings(t *testing.T) {
 	m := newMarket(t, 3)
 	liar, large := m.Peers[1], wire.Encode(&pb.Put{Records: [][]byte{make([]byte, 3<<20)}})
-	m.World.Delay = 0 // so that all arrive before the first is done with
+	// All arrive before the first is done with.
+	m.World.Delay = 0
+	liar.Host.Uplink = sim.Unlimited
+	m.founder.Host.Downlink = sim.Unlimited
 	admitted := 0
 	for range 12 {
 		liar.Host.Call(m.founder.ID, m.founder.Host.Addrs(), wire.Put, large, time.Second, wire.Reply(func(reply *pb.PutReply, _ error) {

@@ -38,7 +38,7 @@ type Setup struct {
 	Grown func(peers int)
 }
 
-// overlay is a ring with trees, but without storage or epochs.
+// overlay is a ring with trees, but without storage or epochs. As in the papers, its links have no limit.
 type overlay struct {
 	*simring.Net
 	setup Setup
@@ -48,6 +48,7 @@ type overlay struct {
 func newOverlay(s Setup) *overlay {
 	o := &overlay{Net: simring.New(s.Seed), setup: s, trees: map[peer.ID]*dat.Trees{}}
 	o.World.Delay = s.Delay
+	o.World.Bandwidth = sim.Unlimited
 	o.OnBoot = func(p *simring.Peer) {
 		o.trees[p.ID] = dat.New(p.Host, p.Ring)
 		o.trees[p.ID].Register(node.CountReducer, node.Counter{})

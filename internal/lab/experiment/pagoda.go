@@ -86,6 +86,7 @@ func Pagoda(s Setup) (result PagodaResult, _ error) {
 
 func newPagodaNet(s Setup) *pagodaNet {
 	t := &pagodaNet{Net: simpagoda.New(s.Seed), setup: s, stores: map[peer.ID]*kv.Store{}, streams: map[peer.ID]*multicast.Streams{}}
+	t.World.Bandwidth = sim.Unlimited // congestion is worked out from the bytes that each peer sends
 	t.World.Delay = s.Delay
 	t.OnBoot = func(p *simpagoda.Peer) {
 		t.stores[p.ID] = kv.New(p.Host, p.Ring, p.Pagoda)

@@ -5,6 +5,8 @@ import "time"
 const (
 	// DefaultBandwidth is 100 Mbit/s, in bytes a second.
 	DefaultBandwidth = 100_000_000 / 8
+	// Unlimited is the bandwidth of a link with no queue, which the papers' experiments assume.
+	Unlimited = 0
 	// packetOverhead stands for the headers of TCP/IP, encryption and framing.
 	packetOverhead = 100
 )
@@ -15,6 +17,9 @@ type link struct{ busyUntil time.Duration }
 
 // occupy queues a packet, and returns when its first and last byte pass.
 func (l *link) occupy(now time.Duration, bytes int, bandwidth int64) (first, last time.Duration) {
+	if bandwidth == Unlimited {
+		return now, now
+	}
 	first = max(now, l.busyUntil)
 	l.busyUntil = first + time.Duration(bytes+packetOverhead)*time.Second/time.Duration(bandwidth)
 	return first, l.busyUntil

@@ -26,7 +26,8 @@ type stream struct{ from, to *Host }
 func (h *Host) pace(m Message, to *Host, timeout time.Duration, arrive func()) {
 	id := streamID{to, m.Reply}
 	paced := h.streams[id]
-	if wire.Urgent(m.Method) || paced == nil && len(m.Body) <= pacer.SmallFrame {
+	noQueues := h.Uplink == Unlimited && to.Downlink == Unlimited
+	if noQueues || wire.Urgent(m.Method) || paced == nil && len(m.Body) <= pacer.SmallFrame {
 		h.deliver(to, len(m.Body), arrive)
 		return
 	}

@@ -197,9 +197,9 @@ func TestRequestsOverALimitAreRefusedUntilJobsEnd(t *testing.T) {
 				require.Empty(t, *f.deliver(c.id(i), "count", c.data), "request %d is within the limit", i+1)
 			}
 			require.Contains(t, f.deliver(c.id(c.allowed), "count", c.data).only(t).Failure, errOverloaded.Error())
-			f.world.Run(jobTime)
+			f.world.Run(time.Second) // large jobs take longer than jobTime
 			again := f.deliver(c.id(c.allowed), "count", c.data)
-			f.world.Run(jobTime)
+			f.world.Run(time.Second)
 			require.Empty(t, again.only(t).Failure, "there is room again, and a refusal must not be kept")
 		})
 	}
