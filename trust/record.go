@@ -13,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/powerring/powerring/internal/base/signature"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
@@ -84,11 +85,11 @@ func signOne(key crypto.PrivKey, network NetworkID, ratings []Rating) (*Record, 
 	if err != nil {
 		return nil, err
 	}
-	signature, err := key.Sign(append([]byte(recordDomain), body...))
+	signed, err := key.Sign(append([]byte(recordDomain), body...))
 	if err != nil {
 		return nil, err
 	}
-	data, err := proto.Marshal(&pb.SignedRecord{Body: body, Signature: signature})
+	data, err := proto.Marshal(&pb.SignedRecord{Body: body, Signature: signed})
 	if err != nil {
 		return nil, err
 	}
@@ -115,6 +116,10 @@ func ParseRecord(data []byte) (*Record, error) {
 	key, err := crypto.UnmarshalPublicKey(body.Signer)
 	if err != nil {
 		return nil, fmt.Errorf("malformed record: signer: %w", err)
+	}
+	if trimmed := signature.Trim(key, signed.Signature); len(trimmed) != len(signed.Signature) {
+		bare, _ := proto.Marshal(&pb.SignedRecord{Body: signed.Body, Signature: trimmed}) // bytes cannot fail to encode
+		return nil, fmt.Errorf("malformed record: %w", &signature.PaddingError{Trimmed: bare})
 	}
 	signer, err := peer.IDFromPublicKey(key)
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/stretchr/testify/require"
 
+	"github.com/powerring/powerring/internal/lab/padding"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -69,5 +70,18 @@ func TestCleanHoldsRatingsToTheLimits(t *testing.T) {
 	} {
 		_, err := r.Clean()
 		require.ErrorContains(t, err, message)
+	}
+}
+
+func TestAPaddedSignatureVoidsARecord(t *testing.T) {
+	key, _, err := crypto.GenerateECDSAKeyPair(rand.NewChaCha8([32]byte{}))
+	require.NoError(t, err)
+	records, err := trust.Sign(key, network, []trust.Rating{{Rater: "ash", Subject: "elm", Value: 1, Time: time.Unix(1, 0)}})
+	require.NoError(t, err)
+	for _, bytes := range []int{1, 600_000} {
+		padded, err := padding.Record(records[0].Bytes(), bytes)
+		require.NoError(t, err)
+		_, err = trust.ParseRecord(padded)
+		require.ErrorContains(t, err, "padded")
 	}
 }

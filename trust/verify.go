@@ -8,6 +8,7 @@ import (
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/powerring/powerring/internal/base/signature"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
@@ -49,7 +50,7 @@ func verifyBatch(network NetworkID, records []*Record) []error {
 		if message := append([]byte(recordDomain), signed.Body...); key.expanded != nil {
 			batch.AddExpanded(key.expanded, message, signed.Signature)
 			batched = append(batched, i)
-		} else if ok, err := key.general.Verify(message, signed.Signature); !ok || err != nil {
+		} else if !signature.Verify(key.general, message, signed.Signature) {
 			verdicts[i] = errSignature
 		}
 	}

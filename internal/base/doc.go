@@ -1,8 +1,9 @@
 // Package base groups small helpers that know nothing of peers or ratings.
 //
-//	errkind   the kinds of error that callers tell apart
-//	byterate  rates such as 1MB/s
-//	parallel  pure computation on all cores
-//	hugepage  large arrays on huge pages
-//	version   which build is running
+//	errkind    the kinds of error that callers tell apart
+//	byterate   rates such as 1MB/s
+//	parallel   pure computation on all cores
+//	hugepage   large arrays on huge pages
+//	signature  keys and signatures without padding
+//	version    which build is running
 package base

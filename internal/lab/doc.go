@@ -7,6 +7,7 @@
 //	realnet     whole nodes on libp2p, under observation
 //	chaos       random faults, with checkers of the product's promises
 //	cheat       peers that lie
+//	padding     bytes added to keys and signatures
 //	experiment  the papers' experiments, and our own
 //	results     tables of what chaos and experiment found
 //	bench       speed and memory of real processes

@@ -11,6 +11,7 @@ import (
 	"strconv"
 
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
 )
@@ -66,7 +67,7 @@ func (s *service) submitRecords(r *http.Request) (RecordsReceipt, error) {
 	records := make([]*trust.Record, len(body.Records))
 	for i, data := range body.Records {
 		var err error
-		if records[i], err = trust.ParseRecord(data); err != nil {
+		if records[i], err = ledger.Parse(data); err != nil {
 			return RecordsReceipt{}, errkind.Invalid("record %d: %w", i+1, err)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"io"
 
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -80,7 +81,7 @@ func decodeRecord(line []byte, network trust.NetworkID) (*trust.Record, error) {
 	if err != nil {
 		return nil, err
 	}
-	record, err := trust.ParseRecord(data)
+	record, err := ledger.Parse(data)
 	if err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/powerring/powerring/internal/base/signature"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 )
@@ -32,14 +33,22 @@ func (e *Engine) sign(message announcement) *pb.Signature {
 	return &pb.Signature{Key: key, Value: value}
 }
 
-// signerOf returns no ID for a signature that does not hold.
+// signerOf returns no ID for a signature that does not hold. It removes any padding from one that does,
+// as the message may be stored and passed on. Refusing it would cut this peer off from one that has stored it.
 func signerOf(message announcement) peer.ID {
-	key, err := crypto.UnmarshalPublicKey(message.GetSignature().GetKey())
+	given := message.GetSignature()
+	key, err := crypto.UnmarshalPublicKey(given.GetKey())
 	if err != nil {
 		return ""
 	}
-	if ok, err := key.Verify(signedBytes(message), message.GetSignature().Value); !ok || err != nil {
+	encoded, err := crypto.MarshalPublicKey(key)
+	bare := &pb.Signature{Key: encoded, Value: signature.Trim(key, given.Value)}
+	if err != nil || !signature.Verify(key, signedBytes(message), bare.Value) {
 		return ""
+	}
+	if !proto.Equal(given, bare) { // a message that is already served is read off the loop, and must not be written to
+		proto.Reset(given)
+		proto.Merge(given, bare)
 	}
 	signer, _ := peer.IDFromPublicKey(key)
 	return signer

@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/base/signature"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -45,26 +46,26 @@ func (m *Messenger) sign(b Broadcast) (*pb.Spread, Message, error) {
 	m.lastStamp = max(m.lastStamp+1, m.Env.Now().UnixNano())
 	body := wire.Encode(&pb.Message{Topic: b.Topic, Data: b.Data, Reducer: b.Reducer, Stamp: m.lastStamp})
 	key, keyErr := crypto.MarshalPublicKey(m.Key.GetPublic())
-	signature, err := m.Key.Sign(m.signedBytes(body))
+	signed, err := m.Key.Sign(m.signedBytes(body))
 	message := Message{m.Env.Self(), b.Topic, b.Data, b.Reducer, time.Unix(0, m.lastStamp)}
-	return &pb.Spread{Message: body, Key: key, Signature: signature}, message, errors.Join(keyErr, err)
+	return &pb.Spread{Message: body, Key: key, Signature: signed}, message, errors.Join(keyErr, err)
 }
 
 func (m *Messenger) verify(signed *pb.Spread) (Message, error) {
 	if len(signed.Message)+len(signed.Key)+len(signed.Signature) > service.MaxData+maxEnvelope {
 		return Message{}, errForged
 	}
-	key, keyErr := crypto.UnmarshalPublicKey(signed.Key)
+	key, keyErr := signature.ParseKey(signed.Key)
 	body, err := wire.Decode[pb.Message](signed.Message)
 	if keyErr != nil || err != nil {
 		return Message{}, errForged
 	}
-	authentic, verifyErr := key.Verify(m.signedBytes(signed.Message), signed.Signature)
+	authentic := signature.Verify(key, m.signedBytes(signed.Message), signed.Signature)
 	from, idErr := peer.IDFromPublicKey(key)
 	topic, topicErr := CleanTopic(body.Topic)
 	n := Message{from, topic, body.Data, body.Reducer, time.Unix(0, body.Stamp)}
 	switch {
-	case !authentic || errors.Join(verifyErr, idErr, topicErr, service.CheckData("broadcast", n.Data)) != nil:
+	case !authentic || errors.Join(idErr, topicErr, service.CheckData("broadcast", n.Data)) != nil:
 		return Message{}, errForged
 	case m.IsBanned(from):
 		return Message{}, errBanned

@@ -15,6 +15,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/base/signature"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
@@ -80,11 +81,11 @@ func (c Charter) sign(key crypto.PrivKey) (*Charter, error) {
 		message.Anchors = append(message.Anchors, &pb.Anchor{Name: a.Name, Weight: a.Weight})
 	}
 	body := wire.Encode(message)
-	signature, err := key.Sign(append([]byte(domain), body...))
+	signed, err := key.Sign(append([]byte(domain), body...))
 	if err != nil {
 		return nil, err
 	}
-	return Parse(wire.Encode(&pb.SignedCharter{Body: body, Signature: signature}), networkID(message))
+	return Parse(wire.Encode(&pb.SignedCharter{Body: body, Signature: signed}), networkID(message))
 }
 
 func networkID(message *pb.Charter) trust.NetworkID {
@@ -112,7 +113,8 @@ func Parse(data []byte, network trust.NetworkID) (*Charter, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the charter's founder: %w", err)
 	}
-	if ok, err := key.Verify(append([]byte(domain), signed.Body...), signed.Signature); err != nil || !ok {
+	signed.Signature = signature.Trim(key, signed.Signature) // earlier builds stored padding, and still pass it on
+	if !signature.Verify(key, append([]byte(domain), signed.Body...), signed.Signature) {
 		return nil, errors.New("the charter was not signed by the network's founder")
 	}
 	if message.Version < 1 || message.Version > math.MaxUint32 {

@@ -10,6 +10,9 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/lab/padding"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -64,4 +67,17 @@ func TestAnInviteSurvivesWrappingButNotMistyping(t *testing.T) {
 			require.ErrorIs(t, err, errkind.ErrInvalid, text)
 		}
 	}
+}
+
+func TestACharterLosesItsPadding(t *testing.T) {
+	key, _, err := crypto.GenerateECDSAKeyPair(rand.NewChaCha8([32]byte{}))
+	require.NoError(t, err)
+	c, err := Found(key, [32]byte{}, DefaultSettings())
+	require.NoError(t, err)
+	signed, err := wire.Decode[pb.SignedCharter](c.Signed)
+	require.NoError(t, err)
+	signed.Signature = padding.After(signed.Signature, 1000)
+	parsed, err := Parse(padding.Field(wire.Encode(signed), 1000), c.Network)
+	require.NoError(t, err, "a store may hold such a charter")
+	require.Equal(t, c.Signed, parsed.Signed)
 }

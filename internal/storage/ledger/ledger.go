@@ -10,7 +10,6 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/storage/store"
 	"github.com/powerring/powerring/internal/transport/loop"
-	"github.com/powerring/powerring/trust"
 )
 
 // unsavedRetryDelay paces the attempts to write what a full disk has refused.
@@ -67,7 +66,7 @@ func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
 	l := &Ledger{env: env, state: state{records: Set{}.draft()}, writer: newWriter(disk, bucket)}
 	l.retry = loop.NewAlarm(env, func() { l.Sync(func(error) {}) }) // a failure sets the alarm again
 	err := disk.Scan(bucket, func(value []byte) error {
-		signed, err := trust.ParseRecord(value)
+		signed, err := Parse(value)
 		if err == nil {
 			l.state.records.tree.ReplaceOrInsert(Place(signed))
 			l.state.bytes += int64(len(value))

@@ -55,12 +55,12 @@ func verified(encoded [][]byte, known ledger.Set, network trust.NetworkID, check
 	records := make([]*ledger.Record, len(encoded))
 	var unknown []*trust.Record
 	for i, data := range encoded {
-		signed, err := trust.ParseRecord(data)
+		signed, err := ledger.Parse(data)
 		if err != nil {
 			return nil, err
 		}
 		records[i] = ledger.Place(signed)
-		if stored := known.Get(records[i].Mark); stored != nil && bytes.Equal(stored.Signed.Bytes(), data) {
+		if stored := known.Get(records[i].Mark); stored != nil && bytes.Equal(stored.Signed.Bytes(), signed.Bytes()) {
 			records[i] = stored
 		} else {
 			unknown = append(unknown, signed)

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/internal/base/byterate"
+	"github.com/powerring/powerring/internal/base/signature"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -77,7 +78,7 @@ func (h *header) signedBytes(number uint64, c *pb.Chunk) []byte {
 // authentic verifies consecutive chunks. It may run off the loop.
 func (h *header) authentic(first uint64, chunks []*pb.Chunk) bool {
 	for i, c := range chunks {
-		if ok, err := h.key.Verify(h.signedBytes(first+uint64(i), c), c.Signature); err != nil || !ok || len(c.Data) > maxChunkBytes {
+		if len(c.Data) > maxChunkBytes || !signature.Verify(h.key, h.signedBytes(first+uint64(i), c), c.Signature) {
 			return false
 		}
 	}
@@ -106,14 +107,15 @@ func (v verifier) readHeader(signed *pb.SignedHeader) (*header, error) {
 	if proto.Size(signed) > maxHeaderBytes {
 		return nil, errForged
 	}
-	key, keyErr := crypto.UnmarshalPublicKey(signed.GetKey())
+	key, keyErr := signature.ParseKey(signed.GetKey())
 	body, err := wire.Decode[pb.StreamHeader](signed.GetHeader())
 	if keyErr != nil || err != nil {
 		return nil, errForged
 	}
 	source, err := peer.IDFromPublicKey(key)
+	bare := &pb.SignedHeader{Header: signed.Header, Key: signed.Key, Signature: signed.Signature} // less any unknown fields
 	h := &header{
-		runID: runID{ID{source, body.Name}, body.Run}, signed: signed, key: key, network: v.network, stamp: body.Stamp,
+		runID: runID{ID{source, body.Name}, body.Run}, signed: bare, key: key, network: v.network, stamp: body.Stamp,
 		rate: byterate.Rate(body.Rate), bandwidth: byterate.Rate(body.Bandwidth), next: body.Next, closedMs: body.ClosedMs, heard: v.clock.Now(),
 	}
 	if err != nil || h.rate < byterate.Min || h.rate > MaxRate || h.bandwidth.Check() != nil {
@@ -127,7 +129,7 @@ func (v verifier) verifyHeader(signed *pb.SignedHeader) (*header, error) {
 	if err != nil {
 		return nil, err
 	}
-	if ok, err := h.key.Verify(v.signedBytes(signed.Header), signed.Signature); err != nil || !ok {
+	if !signature.Verify(h.key, v.signedBytes(signed.Header), signed.Signature) {
 		return nil, errForged
 	}
 	return h, nil
@@ -153,11 +155,11 @@ func (s *signer) signHeader(run *pb.StreamHeader) (*header, error) {
 	run.Bandwidth = int64(s.bandwidth())
 	body := wire.Encode(run)
 	key, keyErr := crypto.MarshalPublicKey(s.key.GetPublic())
-	signature, err := s.key.Sign(s.verifier.signedBytes(body))
+	signed, err := s.key.Sign(s.verifier.signedBytes(body))
 	if err = errors.Join(keyErr, err); err != nil {
 		return nil, err
 	}
-	return s.verifier.readHeader(&pb.SignedHeader{Header: body, Key: key, Signature: signature})
+	return s.verifier.readHeader(&pb.SignedHeader{Header: body, Key: key, Signature: signed})
 }
 
 // signChunk may run off the loop.
