@@ -64,7 +64,7 @@ func (a *app) root() *cobra.Command {
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.dir, "dir", "", "the peer's `folder` (default $POWERRING_DIR, or else ~/.local/state/powerring)")
 	flags.BoolVar(&a.json, "json", false, "print JSON instead of a table")
-	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for long jobs and --wait; none for streams)")
+	flags.DurationVar(&a.timeout, "timeout", 0, "how long to wait, such as 90s (default 30s; 10m for long jobs and --wait; none for streams or a whole import)")
 	group(root, "Run a peer", a.run(), a.invite(), a.id(), a.status(), a.web(), a.network())
 	group(root, "Rate and ask", a.rate(), a.importFile(), a.top(), a.score(), a.export(), a.audit())
 	group(root, "Aggregate, find and broadcast", a.publish(), a.unpublish(), a.attributes(), a.aggregate(), a.find(), a.broadcast(), a.events())

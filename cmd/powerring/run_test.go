@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -73,13 +74,21 @@ func TestRefusedInputSubmitsNothing(t *testing.T) {
 }
 
 func TestCommandsWithNoPeerSayHowToStartOne(t *testing.T) {
+	t.Parallel()
 	killed := startRing(t, 1)[0]
 	killed.stop(syscall.SIGKILL)
+	var commands sync.WaitGroup
 	for _, p := range []*process{newProcess(t), killed} {
 		for _, args := range []string{"status", "invite", "top", "score bob", "rate bob 1", "import -"} {
-			p.do(strings.Fields(args)...).fails(t, exitFailed, "powerring run --dir "+p.dir)
+			// Each waits a second for a peer that may be starting.
+			commands.Go(func() {
+				t.Run(args, func(t *testing.T) {
+					command(t, "", p.words(strings.Fields(args))).fails(t, exitFailed, "powerring run --dir "+p.dir)
+				})
+			})
 		}
 	}
+	commands.Wait()
 }
 
 func TestAFolderKeepsItsIdentityPortsAndNetwork(t *testing.T) {

@@ -20,9 +20,9 @@ func (a *app) simFaults() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "faults",
 		Short: "Inject random faults under writes and queries, heal, and check every promise",
-		Long: `Inject random crashes, restarts, pauses, full disks, loss, duplication and partitions under
-writes and queries. Then heal, demand convergence, and check the history against one machine's
-ranking. The exit code is 1 if a promise was broken.`,
+		Long: `Inject random crashes, restarts, pauses, full disks, loss, duplication, partitions, narrow
+links and slow peers under writes and queries. Then heal, demand convergence, and check the
+history against one machine's ranking. The exit code is 1 if a promise was broken.`,
 		Example: `  powerring sim faults --seed 7 --verbose
   powerring sim faults --seeds 100`,
 		Args: arguments(),

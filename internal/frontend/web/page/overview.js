@@ -1,7 +1,7 @@
 // The network's figures, and the progress of its epoch.
 
 import { byID, say } from "./dom.js";
-import { duration, number, percent, shortID } from "./format.js";
+import { duration, number, percent, sentence, shortID } from "./format.js";
 
 /** @param {Status} status */
 export function showOverview(status) {
@@ -12,6 +12,8 @@ export function showOverview(status) {
   say("ratings", number(status.ratings));
   say("epoch", number(status.epoch));
   say("progress", describe(status));
+  say("warnings", status.warnings.map((warning) => sentence(warning.message)).join("\n"));
+  byID("warnings").hidden = status.warnings.length === 0;
 
   const stages = [...byID("stages").querySelectorAll("li")];
   const current = stages.findIndex((stage) => stage.dataset.stage === status.running?.stage);

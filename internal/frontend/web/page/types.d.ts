@@ -1,6 +1,12 @@
 // The parts of the API's answers that the page reads. openapi.yaml describes them.
 
+interface Warning {
+  kind: string;
+  message: string;
+}
+
 interface Status {
+  warnings: Warning[];
   peer_id: string;
   issuer: boolean;
   banned: boolean;
