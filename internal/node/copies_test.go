@@ -52,6 +52,20 @@ func TestAnImportThroughANarrowLinkOutlivesItsSubmitter(t *testing.T) {
 	}
 }
 
+func TestALinkMayNarrowBetweenTwoImports(t *testing.T) {
+	net := newNet(t, 1, 3)
+	importer, ratings := net.Peers[0], bulky(120)
+	net.World.Delay = 20 * time.Millisecond
+	require.NoError(t, importer.Submit(ratings[:len(ratings)/2]...))
+	require.NoError(t, importer.Wait())
+	net.World.Run(3 * time.Second)
+	importer.Host.Uplink = 256_000 / 8
+	require.NoError(t, importer.Submit(ratings[len(ratings)/2:]...))
+	for _, p := range net.Peers {
+		require.Zero(t, p.Node.Ring.LastEviction())
+	}
+}
+
 func TestAJoinerGetsItsShareThroughANarrowLink(t *testing.T) {
 	net := newNet(t, 1, 1)
 	require.NoError(t, net.Peers[0].Submit(bulky(40)...))

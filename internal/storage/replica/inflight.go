@@ -1,6 +1,10 @@
 package replica
 
-import "time"
+import (
+	"time"
+
+	"github.com/powerring/powerring/internal/transport/loop"
+)
 
 const (
 	// These bound the bytes of records that all of a peer's submissions have under way.
@@ -12,12 +16,16 @@ const (
 	quickTransfer, slowTransfer = time.Second, 4 * time.Second
 	// slowestLink, in bytes a second, sets the extra time for a record that is large by itself.
 	slowestLink = 32 << 10
+	// After idleTime the limit starts afresh, since the link may have changed.
+	idleTime = 2 * time.Second
 )
 
 // inFlight makes batches wait their turn before they are sent, where no timeout runs.
 // A narrow link then slows a write down instead of failing it.
 type inFlight struct {
+	clock        loop.Clock
 	limit, bytes int
+	released     time.Time
 	waiting      []waitingBatch
 }
 
@@ -27,7 +35,12 @@ type waitingBatch struct {
 }
 
 // batchBytes is the size at which to cut the next batch.
-func (f *inFlight) batchBytes() int { return min(f.limit/batchesAtOnce, batchBytes) }
+func (f *inFlight) batchBytes() int {
+	if f.bytes == 0 && f.clock.Now().Sub(f.released) > idleTime {
+		f.limit = min(f.limit, firstInFlight)
+	}
+	return min(f.limit/batchesAtOnce, batchBytes)
+}
 
 // acquire calls start, now or later, when there is room. Release must follow.
 func (f *inFlight) acquire(size int, start func()) {
@@ -44,7 +57,7 @@ func (f *inFlight) acquire(size int, start func()) {
 func (f *inFlight) adapt(size int, took time.Duration) {
 	switch {
 	case took > slowTransfer:
-		f.limit = max(f.limit-size/2, minInFlight)
+		f.limit = max(min(f.limit, f.bytes)-size/2, minInFlight)
 	case took < quickTransfer && 2*f.bytes >= f.limit:
 		f.limit = min(f.limit+size, maxInFlight)
 	}
@@ -52,6 +65,7 @@ func (f *inFlight) adapt(size int, took time.Duration) {
 
 func (f *inFlight) release(size int) {
 	f.bytes -= size
+	f.released = f.clock.Now()
 	f.admit()
 }
 

@@ -76,7 +76,7 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	m := &Manager{
 		Frozen: func(uint64) Holding { return Holding{} }, OnChange: func() {},
 		env: env, ring: ring, refused: refused, views: map[peer.ID][]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
-		backlog: backlog{bySender: map[peer.ID]int{}}, inFlight: inFlight{limit: firstInFlight},
+		backlog: backlog{bySender: map[peer.ID]int{}}, inFlight: inFlight{clock: env, limit: firstInFlight},
 	}
 	var err error
 	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {

@@ -25,8 +25,8 @@ const (
 	// On a link of 256 kbit/s, the first windows are a quarter of a second and a second.
 	firstStreamWindow, firstSharedWindow = 8 << 10, 32 << 10
 	maxStreamWindow, maxSharedWindow     = 4 << 20, 8 << 20
-	// After idleTime a window starts afresh, as the link may have changed.
-	idleTime = 30 * time.Second
+	// After idleTime a window starts afresh, as TCP's does, since the link may have changed.
+	idleTime = 2 * time.Second
 
 	// A probe is quick if it takes at most targetDelay, and half a round trip, more than the round trip.
 	targetDelay = 100 * time.Millisecond
@@ -83,6 +83,8 @@ func (p *Pacer) wrote(s *Stream, bytes int) {
 	if s.unprobed == 0 {
 		p.unprobed = append(p.unprobed, s)
 	}
+	s.used = p.env.Now()
+	p.used = s.used
 	s.unprobed += bytes
 	s.window.inFlight += bytes
 	p.unprobedBytes += bytes

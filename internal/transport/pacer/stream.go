@@ -86,8 +86,6 @@ func (s *Stream) restartIfIdle() {
 	if now.Sub(p.used) > idleTime {
 		p.window.size = min(p.window.size, firstSharedWindow)
 	}
-	s.used = now
-	p.used = now
 }
 
 // writeSlice writes at most half a window, so that the link is busy while a probe is on its way back.
