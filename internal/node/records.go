@@ -14,7 +14,8 @@ import (
 
 // SubmitRecords stores records that others have signed for this network. It
 // skips, and returns, those whose signer has since been removed or banned. Nothing
-// is submitted if any other is invalid.
+// is submitted if any other is invalid. A time in the future only gets a warning,
+// because an export may have one, and nobody but its signer could change it.
 func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.Duration, done func(Receipt, error)) {
 	c, now := n.charter, n.env.Now()
 	deadline := loop.NewDeadline(n.env, timeout)
@@ -28,7 +29,7 @@ func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.D
 	n.env.Work(loop.Size{Items: ratings, Signatures: len(records)}, func() {
 		forged := trust.VerifyAll(c.Network, records)
 		for i, record := range records {
-			switch err := cmp.Or(forged[i], replica.CheckSubmitted(record, c, now)); {
+			switch err := cmp.Or(forged[i], c.MaySign(record.Signer(), record.Rater())); {
 			case err == nil:
 				counting = append(counting, record)
 			case errors.Is(err, errkind.ErrNotAllowed) && c.MayHaveSigned(record.Signer(), record.Rater()) == nil:
@@ -44,10 +45,12 @@ func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.D
 			done(Receipt{}, failure)
 			return
 		}
-		n.Replicas.Submit(counting, copies, deadline.Left(), func(stored replica.Stored, err error) {
+		n.Replicas.Submit(counting, replica.Terms{Copies: copies, AnyTime: true}, deadline.Left(), func(stored replica.Stored, err error) {
 			ended()
 			receipt := n.receipt(stored.Copies)
 			receipt.Skipped = skipped
+			receipt.Unchanged = len(stored.Outranked)
+			receipt.Warnings = append(receipt.Warnings, warnOfFuture(counting, now)...)
 			done(receipt, err)
 		})
 	})

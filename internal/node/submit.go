@@ -13,19 +13,21 @@ import (
 	"github.com/powerring/powerring/trust"
 )
 
-// maxRestamps bounds the contest with others who rate the same at once.
-const maxRestamps = 3
+// maxRestamps bounds the contest with others who rate the same at once. A tie takes up to two.
+const maxRestamps = 5
 
-// Submit signs ratings and stores them at their managers. A rating with no rater
-// is this peer's. One with no time is stamped now, or just after the rating that
-// it replaces if that is later. Nothing is submitted if any rating is invalid.
+// Submit signs ratings and stores them at their managers. A rating with no rater is this
+// peer's, and one with no time is stamped now. It replaces a stored one unless that has a
+// later time than it was given. Nothing is submitted if any rating is invalid.
 // It fails rather than succeed with fewer than the given copies, which may be 0.
 func (n *Node) Submit(ratings []trust.Rating, copies int, timeout time.Duration, done func(Receipt, error)) {
 	ended := n.Epochs.Submitting(len(ratings))
-	s := &submitting{node: n, demanded: copies, charter: n.charter, now: n.env.Now(), deadline: loop.NewDeadline(n.env, timeout), stamped: map[ratingKey]bool{}}
+	s := &submitting{node: n, demanded: copies, charter: n.charter, now: n.env.Now(), deadline: loop.NewDeadline(n.env, timeout)}
 	s.done = func(err error) {
 		ended()
-		done(n.receipt(s.copies), err)
+		receipt := n.receipt(s.copies)
+		receipt.Unchanged = s.unchanged
+		done(receipt, err)
 	}
 	s.signAndSend(sizeOf(ratings), func() ([]trust.Rating, error) { return s.prepare(ratings) })
 }
@@ -35,12 +37,13 @@ type ratingKey struct{ rater, subject, ref string }
 func keyOf(r trust.Rating) ratingKey { return ratingKey{r.Rater, r.Subject, r.Ref} }
 
 type submitting struct {
-	node     *Node
-	charter  *charter.Charter
-	now      time.Time
-	deadline loop.Deadline
-	stamped  map[ratingKey]bool
-	restamps int
+	node      *Node
+	charter   *charter.Charter
+	now       time.Time
+	deadline  loop.Deadline
+	given     map[ratingKey]time.Time // the time with which each rating came, which may be zero
+	restamps  int
+	unchanged int
 	// copies is the fewest that any round of this submission has got.
 	copies, demanded int
 	done             func(error)
@@ -72,7 +75,8 @@ func (s *submitting) signAndSend(size loop.Size, ratings func() ([]trust.Rating,
 			s.done(err)
 			return
 		}
-		n.Replicas.Submit(records, s.demanded, s.deadline.Left(), s.stored)
+		// A restamp has its time from a stored rating.
+		n.Replicas.Submit(records, replica.Terms{Copies: s.demanded, AnyTime: s.restamps > 0}, s.deadline.Left(), s.stored)
 	})
 }
 
@@ -92,17 +96,27 @@ func (s *submitting) prepare(given []trust.Rating) ([]trust.Rating, error) {
 		if err != nil {
 			return nil, err
 		}
-		key, stamp := keyOf(r), r.Time.IsZero()
-		if stamp {
-			r.Time, s.stamped[key] = s.now, true
-		}
-		if at, repeat := index[key]; !repeat {
-			index[key], ratings = len(ratings), append(ratings, r)
-		} else if stamp || !r.Time.Before(ratings[at].Time) {
+		at, repeat := index[keyOf(r)]
+		if !repeat {
+			index[keyOf(r)] = len(ratings)
+			ratings = append(ratings, r)
+		} else if replaces(r, ratings[at]) {
 			ratings[at] = r
 		}
 	}
+	s.given = make(map[ratingKey]time.Time, len(ratings))
+	for i, r := range ratings {
+		s.given[keyOf(r)] = r.Time
+		if r.Time.IsZero() {
+			ratings[i].Time = s.now
+		}
+	}
 	return ratings, nil
+}
+
+// replaces decides between two ratings of one submission, as trust.Rank does.
+func replaces(later, earlier trust.Rating) bool {
+	return later.Time.IsZero() || !earlier.Time.IsZero() && !later.Time.Before(earlier.Time)
 }
 
 func (s *submitting) check(r trust.Rating) (trust.Rating, error) {
@@ -119,24 +133,28 @@ func (s *submitting) check(r trust.Rating) (trust.Rating, error) {
 	return r, s.charter.MaySign(s.node.env.Self(), r.Rater)
 }
 
-// stored submits again, with later times, the stamped ratings that lost to ones
-// from a clock that is ahead.
+// stored submits again, with other times, the ratings that lost and should have won.
 func (s *submitting) stored(stored replica.Stored, err error) {
 	s.copies = min(cmp.Or(s.copies, stored.Copies), stored.Copies)
 	var again []trust.Rating
-	index := map[ratingKey]int{}
-	for _, r := range stored.Outranked {
-		r.Time = r.Time.Add(time.Nanosecond)
-		if at, repeat := index[keyOf(r)]; repeat && r.Time.After(again[at].Time) {
-			again[at] = r
-		} else if !repeat && s.stamped[keyOf(r)] {
-			index[keyOf(r)], again = len(again), append(again, r)
+	for _, o := range stored.Outranked {
+		given := s.given[keyOf(o.Rating)]
+		switch {
+		case !shouldWin(o, given, s.now):
+			s.unchanged++
+		case o.SameValue: // the winner says what this rating would
+		case s.restamps == maxRestamps:
+			s.unchanged++
+		default:
+			rating := o.Rating
+			rating.Time = restamp(o, given)
+			again = append(again, rating)
 		}
 	}
-	s.restamps++
-	if err != nil || len(again) == 0 || s.restamps > maxRestamps {
+	if err != nil || len(again) == 0 {
 		s.done(err)
 		return
 	}
+	s.restamps++
 	s.signAndSend(sizeOf(again), func() ([]trust.Rating, error) { return again, nil })
 }

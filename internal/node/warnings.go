@@ -25,6 +25,7 @@ var warningChecks = []struct {
 	check func(*Node) []string
 }{
 	{fewCopies, (*Node).checkCopies},
+	{wrongClock, (*Node).checkClocks},
 }
 
 // WarningKinds lists every kind of warning.

@@ -63,6 +63,11 @@ func (p *Peer) Store(ratings []trust.Rating, copies int) (node.Receipt, error) {
 	return call(p, func(done func(node.Receipt, error)) { p.Node.Submit(ratings, copies, Timeout, done) })
 }
 
+// StoreRecords stores signed records through this peer.
+func (p *Peer) StoreRecords(records ...*trust.Record) (node.Receipt, error) {
+	return call(p, func(done func(node.Receipt, error)) { p.Node.SubmitRecords(records, 0, Timeout, done) })
+}
+
 // Wait returns once the served epoch includes all acknowledged ratings.
 func (p *Peer) Wait() error {
 	return callForError(p, func(done func(error)) { p.Node.Epochs.Wait(Timeout, done) })

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/store"
 	"github.com/powerring/powerring/internal/transport/loop"
 )
@@ -22,6 +23,8 @@ type Ledger struct {
 	OnChange func()
 	// Quota bounds the records' bytes. Zero is no bound.
 	Quota Quota
+	// Charter says whose ratings can outrank a new one. With none, everyone's can.
+	Charter *charter.Charter
 
 	env     loop.Env
 	state   state
@@ -43,6 +46,7 @@ type state struct {
 type Outranked struct {
 	Record, Rating int
 	Time           int64
+	SameValue      bool
 }
 
 type change struct {
@@ -53,8 +57,9 @@ type change struct {
 	// copied changes repeat what other peers hold. They are not held to the
 	// limit per rater, and take effect in memory even when the disk is full,
 	// so that one full disk does not stop the network's epochs.
-	copied bool
-	quota  Quota
+	copied  bool
+	quota   Quota
+	charter *charter.Charter
 
 	outranked []Outranked
 	err       error
@@ -93,7 +98,7 @@ func (l *Ledger) Full() chordadapter.Keys { return l.state.full }
 
 // Add stores new submissions. Without an error they are on disk.
 func (l *Ledger) Add(records []*Record, done func([]Outranked, error)) {
-	c := &change{add: records}
+	c := &change{add: records, charter: l.Charter}
 	c.done = func() { done(c.outranked, c.err) }
 	l.enqueue(c)
 }

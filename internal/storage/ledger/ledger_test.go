@@ -201,7 +201,7 @@ func TestASubmissionLearnsWhichOfItsRatingsLost(t *testing.T) {
 				winners := newest(seen, false)
 				for j, r := range record.Signed.Ratings() {
 					if w := winners[topic{rater: r.Rater, subject: r.Subject, ref: r.Ref}]; !w.Time.Equal(r.Time) || w.Value != r.Value {
-						want = append(want, ledger.Outranked{Record: i, Rating: j, Time: w.Time.UnixNano()})
+						want = append(want, ledger.Outranked{Record: i, Rating: j, Time: w.Time.UnixNano(), SameValue: w.Value == r.Value})
 					}
 				}
 			}

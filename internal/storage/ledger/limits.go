@@ -12,13 +12,19 @@ import (
 // MaxPerRater is how many ratings one rater may have.
 const MaxPerRater = 1_000_000
 
-// maxAhead bounds for how long a rating from a wrong clock can outrank new ones.
+// maxAhead is by how much clocks may differ before a new rating is refused.
 const maxAhead = 10 * time.Minute
+
+// TooFarAhead is in every error of CheckTime. Peers recognise that refusal by it.
+const TooFarAhead = "is more than 10 minutes ahead"
+
+// IsAhead reports whether a time is further in the future than clocks may differ.
+func IsAhead(t, now time.Time) bool { return t.Sub(now) > maxAhead }
 
 // CheckTime refuses a rating's time if it is too far in the future.
 func CheckTime(t, now time.Time) error {
-	if t.Sub(now) > maxAhead {
-		return errkind.Invalid("time %s is more than 10 minutes ahead: check the time's unit and zone, and this machine's clock", t.UTC().Format(time.RFC3339))
+	if IsAhead(t, now) {
+		return errkind.Invalid("time %s %s: check the time's unit and zone, and this machine's clock", t.UTC().Format(time.RFC3339), TooFarAhead)
 	}
 	return nil
 }

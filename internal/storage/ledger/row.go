@@ -88,6 +88,19 @@ func (r *row) sizeWith(ratings []trust.Rating) int {
 // winner returns the rating that counts for a key that has any.
 func (r *row) winner(key ratingKey) claim { return slices.MaxFunc(r.claims[key], claim.compare) }
 
+// beats returns the best rating that is better than the given one and that a charter, if any, lets count.
+func (r *row) beats(rating trust.Rating, c *charter.Charter) (winner claim, found bool) {
+	winner = claim{time: rating.Time.UnixNano(), value: rating.Value}
+	for _, other := range r.claims[ratingKey{rating.Subject, rating.Ref}] {
+		better := other.time > winner.time || other.time == winner.time && other.value > winner.value
+		if better && (c == nil || c.MaySign(other.record.Signed.Signer(), rating.Rater) == nil) {
+			winner = other
+			found = true
+		}
+	}
+	return winner, found
+}
+
 // Counting returns the newest rating of each subject and ref among those of one
 // rater's records that the charter lets count, in that order, less any that are zero.
 func Counting(records []*Record, c *charter.Charter) []trust.Rating {

@@ -133,7 +133,7 @@ func (w *writer) add(c *change, place int, record *Record) error {
 		w.insert(record, ratings, row)
 	}
 	if !c.copied {
-		c.outranked = appendOutranked(c.outranked, place, ratings, row)
+		c.noteOutranked(place, ratings, row)
 	}
 	return nil
 }
@@ -184,13 +184,12 @@ func (w *writer) delete(record *Record) {
 	}
 }
 
-func appendOutranked(list []Outranked, record int, ratings []trust.Rating, r *row) []Outranked {
+func (c *change) noteOutranked(record int, ratings []trust.Rating, r *row) {
 	for i, rating := range ratings {
-		if winner := r.winner(ratingKey{rating.Subject, rating.Ref}); winner.time != rating.Time.UnixNano() || winner.value != rating.Value {
-			list = append(list, Outranked{record, i, winner.time})
+		if winner, lost := r.beats(rating, c.charter); lost {
+			c.outranked = append(c.outranked, Outranked{record, i, winner.time, winner.value == rating.Value})
 		}
 	}
-	return list
 }
 
 // SetFull is the op that records which keys a peer holds in full.

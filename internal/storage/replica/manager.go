@@ -62,6 +62,7 @@ type Manager struct {
 
 	views     map[peer.ID][]*view           // least recently used first
 	accepting map[peer.ID]chordadapter.Keys // offers being copied
+	clocks    map[peer.ID]Clock             // of the neighbours
 	backlog   backlog
 	inFlight  inFlight
 	lastWrite time.Time
@@ -76,7 +77,7 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	m := &Manager{
 		Frozen: func(uint64) Holding { return Holding{} }, OnChange: func() {},
 		env: env, ring: ring, refused: refused, views: map[peer.ID][]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
-		backlog: backlog{bySender: map[peer.ID]int{}}, inFlight: inFlight{clock: env, limit: firstInFlight},
+		backlog: backlog{bySender: map[peer.ID]int{}}, inFlight: inFlight{clock: env, limit: firstInFlight}, clocks: map[peer.ID]Clock{},
 	}
 	var err error
 	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {
@@ -101,7 +102,9 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 
 // SetCharter decides which records are taken from now on.
 func (m *Manager) SetCharter(c *charter.Charter) {
-	m.charter, m.ledger.Quota = c, ledger.Quota(c.Quota)
+	m.charter = c
+	m.ledger.Charter = c
+	m.ledger.Quota = ledger.Quota(c.Quota)
 }
 
 // Bytes is the size of the records that this peer stores as a manager.

@@ -107,11 +107,13 @@ func (p *pull) open(done func(error)) {
 	p.done = done
 	p.fetchBytes = firstFetchBytes
 	request := &pb.Open{Source: p.epoch, Wanted: p.keys.Bounds(), Strays: p.offered}
+	asked := p.manager.env.Now()
 	p.call(wire.Open, wire.Encode(request), wire.Reply(func(reply *pb.OpenReply, err error) {
 		if err != nil {
 			p.done(err)
 			return
 		}
+		p.manager.noteClock(p.from.ID, reply.Now, asked)
 		p.base, p.view, p.held = p.known(), reply.View, chordadapter.KeysFrom(reply.Offered)
 		p.full = chordadapter.KeysFrom(reply.Full).Intersect(p.held)
 		if !p.keys.Covers(p.held) || 2*len(reply.Digests) != len(p.held.Bounds()) {

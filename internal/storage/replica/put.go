@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -53,7 +54,7 @@ func (m *Manager) handlePut(from peer.ID, request *pb.Put, respond wire.Responde
 	}
 	m.backlog.add(from, size)
 	c, now := m.charter, m.env.Now()
-	m.verify(from, request.Records, m.Records(), func(r *trust.Record) error { return CheckSubmitted(r, c, now) }, func(records []*ledger.Record, err error) {
+	m.verify(from, request.Records, m.Records(), func(r *trust.Record) error { return checkSubmitted(r, c, now, request.AnyTime) }, func(records []*ledger.Record, err error) {
 		m.store(from, records, err, func(data []byte) {
 			m.backlog.add(from, -size)
 			respond(data)
@@ -79,9 +80,11 @@ func (m *Manager) store(from peer.ID, records []*ledger.Record, verdict error, r
 				respond.Refuse(err)
 				return
 			}
-			reply := &pb.PutReply{}
+			reply, now := &pb.PutReply{}, m.env.Now()
 			for _, o := range outranked {
-				reply.Outranked = append(reply.Outranked, &pb.Outranked{Record: uint32(o.Record), Rating: uint32(o.Rating), Time: o.Time})
+				reply.Outranked = append(reply.Outranked, &pb.Outranked{
+					Record: uint32(o.Record), Rating: uint32(o.Rating), Time: o.Time, SameValue: o.SameValue, Ahead: ledger.IsAhead(time.Unix(0, o.Time), now),
+				})
 			}
 			respond.Send(reply)
 		})

@@ -40,7 +40,7 @@ func (m *Manager) handleOpen(from peer.ID, request *pb.Open, respond wire.Respon
 		holding.Held = chordadapter.AllKeys()
 	}
 	offered := holding.Held.Intersect(chordadapter.KeysFrom(request.Wanted))
-	reply := &pb.OpenReply{Offered: offered.Bounds(), Full: holding.Full.Intersect(offered).Bounds()}
+	reply := &pb.OpenReply{Offered: offered.Bounds(), Full: holding.Full.Intersect(offered).Bounds(), Now: m.env.Now().UnixNano()}
 	for first, last := range offered.Spans() {
 		reply.Digests = append(reply.Digests, ledger.Digest(holding.Records.In(chordadapter.Span(first, last))).Bytes())
 	}

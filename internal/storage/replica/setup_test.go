@@ -126,10 +126,10 @@ func (n *network) await(start func(done func(error))) error {
 	return outcomes[0]
 }
 
-func (n *network) submit(via *member, records []*trust.Record, timeout time.Duration) (outranked []trust.Rating, err error) {
+func (n *network) submit(via *member, records []*trust.Record, timeout time.Duration) (outranked []replica.Outranked, err error) {
 	n.t.Helper()
 	err = n.await(func(done func(error)) {
-		via.Submit(records, 0, timeout, func(stored replica.Stored, err error) {
+		via.Submit(records, replica.Terms{}, timeout, func(stored replica.Stored, err error) {
 			outranked = stored.Outranked
 			done(err)
 		})

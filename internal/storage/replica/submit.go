@@ -33,18 +33,26 @@ var (
 type Stored struct {
 	// Copies is the fewest disks that any of the records is known to be on, or 0 if there was none.
 	Copies int
-	// Outranked are the ratings that lost to stored ones, each with the time of its winner.
-	Outranked []trust.Rating
+	// Outranked are the ratings that lost to stored ones.
+	Outranked []Outranked
+}
+
+// Terms say how records are to be stored.
+type Terms struct {
+	// Copies, if set, makes a submission fail rather than succeed with fewer.
+	Copies int
+	// AnyTime has the managers take times in the future. It is for times that are not from this peer's clock.
+	AnyTime bool
 }
 
 // Promised is how many copies an acknowledged rating has, in a ring with enough members.
 func (m *Manager) Promised() int { return m.charter.Replicas/2 + 1 }
 
 // Submit stores records at their managers. It succeeds once each is on the promised number of
-// disks, or in a smaller ring on all. It fails rather than succeed with fewer than the given copies.
-func (m *Manager) Submit(signed []*trust.Record, copies int, timeout time.Duration, done func(Stored, error)) {
-	if copies < 0 || copies > m.charter.Replicas {
-		err := errkind.Invalid("copies is %d, and this network keeps %d of each rating: ask for 1 to %[2]d", copies, m.charter.Replicas)
+// disks, or in a smaller ring on all.
+func (m *Manager) Submit(signed []*trust.Record, terms Terms, timeout time.Duration, done func(Stored, error)) {
+	if terms.Copies < 0 || terms.Copies > m.charter.Replicas {
+		err := errkind.Invalid("copies is %d, and this network keeps %d of each rating: ask for 1 to %[2]d", terms.Copies, m.charter.Replicas)
 		m.env.After(0, func() { done(Stored{}, err) })
 		return
 	}
@@ -52,7 +60,7 @@ func (m *Manager) Submit(signed []*trust.Record, copies int, timeout time.Durati
 	for i, r := range signed {
 		records[i] = ledger.Place(r)
 	}
-	m.send(slices.Clone(records), copies, timeout, func(stored Stored, err error) {
+	m.send(slices.Clone(records), terms, timeout, func(stored Stored, err error) {
 		if err != nil {
 			done(Stored{}, err)
 			return
@@ -71,15 +79,15 @@ func (m *Manager) Reoffer(lost chordadapter.Keys) {
 	records := slices.DeleteFunc(slices.Collect(m.submitted.Records().In(lost)), func(r *ledger.Record) bool {
 		return m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater()) != nil
 	})
-	m.send(records, 0, reofferTimeout, func(_ Stored, err error) {
+	m.send(records, Terms{AnyTime: true}, reofferTimeout, func(_ Stored, err error) {
 		if err != nil {
 			log.Warnw("could not offer lost ratings again", "err", err)
 		}
 	})
 }
 
-func (m *Manager) send(records []*ledger.Record, copies int, timeout time.Duration, done func(Stored, error)) {
-	s := &submission{manager: m, copies: copies, deadline: loop.NewDeadline(m.env, timeout), done: done, cause: loop.ErrTimeout}
+func (m *Manager) send(records []*ledger.Record, terms Terms, timeout time.Duration, done func(Stored, error)) {
+	s := &submission{manager: m, Terms: terms, deadline: loop.NewDeadline(m.env, timeout), done: done, cause: loop.ErrTimeout}
 	s.once.SetTimer(m.env, timeout, func() {
 		s.finish(errkind.Timeout("too few managers confirmed the ratings in time (%w): submit them again", s.cause))
 	})
@@ -90,8 +98,8 @@ func (m *Manager) send(records []*ledger.Record, copies int, timeout time.Durati
 // submission cuts records into batches by range, and repeats each batch until
 // it is stored, refused or out of time.
 type submission struct {
+	Terms
 	manager  *Manager
-	copies   int // that the caller demands
 	deadline loop.Deadline
 	once     loop.Once
 	done     func(Stored, error)
@@ -147,11 +155,11 @@ func (s *submission) checkManagers(members []chordadapter.Member) error {
 	switch {
 	case managers < min(m.charter.Replicas, 1+len(m.ring.Successors())):
 		return errTurnedAway // the lookup ended at a peer that wrongly takes itself to be alone
-	case managers < max(m.Promised(), s.copies) && m.env.Now().Sub(m.ring.LastEviction()) < holdTime:
+	case managers < max(m.Promised(), s.Copies) && m.env.Now().Sub(m.ring.LastEviction()) < holdTime:
 		return errHeld
-	case managers < s.copies:
+	case managers < s.Copies:
 		return errkind.Mark(errkind.ErrUnavailable, fmt.Errorf(
-			"%d copies were asked for, and this peer's ring can keep only %d: start or reconnect more peers, or ask for fewer copies", s.copies, managers))
+			"%d copies were asked for, and this peer's ring can keep only %d: start or reconnect more peers, or ask for fewer copies", s.Copies, managers))
 	case managers-len(suspects) < s.needed(managers):
 		// The batch would fail, and on a narrow link it would delay the next attempt too.
 		for _, suspect := range suspects {
@@ -164,7 +172,7 @@ func (s *submission) checkManagers(members []chordadapter.Member) error {
 
 // needed is how many of so many managers must store a batch.
 func (s *submission) needed(managers int) int {
-	return max(min(s.manager.Promised(), managers), s.copies)
+	return max(min(s.manager.Promised(), managers), s.Copies)
 }
 
 // cut takes the next batch from the front of the pending records.
@@ -206,12 +214,12 @@ func (s *submission) put(batch []*ledger.Record, size int, managers []chordadapt
 		m.inFlight.release(size)
 		s.conclude(v, refused, err)
 	}
-	request := &pb.Put{Charter: m.charter.Stamp}
+	request := &pb.Put{Charter: m.charter.Stamp, AnyTime: s.AnyTime}
 	for _, r := range batch {
 		request.Records = append(request.Records, r.Signed.Bytes())
 	}
 	body, timeout := wire.Encode(request), min(s.deadline.Left(), transferTimeout(size*len(managers)))
-	for _, manager := range managers {
+	ask := func(manager chordadapter.Member) {
 		m.ring.Call(manager, wire.Put, body, timeout, wire.Reply(func(reply *pb.PutReply, err error) {
 			if err == nil && reply.Retry {
 				err = errTurnedAway
@@ -224,6 +232,14 @@ func (s *submission) put(batch []*ledger.Record, size int, managers []chordadapt
 			v.count(reply, err)
 		}))
 	}
+	unchecked := len(managers) > 1 && !s.AnyTime && !m.neighbourAccepts(batch)
+	for _, manager := range managers {
+		if unchecked && manager.ID == m.env.Self() {
+			v.askSelf = func() { ask(manager) }
+		} else {
+			ask(manager)
+		}
+	}
 }
 
 func (s *submission) conclude(v *vote, refused bool, err error) {
@@ -231,10 +247,12 @@ func (s *submission) conclude(v *vote, refused bool, err error) {
 	case refused:
 		s.finish(fmt.Errorf("the ratings were refused: %w", err))
 	case err != nil:
+		// Managers that refused the times would soon copy the batch from one that has stored it.
+		s.AnyTime = s.AnyTime || v.tooFarAhead != nil && v.stored > 0
 		s.retry(v.batch, err)
 	default:
 		s.stored.Copies = min(cmp.Or(s.stored.Copies, v.stored), v.stored)
-		s.stored.Outranked = append(s.stored.Outranked, v.outranked...)
+		s.stored.Outranked = append(s.stored.Outranked, v.losses.merged(v.batch)...)
 		s.underWay--
 		s.setbacks = 0
 		s.dispatch()

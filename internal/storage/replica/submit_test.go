@@ -11,6 +11,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/storage/replica"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -75,7 +76,7 @@ func TestASubmissionLearnsOfNewerRatings(t *testing.T) {
 	n.settle("after the first write")
 	outranked, err := n.submit(n.others()[0], n.sign(rating("ash", "elm", 5), rating("ash", "fir", 5)), time.Minute)
 	require.NoError(t, err)
-	require.Equal(t, []trust.Rating{rating("ash", "fir", 9)}, slices.Compact(outranked))
+	require.Equal(t, []replica.Outranked{{Rating: rating("ash", "fir", 5), Winner: time.Unix(9, 0), Confirmed: true, SameValue: true}}, outranked)
 }
 
 func TestManagersRefuseBadRecords(t *testing.T) {

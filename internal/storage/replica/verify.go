@@ -20,9 +20,9 @@ import (
 // ErrBadRecord marks a transfer that held a record which fails its checks.
 var ErrBadRecord = errors.New("a bad record")
 
-// CheckSubmitted is what a manager demands of a new record, beside its signature.
-func CheckSubmitted(record *trust.Record, c *charter.Charter, now time.Time) error {
-	if err := ledger.CheckTime(record.Newest(), now); err != nil {
+// checkSubmitted is what a manager demands of a new record, beside its signature.
+func checkSubmitted(record *trust.Record, c *charter.Charter, now time.Time, anyTime bool) error {
+	if err := ledger.CheckTime(record.Newest(), now); err != nil && !anyTime {
 		return err
 	}
 	return c.MaySign(record.Signer(), record.Rater())

@@ -24,7 +24,8 @@ const (
 type Put struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Records       [][]byte               `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
-	Charter       uint64                 `protobuf:"varint,2,opt,name=charter,proto3" json:"charter,omitempty"` // the stamp of the sender's
+	Charter       uint64                 `protobuf:"varint,2,opt,name=charter,proto3" json:"charter,omitempty"`                // the stamp of the sender's
+	AnyTime       bool                   `protobuf:"varint,3,opt,name=any_time,json=anyTime,proto3" json:"any_time,omitempty"` // the times rest on more than the sender's clock, so future ones are to be taken
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -71,6 +72,13 @@ func (x *Put) GetCharter() uint64 {
 		return x.Charter
 	}
 	return 0
+}
+
+func (x *Put) GetAnyTime() bool {
+	if x != nil {
+		return x.AnyTime
+	}
+	return false
 }
 
 type PutReply struct {
@@ -139,6 +147,8 @@ type Outranked struct {
 	Record        uint32                 `protobuf:"varint,1,opt,name=record,proto3" json:"record,omitempty"`
 	Rating        uint32                 `protobuf:"varint,2,opt,name=rating,proto3" json:"rating,omitempty"`
 	Time          int64                  `protobuf:"fixed64,3,opt,name=time,proto3" json:"time,omitempty"`
+	SameValue     bool                   `protobuf:"varint,4,opt,name=same_value,json=sameValue,proto3" json:"same_value,omitempty"` // the two ratings have equal values
+	Ahead         bool                   `protobuf:"varint,5,opt,name=ahead,proto3" json:"ahead,omitempty"`                          // the time is in the future by the callee's clock
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -192,6 +202,20 @@ func (x *Outranked) GetTime() int64 {
 		return x.Time
 	}
 	return 0
+}
+
+func (x *Outranked) GetSameValue() bool {
+	if x != nil {
+		return x.SameValue
+	}
+	return false
+}
+
+func (x *Outranked) GetAhead() bool {
+	if x != nil {
+		return x.Ahead
+	}
+	return false
 }
 
 // Mark is a point in the order of records: by rater's key, then by record ID.
@@ -375,6 +399,7 @@ type OpenReply struct {
 	Offered       []uint64               `protobuf:"fixed64,2,rep,packed,name=offered,proto3" json:"offered,omitempty"`
 	Full          []uint64               `protobuf:"fixed64,3,rep,packed,name=full,proto3" json:"full,omitempty"`
 	Digests       [][]byte               `protobuf:"bytes,4,rep,name=digests,proto3" json:"digests,omitempty"` // one for each span of offered
+	Now           int64                  `protobuf:"fixed64,5,opt,name=now,proto3" json:"now,omitempty"`       // the callee's clock, in Unix nanoseconds
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -435,6 +460,13 @@ func (x *OpenReply) GetDigests() [][]byte {
 		return x.Digests
 	}
 	return nil
+}
+
+func (x *OpenReply) GetNow() int64 {
+	if x != nil {
+		return x.Now
+	}
+	return 0
 }
 
 type List struct {
@@ -703,18 +735,22 @@ var File_replica_proto protoreflect.FileDescriptor
 
 const file_replica_proto_rawDesc = "" +
 	"\n" +
-	"\rreplica.proto\x12\fpowerring.v1\"9\n" +
+	"\rreplica.proto\x12\fpowerring.v1\"T\n" +
 	"\x03Put\x12\x18\n" +
 	"\arecords\x18\x01 \x03(\fR\arecords\x12\x18\n" +
-	"\acharter\x18\x02 \x01(\x04R\acharter\"k\n" +
+	"\acharter\x18\x02 \x01(\x04R\acharter\x12\x19\n" +
+	"\bany_time\x18\x03 \x01(\bR\aanyTime\"k\n" +
 	"\bPutReply\x12\x14\n" +
 	"\x05retry\x18\x01 \x01(\bR\x05retry\x125\n" +
 	"\toutranked\x18\x02 \x03(\v2\x17.powerring.v1.OutrankedR\toutranked\x12\x12\n" +
-	"\x04full\x18\x03 \x01(\tR\x04full\"O\n" +
+	"\x04full\x18\x03 \x01(\tR\x04full\"\x84\x01\n" +
 	"\tOutranked\x12\x16\n" +
 	"\x06record\x18\x01 \x01(\rR\x06record\x12\x16\n" +
 	"\x06rating\x18\x02 \x01(\rR\x06rating\x12\x12\n" +
-	"\x04time\x18\x03 \x01(\x10R\x04time\"(\n" +
+	"\x04time\x18\x03 \x01(\x10R\x04time\x12\x1d\n" +
+	"\n" +
+	"same_value\x18\x04 \x01(\bR\tsameValue\x12\x14\n" +
+	"\x05ahead\x18\x05 \x01(\bR\x05ahead\"(\n" +
 	"\x04Mark\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x06R\x03key\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\"q\n" +
@@ -725,12 +761,13 @@ const file_replica_proto_rawDesc = "" +
 	"\x04Open\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\x06R\x06source\x12\x16\n" +
 	"\x06wanted\x18\x02 \x03(\x06R\x06wanted\x12\x16\n" +
-	"\x06strays\x18\x03 \x01(\bR\x06strays\"g\n" +
+	"\x06strays\x18\x03 \x01(\bR\x06strays\"y\n" +
 	"\tOpenReply\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12\x18\n" +
 	"\aoffered\x18\x02 \x03(\x06R\aoffered\x12\x12\n" +
 	"\x04full\x18\x03 \x03(\x06R\x04full\x12\x18\n" +
-	"\adigests\x18\x04 \x03(\fR\adigests\"E\n" +
+	"\adigests\x18\x04 \x03(\fR\adigests\x12\x10\n" +
+	"\x03now\x18\x05 \x01(\x10R\x03now\"E\n" +
 	"\x04List\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12)\n" +
 	"\x05piece\x18\x02 \x01(\v2\x13.powerring.v1.PieceR\x05piece\"f\n" +
