@@ -19,17 +19,35 @@ import (
 
 const dialTimeout = 8 * time.Second
 
-func dial(ctx context.Context, h provingHost, id peer.ID, addrs []string) (network.Stream, error) {
-	for _, text := range addrs {
+// dial opens a proven stream. The hints are the peer's addresses, best first. It runs off the loop.
+func (e *Env) dial(ctx context.Context, id peer.ID, hints []string) (network.Stream, error) {
+	var addrs []multiaddr.Multiaddr
+	for _, text := range hints {
 		if addr, err := multiaddr.NewMultiaddr(text); err == nil {
-			h.Peerstore().AddAddr(id, addr, peerstore.TempAddrTTL)
+			addrs = append(addrs, addr)
 		}
 	}
+	e.host.Peerstore().AddAddrs(id, addrs, peerstore.TempAddrTTL)
+	known := multiaddr.Unique(e.host.Peerstore().Addrs(id)) // also sorts them
+	addrs = append(addrs, known...)
+	if len(addrs) == 0 {
+		return e.openStream(ctx, id)
+	}
+	if e.host.Network().Connectedness(id) != network.Connected {
+		if err := e.redials.admit(id, addrs[0], known, time.Now()); err != nil {
+			return nil, err
+		}
+	}
+	stream, err := e.openStream(ctx, id)
+	e.redials.note(id, addrs[0], err)
+	return stream, err
+}
+
+func (e *Env) openStream(ctx context.Context, id peer.ID) (network.Stream, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	// Dial backoff would shut a restarted peer out for up to five minutes. The
-	// ring paces its own retries.
-	stream, err := h.NewStream(network.WithForceDirectDial(ctx, "the ring paces retries"), id, rpcProtocols...)
+	// libp2p's dial backoff would shut a restarted peer out for up to five minutes.
+	stream, err := e.host.NewStream(network.WithForceDirectDial(ctx, "redials are paced"), id, rpcProtocols...)
 	return stream, shorten(err)
 }
 

@@ -37,6 +37,7 @@ type Env struct {
 	*scheduler
 	host     provingHost
 	kademlia *kademlia
+	redials  *redials
 	notifiee network.Notifiee
 	// closeOnce keeps a second Close from removing the handlers of the host's next loop.
 	closeOnce func() error
@@ -57,6 +58,10 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 	e := &Env{
 		scheduler: newScheduler(), host: provingHost{h, networkID, secret}, refused: refused, inbound: map[peer.ID][]network.Stream{},
 		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, remotes: map[peer.ID]*remote{},
+	}
+	e.redials = newRedials(libp2pConnRate, libp2pConnBurst)
+	if _, isOwn := h.(*ownHost); isOwn {
+		e.redials = newRedials(newConnsPerAddress, connsPerAddress)
 	}
 	e.pacer = pacer.New(e.scheduler)
 	e.heard.peers = map[peer.ID]*heardPeer{}

@@ -159,7 +159,7 @@ func TestKademliaComesToRestInASmallNetwork(t *testing.T) {
 
 func TestAnOversizedFrameEndsItsStreamOnly(t *testing.T) {
 	a, b := newPeer(t, 1, anyTCP), newPeer(t, 1, anyTCP)
-	stream, err := dial(t.Context(), a.host, b.Self(), b.Addrs())
+	stream, err := a.dial(t.Context(), b.Self(), b.Addrs())
 	require.NoError(t, err)
 	_, err = stream.Write(binary.AppendUvarint(nil, maxFrameBytes+1))
 	require.NoError(t, errors.Join(err, stream.SetReadDeadline(time.Now().Add(patience))))
@@ -186,7 +186,7 @@ func TestASendersNewestStreamsReplaceItsOldest(t *testing.T) {
 	a, b := newPeer(t, 1, anyTCP), newPeer(t, 1, anyTCP)
 	ended := make(chan error)
 	for range 3 * streamsPerSender {
-		stream, err := dial(t.Context(), a.host, b.Self(), b.Addrs())
+		stream, err := a.dial(t.Context(), b.Self(), b.Addrs())
 		require.NoError(t, err)
 		require.NoError(t, stream.SetReadDeadline(time.Now().Add(patience)))
 		go func() {

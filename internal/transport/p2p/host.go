@@ -28,6 +28,11 @@ type HostConfig struct {
 	Security libp2p.Option
 }
 
+// ownHost is a host that NewHost has made, as opposed to a borrowed one.
+type ownHost struct {
+	host.Host
+}
+
 // NewHost returns a host that listens on all the addresses and nowhere else, with
 // no relay, port mapping or NAT service. While they are all loopback addresses
 // it also dials nothing else.
@@ -70,7 +75,7 @@ func NewHost(config HostConfig) (host.Host, error) {
 	if err := listenOn(h.Network(), listen); err != nil {
 		return nil, errors.Join(err, h.Close())
 	}
-	return h, nil
+	return &ownHost{Host: h}, nil
 }
 
 func isQUIC(addr multiaddr.Multiaddr) bool {

@@ -43,7 +43,7 @@ func openLane(e *Env, r *remote, index int, addrs []string) *lane {
 // run dials and then reads replies, off the loop.
 func (l *lane) run(ctx context.Context, addrs []string) error {
 	e := l.env
-	stream, err := dial(ctx, e.host, l.remote.id, addrs)
+	stream, err := e.dial(ctx, l.remote.id, addrs)
 	if err != nil {
 		e.kademlia.seek(l.remote.id)
 		return err

@@ -31,6 +31,12 @@ const (
 	ipv4Host, ipv6Subnet = 32, 56
 )
 
+// A borrowed host does not tell its limits. These are libp2p's defaults for new connections with one address.
+const (
+	libp2pConnRate  = 0.2 // a second
+	libp2pConnBurst = 16
+)
+
 func newResourceManager() (network.ResourceManager, error) {
 	defaults := rcmgr.DefaultLimits
 	libp2p.SetDefaultServiceLimits(&defaults)
