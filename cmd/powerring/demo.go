@@ -93,9 +93,8 @@ func (d *demoRun) check() error {
 }
 
 func (d *demoRun) run(ctx context.Context) error {
-	outliveClosedPipes()
 	setLogLevel("error") // the deaths are no news
-	ctx, stop := interruptible(ctx)
+	ctx, stop := untilStopped(ctx)
 	defer stop()
 	limited, cancel := d.within(ctx, longTimeout)
 	defer cancel()

@@ -142,9 +142,8 @@ func readInvite(given string) (invite string, err error) {
 }
 
 func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Option, joined func(context.Context, *peer.Peer)) error {
-	outliveClosedPipes()
 	keepHeapLean()
-	ctx, stop := interruptible(ctx)
+	ctx, stop := untilStopped(ctx)
 	defer stop()
 	starting, cancel := a.within(ctx, queryTimeout)
 	defer cancel()

@@ -11,5 +11,14 @@ func interruptible(ctx context.Context) (context.Context, context.CancelFunc) {
 	return signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 }
 
-// outliveClosedPipes is for commands that have peers to stop in good order.
-func outliveClosedPipes() { signal.Ignore(syscall.SIGPIPE) }
+// untilStopped is interruptible for commands that have peers to stop in good order. They outlive
+// a closed pipe, and also stop when their terminal hangs up.
+func untilStopped(ctx context.Context) (context.Context, context.CancelFunc) {
+	signal.Ignore(syscall.SIGPIPE)
+	// Under nohup the signal is ignored, and asking for it would undo that.
+	if !signal.Ignored(syscall.SIGHUP) {
+		// Never released: a closing terminal can send two, and the second must not cut the handover short.
+		ctx, _ = signal.NotifyContext(ctx, syscall.SIGHUP)
+	}
+	return interruptible(ctx)
+}
