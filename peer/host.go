@@ -85,3 +85,18 @@ func (c *config) check() error {
 	}
 	return p2p.CheckBorrowed(c.host)
 }
+
+// leaveIfListenerLost closes a peer that others can no longer dial. It would otherwise stay a
+// member on its old connections, and no supervisor would start it again.
+func (p *Peer) leaveIfListenerLost() {
+	select {
+	case err := <-p.env.ListenerLost():
+		if p.stopped() { // the host closes after the loop
+			return
+		}
+		log.Errorw("leaving the ring", "err", err)
+		p.failure.Store(&err)
+		_ = p.Close() // the owner's Close returns the same error
+	case <-p.env.Done():
+	}
+}

@@ -3,8 +3,10 @@ package peer
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	logging "github.com/ipfs/go-log/v2"
@@ -65,6 +67,7 @@ type Peer struct {
 	leaving  sync.Once
 	stopping sync.Once
 	stopErr  error
+	failure  atomic.Pointer[error] // why the peer has closed itself
 }
 
 // ID is the peer's identity.
@@ -73,6 +76,23 @@ func (p *Peer) ID() ID { return p.env.Self() }
 // Founded reports whether [New] founded a network, rather than joining one or
 // returning to one.
 func (p *Peer) Founded() bool { return p.founded }
+
+// Done is closed once the peer has stopped. A peer also stops by itself: it leaves the ring
+// if one of its own listeners fails, and aborts if a borrowed [Host] has none left.
+// Call [Peer.Close] even then.
+func (p *Peer) Done() <-chan struct{} { return p.env.Done() }
+
+// Err is nil while the peer runs. After that it is of the kind [ErrClosed], and names a failed
+// listener if that was the cause.
+func (p *Peer) Err() error {
+	if !p.stopped() {
+		return nil
+	}
+	if failure := p.failure.Load(); failure != nil {
+		return fmt.Errorf("%w: %w", ErrClosed, *failure)
+	}
+	return ErrClosed
+}
 
 func (p *Peer) stopped() bool {
 	select {

@@ -45,6 +45,7 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 	}
 	s.founded, s.cache = s.membership.Founded, scorecache.New(scoreSource{s.Peer})
 	s.env.Post(s.feedEvents)
+	go s.leaveIfListenerLost()
 	return s.Peer, nil
 }
 

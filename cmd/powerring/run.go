@@ -159,9 +159,14 @@ func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Opti
 		err = a.announce(ctx, p, server)
 	}
 	if err == nil {
-		<-ctx.Done()
-		stop() // a second signal ends the process at once
-		note("Handing data over and leaving the ring.")
+		select {
+		case <-ctx.Done():
+			stop() // a second signal ends the process at once
+			note("Handing data over and leaving the ring.")
+		case <-p.Done():
+			err = p.Err()
+		case err = <-server.Failed():
+		}
 	}
 	return errors.Join(err, server.Close(), p.Close())
 }

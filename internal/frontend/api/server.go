@@ -50,6 +50,7 @@ type Server struct {
 	http    *http.Server
 	// remember is the port, if the folder should keep it.
 	remember string
+	failed   chan error
 }
 
 // Listen starts a server that has no peer yet.
@@ -80,9 +81,11 @@ func Listen(dir folder.Folder, config Config) (*Server, error) {
 	}
 	s.http = &http.Server{Handler: newHandler(s.service, own), ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
 	s.http.RegisterOnShutdown(endStreams)
+	s.failed = make(chan error, 1)
 	go func() {
 		if err := s.http.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
 			log.Errorw("the API has stopped", "err", err)
+			s.failed <- fmt.Errorf("the API's listener has failed: check the machine's network, and start the peer again (%w)", err)
 		}
 	}()
 	return s, nil
@@ -131,6 +134,9 @@ func (s *Server) Serve(p *peer.Peer) error {
 	}
 	return err
 }
+
+// Failed yields an error if the listener ends before Close.
+func (s *Server) Failed() <-chan error { return s.failed }
 
 // Close stops listening.
 func (s *Server) Close() (err error) {

@@ -59,8 +59,9 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 		scheduler: newScheduler(), host: provingHost{h, networkID, secret}, refused: refused, inbound: map[peer.ID][]network.Stream{},
 		handlers: map[uint8]func(peer.ID, []byte, func([]byte)){}, remotes: map[peer.ID]*remote{},
 	}
+	_, isOwn := h.(*ownHost)
 	e.redials = newRedials(libp2pConnRate, libp2pConnBurst)
-	if _, isOwn := h.(*ownHost); isOwn {
+	if isOwn {
 		e.redials = newRedials(newConnsPerAddress, connsPerAddress)
 	}
 	e.pacer = pacer.New(e.scheduler)
@@ -76,7 +77,9 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 		e.host.SetStreamHandler(id, e.serve)
 	}
 	e.notifiee = &network.NotifyBundle{ListenCloseF: func(network.Network, multiaddr.Multiaddr) { e.spawn(e.stopIfDeaf) }}
-	h.Network().Notify(e.notifiee)
+	if !isOwn {
+		h.Network().Notify(e.notifiee)
+	}
 	return e, nil
 }
 

@@ -31,6 +31,8 @@ type HostConfig struct {
 // ownHost is a host that NewHost has made, as opposed to a borrowed one.
 type ownHost struct {
 	host.Host
+	// listenerLost gets the error of the first listener that ends.
+	listenerLost <-chan error
 }
 
 // NewHost returns a host that listens on all the addresses and nowhere else, with
@@ -72,10 +74,11 @@ func NewHost(config HostConfig) (host.Host, error) {
 	if err != nil {
 		return nil, errors.Join(err, resources.Close())
 	}
+	own := &ownHost{Host: h, listenerLost: watchListeners(h.Network())}
 	if err := listenOn(h.Network(), listen); err != nil {
 		return nil, errors.Join(err, h.Close())
 	}
-	return &ownHost{Host: h}, nil
+	return own, nil
 }
 
 func isQUIC(addr multiaddr.Multiaddr) bool {

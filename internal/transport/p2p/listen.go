@@ -47,3 +47,24 @@ func listenOn(n network.Network, addrs []multiaddr.Multiaddr) error {
 	}
 	return nil
 }
+
+// watchListeners reports the first listener that ends. libp2p never starts one again.
+func watchListeners(n network.Network) <-chan error {
+	lost := make(chan error, 1)
+	n.Notify(&network.NotifyBundle{ListenCloseF: func(_ network.Network, addr multiaddr.Multiaddr) {
+		select {
+		case lost <- fmt.Errorf("the listener on %s has failed, so other peers cannot dial it: check the machine's network, and start the peer again", addr):
+		default:
+		}
+	}})
+	return lost
+}
+
+// ListenerLost yields an error once a listener of a host from NewHost has ended. The loop goes
+// on, so that the peer can leave in good order. A borrowed host's listeners are its owner's to close.
+func (e *Env) ListenerLost() <-chan error {
+	if own, ok := e.host.Host.(*ownHost); ok {
+		return own.listenerLost
+	}
+	return nil
+}
