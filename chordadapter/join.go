@@ -124,6 +124,7 @@ func (j *joining) askAdmission() {
 	}
 	c := &j.candidates[best]
 	r.takeSlot(uint32(best))
+	r.refreshAddrs()
 	request := &pb.Admit{Joiner: r.self.message(), Predecessor: uint64(c.after)}
 	r.env.Call(c.owner.ID, c.owner.Addrs, wire.Admit, wire.Encode(request), reachTimeout, wire.Reply(func(reply *pb.AdmitReply, err error) {
 		c.known = false
@@ -168,6 +169,7 @@ func (r *Ring) handleAdmit(from peer.ID, request *pb.Admit, respond wire.Respond
 		respond.Refuse(err)
 		return
 	}
+	r.refreshAddrs()
 	reply := &pb.AdmitReply{View: r.neighbourhoodOf(r.self.Position, smallRingSuccessors).message()}
 	gapStart := r.Predecessor().Position
 	reply.Admitted = gapStart == Key(request.Predecessor) && joiner.Position.between(gapStart, r.self.Position)

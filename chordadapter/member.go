@@ -16,7 +16,6 @@ const (
 	// slots is how many candidate positions each peer has.
 	slots = 64
 
-	maxAddrs     = 12
 	maxAddrBytes = 300
 	maxIDBytes   = 64
 	// maxListed bounds any list of members that another peer sends.
@@ -71,7 +70,7 @@ func (r *Ring) DecodeMember(data []byte) (Member, error) {
 }
 
 func (m Member) message() *pb.Member {
-	return &pb.Member{Id: []byte(m.ID), Slot: m.slot, Incarnation: m.incarnation, Addrs: m.Addrs}
+	return &pb.Member{Id: []byte(m.ID), Slot: m.slot, Incarnation: m.incarnation, Addrs: firstAddrs(m.Addrs)}
 }
 
 func messages(members []Member) []*pb.Member {
@@ -88,8 +87,12 @@ func (r *Ring) member(m *pb.Member) (Member, error) {
 		return Member{}, errBadMember
 	}
 	id := peer.ID(m.Id)
+	addrs := m.Addrs
+	if len(addrs) > maxAddrs { // from a peer of protocol 1.0.0, which lists all in text order
+		addrs = wire.Shortlist(addrs, maxAddrs, r.workedFor(id))
+	}
 	return Member{
-		Contact:     Contact{ID: id, Addrs: m.Addrs[:min(len(m.Addrs), maxAddrs)]},
+		Contact:     Contact{ID: id, Addrs: addrs},
 		Position:    position(r.config.Network, id, m.Slot),
 		slot:        m.Slot,
 		incarnation: m.Incarnation,

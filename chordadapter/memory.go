@@ -49,6 +49,9 @@ func (m *memory) save() {
 	}
 	near := r.successors[:min(len(r.successors), minSuccessors)]
 	known := r.clockwise(slices.Concat(near, r.predecessors, m.lost))
+	for i, seed := range m.seeds {
+		m.seeds[i].Addrs = wire.Prefer(seed.Addrs, r.workedFor(seed.ID))
+	}
 	data := wire.Encode(&pb.RingState{
 		Placed: m.placed, Slot: r.self.slot, Incarnation: r.self.incarnation,
 		Seeds: messages(m.seeds), Known: messages(known),
@@ -62,6 +65,10 @@ func (m *memory) save() {
 func (m *memory) addSeeds(contacts []Contact) {
 	var seeds []Member
 	for _, c := range contacts {
+		// The same invite comes at each start, and must not undo what has been learnt since.
+		if i := slices.IndexFunc(m.seeds, func(old Member) bool { return old.ID == c.ID }); i >= 0 {
+			c.Addrs = inOrderOf(m.seeds[i].Addrs, c.Addrs)
+		}
 		if c.ID != m.ring.self.ID {
 			seeds = append(seeds, Member{Contact: c})
 		}

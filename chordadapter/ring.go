@@ -32,6 +32,9 @@ var errNotMember = errors.New("this peer is not a member of the ring at the mome
 //
 // An Env may also have the method LastHeard(peer.ID) time.Time, which says when the latest
 // bytes from a peer arrived. A peer that is slow to answer is then not taken for dead.
+//
+// Only the first 12 of Addrs are passed on, so the best must come first. An Env may also have the method
+// HasWorked(id peer.ID, addr string) bool, which says which addresses of others to keep when a list is cut.
 type Env interface {
 	Self() peer.ID
 	Addrs() []string
@@ -98,7 +101,8 @@ func New(env Env, config Config) (*Ring, error) {
 		config.Misses = defaultMisses
 	}
 	r := &Ring{env: env, config: config, listVersion: env.Random() | 1}
-	r.self.Contact = Contact{ID: env.Self(), Addrs: env.Addrs()}
+	r.self.ID = env.Self()
+	r.refreshAddrs()
 	r.health = monitor{ring: r, peers: map[peer.ID]*health{}}
 	r.stabilizer = stabilizer{ring: r, alarm: loop.NewAlarm(env, r.stabilizer.run)}
 	r.notified = predecessorTracker{ring: r}
@@ -127,6 +131,7 @@ func (r *Ring) OnChange(f func()) { r.listeners = append(r.listeners, f) }
 // enter makes this peer a member, with the neighbours that a join has found.
 func (r *Ring) enter(predecessors, successors []Member) {
 	r.joined = true
+	r.refreshAddrs()
 	r.setSuccessors(successors)
 	r.notified.set(predecessors)
 	r.memory.placed = true
@@ -140,6 +145,7 @@ func (r *Ring) announceChange() {
 	if !r.joined {
 		return
 	}
+	r.refreshAddrs()
 	r.fingers.refresh()
 	r.memory.save() // at once, as a new neighbour may be the only one to outlive a crash
 	for _, f := range r.listeners {
@@ -151,7 +157,7 @@ func (r *Ring) slowUpkeep() {
 	if !r.joined {
 		return
 	}
-	r.self.Addrs = r.env.Addrs()
+	r.refreshAddrs()
 	r.fingers.pingAll()
 	r.expireFollowers()
 	r.health.expire()

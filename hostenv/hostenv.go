@@ -95,8 +95,11 @@ func (e *Env) Discover() (contacts []chordadapter.Contact) {
 // Self is the host's ID.
 func (e *Env) Self() peer.ID { return e.loop.Self() }
 
-// Addrs are the host's addresses.
+// Addrs are the host's addresses, with those that have worked first.
 func (e *Env) Addrs() []string { return e.loop.Addrs() }
+
+// HasWorked reports whether a peer has been connected with this one at an address. The ring keeps those when it cuts a list.
+func (e *Env) HasWorked(id peer.ID, addr string) bool { return e.loop.HasWorked(id, addr) }
 
 // Now is this machine's time.
 func (e *Env) Now() time.Time { return e.loop.Now() }

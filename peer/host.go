@@ -9,6 +9,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/p2p"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 // The options that say how other peers reach this one.
@@ -46,19 +47,31 @@ func Listen(addrs ...string) Option {
 
 // Announce sets the addresses that other peers are given, in place of those that
 // the peer listens on. Behind NAT that is the router's, with a forwarded port:
-// "/ip4/203.0.113.7/tcp/4710", or "/dns4/peer.example.org/tcp/4710".
+// "/ip4/203.0.113.7/tcp/4710", or "/dns4/peer.example.org/tcp/4710". Link-local addresses are refused.
 func Announce(addrs ...string) Option {
 	return func(c *config) error {
 		for _, text := range addrs {
-			addr, err := multiaddr.NewMultiaddr(text)
-			if err != nil || !startsWith(addr, multiaddr.P_IP4, multiaddr.P_IP6, multiaddr.P_DNS, multiaddr.P_DNS4, multiaddr.P_DNS6) ||
-				manet.IsIPUnspecified(addr) || addr[1].Value() == "0" {
-				return errkind.Invalid("%q is not an address that others can dial: write it like /ip4/203.0.113.7/tcp/4710 or /dns4/peer.example.org/tcp/4710", text)
+			addr, err := parseAnnounced(text)
+			if err != nil {
+				return err
 			}
 			c.announce = append(c.announce, addr)
 		}
 		return nil
 	}
+}
+
+func parseAnnounced(text string) (multiaddr.Multiaddr, error) {
+	addr, err := multiaddr.NewMultiaddr(text)
+	ip := wire.IP(text)
+	switch {
+	case ip.IsLinkLocalUnicast() || err == nil && manet.IsIP6LinkLocal(addr): // the latter may name a zone
+		return nil, errkind.Invalid("%q is a link-local address, which no router passes on: announce one that all peers can dial", text)
+	case err != nil || !startsWith(addr, multiaddr.P_IP4, multiaddr.P_IP6, multiaddr.P_DNS, multiaddr.P_DNS4, multiaddr.P_DNS6) ||
+		ip.IsValid() && !ip.IsGlobalUnicast() && !ip.IsLoopback() || addr[1].Value() == "0":
+		return nil, errkind.Invalid("%q is not an address that others can dial: write it like /ip4/203.0.113.7/tcp/4710 or /dns4/peer.example.org/tcp/4710", text)
+	}
+	return addr, nil
 }
 
 // startsWith reports whether an address is a machine, named in one of the given

@@ -118,6 +118,12 @@ func TestOptionsThatCannotWorkAreRefused(t *testing.T) {
 		{"others can dial", []peer.Option{peer.Announce("/ip4/0.0.0.0/tcp/4710")}},
 		{"others can dial", []peer.Option{peer.Announce("/ip4/127.0.0.1/tcp/0")}},
 		{"others can dial", []peer.Option{peer.Announce("peer.example:4710")}},
+		{"others can dial", []peer.Option{peer.Announce("/ip4/224.0.1.1/tcp/4710")}},
+		{"others can dial", []peer.Option{peer.Announce("/ip4/255.255.255.255/tcp/4710")}},
+		{"link-local", []peer.Option{peer.Announce("/ip4/169.254.3.4/tcp/4710")}},
+		{"link-local", []peer.Option{peer.Announce("/ip6/::ffff:169.254.3.4/tcp/4710")}},
+		{"link-local", []peer.Option{peer.Announce("/ip6/fe80::1/udp/4710/quic-v1")}},
+		{"link-local", []peer.Option{peer.Announce("/ip6zone/eth0/ip6/fe80::1/tcp/4710")}},
 	} {
 		_, err := peer.New(t.Context(), c.options...)
 		require.ErrorIs(t, err, peer.ErrInvalid, c.message)

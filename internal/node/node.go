@@ -206,13 +206,19 @@ func checkBan(c *charter.Charter, self peer.ID) error {
 	return errkind.Mark(errkind.ErrNotAllowed, fmt.Errorf("the network's founder has banned this peer: ask the founder to run `powerring network set --unban %s`", self))
 }
 
-// inviteSeeds is how many peers an invite names, so that it outlives any one.
-const inviteSeeds = 3
+const (
+	// inviteSeeds is how many peers an invite names, so that it outlives any one.
+	inviteSeeds = 3
+	// inviteAddrs is how many of this peer's addresses it has. That is more than the ring passes
+	// on, since before the first peer joins their order is only a guess.
+	inviteAddrs = 64
+)
 
 // Invite lets another peer join through this one or its neighbours.
 func (n *Node) Invite() charter.Invite {
 	invite := n.invite
-	invite.Seeds = []chordadapter.Contact{n.Ring.Self().Contact}
+	addrs := n.env.Addrs()
+	invite.Seeds = []chordadapter.Contact{{ID: n.env.Self(), Addrs: addrs[:min(len(addrs), inviteAddrs)]}}
 	links := n.Ring.Links()
 	for _, m := range links[:min(len(links), inviteSeeds-1)] {
 		invite.Seeds = append(invite.Seeds, m.Contact)

@@ -127,6 +127,9 @@ func (h *Host) Self() peer.ID { return h.id }
 // Addrs implements loop.Env.
 func (h *Host) Addrs() []string { return h.addrs }
 
+// HasWorked implements loop.Env. A simulated host has one address, so there is none to prefer.
+func (h *Host) HasWorked(peer.ID, string) bool { return false }
+
 // Now implements loop.Env.
 func (h *Host) Now() time.Time { return Start.Add(h.world.now + h.Skew) }
 

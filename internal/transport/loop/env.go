@@ -28,8 +28,10 @@ var (
 // every callback there, never before the method that took it has returned.
 type Env interface {
 	Self() peer.ID
-	// Addrs are the addresses at which others can dial this peer.
+	// Addrs are the addresses at which others can dial this peer, best first.
 	Addrs() []string
+	// HasWorked reports whether a peer has been connected with this one at an address.
+	HasWorked(id peer.ID, addr string) bool
 	// Now may differ from other peers' clocks by minutes.
 	Now() time.Time
 	After(d time.Duration, f func()) (cancel func())

@@ -15,12 +15,17 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 const dialTimeout = 8 * time.Second
 
 // dial opens a proven stream. The hints are the peer's addresses, best first. It runs off the loop.
 func (e *Env) dial(ctx context.Context, id peer.ID, hints []string) (network.Stream, error) {
+	hints = wire.Prefer(hints, func(addr string) bool { return e.HasWorked(id, addr) })
+	if own, ok := e.host.Host.(*ownHost); ok {
+		own.order.favour(hints)
+	}
 	var addrs []multiaddr.Multiaddr
 	for _, text := range hints {
 		if addr, err := multiaddr.NewMultiaddr(text); err == nil {

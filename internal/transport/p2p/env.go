@@ -11,7 +11,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/multiformats/go-multiaddr"
-	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -37,6 +36,7 @@ type Env struct {
 	*scheduler
 	host     provingHost
 	kademlia *kademlia
+	book     *addressBook
 	redials  *redials
 	notifiee network.Notifiee
 	// closeOnce keeps a second Close from removing the handlers of the host's next loop.
@@ -64,6 +64,7 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 	if isOwn {
 		e.redials = newRedials(newConnsPerAddress, connsPerAddress)
 	}
+	e.book = newAddressBook(Loopback(h.Addrs()))
 	e.pacer = pacer.New(e.scheduler)
 	e.heard.peers = map[peer.ID]*heardPeer{}
 	e.closeOnce = sync.OnceValue(e.detach)
@@ -128,21 +129,6 @@ func (e *Env) detach() error {
 
 // Self implements loop.Env.
 func (e *Env) Self() peer.ID { return e.host.ID() }
-
-// Addrs implements loop.Env. Loopback addresses come last, as lists get cut.
-func (e *Env) Addrs() []string {
-	var outer, loopback []string
-	for _, addr := range e.host.Addrs() {
-		if manet.IsIPLoopback(addr) {
-			loopback = append(loopback, addr.String())
-		} else {
-			outer = append(outer, addr.String())
-		}
-	}
-	slices.Sort(outer)
-	slices.Sort(loopback)
-	return append(outer, loopback...)
-}
 
 // Usage counts the host's open connections and streams.
 func (e *Env) Usage() (connections, streams int) {

@@ -31,6 +31,7 @@ type HostConfig struct {
 // ownHost is a host that NewHost has made, as opposed to a borrowed one.
 type ownHost struct {
 	host.Host
+	order dialOrder
 	// listenerLost gets the error of the first listener that ends.
 	listenerLost <-chan error
 }
@@ -51,13 +52,14 @@ func NewHost(config HostConfig) (host.Host, error) {
 	if err != nil {
 		return nil, err
 	}
+	order := newDialOrder()
 	options := []libp2p.Option{
 		libp2p.Identity(config.Key), libp2p.NoListenAddrs, libp2p.DisableRelay(), libp2p.DisableMetrics(), libp2p.Ping(false),
 		libp2p.UserAgent("powerring"), libp2p.ResourceManager(resources), config.Security,
 		// Dials to lost peers fail often, which libp2p would take for a network
 		// without UDP or IPv6, and then refuse the dials that heal a partition.
 		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),
-		libp2p.Transport(newTCP),
+		libp2p.Transport(newTCP), libp2p.DialRanker(order.rank),
 	}
 	if len(announce) > 0 {
 		options = append(options, libp2p.AddrsFactory(func([]multiaddr.Multiaddr) []multiaddr.Multiaddr { return slices.Clone(announce) }))
@@ -74,7 +76,7 @@ func NewHost(config HostConfig) (host.Host, error) {
 	if err != nil {
 		return nil, errors.Join(err, resources.Close())
 	}
-	own := &ownHost{Host: h, listenerLost: watchListeners(h.Network())}
+	own := &ownHost{Host: h, order: order, listenerLost: watchListeners(h.Network())}
 	if err := listenOn(h.Network(), listen); err != nil {
 		return nil, errors.Join(err, h.Close())
 	}

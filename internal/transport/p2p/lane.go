@@ -48,6 +48,7 @@ func (l *lane) run(ctx context.Context, addrs []string) error {
 		e.kademlia.seek(l.remote.id)
 		return err
 	}
+	e.book.note(stream.Conn())
 	e.Post(func() { l.conn = stream.Conn() })
 	l.out.attach(stream)
 	return e.readFrames(ctx, stream, func(frame *pb.Frame) {

@@ -33,6 +33,7 @@ var errBadFrame = errors.New("the frame is malformed, or past the limit of 4 MiB
 // serve answers the calls on a stream that another peer has opened and proven.
 func (e *Env) serve(stream network.Stream) {
 	from := stream.Conn().RemotePeer()
+	e.book.note(stream.Conn())
 	out := e.newSender(from)
 	out.attach(stream)
 	e.deliver(urgentLane, func() { e.admit(from, stream) })
