@@ -8,17 +8,20 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 const (
-	// rememberedBroadcasts is how many IDs are kept to recognise repeats.
+	// rememberedBroadcasts is how many IDs are kept at most, to recognise repeats.
 	rememberedBroadcasts = 4096
 	// broadcastTimeout bounds the search for peers to take over from those that fail.
 	broadcastTimeout = time.Minute
-	maxTopic         = 256
-	maxPayload       = 256 << 10
+	// broadcastMemory is how long an ID is kept. A repeat comes from a peer that is still in that search.
+	broadcastMemory = 2 * broadcastTimeout
+	maxTopic        = 256
+	maxPayload      = 256 << 10
 	// This module's own topics need room for the most power nodes, with the longest names.
 	ownTopics     = "powerring/"
 	maxOwnPayload = 1 << 20
@@ -43,11 +46,17 @@ func checkPayload(topic string, payload []byte) error {
 type broadcaster struct {
 	ring     *Ring
 	handlers map[string]func(payload []byte)
-	served   *simplelru.LRU[uint64, Key] // the farthest limit served, by ID
+	served   *simplelru.LRU[uint64, servedShare] // by ID, the oldest first
+}
+
+// servedShare is the farthest limit up to which this peer has spread a broadcast, and until when it remembers that.
+type servedShare struct {
+	limit Key
+	kept  loop.Deadline
 }
 
 func newBroadcaster(r *Ring) broadcaster {
-	served, _ := simplelru.NewLRU[uint64, Key](rememberedBroadcasts, nil) // fails only for a size below 1
+	served, _ := simplelru.NewLRU[uint64, servedShare](rememberedBroadcasts, nil) // fails only for a size below 1
 	return broadcaster{ring: r, handlers: map[string]func([]byte){}, served: served}
 }
 
@@ -81,12 +90,13 @@ func (b *broadcaster) handle(_ peer.ID, message *pb.Broadcast, respond wire.Resp
 }
 
 func (b *broadcaster) receive(message *pb.Broadcast) {
+	b.forgetOld()
 	limit := Key(message.Limit)
 	served, repeat := b.served.Peek(message.Id)
-	if repeat && !served.between(b.ring.self.Position, limit) {
+	if repeat && !served.limit.between(b.ring.self.Position, limit) {
 		return
 	}
-	b.served.Add(message.Id, limit)
+	b.served.Add(message.Id, servedShare{limit, loop.NewDeadline(b.ring.env, broadcastMemory)})
 	send := func(to Member, limit Key, done func(error)) {
 		part := &pb.Broadcast{Id: message.Id, Topic: message.Topic, Payload: message.Payload, Limit: uint64(limit)}
 		b.ring.Call(to, wire.Broadcast, wire.Encode(part), callTimeout, func(reply []byte, err error) { done(wire.Verdict(reply, err)) })
@@ -94,5 +104,15 @@ func (b *broadcaster) receive(message *pb.Broadcast) {
 	b.ring.Spread(b.ring.self.Position, limit, Relay{Send: send}, broadcastTimeout, func(error) {})
 	if handler := b.handlers[message.Topic]; handler != nil && !repeat {
 		handler(message.Payload)
+	}
+}
+
+func (b *broadcaster) forgetOld() {
+	for {
+		_, oldest, ok := b.served.GetOldest()
+		if !ok || !oldest.kept.Passed() {
+			return
+		}
+		b.served.RemoveOldest()
 	}
 }

@@ -12,3 +12,6 @@ func PinPositions(t *testing.T, positions map[peer.ID]Key) {
 	position = func(_ [32]byte, id peer.ID, _ uint32) Key { return positions[id] }
 	t.Cleanup(func() { position = hashedPosition })
 }
+
+// RememberedBroadcasts counts the IDs that are kept to recognise repeats.
+func (r *Ring) RememberedBroadcasts() int { return r.broadcasts.served.Len() }
