@@ -15,6 +15,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/signature"
 	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 const (
@@ -138,10 +139,10 @@ func decodeRecord(data []byte) (*pb.SignedRecord, *pb.Record, error) {
 		return nil, nil, fmt.Errorf("the record has %d bytes: the limit is %d", len(data), maxRecordBytes)
 	}
 	signed, body := new(pb.SignedRecord), new(pb.Record)
-	if err := proto.Unmarshal(data, signed); err != nil {
+	if err := wire.Unmarshal(data, signed); err != nil {
 		return nil, nil, fmt.Errorf("malformed record: %w", err)
 	}
-	if err := proto.Unmarshal(signed.Body, body); err != nil {
+	if err := wire.Unmarshal(signed.Body, body); err != nil {
 		return nil, nil, fmt.Errorf("malformed record: %w", err)
 	}
 	return signed, body, nil

@@ -6,10 +6,10 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/internal/base/signature"
 	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 // batchRecords is about where a larger batch gets no cheaper for each signature.
@@ -44,7 +44,7 @@ func verifyBatch(network NetworkID, records []*Record) []error {
 			verdicts[i] = errors.New("the record was signed for another network")
 			continue
 		}
-		if verdicts[i] = errors.Join(proto.Unmarshal(r.data, &signed), key.load(from.key)); verdicts[i] != nil {
+		if verdicts[i] = errors.Join(wire.Unmarshal(r.data, &signed), key.load(from.key)); verdicts[i] != nil {
 			continue
 		}
 		if message := append([]byte(recordDomain), signed.Body...); key.expanded != nil {

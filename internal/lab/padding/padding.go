@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 const unusedField = 999
@@ -37,7 +38,7 @@ func Field(message []byte, bytes int) []byte {
 // Record appends zeros to the signature of an encoded record.
 func Record(data []byte, bytes int) ([]byte, error) {
 	var signed pb.SignedRecord
-	if err := proto.Unmarshal(data, &signed); err != nil {
+	if err := wire.Unmarshal(data, &signed); err != nil {
 		return nil, err
 	}
 	signed.Signature = After(signed.Signature, bytes)

@@ -106,3 +106,15 @@ func TestInternalIsAFewDescribedGroups(t *testing.T) {
 		require.NoError(t, err, "a group needs a doc.go that lists its packages")
 	}
 }
+
+func TestOnlyWireDecodesProtobuf(t *testing.T) {
+	var decoders []string
+	for file := range ownImports(t) {
+		source, err := fs.ReadFile(project, file)
+		require.NoError(t, err)
+		if !strings.HasSuffix(file, "_test.go") && strings.Contains(string(source), "proto.Unmarshal") {
+			decoders = append(decoders, file)
+		}
+	}
+	require.Equal(t, []string{"internal/transport/wire/wire.go"}, decoders, "use wire.Decode or wire.Unmarshal, which bound the lists")
+}

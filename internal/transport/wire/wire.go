@@ -52,10 +52,19 @@ func Encode(m proto.Message) []byte {
 	return data
 }
 
-// Decode unmarshals a message.
+// Unmarshal is proto.Unmarshal for what comes from a peer or a file. It first refuses
+// a message that would take memory or time out of proportion to its size.
+func Unmarshal(data []byte, m proto.Message) error {
+	if _, err := layoutOf(m.ProtoReflect().Descriptor()).spend(data, bytesPerByte*len(data)+spareBytes); err != nil {
+		return err
+	}
+	return proto.Unmarshal(data, m)
+}
+
+// Decode unmarshals a new message.
 func Decode[T any, P Message[T]](data []byte) (P, error) {
 	m := P(new(T))
-	if err := proto.Unmarshal(data, m); err != nil {
+	if err := Unmarshal(data, m); err != nil {
 		return nil, fmt.Errorf("malformed message: %w", err)
 	}
 	return m, nil
