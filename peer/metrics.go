@@ -12,13 +12,18 @@ import (
 const scrapeTimeout = 5 * time.Second
 
 // Metrics returns the peer's powerring_ metrics, to register with Prometheus. A
-// scrape sends no message, so it works while the ring does not.
+// scrape sends no message, so it works while the ring does not. To register
+// several peers at once, give each a label with [prometheus.WrapRegistererWith].
 func (p *Peer) Metrics() prometheus.Collector { return collector{p} }
 
 type collector struct{ *Peer }
 
-// Describe names nothing, since some metrics appear only with the first epoch.
-func (collector) Describe(chan<- *prometheus.Desc) {}
+// Describe also names the metrics that appear only with the first epoch or stream.
+// A registry can only unregister a collector that describes itself.
+func (c collector) Describe(out chan<- *prometheus.Desc) {
+	c.report(func(description *prometheus.Desc, _ ...prometheus.Metric) { out <- description },
+		Status{Pagoda: &PagodaStatus{}, Published: time.Now()}, true)
+}
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
@@ -27,10 +32,18 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		members, _ := c.node.Ring.Size()
 		done(c.status(members), nil)
 	})
-	s := scrape(out)
+	c.report(func(_ *prometheus.Desc, series ...prometheus.Metric) {
+		for _, metric := range series {
+			out <- metric
+		}
+	}, status, err == nil)
+}
+
+// report leaves out what only the status tells, unless the peer has answered.
+func (c collector) report(s scrape, status Status, answered bool) {
 	s.gauge("ready", "1 while the peer is a member of a ring and answers.", oneIf(status.Ready))
 	c.collectTraffic(s)
-	if err == nil {
+	if answered {
 		s.peer(status)
 		s.epoch(status)
 		s.warnings(status.Warnings)
@@ -47,7 +60,8 @@ func (c collector) collectTraffic(s scrape) {
 		map[string]uint64{"full": t.Overflowed.Load(), "expired": t.Expired.Load()})
 }
 
-type scrape chan<- prometheus.Metric
+// scrape takes each metric's description, and its series, of which there may be none.
+type scrape func(description *prometheus.Desc, series ...prometheus.Metric)
 
 func (s scrape) peer(status Status) {
 	s.gauge("members", "Peers of the ring: counted up to 33, and estimated from the neighbours beyond.", float64(status.Peers))
@@ -89,20 +103,25 @@ func (s scrape) warnings(warnings []Warning) {
 	for _, w := range warnings {
 		counts[w.Kind]++
 	}
+	var series []prometheus.Metric
 	for _, kind := range node.WarningKinds() {
-		s <- prometheus.MustNewConstMetric(description, prometheus.GaugeValue, counts[kind], kind)
+		series = append(series, prometheus.MustNewConstMetric(description, prometheus.GaugeValue, counts[kind], kind))
 	}
+	s(description, series...)
 }
 
 func (s scrape) gauge(name, help string, value float64) {
-	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("powerring_"+name, help, nil, nil), prometheus.GaugeValue, value)
+	description := prometheus.NewDesc("powerring_"+name, help, nil, nil)
+	s(description, prometheus.MustNewConstMetric(description, prometheus.GaugeValue, value))
 }
 
 func (s scrape) counters(name, help, label string, counts map[string]uint64) {
 	description := prometheus.NewDesc("powerring_"+name, help, []string{label}, nil)
+	var series []prometheus.Metric
 	for value, count := range counts {
-		s <- prometheus.MustNewConstMetric(description, prometheus.CounterValue, float64(count), value)
+		series = append(series, prometheus.MustNewConstMetric(description, prometheus.CounterValue, float64(count), value))
 	}
+	s(description, series...)
 }
 
 func oneIf(condition bool) float64 {
