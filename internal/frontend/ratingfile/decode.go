@@ -38,34 +38,36 @@ var otherKinds = []struct{ start, remedy string }{
 	{"\x1f\x8b", "compressed twice: unpack it once"},
 }
 
-// decode unpacks a file and gives its text, less any byte-order mark.
-func decode(r io.Reader, named string, report *Report) (*bufio.Reader, error) {
+// decode unpacks a file and gives its text, less any byte-order mark. Lossy
+// says that the decoder puts U+FFFD in the place of what it cannot read.
+func decode(r io.Reader, named string, report *Report) (text *bufio.Reader, lossy bool, _ error) {
 	raw := bufio.NewReaderSize(r, bufferBytes)
 	if bytes.HasPrefix(peek(raw), []byte("\x1f\x8b")) {
 		unpacked, err := gzip.NewReader(raw)
 		if err != nil {
-			return nil, damaged(err)
+			return nil, false, damaged(err)
 		}
 		raw = bufio.NewReaderSize(unpacking{unpacked}, bufferBytes)
 	}
 	start := peek(raw)
 	for _, kind := range otherKinds {
 		if bytes.HasPrefix(start, []byte(kind.start)) {
-			return nil, errkind.Invalid("the file is %s", kind.remedy)
+			return nil, false, errkind.Invalid("the file is %s", kind.remedy)
 		}
 	}
 	decoder, err := decoderFor(start, named, report)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	text := bufio.NewReaderSize(transform.NewReader(raw, decoder), bufferBytes)
+	text = bufio.NewReaderSize(transform.NewReader(raw, decoder), bufferBytes)
 	for bytes.HasPrefix(peek(text), []byte(byteOrderMark)) {
 		_, _ = text.Discard(len(byteOrderMark)) // it is in the buffer
 	}
 	if bytes.IndexByte(peek(text), 0) >= 0 {
-		return nil, errkind.Invalid("the file is not text, or is a tar archive: save it as CSV, unpack it, or name its encoding with --encoding")
+		return nil, false, errkind.Invalid("the file is not text, or is a tar archive: save it as CSV, unpack it, or name its encoding with --encoding")
 	}
-	return text, nil
+	_, lossy = decoder.(*encoding.Decoder)
+	return text, lossy, nil
 }
 
 const byteOrderMark = "\ufeff"

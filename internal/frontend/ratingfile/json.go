@@ -114,6 +114,8 @@ func (j *jsonReader) readValue(opening json.Token, top bool) error {
 		case err != nil:
 		case top && !isObject && (isList && j.columnsFlag || opens && cells == nil):
 			isList, err = true, j.readValue(token, false)
+		case top && isObject && isList && repeatsList(keys):
+			err = atLine(j.here(), fmt.Errorf("%.40q is given twice: put all the rows in one list", keys[len(keys)-1]))
 		case top && isObject && token == json.Delim('[') && j.isListKey(keys, isList):
 			isList, err = true, j.readList()
 		case top && !isObject && !opens && !j.columnsFlag && j.line == 0: // a list of names
@@ -141,6 +143,12 @@ func (j *jsonReader) readValue(opening json.Token, top bool) error {
 func (j *jsonReader) isListKey(keys []string, found bool) bool {
 	key := fold(keys[len(keys)-1])
 	return !found && slices.Contains(listKeys, key) && j.headed(keys) < len(j.names) && (key != "anchors" && key != "top" || !j.columnsFlag)
+}
+
+// repeatsList reports whether the latest key names a list of rows for the second time.
+func repeatsList(keys []string) bool {
+	last := len(keys) - 1
+	return slices.Contains(listKeys, fold(keys[last])) && slices.Contains(keys[:last], keys[last])
 }
 
 func (j *jsonReader) readList() error {

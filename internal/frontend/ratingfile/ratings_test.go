@@ -133,7 +133,12 @@ func TestBadFilesNameTheLineAndTheCause(t *testing.T) {
 		"[\n" + `{"i": 1, "j": 2},` + "\n":     "cut short",
 		`[{"i": 1, "j": {"id": 2}}]`:           "subject is an object",
 		`[{"i": 1, "j": 2, "v": null}]`:        "it has no value",
-		`[{"i": "\ud800", "j": 2}]`:            "not text",
+		"\xff\xfea\x00,\x00\x00\xd8\n\x00":     "not text",
+		"\xff\xfe\x00\x00a\x00\x00\x00,\x00\x00\x00\x00\xd8\x00\x00": "not text",
+		`[{"i": null, "j": 2}]`:      "it has no rater",
+		`[{"i": 1, "i": 3, "j": 2}]`: "could be the rater",
+		`{"ratings": [{"i": 1, "j": 2}], "ratings": [{"i": 1, "j": 3}]}`: `"ratings" is given twice`,
+		`[{"i": "\ud800", "j": 2}]`:                                      "not text",
 		"[\n" + `{"i": 1, "j": 2, "v": 1},` + "\n" + `{"i": 1, "j": 3}]`: "line 3: it has no value",
 	} {
 		_, _, err := Read(strings.NewReader(text), Options{Now: now})

@@ -34,13 +34,13 @@ func WriteRecords(w io.Writer, records [][]byte) error {
 // HoldsRecords looks at the start of a file, however it is packed or encoded.
 func HoldsRecords(r *bufio.Reader) bool {
 	start, _ := r.Peek(r.Size()) // a shorter file gives what it has
-	text, err := decode(bytes.NewReader(start), "", &Report{})
+	text, _, err := decode(bytes.NewReader(start), "", &Report{})
 	return err == nil && bytes.HasPrefix(peek(text), []byte(recordsMagic+" "))
 }
 
 // ReadRecords reads what WriteRecords has saved, and verifies it for a network.
 func ReadRecords(r io.Reader, network trust.NetworkID) (records []*trust.Record, _ error) {
-	decoded, err := decode(r, "", &Report{})
+	decoded, _, err := decode(r, "", &Report{})
 	if err != nil {
 		return nil, err
 	}

@@ -65,8 +65,9 @@ func newScanner(s schema, options Options, report *Report) (*scanner, error) {
 }
 
 func (s *scanner) scan(r io.Reader, visit func(*row) error) error {
-	s.visit, s.lossy = visit, s.Encoding != ""
-	text, err := decode(r, s.Encoding, s.report)
+	text, lossy, err := decode(r, s.Encoding, s.report)
+	s.visit = visit
+	s.lossy = lossy || s.Encoding != ""
 	switch {
 	case err != nil:
 	case bytes.HasPrefix(peek(text), []byte(recordsMagic+" ")):

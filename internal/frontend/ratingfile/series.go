@@ -15,7 +15,7 @@ const maxSeriesCells = 1 << 24
 
 // ReadSeries reads a table of nothing but numbers: a row for each machine, and a column for each moment.
 func ReadSeries(r io.Reader) (rows [][]float64, _ error) {
-	text, err := decode(r, "", &Report{})
+	text, _, err := decode(r, "", &Report{})
 	if err != nil {
 		return nil, err
 	}
