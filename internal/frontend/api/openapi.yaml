@@ -378,7 +378,7 @@ paths:
             schema:
               type: object
               description: Either `text` or `data`, of up to 256 KiB.
-              properties: &content
+              properties:
                 topic: {type: string}
                 text: {type: string}
                 data: {type: string, format: byte}
@@ -494,9 +494,10 @@ components:
     Error:
       description: |
         400 bad input; 401 no or a wrong token; 403 not allowed; 404 not found; 405 wrong method;
+        409 too few members for the copies demanded;
         410 a stream's start is gone; 413 a body over 16 MiB; 429 too many at once, or a refused reservation;
         500 anything else; 503 starting or stopping;
-        504 the timeout passed; 507 past the storage quota, one rater's limit or 4,096 attributes.
+        504 the timeout passed, or the body stalled; 507 past the storage quota, one rater's limit or 4,096 attributes.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Health:
       description: All is well.
@@ -533,7 +534,7 @@ components:
       type: object
       required: [subject, value]
       properties:
-        rater: {type: string, description: "By default this peer. Only an issuer may name another."}
+        rater: {type: string, description: "This peer if it is absent or empty. It cannot be null. Only an issuer may name another."}
         subject: {$ref: "#/components/schemas/Name"}
         value: {type: number, minimum: -1.0e+30, maximum: 1.0e+30, description: "Above 0 is praise, below 0 a complaint, and 0 withdraws."}
         time:
@@ -543,8 +544,8 @@ components:
     Entry:
       type: object
       required: [subject, score, trust, approval, power]
-      properties: &entry
-        rank: {type: integer, description: From 1. Absent from a standing below the first 100.}
+      properties:
+        rank: {type: integer, description: From 1.}
         subject: {$ref: "#/components/schemas/Name"}
         score: {type: number, description: "Trust, less the distrust that complaints carry."}
         trust: {type: number, description: Sums to 1 over all subjects.}
@@ -565,7 +566,13 @@ components:
       type: object
       required: [subject, score, trust, approval, power, epoch, complete]
       properties:
-        <<: *entry
+        rank: {type: integer, description: From 1. Absent below the first 100.}
+        subject: {$ref: "#/components/schemas/Name"}
+        score: {type: number, description: As in an Entry.}
+        trust: {type: number}
+        approval: {type: number, nullable: true}
+        power: {type: boolean}
+        addrs: {$ref: "#/components/schemas/Multiaddrs"}
         epoch: {type: integer, format: int64}
         complete: {type: boolean}
         explanation:
@@ -824,7 +831,9 @@ components:
         type: {type: string, example: broadcast}
         time: {type: string, format: date-time}
         from: {$ref: "#/components/schemas/PeerID"}
-        <<: *content
+        topic: {type: string}
+        text: {type: string}
+        data: {type: string, format: byte}
         epoch: {type: integer, format: int64}
         complete: {type: boolean}
         digest: {type: string}

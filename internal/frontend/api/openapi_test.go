@@ -204,3 +204,7 @@ func expectAsDescribed(t *testing.T, client *Client, operation *openapi3.Operati
 	require.Subset(t, slices.Collect(maps.Keys(content.Schema.Value.Properties)), slices.Collect(maps.Keys(first)), request.URL)
 	return response.StatusCode
 }
+
+func TestTheDescriptionHasNoMergeKeys(t *testing.T) {
+	require.NotRegexp(t, `<<\s*:`, string(description), "YAML 1.2 has none, so its readers would drop those fields")
+}
