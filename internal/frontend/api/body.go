@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"unicode/utf8"
+	"os"
 
 	"github.com/powerring/powerring/internal/base/errkind"
 )
@@ -19,6 +19,9 @@ func decodeBody[T any](r io.Reader, body *T, example string) error {
 	data, err := io.ReadAll(r)
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return errTooLarge
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return errStalled
 	}
 	if err == nil {
 		err = decodeStrictly(data, body)
@@ -32,6 +35,9 @@ func decodeBody[T any](r io.Reader, body *T, example string) error {
 // decodeStrictly refuses what the standard decoder would pass over in silence:
 // a misspelt "rater" must not turn a rating into the peer's own.
 func decodeStrictly[T any](data []byte, body *T) error {
+	if err := checkJSON(data); err != nil {
+		return err
+	}
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
 	err := decoder.Decode(body)
@@ -43,8 +49,6 @@ func decodeStrictly[T any](data []byte, body *T) error {
 		return err
 	case len(bytes.TrimSpace(data[decoder.InputOffset():])) > 0:
 		return errors.New("more follows its first value")
-	case !utf8.Valid(data):
-		return errors.New("it is not UTF-8")
 	}
 	return nil
 }

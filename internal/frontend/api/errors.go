@@ -13,13 +13,14 @@ var (
 	errUnauthorized = errors.New("the token is missing or wrong: send the header `Authorization: Bearer TOKEN`, with the contents of the file `token` in the peer's folder")
 	errMethod       = errors.New("wrong method")
 	errTooLarge     = errkind.Invalid("the body is larger than the limit of 16 MiB: send its content in several requests")
+	errStalled      = errkind.Timeout("the body did not arrive in time: send all of it within the request's timeout, and within a minute")
 )
 
 type errorBody struct {
 	Error string `json:"error"`
 }
 
-// statuses carries the kind of an error across HTTP, both ways.
+// statuses carries the kind of an error across HTTP, both ways. An error of several kinds gets the first.
 var statuses = []struct {
 	kind   error
 	status int
@@ -27,8 +28,8 @@ var statuses = []struct {
 	{errUnauthorized, http.StatusUnauthorized},
 	{errMethod, http.StatusMethodNotAllowed},
 	{errTooLarge, http.StatusRequestEntityTooLarge},
-	{peer.ErrInvalid, http.StatusBadRequest},
 	{peer.ErrNotAllowed, http.StatusForbidden},
+	{peer.ErrInvalid, http.StatusBadRequest},
 	{peer.ErrNotFound, http.StatusNotFound},
 	{peer.ErrFull, http.StatusInsufficientStorage},
 	{peer.ErrBusy, http.StatusTooManyRequests},
