@@ -27,9 +27,9 @@ type route struct {
 	serve  func(http.ResponseWriter, *http.Request) error
 }
 
-func newHandler(s *service, own site) http.Handler {
+func newHandler(s *service, routes []route, own site) http.Handler {
 	mux, byPath := http.NewServeMux(), map[string][]route{}
-	for _, r := range s.routes() {
+	for _, r := range routes {
 		byPath[r.path] = append(byPath[r.path], r)
 	}
 	for path, routes := range byPath {
@@ -43,6 +43,8 @@ func newHandler(s *service, own site) http.Handler {
 		writeError(w, errkind.Mark(peer.ErrNotFound, fmt.Errorf("there is no route %.100q: try /v1/status or /v1/top", r.URL.Path)))
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r, cancel := withTimeout(w, r)
+		defer cancel()
 		if err := own.check(r); err != nil {
 			writeError(w, err)
 			return
@@ -51,15 +53,31 @@ func newHandler(s *service, own site) http.Handler {
 	})
 }
 
+// withTimeout applies the request's timeout to its context and its body. It passes over
+// a malformed one, which checkQuery refuses once the caller has been admitted.
+func withTimeout(w http.ResponseWriter, r *http.Request) (*http.Request, context.CancelFunc) {
+	var timeout time.Duration
+	if readDuration(r.URL.Query(), "timeout", &timeout) != nil || timeout == 0 {
+		return r, func() {}
+	}
+	// The server lifts this deadline at the body's end. Without a body it would stay, and break the connection.
+	if r.Body != http.NoBody && timeout < readTimeout {
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(timeout)) // a broken connection fails the read
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), min(timeout, maxTimeout))
+	return r.WithContext(ctx), cancel
+}
+
+func allowWriting(w http.ResponseWriter, patience time.Duration) {
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(patience)) // a broken connection fails the write
+}
+
 // dispatch picks among the routes of one path.
 func (s *service) dispatch(routes []route, w http.ResponseWriter, r *http.Request) error {
 	var methods []string
 	for _, rt := range routes {
 		if r.Method == rt.method || r.Method == http.MethodHead && rt.method == http.MethodGet {
-			if err := s.admit(rt.access, w, r); err != nil {
-				return err
-			}
-			return rt.serveInTime(w, r)
+			return s.serveRoute(rt, w, r)
 		}
 		methods = append(methods, rt.method)
 	}
@@ -67,7 +85,21 @@ func (s *service) dispatch(routes []route, w http.ResponseWriter, r *http.Reques
 	return fmt.Errorf("%w: use %s", errMethod, strings.Join(methods, " or "))
 }
 
-func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
+func (s *service) serveRoute(rt route, w http.ResponseWriter, r *http.Request) error {
+	err := s.admit(rt.access, w, r)
+	if err == nil {
+		err = rt.checkQuery(r)
+	}
+	if err == nil {
+		err = rt.serve(w, r)
+	}
+	if errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, errStalled) && r.Context().Err() != nil {
+		return errkind.Timeout("the peer did not finish in time: try again with a longer timeout")
+	}
+	return err
+}
+
+func (rt route) checkQuery(r *http.Request) error {
 	query, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
 		return errkind.Invalid("the query is malformed (%v): separate parameters with &, and write a %% as %%25", err)
@@ -77,20 +109,7 @@ func (rt route) serveInTime(w http.ResponseWriter, r *http.Request) error {
 			return errkind.Invalid("there is no parameter %.40q: this route takes %s", name, strings.Join(append(slices.Clip(rt.params), "timeout"), ", "))
 		}
 	}
-	var timeout time.Duration
-	if err := readDuration(query, "timeout", &timeout); err != nil {
-		return err
-	}
-	if timeout > 0 {
-		ctx, cancel := context.WithTimeout(r.Context(), min(timeout, maxTimeout))
-		defer cancel()
-		r = r.WithContext(ctx)
-	}
-	err = rt.serve(w, r)
-	if errors.Is(err, context.DeadlineExceeded) && r.Context().Err() != nil {
-		return errkind.Timeout("the peer did not finish in time: try again with a longer timeout")
-	}
-	return err
+	return readDuration(query, "timeout", new(time.Duration))
 }
 
 // answer makes a route of a function that returns the body.
@@ -120,6 +139,6 @@ func begin(w http.ResponseWriter, status int, contentType string) {
 	w.Header().Set("Content-Type", contentType)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(readTimeout)) // a broken connection fails the write
+	allowWriting(w, readTimeout)
 	w.WriteHeader(status)
 }

@@ -119,7 +119,7 @@ func (s *service) receiveStream(w http.ResponseWriter, r *http.Request) error {
 		return s.explainEnd(err)
 	case strings.Contains(r.Header.Get("TE"), "trailers"):
 		w.Header().Set(http.TrailerPrefix+errorTrailer, s.explainEnd(err).Error())
-		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(stallTimeout)) // a broken connection fails the write
+		allowWriting(w, stallTimeout)
 	default: // a body that ended in good order would pass for the whole stream
 		panic(http.ErrAbortHandler)
 	}
@@ -137,7 +137,7 @@ func (b *streamBody) begin() {
 		b.begun = true
 		begin(b.w, http.StatusOK, "application/octet-stream")
 	}
-	_ = http.NewResponseController(b.w).SetWriteDeadline(time.Now().Add(stallTimeout)) // a broken connection fails the write
+	allowWriting(b.w, stallTimeout)
 }
 
 func (b *streamBody) Write(data []byte) (int, error) {

@@ -79,7 +79,7 @@ func Listen(dir folder.Folder, config Config) (*Server, error) {
 	if config.Address == "" {
 		s.remember = port
 	}
-	s.http = &http.Server{Handler: newHandler(s.service, own), ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
+	s.http = newHTTPServer(newHandler(s.service, s.service.routes(), own))
 	s.http.RegisterOnShutdown(endStreams)
 	s.failed = make(chan error, 1)
 	go func() {
@@ -89,6 +89,10 @@ func Listen(dir folder.Folder, config Config) (*Server, error) {
 		}
 	}()
 	return s, nil
+}
+
+func newHTTPServer(handler http.Handler) *http.Server {
+	return &http.Server{Handler: handler, ReadHeaderTimeout: readTimeout / 6, ReadTimeout: readTimeout}
 }
 
 func bind(dir folder.Folder, address string) (net.Listener, error) {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"iter"
 	"net/http"
-	"time"
 
 	"github.com/powerring/powerring/peer"
 )
@@ -20,8 +19,11 @@ type stream struct {
 }
 
 func (s *service) openStream(w http.ResponseWriter, r *http.Request) (_ *stream, _ context.Context, end func()) {
-	ctx, end := s.untilClosing(r)
-	return &stream{w: w, closing: s.closing}, ctx, end
+	ctx, cancel := s.untilClosing(r)
+	return &stream{w: w, closing: s.closing}, ctx, func() {
+		cancel()
+		allowWriting(w, readTimeout) // for the server to end the body, however long ago the last line was
+	}
 }
 
 // untilClosing gives a context that ends with the request or the server.
@@ -43,8 +45,8 @@ func (s *stream) begin() error {
 }
 
 func writeLine[T any](s *stream, value T) error {
-	control := http.NewResponseController(s.w)
-	return errors.Join(s.begin(), control.SetWriteDeadline(time.Now().Add(readTimeout)), json.NewEncoder(s.w).Encode(value), control.Flush())
+	allowWriting(s.w, readTimeout)
+	return errors.Join(s.begin(), json.NewEncoder(s.w).Encode(value), http.NewResponseController(s.w).Flush())
 }
 
 // pour returns an error that comes before the stream has begun. A later one is its last line.
