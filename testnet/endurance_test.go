@@ -24,9 +24,9 @@ const (
 	stablePeers, churningPeers = 8, 4
 	churnPeriod                = 3 * time.Second
 	reportedParts              = 10
-	// flat is how far the last part's use may exceed that of the sixth, by which
-	// time the peers' bounded memories, such as that of broadcasts, have filled up.
-	flat = 1.09
+	// flat is how far the last part's use may exceed that of the fourth, by which
+	// time what peers keep for a minute or two has filled up.
+	flat = 1.15
 )
 
 type usage struct{ goroutines, streams, heapKiB []int }
@@ -59,7 +59,7 @@ func TestEndurance(t *testing.T) {
 		t.Logf("part %2d: %5d goroutines, %4d streams, %6d KiB of live heap", i+1, median(u.goroutines), median(u.streams), median(u.heapKiB))
 	}
 	t.Logf("%d peers were replaced", rounds)
-	early, late := parts[5], parts[reportedParts-1]
+	early, late := parts[3], parts[reportedParts-1]
 	require.Less(t, float64(median(late.goroutines)), flat*float64(median(early.goroutines)), "goroutines")
 	require.Less(t, float64(median(late.streams)), flat*float64(median(early.streams)), "streams")
 	require.Less(t, float64(median(late.heapKiB)), flat*float64(median(early.heapKiB)), "heap")
