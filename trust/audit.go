@@ -16,6 +16,10 @@ type Audit struct {
 	Subjects int `json:"subjects"`
 	// WrongSubjects counts the wrong figures, those that only follow from others included.
 	WrongSubjects int `json:"wrong_subjects"`
+	// EarlierSeatRule is set if the epoch was checked by the rule of the first release, which also seats
+	// subjects with more distrust than praise. [Rank] then gives another digest. A ring elects by that
+	// rule until all its peers are upgraded.
+	EarlierSeatRule bool `json:"earlier_seat_rule"`
 	// Mismatches are where errors begin, up to ten for each peer.
 	Mismatches []Mismatch `json:"mismatches"`
 	// AtFault lists the peer IDs that some mismatch names with certainty.

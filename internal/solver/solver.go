@@ -58,7 +58,7 @@ func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors 
 		seeds = g.seeds(names, arith.AnchorSeeds(weights))
 	}
 	s := &Solution{Subjects: len(g.names), Ratings: g.ratings, results: g.walk(seeds), power: map[string]bool{}}
-	if elected := slices.DeleteFunc(best(s.results, powerNodes), func(r arith.Result) bool { return r.Score() <= 0 }); len(elected) > 0 {
+	if elected := arith.RuleFor(len(anchors)).Elect(best(s.results, powerNodes)); len(elected) > 0 {
 		names = nil
 		for _, r := range elected {
 			s.power[r.Subject] = true

@@ -37,19 +37,23 @@ func entriesOf(s *Solution, k int) []Entry { return Top(s, k, func(e Entry) Entr
 
 // requireElected checks that the power nodes are the election's best. The reference
 // cannot decide between scores that differ by less than the tolerance, so either may win.
-func requireElected(t require.TestingT, election map[string]figures, power map[string]bool, seats int) {
+func requireElected(t require.TestingT, election map[string]figures, power map[string]bool, seats int, anchors []testAnchor) {
+	isAnchor := func(name string) bool {
+		return slices.ContainsFunc(anchors, func(a testAnchor) bool { return a.Name == name })
+	}
 	require.LessOrEqual(t, len(power), seats, "there are too many power nodes")
 	lowest := math.Inf(1)
 	for name := range power {
 		require.Positive(t, election[name].trust, "%s is a power node with no trust", name)
 		require.Greater(t, election[name].score(), -tolerance, "%s is a power node with a negative score", name)
+		require.True(t, isAnchor(name) || election[name].distrust < election[name].praise+tolerance, "%s is a power node with more distrust than praise", name)
 		lowest = min(lowest, election[name].score())
 	}
 	if len(power) < seats {
 		lowest = 0
 	}
 	for name, f := range election {
-		if !power[name] {
+		if eligible := isAnchor(name) || f.distrust == 0 || f.distrust < f.praise-tolerance; eligible && !power[name] {
 			require.LessOrEqual(t, f.score(), lowest+tolerance, "%s should be a power node", name)
 		}
 	}
@@ -89,7 +93,7 @@ func requireReference(t require.TestingT, rows []ratingset.Row, alpha float64, s
 		}
 	}
 	election := ref.election(anchors)
-	requireElected(t, election, power, seats)
+	requireElected(t, election, power, seats, anchors)
 	if len(power) == 0 {
 		requireFigures(t, election, entries)
 		return

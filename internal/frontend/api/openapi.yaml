@@ -759,6 +759,7 @@ components:
         ratings: {type: integer}
         subjects: {type: integer}
         wrong_subjects: {type: integer}
+        earlier_seat_rule: {type: boolean, description: "The election also seated subjects with more distrust than praise, as in a ring with peers of the first release."}
         mismatches:
           type: array
           items:

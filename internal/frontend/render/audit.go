@@ -16,6 +16,10 @@ func Audit(w io.Writer, a trust.Audit) error {
 	if !a.Complete {
 		checked += "\nThe epoch is PARTIAL: it lacks ratings that were out of reach."
 	}
+	if a.EarlierSeatRule {
+		checked += "\nIts election followed the first release, which also seats subjects with more distrust than praise, so `rank` gives another digest." +
+			"\nThat ends once every peer is upgraded."
+	}
 	if a.OK {
 		_, err := fmt.Fprintf(w, "Epoch %d follows from its ratings. %s\ndigest %s\n", a.Epoch, checked, a.Digest)
 		return err

@@ -28,13 +28,14 @@ const (
 // its successor could not learn from a survey.
 type announcer struct {
 	*Engine
-	alarm      *loop.Alarm
-	active     bool
-	wakes      int
-	failures   int // inexact polls and surveys in a row
-	unanswered int // partial answers about the step's table
-	wanted     time.Time
-	created    *pb.EpochID
+	alarm           *loop.Alarm
+	active          bool
+	wakes           int
+	failures        int // inexact polls and surveys in a row
+	unanswered      int // partial answers about the step's table
+	wanted          time.Time
+	created         *pb.EpochID
+	allKnowSeatRule bool // by the latest survey
 
 	// asked numbers the polls and surveys. Answers to those before current are void.
 	asked, current int
@@ -95,8 +96,9 @@ func (a *announcer) walkIsBusy() bool {
 
 func (a *announcer) survey(number int) {
 	wakes := a.wakes
-	askExactly(a.Engine, surveyReducer, nil, a.failures, func(s *pb.Survey, _ int, err error) {
+	askExactly(a.Engine, surveyReducer, nil, a.failures, func(s *pb.Survey, peers int, err error) {
 		if a.usable(number, err) {
+			a.allKnowSeatRule = s.SeatRule == uint64(peers)
 			a.decide(s, a.wakes > wakes)
 		}
 	})
@@ -130,12 +132,13 @@ func (a *announcer) lookForLaterEpoch(number int) {
 
 func (a *announcer) decide(s *pb.Survey, wokenSince bool) {
 	unfinished, waited := compareIDs(s.Running.GetId(), s.NewestServed) > 0, a.env.Now().Sub(a.wanted)
+	stale := s.Stale > 0 || a.allKnowSeatRule && a.seatsOutdated()
 	switch {
 	case unfinished && a.mayResume(s.Running):
 		a.drive(s.Running)
-	case !unfinished && s.Stale == 0 && !wokenSince:
+	case !unfinished && !stale && !wokenSince:
 		a.retire()
-	case !unfinished && (s.Stale == 0 || s.Writing > 0 && waited < maxPostponement || s.Importing > 0 && waited < maxImportWait):
+	case !unfinished && (!stale || s.Writing > 0 && waited < maxPostponement || s.Importing > 0 && waited < maxImportWait):
 		a.pause()
 		a.step = nil
 		a.alarm.Within(min(writingWindow/2+waited/16, time.Second))

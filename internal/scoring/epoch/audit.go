@@ -39,7 +39,7 @@ func (a *audit) compare() {
 		a.truth, a.claimed = &recomputed{rows: &rows{}, final: &table{}}, &table{}
 		return
 	}
-	a.truth, a.claimed = recompute(a.input.Records, a.charter, a.summary.Id.Nonce), a.copies.table()
+	a.truth, a.claimed = recompute(a.input.Records, a.charter, a.summary.Id.Nonce, a.seats()), a.copies.table()
 	a.wrong = a.truth.wrongIn(a.claimed)
 }
 
@@ -85,7 +85,7 @@ func (a *audit) traceElection() {
 		var claimed *table
 		a.env.Work(loop.Size{Items: int(a.summary.Subjects)}, func() { claimed = c.table() }, func() {
 			a.judgeCopies(c)
-			if !sameSeats(a.seats(), elected(claimed, a.charter.Params.PowerNodes)) {
+			if power, _ := elected(claimed, a.charter.Params, a.seats()); !sameSeats(a.seats(), power) {
 				a.convict("", a.announcer, "it announced other power nodes than the managers' figures elect")
 			}
 			a.judgeWalk(c, claimed, 0, a.report)
@@ -147,7 +147,7 @@ func (a *audit) report() {
 	result := trust.Audit{
 		Epoch: described.Epoch, Complete: described.Complete, Digest: described.Digest,
 		Recomputed: a.truth.final.totals(chordadapter.AllKeys()).output.Digest(), WrongSubjects: a.wrong,
-		Records: a.input.Records.Len(), Ratings: int(a.truth.rows.ratings), Subjects: len(a.truth.final.ranks),
+		Records: a.input.Records.Len(), Ratings: int(a.truth.rows.ratings), Subjects: len(a.truth.final.ranks), EarlierSeatRule: a.truth.earlierRule,
 	}
 	if a.wrong > 0 && len(a.all) == 0 {
 		a.doubt("", "", "the figures agree with each other, but are not those that the ratings give")

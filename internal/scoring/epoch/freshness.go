@@ -74,6 +74,8 @@ func (f *freshness) check() {
 	if f.run != nil || f.stale() {
 		f.alarm.Within(loop.Jitter(wakePeriod, f.env.Random()))
 		f.wakeAnnouncer()
+	} else if f.seatsOutdated() && f.ring.Owned().Contains(AnnounceKey) {
+		f.wakeAnnouncer() // its survey shows whether the last peer has been upgraded
 	}
 }
 

@@ -9,22 +9,26 @@ import (
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/trust"
 )
 
 // What an audit computes, off the loop.
 
 // recomputed is an epoch as its records give it.
 type recomputed struct {
-	rows    *rows
-	anchors []seed
-	power   []arith.Result
-	final   *table
+	rows        *rows
+	anchors     []seed
+	power       []arith.Result
+	earlierRule bool // only arith.AnyPositive gives that power
+	final       *table
 }
 
-func recompute(records ledger.Set, c *charter.Charter, nonce uint64) *recomputed {
+// recompute elects by the earlier seat rule if that is what gives the announced seats.
+func recompute(records ledger.Set, c *charter.Charter, nonce uint64, announced []arith.Result) *recomputed {
 	r := &recomputed{rows: buildRows(records, chordadapter.AllKeys(), c, nonce), anchors: anchorSeeds(c.Params.Anchors)}
 	r.final = r.solve(0)
-	if r.power = elected(r.final, c.Params.PowerNodes); len(r.power) > 0 {
+	r.power, r.earlierRule = elected(r.final, c.Params, announced)
+	if len(r.power) > 0 {
 		r.final = r.solve(1)
 	}
 	return r
@@ -41,8 +45,13 @@ func (r *recomputed) solve(walk uint32) *table {
 	return new(table).with(s.keys, s.entries())
 }
 
-func elected(t *table, seats int) []arith.Result {
-	return slices.DeleteFunc(t.first(nil, seats), func(r arith.Result) bool { return r.Score() <= 0 })
+func elected(t *table, params trust.Params, announced []arith.Result) (power []arith.Result, earlierRule bool) {
+	earlier := arith.AnyPositive.Elect(t.first(nil, params.PowerNodes))
+	power = arith.RuleFor(len(params.Anchors)).Elect(slices.Clone(earlier))
+	if len(power) < len(earlier) && sameSeats(announced, earlier) {
+		return earlier, true
+	}
+	return power, false
 }
 
 // wrongIn counts the subjects that a table has otherwise, or not at all, or alone.

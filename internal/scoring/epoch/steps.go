@@ -101,14 +101,20 @@ func (a *announcer) proven(poll uint64, p *pb.Progress) {
 
 func (a *announcer) settled(p *pb.Progress) {
 	a.pause()
-	if seats := a.charter.Params.PowerNodes; a.step.Walk == 0 && seats > 0 && a.step.Subjects > 0 {
-		a.withBest(seats, func(best []*pb.Result) {
-			power := slices.DeleteFunc(best, func(r *pb.Result) bool { return resultFrom(r).Score() <= 0 })
-			a.next(func(s *pb.Step) { s.Phase, s.Walk, s.Power, s.Election = pb.Phase_PHASE_WALK, 1, power, s.Table })
-		})
+	publish := func() { a.withBest(summaryEntries, func(top []*pb.Result) { a.publish(p, top) }) }
+	seats := a.charter.Params.PowerNodes
+	if a.step.Walk > 0 || seats == 0 || a.step.Subjects == 0 {
+		publish()
 		return
 	}
-	a.withBest(summaryEntries, func(top []*pb.Result) { a.publish(p, top) })
+	a.withBest(seats, func(best []*pb.Result) {
+		power := slices.DeleteFunc(best, func(r *pb.Result) bool { return !a.seatRule().Seats(resultFrom(r)) })
+		if len(power) == 0 {
+			publish()
+			return
+		}
+		a.next(func(s *pb.Step) { s.Phase, s.Walk, s.Power, s.Election = pb.Phase_PHASE_WALK, 1, power, s.Table })
+	})
 }
 
 // withBest goes on with the settled table's first entries, or else polls again.

@@ -29,6 +29,7 @@ func (s survey) Local(asker []byte) ([]byte, error) {
 	recordsHere := e.replicas.Full().Union(chordadapter.KeysFrom(served.Lost))
 	answer := &pb.Survey{
 		Highest: e.highest(), OldestServed: served.Id, NewestServed: served.Id,
+		SeatRule:  1,
 		Stale:     count(e.freshness.stale()),
 		Behind:    count(e.freshness.differs()),
 		Copying:   count(!e.served.results.table.held.Covers(managed) || !recordsHere.Covers(managed)),
@@ -75,6 +76,7 @@ func (survey) Merge(_, a, b []byte) ([]byte, error) {
 		x.Importing += y.Importing
 		x.Asker = x.Asker || y.Asker
 		x.Managed += y.Managed
+		x.SeatRule += y.SeatRule
 		x.FirstManagers += y.FirstManagers
 		return x
 	})

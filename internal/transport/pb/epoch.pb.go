@@ -602,6 +602,7 @@ type Survey struct {
 	Managed       uint64                 `protobuf:"fixed64,11,opt,name=managed,proto3" json:"managed,omitempty"`                                 // how many keys the peers take themselves to manage, modulo 2^64
 	FirstManagers uint64                 `protobuf:"varint,12,opt,name=first_managers,json=firstManagers,proto3" json:"first_managers,omitempty"` // peers that take themselves to manage key 0
 	Asker         bool                   `protobuf:"varint,13,opt,name=asker,proto3" json:"asker,omitempty"`                                      // the peer that the argument names has been counted
+	SeatRule      uint64                 `protobuf:"varint,14,opt,name=seat_rule,json=seatRule,proto3" json:"seat_rule,omitempty"`                // peers that know that more distrust than praise forfeits a seat
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -725,6 +726,13 @@ func (x *Survey) GetAsker() bool {
 		return x.Asker
 	}
 	return false
+}
+
+func (x *Survey) GetSeatRule() uint64 {
+	if x != nil {
+		return x.SeatRule
+	}
+	return 0
 }
 
 // Summary is a published epoch.
@@ -2131,7 +2139,7 @@ const file_epoch_proto_rawDesc = "" +
 	"\aratings\x18\n" +
 	" \x01(\x04R\aratings\x12\x14\n" +
 	"\x05total\x18\v \x01(\x04R\x05total\x12\x10\n" +
-	"\x03far\x18\f \x01(\x04R\x03far\"\xb7\x03\n" +
+	"\x03far\x18\f \x01(\x04R\x03far\"\xd4\x03\n" +
 	"\x06Survey\x12\x18\n" +
 	"\ahighest\x18\x01 \x01(\x04R\ahighest\x12,\n" +
 	"\arunning\x18\x02 \x01(\v2\x12.powerring.v1.StepR\arunning\x12:\n" +
@@ -2146,7 +2154,8 @@ const file_epoch_proto_rawDesc = "" +
 	" \x01(\x04R\timporting\x12\x18\n" +
 	"\amanaged\x18\v \x01(\x06R\amanaged\x12%\n" +
 	"\x0efirst_managers\x18\f \x01(\x04R\rfirstManagers\x12\x14\n" +
-	"\x05asker\x18\r \x01(\bR\x05asker\"\xd9\x03\n" +
+	"\x05asker\x18\r \x01(\bR\x05asker\x12\x1b\n" +
+	"\tseat_rule\x18\x0e \x01(\x04R\bseatRule\"\xd9\x03\n" +
 	"\aSummary\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\x12\x18\n" +
