@@ -107,7 +107,7 @@ func (f *fileFlags) readOrSample(args []string) (ratings []trust.Rating, err err
 		if err != nil {
 			return nil, err
 		}
-		return ratingfile.List(set), nil
+		return ratingfile.List(set, time.Now()), nil
 	}
 	ratings = sample.Demo().Ratings
 	note("Generated a marketplace of %s, with a few cheats among its traders.", render.Count(len(ratings), "rating"))

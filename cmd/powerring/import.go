@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -62,7 +63,7 @@ func (a *app) importFile() *cobra.Command {
 			return a.submitRecords(ctx, client, records, flags)
 		}
 		file.tell(report)
-		return a.submit(ctx, client, ratingfile.List(ratings), &report, flags)
+		return a.submit(ctx, client, ratingfile.List(ratings, time.Now()), &report, flags)
 	})
 	return cmd
 }

@@ -155,8 +155,8 @@ func TestEveryFormGivesTheCleanFilesDigest(t *testing.T) {
 		for _, file := range []io.Reader{strings.NewReader(text), iotest.OneByteReader(strings.NewReader(text))} {
 			got, _, err := Read(file, options)
 			require.NoError(t, err, name)
-			require.Equal(t, want, List(got), name)
-			require.Equal(t, digest(t, want), digest(t, List(got)), name)
+			require.Equal(t, want, List(got, now), name)
+			require.Equal(t, digest(t, want), digest(t, List(got, now)), name)
 		}
 	}
 	for name, text := range forms {

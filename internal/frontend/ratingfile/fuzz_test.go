@@ -31,14 +31,14 @@ func FuzzRatings(f *testing.F) {
 			require.ErrorIs(t, err, errkind.ErrInvalid)
 			return
 		}
-		ratings := List(set)
+		ratings := List(set, options.Now)
 		_, err = trust.Rank(ratings, trust.DefaultParams())
 		require.NoError(t, err)
 		var saved bytes.Buffer
 		require.NoError(t, Write(&saved, ratings))
 		again, _, err := Read(&saved, options)
 		require.NoError(t, err)
-		require.Equal(t, ratings, List(again))
+		require.Equal(t, ratings, List(again, options.Now))
 	})
 }
 

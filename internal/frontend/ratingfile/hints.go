@@ -45,6 +45,13 @@ func (c *collector) hintAtValues() {
 	}
 }
 
+func (c *collector) hintAtFuture() {
+	if c.future > 0 {
+		c.report.note("Warning: the time on line %d is in the future (rows like it: %d). Check this machine's clock and the file's. "+
+			"An import takes such rows as new at that moment.", c.firstFuture, c.future)
+	}
+}
+
 // missingMarks are how databases, R, pandas and spreadsheets write that a cell is empty.
 var missingMarks = []string{`\N`, "NULL", "null", "NA", "NaN", "nan", "NaT", "None", "#N/A"}
 

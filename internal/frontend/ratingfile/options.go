@@ -24,7 +24,7 @@ type Options struct {
 	// Sum adds up rows with the same rater, subject and ref. Otherwise the
 	// newest counts, and of equally new ones the last.
 	Sum bool
-	// Now is the time of rows that have none.
+	// Now tells which times are in the future.
 	Now time.Time
 	// CheckRater, if set, can refuse a rater.
 	CheckRater func(name string) error

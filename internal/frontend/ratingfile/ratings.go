@@ -1,6 +1,7 @@
 package ratingfile
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -11,6 +12,9 @@ import (
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/trust"
 )
+
+// untimed is the time in a set of a row that has none, which is newer than all that have one.
+const untimed = math.MaxInt64
 
 // Read returns one rating for each rater, subject and ref, and drops ratings of oneself.
 func Read(r io.Reader, options Options) (*ratingset.Set, Report, error) {
@@ -29,17 +33,23 @@ func Read(r io.Reader, options Options) (*ratingset.Set, Report, error) {
 	set := builder.Build(c.Sum)
 	c.report.Repeats = set.Repeats
 	c.hintAtValues()
+	c.hintAtFuture()
 	c.hintAtNames(set.Names)
 	return set, *c.report, c.checkMerged(set)
 }
 
-// List gives a set's ratings in the order of their raters, subjects and refs.
-func List(set *ratingset.Set) []trust.Rating {
+// List gives a set's ratings in the order of their raters, subjects and refs. Those that
+// are dated in the future get no time, so that a peer takes them as new at their submission.
+func List(set *ratingset.Set, now time.Time) []trust.Rating {
 	ratings := make([]trust.Rating, 0, set.Len)
 	for rater := range set.Names {
 		for _, entry := range set.Of(rater) {
 			r := set.Row(rater, entry)
-			ratings = append(ratings, trust.Rating{Rater: r.Rater, Subject: r.Subject, Value: r.Value, Time: time.Unix(0, r.Time).UTC(), Ref: r.Ref})
+			rating := trust.Rating{Rater: r.Rater, Subject: r.Subject, Value: r.Value, Ref: r.Ref}
+			if when := time.Unix(0, r.Time); !ledger.IsAhead(when, now) {
+				rating.Time = when.UTC()
+			}
+			ratings = append(ratings, rating)
 		}
 	}
 	return ratings
@@ -49,6 +59,7 @@ type collector struct {
 	*scanner
 	feed *ratingset.Feed
 	extremes
+	future, firstFuture int // how many rows are dated in the future, and the line of the first
 }
 
 func (c *collector) add(r *row) error {
@@ -56,10 +67,12 @@ func (c *collector) add(r *row) error {
 	if err != nil {
 		return err
 	}
-	if r.time.IsZero() {
-		rating.Time = c.Now
-	} else if err := ledger.CheckTime(r.time, c.Now); err != nil {
-		return err
+	when := int64(untimed)
+	if !r.time.IsZero() {
+		when = r.time.UnixNano()
+		if err := c.checkTime(r); err != nil {
+			return err
+		}
 	}
 	if r.serial > ratingset.MaxRows {
 		return stop{fmt.Errorf("the file passes the limit of %d rows: import it in parts", ratingset.MaxRows)}
@@ -72,13 +85,25 @@ func (c *collector) add(r *row) error {
 		return nil
 	}
 	*c.feed.Next() = ratingset.Row{
-		Rater: rating.Rater, Subject: rating.Subject, Ref: rating.Ref, Value: rating.Value, Time: rating.Time.UnixNano(), Serial: uint32(r.serial), Line: uint32(r.line),
+		Rater: rating.Rater, Subject: rating.Subject, Ref: rating.Ref, Value: rating.Value, Time: when, Serial: uint32(r.serial), Line: uint32(r.line),
 	}
 	if c.CheckRater != nil {
 		if err := c.CheckRater(rating.Rater); err != nil {
 			return stop{err}
 		}
 	}
+	return nil
+}
+
+// checkTime lets a future time pass only in the form that an export has. A ring may hold such
+// a time, and that form cannot be in the wrong unit or zone.
+func (c *collector) checkTime(r *row) error {
+	err := ledger.CheckTime(r.time, c.Now)
+	if err == nil || r.timeText != timeCell(r.time) {
+		return err
+	}
+	c.future++
+	c.firstFuture = cmp.Or(c.firstFuture, r.line)
 	return nil
 }
 

@@ -19,7 +19,7 @@ func read(t *testing.T, text string, options Options) ([]trust.Rating, Report) {
 	options.Now = now
 	ratings, report, err := Read(strings.NewReader(text), options)
 	require.NoError(t, err, text)
-	return List(ratings), report
+	return List(ratings, now), report
 }
 
 // brief writes ratings as "rater>subject=value", with the day of any that has a time.
@@ -27,7 +27,7 @@ func brief(ratings []trust.Rating) string {
 	var words []string
 	for _, r := range ratings {
 		word := fmt.Sprintf("%s>%s=%v", r.Rater, r.Subject, r.Value)
-		if r.Time != now {
+		if !r.Time.IsZero() {
 			word += r.Time.Format("@Jan2")
 		}
 		words = append(words, word)
@@ -232,4 +232,20 @@ func TestOurOwnCSVChangesNoNameOrValue(t *testing.T) {
 	}
 	got, _ := read(t, saved.String(), Options{})
 	require.Equal(t, ratings, got)
+}
+
+func TestAFutureTimeAsExportWritesItGetsAWarning(t *testing.T) {
+	got, report := read(t, "a,b,1,2025-01-31T00:00:00Z\na,c,2,2099-01-02T00:00:00.5Z\na,c,3,2099-01-01T00:00:00Z\n", Options{})
+	require.Equal(t, "a>b=1@Jan31 | a>c=2", brief(got), "the times still order the file's rows, and none is submitted")
+	require.Contains(t, strings.Join(report.Notes, "\n"), "line 2 is in the future (rows like it: 2)")
+
+	for _, unsure := range []string{"4102444800", "2099-01-01", "2099-01-01 00:00:00", "2099-01-01T00:00:00+01:00"} {
+		_, _, err := Read(strings.NewReader("a,b,1,"+unsure), Options{Now: now})
+		require.ErrorContains(t, err, "check the time's unit and zone", unsure)
+	}
+}
+
+func TestARowWithNoTimeIsTheNewest(t *testing.T) {
+	got, _ := read(t, "a,b,-1,\na,b,1,1800000300\na,b,2,2099-01-01T00:00:00Z\n", Options{})
+	require.Equal(t, []trust.Rating{{Rater: "a", Subject: "b", Value: -1}}, got)
 }

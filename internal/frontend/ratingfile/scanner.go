@@ -21,6 +21,7 @@ type row struct {
 	rater, subject, ref string
 	value               float64
 	time                time.Time
+	timeText            string
 	line                int
 	// serial orders rows, of which JSON can have many on a line.
 	serial int
@@ -156,6 +157,7 @@ var nameRoles = [...]int{raterColumn, subjectColumn, refColumn}
 
 func (s *scanner) parse(r *row, value, when string) error {
 	var ofValue, ofTime error
+	r.timeText = when
 	if value != "" {
 		r.value, ofValue = s.number(value, r.line)
 	}

@@ -14,7 +14,7 @@ import (
 // Write saves ratings as CSV, which Read gives back unchanged.
 func Write(w io.Writer, ratings []trust.Rating) error {
 	return writeRows(w, "rater,subject,value,time,ref", ratings, func(r trust.Rating) []string {
-		return []string{asText(r.Rater), asText(r.Subject), number(r.Value), r.Time.UTC().Format(time.RFC3339Nano), asText(r.Ref)}
+		return []string{asText(r.Rater), asText(r.Subject), number(r.Value), timeCell(r.Time), asText(r.Ref)}
 	})
 }
 
@@ -49,6 +49,13 @@ func writeRows[T any](w io.Writer, header string, items []T, cells func(T) []str
 		_, _ = out.WriteString(strings.Join(cells(item), ",") + "\n")
 	}
 	return out.Flush()
+}
+
+func timeCell(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(time.RFC3339Nano)
 }
 
 func number(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
