@@ -54,7 +54,8 @@ type Receipt struct {
 	Unchanged int
 	// Skipped are the records of banned peers and removed issuers.
 	Skipped []*trust.Record
-	// Warnings has one of the kind "few_copies" if Copies is less than a majority of the network's [Replicas].
+	// Warnings has one of the kind "few_copies" if Copies is less than a majority of the network's [Replicas],
+	// and one of the kind "clock" if a signed record is dated in the future.
 	Warnings []Warning
 }
 

@@ -69,23 +69,39 @@ func (a *app) confirm(ctx context.Context, client *api.Client, r receipt, wait b
 	return unlessPartial(status.Complete, show(a, r, printReceipt))
 }
 
+// stored says what was stored, and never says it of a rating that lost.
 func (r receipt) stored() string {
-	if r.RecordCounts != nil {
-		return render.Count(r.Records, "signed record")
+	what := render.Count(r.Submitted, "rating")
+	switch {
+	case r.allLost():
+		what = "nothing"
+	case r.RecordCounts != nil:
+		what = render.Count(r.Records, "signed record")
+	case r.Unchanged > 0:
+		what = render.Number(r.Submitted-r.Unchanged) + " of " + what
 	}
-	return render.Count(r.Submitted, "rating")
+	switch r.Unchanged {
+	case 0:
+		return what
+	case 1:
+		return what + ": 1 rating lost to a newer one, which stays unchanged"
+	}
+	return fmt.Sprintf("%s: %s lost to newer ones, which stay unchanged", what, render.Count(r.Unchanged, "rating"))
 }
+
+func (r receipt) allLost() bool { return r.Unchanged > 0 && r.Unchanged == r.Submitted }
 
 func printReceipt(w io.Writer, r receipt) error {
 	var scores string
 	switch {
+	case r.Epoch == nil && r.allLost():
 	case r.Epoch == nil:
-		scores = "Scores follow with the next epoch."
+		scores = " Scores follow with the next epoch."
 	case *r.Complete:
-		scores = fmt.Sprintf("Scores are up to date in epoch %d.", *r.Epoch)
+		scores = fmt.Sprintf(" Scores are up to date in epoch %d.", *r.Epoch)
 	default:
-		scores = fmt.Sprintf("Epoch %d is the latest.", *r.Epoch)
+		scores = fmt.Sprintf(" Epoch %d is the latest.", *r.Epoch)
 	}
-	_, err := fmt.Fprintf(w, "Stored %s. %s\n", r.stored(), scores)
+	_, err := fmt.Fprintf(w, "Stored %s.%s\n", r.stored(), scores)
 	return err
 }

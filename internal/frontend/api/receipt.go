@@ -1,6 +1,10 @@
 package api
 
-import "github.com/powerring/powerring/peer"
+import (
+	"slices"
+
+	"github.com/powerring/powerring/peer"
+)
 
 // Receipt is the answer of POST /v1/ratings.
 type Receipt struct {
@@ -28,12 +32,21 @@ func receiptOf(submitted int, r peer.Receipt) Receipt {
 	return Receipt{Submitted: submitted, Copies: r.Copies, Unchanged: r.Unchanged, Warnings: r.Warnings}
 }
 
-// add takes in the receipt of another request. It keeps the warnings of the one with the fewest copies.
+// add takes in the receipt of another request. It keeps one warning of each kind, and prefers
+// those of the request with the fewest copies.
 func (r *Receipt) add(other Receipt) {
 	r.Submitted += other.Submitted
 	r.Unchanged += other.Unchanged
-	if other.Copies > 0 && (r.Copies == 0 || other.Copies < r.Copies) {
+	fewer := other.Copies > 0 && (r.Copies == 0 || other.Copies < r.Copies)
+	if fewer {
 		r.Copies = other.Copies
-		r.Warnings = other.Warnings
+	}
+	for _, w := range other.Warnings {
+		i := slices.IndexFunc(r.Warnings, func(kept peer.Warning) bool { return kept.Kind == w.Kind })
+		if i < 0 {
+			r.Warnings = append(r.Warnings, w)
+		} else if fewer {
+			r.Warnings[i] = w
+		}
 	}
 }

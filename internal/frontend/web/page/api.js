@@ -67,7 +67,8 @@ export const top = (query) => /** @type {Promise<Ranking>} */ (call(`v1/top?${qu
 export const explain = (subject) => /** @type {Promise<Standing>} */ (call(`v1/scores/${inPath(subject)}?explain=true`));
 
 /** @param {{rater: string, subject: string, value: number, ref: string}} rating */
-export const rate = (rating) => call("v1/ratings", { method: "POST", body: JSON.stringify({ ratings: [rating] }) });
+export const rate = (rating) =>
+  /** @type {Promise<{unchanged: number}>} */ (call("v1/ratings", { method: "POST", body: JSON.stringify({ ratings: [rating] }) }));
 
 export const attributes = () => /** @type {Promise<{attributes: Record<string, number>}>} */ (call("v1/attributes"));
 

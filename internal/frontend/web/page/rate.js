@@ -32,8 +32,9 @@ export function onRated(rated) {
     };
     report(false, "Storing…");
     try {
-      await api.rate(rating);
-      report(false, rating.value === 0 ? "Withdrew any rating of " : `Stored the rating ${rating.value} of `, name(rating.subject), ".");
+      const { unchanged } = await api.rate(rating);
+      const stored = rating.value === 0 ? "Withdrew any rating of " : `Stored the rating ${rating.value} of `;
+      report(unchanged > 0, unchanged > 0 ? "Stored nothing, as there is a newer rating of " : stored, name(rating.subject), ".");
       ratedAt = performance.now();
       rated();
     } catch (error) {
