@@ -25,7 +25,7 @@ var (
 )
 
 // Rating is one opinion. Of ratings with the same rater, subject and ref only
-// the newest counts; those with different refs add up.
+// the newest counts, and of equally new ones the last submitted. Those with different refs add up.
 type Rating struct {
 	Rater   string
 	Subject string

@@ -48,7 +48,7 @@ func describeClock(id peer.ID, ahead time.Duration, others string) string {
 func warnOfFuture(records []*trust.Record, now time.Time) []Warning {
 	for _, r := range records {
 		if ledger.IsAhead(r.Newest(), now) {
-			return []Warning{{wrongClock, fmt.Sprintf("a record of %q has the time %s, which is in the future, and was stored as it is: check the clock of its signer %s",
+			return []Warning{{wrongClock, fmt.Sprintf("a record of %q has the time %s, which is in the future, and was stored as it is: check the clocks of this peer and of its signer %s",
 				r.Rater(), r.Newest().UTC().Format(time.RFC3339), r.Signer())}}
 		}
 	}

@@ -38,22 +38,22 @@ func setClock(t *testing.T, net *simnet.Net, p *simnet.Peer, skew time.Duration)
 func TestARatingCountsIfAndOnlyIfItIsAcknowledged(t *testing.T) {
 	for name, c := range map[string]struct {
 		// Days are those by which the clocks are ahead. The first three peers are the managers.
-		days      []time.Duration
+		days      []int
 		submitter int
 		counts    bool
 	}{
-		"alone":                         {[]time.Duration{1}, 0, true},
-		"ahead of the other":            {[]time.Duration{1, 0}, 0, false},
-		"behind the other":              {[]time.Duration{-1, 0}, 0, true},
-		"a manager, and ahead":          {[]time.Duration{1, 0, 0}, 0, false},
-		"a manager, and behind":         {[]time.Duration{-1, 0, 0}, 0, true},
-		"one manager is ahead":          {[]time.Duration{0, 1, 0}, 0, true},
-		"one manager is behind":         {[]time.Duration{0, -1, 0}, 0, true},
-		"both others are behind":        {[]time.Duration{0, -1, -1}, 0, false},
-		"no manager, and ahead":         {[]time.Duration{0, 0, 0, 1}, 3, false},
-		"as far ahead as one manager":   {[]time.Duration{0, 1, 0, 1}, 3, true},
-		"two of three managers behind":  {[]time.Duration{-1, 0, -1, 0}, 3, true},
-		"ahead, with another neighbour": {[]time.Duration{1, 0, 0, 0}, 0, false},
+		"alone":                         {[]int{1}, 0, true},
+		"ahead of the other":            {[]int{1, 0}, 0, false},
+		"behind the other":              {[]int{-1, 0}, 0, true},
+		"a manager, and ahead":          {[]int{1, 0, 0}, 0, false},
+		"a manager, and behind":         {[]int{-1, 0, 0}, 0, true},
+		"one manager is ahead":          {[]int{0, 1, 0}, 0, true},
+		"one manager is behind":         {[]int{0, -1, 0}, 0, true},
+		"both others are behind":        {[]int{0, -1, -1}, 0, false},
+		"no manager, and ahead":         {[]int{0, 0, 0, 1}, 3, false},
+		"as far ahead as one manager":   {[]int{0, 1, 0, 1}, 3, true},
+		"two of three managers behind":  {[]int{-1, 0, -1, 0}, 3, true},
+		"ahead, with another neighbour": {[]int{1, 0, 0, 0}, 0, false},
 	} {
 		for _, released := range []bool{false, true} {
 			t.Run(fmt.Sprintf("%s, released managers: %t", name, released), func(t *testing.T) {
@@ -62,7 +62,7 @@ func TestARatingCountsIfAndOnlyIfItIsAcknowledged(t *testing.T) {
 				addIssuer(t, net, ring[c.submitter])
 				for i, days := range c.days {
 					if days != 0 {
-						setClock(t, net, ring[i], days*day)
+						setClock(t, net, ring[i], time.Duration(days)*day)
 					}
 				}
 				net.World.Run(10 * time.Second)
