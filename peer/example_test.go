@@ -102,7 +102,7 @@ func ExamplePeer_CachedScore() {
 	fmt.Printf("%.2f\n", score(spammer))
 	// Output:
 	// 0.00
-	// -0.61
+	// -0.85
 }
 
 func ExamplePeer_Aggregate() {
