@@ -139,3 +139,18 @@ func TestDemandedCopiesAreOnDiskAtTheAcknowledgement(t *testing.T) {
 	_, err = p.Store([]trust.Rating{ownRating(p, "bob")}, 4)
 	require.ErrorIs(t, err, errkind.ErrInvalid)
 }
+
+func TestASlowSubmitterStillAnswersInTime(t *testing.T) {
+	for slowdown, stored := range map[int]bool{1500: true, 1_000_000: false} { // signing takes 0.8 s, or minutes
+		net := newNet(t, 1, 3)
+		p, began := net.Peers[0], net.World.Elapsed()
+		p.Host.Slowdown = slowdown
+		var answers []time.Duration
+		p.Node.Submit([]trust.Rating{ownRating(p, "bob")}, 0, time.Second, func(_ node.Receipt, err error) {
+			require.Equal(t, stored, err == nil, "%v", err)
+			answers = append(answers, net.World.Elapsed()-began)
+		})
+		net.World.Run(10 * time.Second)
+		require.Equal(t, []time.Duration{time.Second}, answers)
+	}
+}

@@ -20,13 +20,12 @@ func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.D
 	c, now := n.charter, n.env.Now()
 	deadline := loop.NewDeadline(n.env, timeout)
 	var counting, skipped []*trust.Record
-	var failure error
 	var ratings int
 	for _, record := range records {
 		ratings += record.Len()
 	}
 	ended := n.Epochs.Submitting(ratings)
-	n.env.Work(loop.Size{Items: ratings, Signatures: len(records)}, func() {
+	workWithin(n.env, deadline, loop.Size{Items: ratings, Signatures: len(records)}, func() error {
 		forged := trust.VerifyAll(c.Network, records)
 		for i, record := range records {
 			switch err := cmp.Or(forged[i], c.MaySign(record.Signer(), record.Rater())); {
@@ -35,11 +34,11 @@ func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.D
 			case errors.Is(err, errkind.ErrNotAllowed) && c.MayHaveSigned(record.Signer(), record.Rater()) == nil:
 				skipped = append(skipped, record)
 			default:
-				failure = errkind.Mark(errkind.ErrInvalid, fmt.Errorf("record %d, of %q: %w", i+1, record.Rater(), err))
-				return
+				return errkind.Mark(errkind.ErrInvalid, fmt.Errorf("record %d, of %q: %w", i+1, record.Rater(), err))
 			}
 		}
-	}, func() {
+		return nil
+	}, func(failure error) {
 		if failure != nil {
 			ended()
 			done(Receipt{}, failure)

@@ -60,17 +60,30 @@ func sizeOf(ratings []trust.Rating) loop.Size {
 	return size
 }
 
+// workWithin runs a job off the loop, and gives its error or else a timeout. After a timeout
+// the job may still be running, so done must not read what it writes.
+func workWithin(env loop.Env, deadline loop.Deadline, size loop.Size, job func() error, done func(error)) {
+	var once loop.Once
+	once.SetTimer(env, deadline.Left(), func() {
+		once.Do(func() {
+			done(errkind.Timeout("this peer was too busy to prepare the ratings in time: submit them again, with a longer timeout"))
+		})
+	})
+	var err error
+	env.Work(size, func() { err = job() }, func() { once.Do(func() { done(err) }) })
+}
+
 // signAndSend runs ratings and the signing off the loop.
 func (s *submitting) signAndSend(size loop.Size, ratings func() ([]trust.Rating, error)) {
 	n := s.node
 	var records []*trust.Record
-	var err error
-	n.env.Work(size, func() {
-		var prepared []trust.Rating
-		if prepared, err = ratings(); err == nil {
+	workWithin(n.env, s.deadline, size, func() error {
+		prepared, err := ratings()
+		if err == nil {
 			records, err = trust.Sign(n.key, s.charter.Network, prepared)
 		}
-	}, func() {
+		return err
+	}, func(err error) {
 		if err != nil {
 			s.done(err)
 			return

@@ -60,7 +60,7 @@ func (l *callLog) end(c *call, reply []byte, err error, now time.Duration) {
 	l.pending[c.index] = l.pending[last]
 	l.pending[c.index].index = c.index
 	l.pending = slices.Delete(l.pending, last, last+1)
-	if c.method < firstForeign {
+	if c.method < firstForeign && c.method != wire.Probe { // whose reply is always empty
 		err = wire.Verdict(reply, err)
 	}
 	if err != nil {

@@ -60,16 +60,21 @@ func (m *Manager) Submit(signed []*trust.Record, terms Terms, timeout time.Durat
 	for i, r := range signed {
 		records[i] = ledger.Place(r)
 	}
+	deadline := loop.NewDeadline(m.env, timeout)
 	m.send(slices.Clone(records), terms, timeout, func(stored Stored, err error) {
 		if err != nil {
 			done(Stored{}, err)
 			return
 		}
+		// The managers have the records, so a slow disk here must not make the answer late.
+		var once loop.Once
+		acknowledge := func() { once.Do(func() { done(stored, nil) }) }
+		once.SetTimer(m.env, deadline.Left(), acknowledge)
 		m.submitted.Copy(records, chordadapter.Keys{}, func(err error) {
 			if err != nil {
 				log.Warnw("could not keep a copy of submitted ratings", "err", err)
 			}
-			done(stored, nil)
+			acknowledge()
 		})
 	})
 }
