@@ -11,6 +11,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/internal/base/signature"
@@ -25,13 +26,13 @@ const (
 	// maxRecordRatings keeps the largest record well inside one wire frame.
 	maxRecordRatings = 1000
 	maxRecordBytes   = 600 << 10
+	bodyField        = 1 // of pb.SignedRecord
 )
 
 // Record is one or more ratings by one rater under one signature. It is
 // immutable, and always well formed; only [Record.Verify] checks the signature.
 type Record struct {
 	data   []byte
-	id     [32]byte
 	rater  string
 	origin unique.Handle[origin]
 	newest int64
@@ -126,7 +127,7 @@ func ParseRecord(data []byte) (*Record, error) {
 	if err != nil {
 		return nil, fmt.Errorf("malformed record: signer: %w", err)
 	}
-	record := &Record{data: data, id: sha256.Sum256(signed.Body), rater: body.Rater, newest: math.MinInt64, count: len(body.Ratings)}
+	record := &Record{data: data, rater: body.Rater, newest: math.MinInt64, count: len(body.Ratings)}
 	record.origin = unique.Make(origin{string(body.Network), string(body.Signer), signer})
 	for _, r := range body.Ratings {
 		record.newest = max(record.newest, r.Time)
@@ -177,7 +178,28 @@ func ratingsOf(body *pb.Record) []Rating {
 }
 
 // ID is the SHA-256 hash of what was signed.
-func (r *Record) ID() [32]byte { return r.id }
+func (r *Record) ID() [32]byte {
+	body, _ := r.parts()
+	return sha256.Sum256(body)
+}
+
+// parts finds the body and the signature without copying them. ParseRecord has made sure that there is no other field.
+func (r *Record) parts() (body, signature []byte) {
+	for rest := r.data; len(rest) > 0; {
+		number, _, tagLength := protowire.ConsumeTag(rest)
+		value, length := protowire.ConsumeBytes(rest[max(tagLength, 0):])
+		if tagLength < 0 || length < 0 {
+			break
+		}
+		if number == bodyField {
+			body = value
+		} else {
+			signature = value
+		}
+		rest = rest[tagLength+length:]
+	}
+	return body, signature
+}
 
 // Rater is the name whose ratings the record holds.
 func (r *Record) Rater() string { return r.rater }
@@ -196,6 +218,8 @@ func (r *Record) Bytes() []byte { return r.data }
 
 // Ratings decodes the record's ratings, ordered by subject and then by ref.
 func (r *Record) Ratings() []Rating {
-	_, body, _ := decodeRecord(r.data) // ParseRecord has decoded the same bytes
-	return ratingsOf(body)
+	encoded, _ := r.parts()
+	var body pb.Record
+	_ = wire.Unmarshal(encoded, &body) // ParseRecord has decoded the same bytes
+	return ratingsOf(&body)
 }

@@ -8,8 +8,6 @@ import (
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 
 	"github.com/powerring/powerring/internal/base/signature"
-	"github.com/powerring/powerring/internal/transport/pb"
-	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 // batchRecords is about where a larger batch gets no cheaper for each signature.
@@ -38,19 +36,19 @@ func verifyBatch(network NetworkID, records []*Record) []error {
 	var batched []int
 	var key verifyingKey
 	for i, r := range records {
-		var signed pb.SignedRecord
+		body, signed := r.parts()
 		from := r.origin.Value()
 		if from.network != string(network[:]) {
 			verdicts[i] = errors.New("the record was signed for another network")
 			continue
 		}
-		if verdicts[i] = errors.Join(wire.Unmarshal(r.data, &signed), key.load(from.key)); verdicts[i] != nil {
+		if verdicts[i] = key.load(from.key); verdicts[i] != nil {
 			continue
 		}
-		if message := append([]byte(recordDomain), signed.Body...); key.expanded != nil {
-			batch.AddExpanded(key.expanded, message, signed.Signature)
+		if message := append([]byte(recordDomain), body...); key.expanded != nil {
+			batch.AddExpanded(key.expanded, message, signed)
 			batched = append(batched, i)
-		} else if !signature.Verify(key.general, message, signed.Signature) {
+		} else if !signature.Verify(key.general, message, signed) {
 			verdicts[i] = errSignature
 		}
 	}

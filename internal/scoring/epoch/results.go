@@ -64,11 +64,15 @@ func (r *results) missing() chordadapter.Keys {
 	return r.engine.ring.Managed().Minus(r.table.held).Minus(r.adding)
 }
 
+// add takes the entries over.
 func (r *results) add(keys chordadapter.Keys, entries []entry, done func()) {
 	r.adding = r.adding.Union(keys)
 	base := r.table
 	var next *table
-	r.engine.env.Work(loop.Size{Items: len(base.ranks) + len(entries)}, func() { next = base.with(keys, entries) }, func() {
+	r.engine.env.Work(loop.Size{Items: len(base.ranks) + len(entries)}, func() {
+		slices.SortFunc(entries, compareEntries) // which spares a copy
+		next = base.with(keys, entries)
+	}, func() {
 		if r.table != base { // another addition won the race
 			r.add(keys, entries, done)
 			return

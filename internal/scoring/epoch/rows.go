@@ -53,8 +53,9 @@ func (id edgeID) origin() (first, last chordadapter.Key) {
 
 // buildRows runs off the loop.
 func buildRows(records ledger.Set, keys chordadapter.Keys, c *charter.Charter, nonce uint64) *rows {
-	built := &rows{keys: keys}
-	for _, group := range records.ByRater(keys) {
+	groups := records.ByRater(keys)
+	built := &rows{keys: keys, raters: make([]rater, 0, len(groups))}
+	for _, group := range groups {
 		r := rater{name: group[0].Signed.Rater(), key: group[0].Mark.Key, input: ledger.Digest(slices.Values(group))}
 		counting := ledger.Counting(group, c)
 		subjects, sums := sumBySubject(counting)

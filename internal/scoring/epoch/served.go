@@ -32,24 +32,18 @@ func (e *Engine) loadServed(disk store.Disk) error {
 	if err != nil {
 		return err
 	}
-	saved, err := wire.Decode[pb.Served](data)
+	summary, t, err := decodeServed(data)
 	if err != nil {
 		return fmt.Errorf("reading the saved scores: %w", err)
 	}
-	summary, held := &pb.Summary{}, chordadapter.AllKeys()
-	if saved.Summary != nil {
-		summary, held = saved.Summary, chordadapter.KeysFrom(saved.Table.GetCovered())
-	}
 	e.served.saver = store.NewSaver(e.env, disk, store.KeyServed)
-	e.serve(summary, new(table).with(held, entriesFrom(saved.Table)))
+	e.serve(summary, t)
 	return nil
 }
 
 func (e *Engine) saveServed() {
 	summary, t := e.served.summary, e.served.results.table
-	e.served.saver.Save(func() []byte {
-		return wire.Encode(&pb.Served{Summary: summary, Table: t.page(t.held, math.MaxInt)})
-	})
+	e.served.saver.Save(func() []byte { return encodeServed(summary, t) })
 }
 
 // Lost returns the keys whose ratings the served epoch lacks.

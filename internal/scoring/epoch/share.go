@@ -29,7 +29,10 @@ type share struct {
 	ids      []edgeID // of each incoming edge
 	byEdge   map[edgeID]int32
 
-	raters []passing
+	raters  []passing
+	weights []uint64 // of the raters' edges
+	// targets has for each of those edges its index in incoming, or the complement of its cell in the outbox.
+	targets []int32
 	// next is the rater at which the present sweep stands, and stirred is set if a
 	// value may have risen since that began.
 	next    int

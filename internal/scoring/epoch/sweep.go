@@ -16,15 +16,16 @@ type passing struct {
 	subject int32
 	row     int32  // among the rows' raters
 	passed  uint64 // the value that its contributions reflect
-	weights []uint64
-	// targets has for each edge its index in incoming, or the complement of its cell in the outbox.
-	targets []int32
+	// Its edges have these places among the share's weights and targets.
+	from, to int32
 }
 
 // load gives the edges to other shares' subjects to an outbox.
 func (s *share) load(loaded *rows, out *outbox) {
 	s.rows, s.stirred, s.raters = loaded, true, slices.Grow(s.raters, len(loaded.raters))
 	s.changes++
+	s.subjects = slices.Grow(s.subjects, len(loaded.raters))
+	s.figures = slices.Grow(s.figures, len(loaded.raters))
 	weights, targets := make([]uint64, 0, loaded.edges), make([]int32, 0, loaded.edges)
 	for row, r := range loaded.raters {
 		if len(r.edges) == 0 {
@@ -38,8 +39,10 @@ func (s *share) load(loaded *rows, out *outbox) {
 				targets = append(targets, ^out.add(outgoing{id: e.id, key: e.key, name: e.subject}))
 			}
 		}
-		s.raters = append(s.raters, passing{subject: s.subjectNamed(r.name, r.key), row: int32(row), weights: weights[first:], targets: targets[first:]})
+		s.raters = append(s.raters, passing{subject: s.subjectNamed(r.name, r.key), row: int32(row), from: int32(first), to: int32(len(targets))})
 	}
+	s.weights = weights
+	s.targets = targets
 }
 
 // atRest reports whether every rater has passed its value on.
@@ -58,7 +61,7 @@ func (s *share) sweep(out *outbox) (work int) {
 		p := &s.raters[s.next]
 		if value := s.figures[p.subject].value(); value != p.passed {
 			s.pass(p, value, out)
-			work += len(p.targets)
+			work += int(p.to - p.from)
 		}
 	}
 	s.next = 0
@@ -66,8 +69,9 @@ func (s *share) sweep(out *outbox) (work int) {
 }
 
 func (s *share) pass(p *passing, value uint64, out *outbox) {
-	for i, t := range p.targets {
-		if amount := arith.Contribution(value, p.weights[i]); t >= 0 {
+	weights := s.weights[p.from:p.to]
+	for i, t := range s.targets[p.from:p.to] {
+		if amount := arith.Contribution(value, weights[i]); t >= 0 {
 			s.raise(t, amount)
 		} else {
 			out.raise(^t, amount)

@@ -21,40 +21,75 @@ type entry struct {
 	key    chordadapter.Key
 	ranked bool      // false for a rater that is no subject, as none of its ratings count
 	input  arith.Sum // digest of the name's frozen records
-	hash   arith.Sum // of Result, if ranked
+}
+
+// output is the entry's term in the digest of the results.
+func (e *entry) output() arith.Sum {
+	if !e.ranked {
+		return arith.Sum{}
+	}
+	return e.Hash()
+}
+
+// fill overwrites a row that has a result.
+func (e *entry) fill(row *pb.TableRow) {
+	row.Result.Subject = e.Subject
+	row.Result.Value = e.Value
+	row.Result.Praise = e.Praise
+	row.Result.Distrust = e.Distrust
+	row.Ranked = e.ranked
+	row.Input = e.input.Bytes()
+}
+
+func entryFrom(row *pb.TableRow) entry {
+	result := resultFrom(row.GetResult())
+	return entry{Result: result, key: chordadapter.KeyOf(result.Subject), ranked: row.GetRanked(), input: arith.SumOf(row.GetInput())}
 }
 
 // table holds every entry of some keys. It is immutable.
 type table struct {
 	held    chordadapter.Keys
-	entries []entry // by key, then name
-	ranks   []int32 // the ranked entries, best first
+	entries []entry     // by key, then name
+	ranks   []int32     // the ranked entries, best first
+	outputs []arith.Sum // of each whole block of entries
 }
 
-// with returns a table that also holds the given keys. It runs off the loop.
+// with returns a table that also holds the given keys. It runs off the loop. If the added
+// entries are in order it may keep them, so the caller must not change them afterwards.
 func (t *table) with(keys chordadapter.Keys, added []entry) *table {
 	keys = keys.Minus(t.held)
-	order := make([]sortKey, 0, len(added))
-	for i := range added {
-		if keys.Contains(added[i].key) {
-			order = append(order, sortKey{uint64(added[i].key), int32(i)})
-		}
+	outside := func(e entry) bool { return !keys.Contains(e.key) }
+	if slices.ContainsFunc(added, outside) || !slices.IsSortedFunc(added, compareEntries) {
+		added = within(added, keys)
+		slices.SortFunc(added, compareEntries)
 	}
-	sortByName(order, added)
-	next, old := &table{held: t.held.Union(keys), entries: make([]entry, 0, len(t.entries)+len(order))}, t.entries
-	for _, place := range order {
-		e := added[place.index]
-		if e.ranked {
-			e.hash = e.Hash()
-		}
-		for len(old) > 0 && old[0].key < e.key {
-			next.entries, old = append(next.entries, old[0]), old[1:]
-		}
-		next.entries = append(next.entries, e)
-	}
-	next.entries = append(next.entries, old...)
+	next := &table{held: t.held.Union(keys), entries: merged(t.entries, added)}
 	next.rank()
+	next.sumOutputs()
 	return next
+}
+
+func compareEntries(a, b entry) int {
+	if a.key != b.key {
+		return cmp.Compare(a.key, b.key)
+	}
+	return strings.Compare(a.Subject, b.Subject)
+}
+
+// merged joins two sorted lists that have no key in common.
+func merged(old, added []entry) []entry {
+	if len(old) == 0 {
+		return added
+	}
+	all := make([]entry, 0, len(old)+len(added))
+	for _, e := range added {
+		for len(old) > 0 && old[0].key < e.key {
+			all = append(all, old[0])
+			old = old[1:]
+		}
+		all = append(all, e)
+	}
+	return append(all, old...)
 }
 
 // sortKey spares a sort from moving whole entries.
@@ -87,12 +122,19 @@ func (t *table) rank() {
 	}
 }
 
+// between returns the places from which and up to which the entries have keys from first to last.
+func (t *table) between(first, last chordadapter.Key) (from, to int) {
+	from = sort.Search(len(t.entries), func(i int) bool { return t.entries[i].key >= first })
+	to = sort.Search(len(t.entries), func(i int) bool { return t.entries[i].key > last })
+	return from, to
+}
+
 // in yields the entries with the given keys, in order.
 func (t *table) in(keys chordadapter.Keys) iter.Seq[*entry] {
 	return func(yield func(*entry) bool) {
 		for first, last := range keys.Spans() {
-			i := sort.Search(len(t.entries), func(i int) bool { return t.entries[i].key >= first })
-			for ; i < len(t.entries) && t.entries[i].key <= last; i++ {
+			from, to := t.between(first, last)
+			for i := from; i < to; i++ {
 				if !yield(&t.entries[i]) {
 					return
 				}
@@ -101,15 +143,49 @@ func (t *table) in(keys chordadapter.Keys) iter.Seq[*entry] {
 	}
 }
 
+// blockEntries share one stored sum. A hash for each entry would make the table a third larger.
+const blockEntries = 8
+
+func (t *table) sumOutputs() {
+	t.outputs = make([]arith.Sum, len(t.entries)/blockEntries)
+	for i := range t.entries[:len(t.outputs)*blockEntries] {
+		t.outputs[i/blockEntries] = t.outputs[i/blockEntries].Plus(t.entries[i].output())
+	}
+}
+
+// output is the digest of the results with the given keys.
+func (t *table) output(keys chordadapter.Keys) (sum arith.Sum) {
+	for first, last := range keys.Spans() {
+		for i, to := t.between(first, last); i < to; {
+			if i%blockEntries == 0 && i+blockEntries <= to {
+				sum = sum.Plus(t.outputs[i/blockEntries])
+				i += blockEntries
+			} else {
+				sum = sum.Plus(t.entries[i].output())
+				i++
+			}
+		}
+	}
+	return sum
+}
+
+// input is the digest of the frozen records with the given keys.
+func (t *table) input(keys chordadapter.Keys) (sum arith.Sum) {
+	for e := range t.in(keys) {
+		sum = sum.Plus(e.input)
+	}
+	return sum
+}
+
 type totals struct {
 	input, output arith.Sum
 	value         uint64
 }
 
 func (t *table) totals(keys chordadapter.Keys) totals {
-	var sum totals
+	sum := totals{input: t.input(keys), output: t.output(keys)}
 	for e := range t.in(keys) {
-		sum = totals{sum.input.Plus(e.input), sum.output.Plus(e.hash), sum.value + e.Value}
+		sum.value += e.Value
 	}
 	return sum
 }
@@ -117,7 +193,7 @@ func (t *table) totals(keys chordadapter.Keys) totals {
 // scored reports whether records are the table's input, for those keys that it holds.
 func (t *table) scored(records ledger.Set, keys chordadapter.Keys) bool {
 	keys = keys.Intersect(t.held)
-	return ledger.Digest(records.In(keys)) == t.totals(keys).input
+	return ledger.Digest(records.In(keys)) == t.input(keys)
 }
 
 // ranked yields the subjects that rank after one, or all of them, best first.
@@ -167,7 +243,10 @@ func (t *table) page(keys chordadapter.Keys, limit int) *pb.TablePage {
 			keys = keys.Intersect(chordadapter.Span(0, last))
 			break
 		}
-		page.Rows, last = append(page.Rows, &pb.TableRow{Result: resultMessage(e.Result), Ranked: e.ranked, Input: e.input.Bytes()}), e.key
+		row := &pb.TableRow{Result: &pb.Result{}}
+		e.fill(row)
+		page.Rows = append(page.Rows, row)
+		last = e.key
 	}
 	page.Covered = keys.Bounds()
 	return page
@@ -176,8 +255,7 @@ func (t *table) page(keys chordadapter.Keys, limit int) *pb.TablePage {
 func entriesFrom(page *pb.TablePage) []entry {
 	entries := make([]entry, len(page.GetRows()))
 	for i, row := range page.GetRows() {
-		result := resultFrom(row.Result)
-		entries[i] = entry{Result: result, key: chordadapter.KeyOf(result.Subject), ranked: row.Ranked, input: arith.SumOf(row.Input)}
+		entries[i] = entryFrom(row)
 	}
 	return entries
 }
