@@ -74,7 +74,7 @@ func (s *starting) openDisk() (err error) {
 			return err
 		}
 	}
-	bolt, err := store.OpenBolt(s.folder.Store())
+	bolt, err := store.OpenBolt(context.Background(), s.folder.Store())
 	if err == nil {
 		s.disk, s.closers = bolt, append(s.closers, bolt.Close)
 	}

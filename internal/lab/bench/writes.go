@@ -3,6 +3,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -23,7 +24,7 @@ const (
 // writes has each rating come from another rater, and goes on through the epochs that they cause.
 func (b *bench) writes() error {
 	return b.withRing(3, func(r *ring) error {
-		baseline, err := syncedWrites(filepath.Join(r.dir, "baseline.db"))
+		baseline, err := syncedWrites(b.ctx, filepath.Join(r.dir, "baseline.db"))
 		if err != nil {
 			return err
 		}
@@ -56,8 +57,8 @@ func (b *bench) writes() error {
 	})
 }
 
-func syncedWrites(path string) (perSecond float64, _ error) {
-	disk, err := store.OpenBolt(path)
+func syncedWrites(ctx context.Context, path string) (perSecond float64, _ error) {
+	disk, err := store.OpenBolt(ctx, path)
 	if err != nil {
 		return 0, err
 	}

@@ -2,12 +2,14 @@ package store
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"testing"
 
@@ -17,7 +19,7 @@ import (
 func filledStore(t *testing.T) (path string, values [][]byte) {
 	t.Helper()
 	path = filepath.Join(t.TempDir(), "store.db")
-	b, err := OpenBolt(path)
+	b, err := OpenBolt(context.Background(), path)
 	require.NoError(t, err)
 	var ops []Op
 	for i := range 300 {
@@ -31,7 +33,7 @@ func filledStore(t *testing.T) (path string, values [][]byte) {
 }
 
 func readAll(path string) (values [][]byte, err error) {
-	b, err := OpenBolt(path)
+	b, err := OpenBolt(context.Background(), path)
 	if err != nil {
 		return nil, err
 	}
@@ -54,10 +56,10 @@ func TestValuesOutliveAReopening(t *testing.T) {
 
 func TestALaterFormatIsRefused(t *testing.T) {
 	path, _ := filledStore(t)
-	b, err := OpenBolt(path)
+	b, err := OpenBolt(context.Background(), path)
 	require.NoError(t, err)
 	require.NoError(t, errors.Join(b.Commit([]Op{SetMeta(keyFormat, []byte("99"))}), b.Close()))
-	_, err = OpenBolt(path)
+	_, err = OpenBolt(context.Background(), path)
 	require.ErrorContains(t, err, "upgrade powerring")
 }
 
@@ -119,7 +121,7 @@ func TestDamageThatNoRecoverCouldCatchIsNamed(t *testing.T) {
 func TestAHealthyStoreOfAnyShapePassesTheChecks(t *testing.T) {
 	path, random := filepath.Join(t.TempDir(), "store.db"), rand.New(rand.NewPCG(2, 0))
 	for range 25 {
-		b, err := OpenBolt(path)
+		b, err := OpenBolt(context.Background(), path)
 		require.NoError(t, err)
 		for range 3 {
 			var ops []Op
@@ -133,4 +135,49 @@ func TestAHealthyStoreOfAnyShapePassesTheChecks(t *testing.T) {
 		}
 		require.NoError(t, b.Close())
 	}
+}
+
+func TestKeysThatArriveInOrderFillTheirPages(t *testing.T) {
+	const entries, entryBytes = 20_000, 220
+	path := filepath.Join(t.TempDir(), "store.db")
+	b := openStore(t, path)
+	var ops []Op
+	for i := range entries {
+		ops = append(ops, Op{Bucket: Managed, Key: fmt.Appendf(nil, "%040d", i), Value: make([]byte, entryBytes-40)})
+		if len(ops) == 2000 {
+			require.NoError(t, b.Commit(ops))
+			ops = nil
+		}
+	}
+	require.Less(t, fileSize(t, path)-growthBytes, int64(entries*entryBytes*14/10))
+}
+
+func TestALockedStoreIsNotCalledDamaged(t *testing.T) {
+	t.Parallel()
+	path, _ := filledStore(t)
+	openStore(t, path)
+	_, err := OpenBolt(t.Context(), path)
+	require.ErrorContains(t, err, "is locked by another process")
+	require.NotErrorIs(t, err, errDamaged)
+}
+
+func TestLoadingCanBeStopped(t *testing.T) {
+	path, _ := filledStore(t)
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, err := OpenBolt(ctx, path)
+	require.ErrorIs(t, err, context.Canceled)
+	require.NotErrorIs(t, err, errDamaged)
+
+	b, closed, visited := openStore(t, path), make(chan error, 1), 0
+	err = b.Scan(Managed, func([]byte) error {
+		visited++
+		go func() { closed <- b.Close() }()
+		for !b.closed.Load() {
+			runtime.Gosched()
+		}
+		return nil
+	})
+	require.ErrorIs(t, errors.Join(err, <-closed), errClosed)
+	require.Equal(t, 1, visited)
 }

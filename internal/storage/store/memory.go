@@ -7,6 +7,8 @@ import (
 	"sync"
 )
 
+var errFull = &WriteError{errors.New("the disk is full")}
+
 // Memory is a Disk for simulated peers, and for real ones that have no folder.
 // The zero value is empty and ready.
 type Memory struct {
@@ -41,12 +43,22 @@ func (m *Memory) Scan(bucket Bucket, visit func(value []byte) error) error {
 	return nil
 }
 
+// CheckRoom implements Disk.
+func (m *Memory) CheckRoom(int) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.full {
+		return errFull
+	}
+	return nil
+}
+
 // Commit implements Disk.
 func (m *Memory) Commit(ops []Op) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.full {
-		return errors.New("the disk is full")
+		return errFull
 	}
 	if m.buckets == nil {
 		m.buckets = map[Bucket]map[string][]byte{Meta: {}, Managed: {}, Submitted: {}}

@@ -1,6 +1,8 @@
 package store
 
 import (
+	"cmp"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -26,19 +28,25 @@ type pageCheck struct {
 	file *os.File
 	page []byte
 	used []bool
+	// visit is called for each page, and can stop the check.
+	visit func() error
 }
 
-func (b *Bolt) checkPages() error {
+func (b *Bolt) checkPages(ctx context.Context) error {
 	file, err := os.Open(b.path)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = file.Close() }() // it was only read
-	return b.db.View(func(tx *bolt.Tx) error {
-		size := b.db.Info().PageSize
+	return b.read(func(tx *bolt.Tx) error {
+		size := tx.DB().Info().PageSize
 		c := &pageCheck{tx: tx, file: file, page: make([]byte, size), used: make([]bool, tx.Size()/int64(size))}
+		c.visit = func() error {
+			b.touch(tx, size)
+			return ctx.Err()
+		}
 		if err := c.checkAll(); err != nil {
-			return b.damaged(err)
+			return cmp.Or(ctx.Err(), b.damaged(err))
 		}
 		return nil
 	})
@@ -55,7 +63,7 @@ func (c *pageCheck) checkAll() error {
 		return c.checkTree(uint64(bucket.Root()))
 	})
 	for id := metaPages; err == nil && id < len(c.used); id++ {
-		err = c.checkUse(id)
+		err = cmp.Or(c.visit(), c.checkUse(id))
 	}
 	return err
 }
@@ -76,6 +84,9 @@ func (c *pageCheck) checkUse(id int) error {
 func (c *pageCheck) checkTree(root uint64) error {
 	order := binary.NativeEndian
 	for pending := []uint64{root}; len(pending) > 0; pending = pending[1:] {
+		if err := c.visit(); err != nil {
+			return err
+		}
 		id := pending[0]
 		if _, err := c.file.ReadAt(c.page, int64(id)*int64(len(c.page))); err != nil {
 			return fmt.Errorf("page %d: %w", id, err)

@@ -11,7 +11,8 @@ const (
 	Meta Bucket = "meta"
 	// Managed holds the records of the raters that this peer manages.
 	Managed Bucket = "managed"
-	// Submitted holds this peer's own copy of the records that it submitted.
+	// Submitted holds this peer's own copy of the records that it submitted, but need not
+	// repeat those that it has signed itself and holds in Managed.
 	Submitted Bucket = "submitted"
 )
 
@@ -45,6 +46,15 @@ type Disk interface {
 	Scan(bucket Bucket, visit func(value []byte) error) error
 	// Commit applies all the ops or none, and returns once they are durable.
 	Commit(ops []Op) error
+	// CheckRoom fails if a commit of so many bytes might. It changes nothing.
+	CheckRoom(bytes int) error
+}
+
+func sizeOf(ops []Op) (bytes int) {
+	for _, op := range ops {
+		bytes += len(op.Key) + len(op.Value)
+	}
+	return bytes
 }
 
 // SetMeta is the op that sets a key of Meta.
