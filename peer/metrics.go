@@ -68,7 +68,7 @@ func (s scrape) peer(status Status) {
 	s.gauge("connections", "Open libp2p connections.", float64(status.Connections))
 	s.gauge("streams", "Open libp2p streams.", float64(status.Streams))
 	s.gauge("stored_records", "Signed records that the peer stores as a manager.", float64(status.Records))
-	s.gauge("stored_bytes", "The size of those records.", float64(status.Bytes))
+	s.gauge("stored_bytes", "What those records cost, as the quota counts it.", float64(status.Bytes))
 	s.gauge("quota_bytes", "The limit on their size.", float64(status.Quota))
 	s.gauge("bandwidth_bytes_per_second", "What the peer offers for streams.", float64(status.Bandwidth))
 	if status.Pagoda != nil {

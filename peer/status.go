@@ -45,7 +45,7 @@ type Status struct {
 
 	// Records counts the signed records that this peer stores as a manager.
 	Records int `json:"records"`
-	// Bytes is their size, and Quota its limit.
+	// Bytes is what they cost, which is more than their size, and Quota its limit.
 	Bytes int64 `json:"bytes"`
 	Quota int64 `json:"quota"`
 	// Refused counts, by kind, what the peer has refused or ignored since it started.

@@ -108,7 +108,7 @@ func (f *fixture) expectAnswer(a answer) {
 		was := recorded[peer.Status](f, a.peer, a.args)
 		eventually(f.t, a.peer+" holds the records that it held before", func() bool {
 			is := p.status()
-			return is.Records == was.Records && is.Bytes == was.Bytes
+			return is.Records == was.Records && is.Bytes == was.Bytes*3/2+512*int64(was.Records) // the release gave their size, not their cost
 		})
 		return
 	}

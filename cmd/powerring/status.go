@@ -35,10 +35,6 @@ func noteWarnings(warnings []peer.Warning) {
 
 func warnAbout(s peer.Status) {
 	noteWarnings(s.Warnings)
-	if s.Bytes > s.Quota/4*3 {
-		note("Warning: this peer has used %d%% of the storage quota. Peers' own ratings are refused from 75%%, and all from 100%%.\n"+
-			"Add peers, or on the founder run `powerring network set --quota SIZE`.", 100*s.Bytes/s.Quota)
-	}
 	if s.Anchors == 0 {
 		note("Warning: this network has no anchors, so whoever makes many accounts can take the power nodes' seats.\n" +
 			"The founder can name some with `powerring network set --anchor NAME`.")

@@ -37,7 +37,7 @@ type Config struct {
 	Membership Membership
 	// Refused is where the node counts what it refuses.
 	Refused *refusal.Tally
-	// JoinTimeout bounds a new peer's attempts to get in.
+	// JoinTimeout bounds a new peer's attempts to get in. The time to load the disk does not count.
 	JoinTimeout time.Duration
 	// Bandwidth is the default if unset.
 	Bandwidth byterate.Rate
@@ -76,7 +76,7 @@ type Node struct {
 	Streams    *multicast.Streams
 
 	env       loop.Env
-	disk      store.Disk
+	disk      *store.Monitor
 	charters  charterSync
 	key       crypto.PrivKey
 	invite    charter.Invite
@@ -120,30 +120,37 @@ func (s *starting) saveCharter(c *charter.Charter, err error) {
 }
 
 func (s *starting) join() {
-	n, err := assemble(s.Config)
+	left := s.deadline.Left()
+	n, err := Load(s.Config)
 	if err != nil {
 		s.done(nil, err)
 		return
 	}
+	n.Join(left, s.done)
+}
+
+// Join takes a loaded node into its ring and learns the served epoch, and then calls done.
+func (n *Node) Join(timeout time.Duration, done func(*Node, error)) {
 	n.charters.alarm.Within(0)
 	if n.Banned() != nil {
-		s.done(n, nil) // it waits for the ban to be lifted
+		done(n, nil) // it waits for the ban to be lifted
 		return
 	}
-	n.Ring.Start(n.invite.Seeds, s.deadline.Left(), func(err error) {
+	n.Ring.Start(n.invite.Seeds, timeout, func(err error) {
 		if err != nil {
-			s.done(nil, err)
+			done(nil, err)
 			return
 		}
-		ready := loop.Join(2, func(error) { s.done(n, nil) })
+		ready := loop.Join(2, func(error) { done(n, nil) })
 		n.ringSaver.Flush(func() { ready(nil) })
 		n.Epochs.Gossip(func() { ready(nil) })
 	})
 }
 
-// assemble reads the disk on the loop, which has nothing else to do yet.
-func assemble(config Config) (*Node, error) {
-	disk, c := config.Disk, config.Membership.Charter
+// Load makes the node of a peer that has its charter. It reads the disk on the loop, which
+// has nothing else to do yet.
+func Load(config Config) (*Node, error) {
+	disk, c := store.NewMonitor(config.Env, config.Disk), config.Membership.Charter
 	n := &Node{Refused: config.Refused, disk: disk, key: config.Key, invite: config.Membership.Invite, charter: c}
 	env := guard.New(config.Env, &n.charters, n.Refused)
 	n.env, n.ringSaver = env, store.NewSaver(env, disk, store.KeyRing)

@@ -26,6 +26,8 @@ var warningChecks = []struct {
 }{
 	{fewCopies, (*Node).checkCopies},
 	{wrongClock, (*Node).checkClocks},
+	{diskFull, (*Node).checkDisk},
+	{nearQuota, (*Node).checkQuota},
 }
 
 // WarningKinds lists every kind of warning.

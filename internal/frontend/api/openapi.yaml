@@ -637,7 +637,7 @@ components:
             seconds: {type: number}
         mirrored: {type: boolean, description: True while a mirror has the served epoch's whole table.}
         records: {type: integer, description: Signed records that the peer stores.}
-        bytes: {type: integer, format: int64}
+        bytes: {type: integer, format: int64, description: What they cost as the quota counts it. That is more than their size.}
         quota: {type: integer, format: int64}
         refused:
           type: object

@@ -4,6 +4,7 @@
 package ledger
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -21,7 +22,7 @@ const unsavedRetryDelay = 2 * time.Second
 type Ledger struct {
 	// OnChange, if set, runs after the records or the full keys have changed.
 	OnChange func()
-	// Quota bounds the records' bytes. Zero is no bound.
+	// Quota bounds the records' cost. Zero is no bound.
 	Quota Quota
 	// Charter says whose ratings can outrank a new one. With none, everyone's can.
 	Charter *charter.Charter
@@ -68,15 +69,23 @@ type change struct {
 
 // Open loads a bucket. Only the Managed bucket tracks full keys.
 func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
+	return OpenSharing(env, disk, bucket, Set{})
+}
+
+// OpenSharing is Open for a bucket that may repeat records which are already in memory.
+func OpenSharing(env loop.Env, disk store.Disk, bucket store.Bucket, loaded Set) (*Ledger, error) {
 	l := &Ledger{env: env, state: state{records: Set{}.draft()}, writer: newWriter(disk, bucket)}
 	l.retry = loop.NewAlarm(env, func() { l.Sync(func(error) {}) }) // a failure sets the alarm again
 	err := disk.Scan(bucket, func(value []byte) error {
 		signed, err := Parse(value)
-		if err == nil {
-			l.state.records.tree.ReplaceOrInsert(Place(signed))
-			l.state.bytes += int64(len(value))
+		if err != nil {
+			return err
 		}
-		return err
+		record := Place(signed)
+		record = cmp.Or(loaded.Get(record.Mark), record)
+		l.state.records.tree.ReplaceOrInsert(record)
+		l.state.bytes += record.size()
+		return nil
 	})
 	if err == nil && bucket == store.Managed {
 		l.state.full, err = loadFull(disk)
@@ -90,8 +99,8 @@ func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
 // Records is a snapshot of the ledger.
 func (l *Ledger) Records() Set { return l.state.records }
 
-// Bytes is the size of all the records.
-func (l *Ledger) Bytes() int64 { return l.state.bytes }
+// Bytes is what all the records cost, as the quota counts it.
+func (l *Ledger) Bytes() int64 { return l.state.usage().cost() }
 
 // Full returns the keys that this peer holds in full.
 func (l *Ledger) Full() chordadapter.Keys { return l.state.full }

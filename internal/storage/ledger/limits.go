@@ -29,7 +29,7 @@ func CheckTime(t, now time.Time) error {
 	return nil
 }
 
-// Quota is how many bytes of records a peer stores as a manager.
+// Quota is how many bytes the records that a peer stores as a manager may cost.
 type Quota int64
 
 // One peer's own ratings may take an eighth of the quota, and the last quarter is
@@ -37,18 +37,30 @@ type Quota int64
 func (q Quota) ofOnePeer() int64  { return int64(q) / 8 }
 func (q Quota) ofAllPeers() int64 { return int64(q) / 4 * 3 }
 
+// smallRecordCost is above that of a record with one rating and short names.
+const smallRecordCost = 1 << 10
+
+// Tight reports whether records of this cost have filled what peers' own ratings may.
+func (q Quota) Tight(cost int64) bool { return cost+smallRecordCost > q.ofAllPeers() }
+
 // CopyAllowance lets managers that each took other records up to a limit still converge.
 const CopyAllowance = 3
 
 // admit checks a new record, which would leave its rater with so many ratings.
-func (c *change) admit(record *Record, ratings int, r *row, stored int64) error {
+func (c *change) admit(record *Record, ratings int, r *row, stored usage) error {
 	q, rater, adds := c.quota, record.Signed.Rater(), ratings > len(r.claims)
-	if c.copied {
+	// Earlier builds counted only the records' size. What they stored must still be copied
+	// and changed, so only new ratings are held to the cost.
+	count := usage.size
+	switch {
+	case c.copied:
 		q *= CopyAllowance
-	} else if !adds {
+	case adds:
+		count = usage.cost
+	default:
 		q += q / 8 // so that ratings can still be changed or withdrawn
 	}
-	own, all := r.bytes+record.size(), stored+record.size()
+	own, all := count(r.usage().with(record)), count(stored.with(record))
 	const remedy = "the founder can raise it with `powerring network set --quota`"
 	var err error
 	switch {

@@ -114,6 +114,7 @@ func (m model) contents() contents {
 	for _, record := range m.records {
 		c.Bytes += int64(len(record.Signed.Bytes()))
 	}
+	c.Bytes = costOf(len(m.records), c.Bytes)
 	return c
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/stretchr/testify/require"
 
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/storage/ledger"
@@ -54,8 +55,12 @@ func TestEachQuotaIsUsedUpToItsLastRecord(t *testing.T) {
 			}
 			require.ErrorIs(t, err, errkind.ErrFull)
 			require.ErrorContains(t, err, c.reason)
-			require.LessOrEqual(t, f.Bytes(), c.limit)
-			require.Greater(t, f.Bytes()+int64(len(record.Signed.Bytes())), c.limit, "the refused record would have fitted")
+			used, more := sizeOf(f.Records()), sizeOf(f.Records())+int64(len(record.Signed.Bytes()))
+			if !c.copied {
+				used, more = costOf(f.Records().Len(), used), costOf(f.Records().Len()+1, more)
+			}
+			require.LessOrEqual(t, used, c.limit)
+			require.Greater(t, more, c.limit, "the refused record would have fitted")
 		})
 	}
 }
@@ -88,4 +93,41 @@ func TestACopyGoesOnPastARaterAtItsQuota(t *testing.T) {
 func TestARatingMayBeTenMinutesAhead(t *testing.T) {
 	require.NoError(t, ledger.CheckTime(sim.Start.Add(10*time.Minute), sim.Start))
 	require.ErrorIs(t, ledger.CheckTime(sim.Start.Add(10*time.Minute+1), sim.Start), errkind.ErrInvalid)
+}
+
+// costOf is the manual's rule.
+func costOf(records int, size int64) int64 { return size*3/2 + 512*int64(records) }
+
+func sizeOf(records ledger.Set) (size int64) {
+	for record := range records.In(chordadapter.AllKeys()) {
+		size += int64(len(record.Signed.Bytes()))
+	}
+	return size
+}
+
+func TestAStoreFilledByTheRecordsSizeCanBeCopiedAndChanged(t *testing.T) {
+	for name, c := range map[string]struct {
+		key   crypto.PrivKey
+		rater string
+		limit int64
+	}{"one peer": {issuerKey, issuer.String(), quota / 8}, "an issuer": {founderKey, "ash", quota}} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t)
+			f.Quota = quota
+			for i := 0; sizeOf(f.Records())+250 < c.limit; i++ {
+				require.NoError(t, f.copy(rate(c.key, c.rater, fmt.Sprint(i), 1)))
+			}
+			stored := f.Records().Len()
+			f.restart()
+			f.Quota = quota
+			require.Equal(t, stored, f.Records().Len())
+			require.Greater(t, f.Bytes(), ledger.CopyAllowance*c.limit)
+			for i := range stored {
+				_, err := f.add(rate(c.key, c.rater, fmt.Sprint(i), 2))
+				require.NoError(t, err)
+			}
+			_, err := f.add(rate(c.key, c.rater, "newcomer", 2))
+			require.ErrorIs(t, err, errkind.ErrFull)
+		})
+	}
 }

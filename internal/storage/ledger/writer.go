@@ -119,7 +119,7 @@ func (w *writer) apply(c *change) {
 // add takes the record at a place in a change.
 func (w *writer) add(c *change, place int, record *Record) error {
 	if w.isFirst(record) { // and so replaces nothing, which spares an import its decoding
-		err := c.admit(record, record.Signed.Len(), &row{}, w.draft.bytes)
+		err := c.admit(record, record.Signed.Len(), &row{}, w.draft.usage())
 		if err == nil {
 			w.put(record)
 		}
@@ -127,7 +127,7 @@ func (w *writer) add(c *change, place int, record *Record) error {
 	}
 	ratings, row := record.Signed.Ratings(), w.rowOf(record)
 	if w.draft.records.Get(record.Mark) == nil {
-		if err := c.admit(record, row.sizeWith(ratings), row, w.draft.bytes); err != nil {
+		if err := c.admit(record, row.sizeWith(ratings), row, w.draft.usage()); err != nil {
 			return err
 		}
 		w.insert(record, ratings, row)

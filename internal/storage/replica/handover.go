@@ -117,7 +117,7 @@ func (h *handover) offer(keys chordadapter.Keys, managers []chordadapter.Member)
 			h.finished(err)
 			return
 		}
-		m.ledger.Drop(snapshot, keys.Minus(m.ring.Managed()), h.finished)
+		m.drop(snapshot, keys, h.finished)
 	})
 	request := wire.Encode(&pb.Offer{Keys: keys.Bounds(), From: m.ring.Self().Encode()})
 	for _, manager := range managers {

@@ -83,7 +83,7 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {
 		return nil, err
 	}
-	if m.submitted, err = ledger.Open(env, disk, store.Submitted); err != nil {
+	if m.submitted, err = ledger.OpenSharing(env, disk, store.Submitted, m.Records()); err != nil {
 		return nil, err
 	}
 	m.SetCharter(c)
@@ -107,7 +107,7 @@ func (m *Manager) SetCharter(c *charter.Charter) {
 	m.ledger.Quota = ledger.Quota(c.Quota)
 }
 
-// Bytes is the size of the records that this peer stores as a manager.
+// Bytes is what the records that this peer stores as a manager cost, as the quota counts it.
 func (m *Manager) Bytes() int64 { return m.ledger.Bytes() }
 
 // AcceptLoss counts keys as held in full, with whatever records they have.

@@ -70,7 +70,7 @@ func (m *Manager) Submit(signed []*trust.Record, terms Terms, timeout time.Durat
 		var once loop.Once
 		acknowledge := func() { once.Do(func() { done(stored, nil) }) }
 		once.SetTimer(m.env, deadline.Left(), acknowledge)
-		m.submitted.Copy(records, chordadapter.Keys{}, func(err error) {
+		m.keepSubmitted(records, func(err error) {
 			if err != nil {
 				log.Warnw("could not keep a copy of submitted ratings", "err", err)
 			}
@@ -81,7 +81,7 @@ func (m *Manager) Submit(signed []*trust.Record, terms Terms, timeout time.Durat
 
 // Reoffer submits again this peer's own copies of records whose managers are lost.
 func (m *Manager) Reoffer(lost chordadapter.Keys) {
-	records := slices.DeleteFunc(slices.Collect(m.submitted.Records().In(lost)), func(r *ledger.Record) bool {
+	records := slices.DeleteFunc(m.submittedIn(lost), func(r *ledger.Record) bool {
 		return m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater()) != nil
 	})
 	m.send(records, Terms{AnyTime: true}, reofferTimeout, func(_ Stored, err error) {
