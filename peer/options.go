@@ -1,6 +1,8 @@
 package peer
 
 import (
+	"time"
+
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
@@ -24,6 +26,7 @@ type config struct {
 	listen, announce []multiaddr.Multiaddr
 	bandwidth        byterate.Rate
 	mirror           bool
+	joinTimeout      time.Duration
 	// founding changes the default settings of a new network.
 	founding []func(*charter.Settings)
 }
@@ -31,11 +34,25 @@ type config struct {
 // Dir keeps the peer's key and data in a folder, which is made if need be. A peer
 // that has run there before rejoins its network. Without Dir the peer keeps
 // everything in memory and, unless it has a [Host], takes a new identity.
+// A leading ~ is the home folder, as in a shell.
 func Dir(path string) Option {
-	return func(c *config) error {
-		if c.folder = folder.Folder(path); path == "" {
+	return func(c *config) (err error) {
+		if path == "" {
 			return errkind.Invalid("the folder's name is empty")
 		}
+		c.folder, err = folder.At(path)
+		return err
+	}
+}
+
+// JoinTimeout bounds the time that [New] may take to join, which begins once the store is
+// loaded. It takes the place of the context's deadline, unless that is sooner.
+func JoinTimeout(timeout time.Duration) Option {
+	return func(c *config) error {
+		if timeout <= 0 {
+			return errkind.Invalid("the time to join is %s: use a duration above zero", timeout)
+		}
+		c.joinTimeout = timeout
 		return nil
 	}
 }

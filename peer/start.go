@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -15,6 +16,7 @@ import (
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/scorecache"
 	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/folder"
 	"github.com/powerring/powerring/internal/storage/store"
 	"github.com/powerring/powerring/internal/transport/p2p"
 )
@@ -24,8 +26,12 @@ const (
 	portService = "listen"
 )
 
-// New starts a peer and returns once it is a member of a ring. The context
-// bounds that, not the peer's life; without a deadline, joining may take a minute.
+// New starts a peer and returns once it is a member of a ring. The context bounds that, not
+// the peer's life; without a deadline or a [JoinTimeout], joining may take a minute.
+//
+// The time to load the store does not count, so with a large one New may return after the deadline.
+// Cancelling stops the loading too. As a context cannot be cancelled once its deadline has passed,
+// give a JoinTimeout instead where that matters.
 func New(ctx context.Context, options ...Option) (*Peer, error) {
 	s := &starting{Peer: &Peer{}}
 	for _, option := range options {
@@ -33,14 +39,19 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 			return nil, err
 		}
 	}
+	timeout := s.timeToJoin(ctx)
+	ctx, cancel := withoutDeadline(ctx)
+	defer cancel()
+	openDisk := func() error { return s.openDisk(ctx) }
+	load := func() error { return s.load(ctx) }
 	// The network is founded last, so that a port in use leaves the folder free
 	// to found or join another.
-	for _, step := range []func() error{s.check, s.openDisk, s.openHost, s.enrol, s.startLoop} {
+	for _, step := range []func() error{s.check, openDisk, s.openHost, s.enrol, s.startLoop, load} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, s.Abort())
 		}
 	}
-	if err := s.join(ctx); err != nil {
+	if err := s.join(ctx, timeout); err != nil {
 		return nil, errors.Join(err, s.Abort())
 	}
 	s.founded, s.cache = s.membership.Founded, scorecache.New(scoreSource{s.Peer})
@@ -56,7 +67,32 @@ type starting struct {
 	membership node.Membership
 }
 
-func (s *starting) openDisk() (err error) {
+func (s *starting) timeToJoin(ctx context.Context) time.Duration {
+	deadline, ok := ctx.Deadline()
+	if !ok {
+		return cmp.Or(s.joinTimeout, time.Minute)
+	}
+	left := time.Until(deadline)
+	return min(left, cmp.Or(s.joinTimeout, left))
+}
+
+// withoutDeadline returns a context that ends only if its parent is cancelled.
+func withoutDeadline(parent context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(parent))
+	follow := func() {
+		if errors.Is(parent.Err(), context.Canceled) {
+			cancel()
+		}
+	}
+	stop := context.AfterFunc(parent, follow)
+	follow() // at once, if the parent has ended already
+	return ctx, func() {
+		stop()
+		cancel()
+	}
+}
+
+func (s *starting) openDisk(ctx context.Context) (err error) {
 	if s.folder == "" {
 		s.disk = &store.Memory{}
 		if s.key == nil {
@@ -64,7 +100,7 @@ func (s *starting) openDisk() (err error) {
 		}
 		return err
 	}
-	unlock, err := s.folder.Lock()
+	unlock, err := s.folder.Lock(folder.Loading)
 	if err != nil {
 		return err
 	}
@@ -74,7 +110,7 @@ func (s *starting) openDisk() (err error) {
 			return err
 		}
 	}
-	bolt, err := store.OpenBolt(context.Background(), s.folder.Store())
+	bolt, err := store.OpenBolt(ctx, s.folder.Store())
 	if err == nil {
 		s.disk, s.closers = bolt, append(s.closers, bolt.Close)
 	}
@@ -143,14 +179,42 @@ func (s *starting) startLoop() (err error) {
 	return err
 }
 
-func (s *starting) join(ctx context.Context) (err error) {
-	s.node, err = await(ctx, s.Peer, time.Minute, func(timeout time.Duration, done func(*node.Node, error)) {
-		// The last attempt needs time to fail, so that the error can say why.
-		config := node.Config{
-			Env: s.env, Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused,
-			JoinTimeout: timeout * 9 / 10, Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror,
+func (s *starting) nodeConfig() node.Config {
+	return node.Config{
+		Env: s.env, Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused,
+		Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror,
+	}
+}
+
+// load reads the store. A peer that has yet to fetch its charter has nothing to read.
+func (s *starting) load(ctx context.Context) (err error) {
+	if s.membership.Charter == nil {
+		return nil
+	}
+	if file, ok := s.disk.(*store.Bolt); ok {
+		// Closing the store is what frees the loop from a long scan. Abort closes it again.
+		defer context.AfterFunc(ctx, func() { _ = file.Close() })()
+	}
+	s.node, err = await(ctx, s.Peer, 0, func(_ time.Duration, done func(*node.Node, error)) { done(node.Load(s.nodeConfig())) })
+	return cmp.Or(ctx.Err(), err)
+}
+
+func (s *starting) join(ctx context.Context, timeout time.Duration) (err error) {
+	if s.folder != "" {
+		s.folder.SetActivity(folder.Joining)
+		defer s.folder.SetActivity(folder.NoActivity)
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	loaded := s.node
+	s.node, err = await(ctx, s.Peer, timeout, func(timeout time.Duration, done func(*node.Node, error)) {
+		config := s.nodeConfig()
+		config.JoinTimeout = timeout * 9 / 10 // the last attempt needs time to fail, so that the error can say why
+		if loaded != nil {
+			loaded.Join(config.JoinTimeout, done)
+		} else {
+			node.Start(config, done)
 		}
-		node.Start(config, done)
 	})
 	if errors.Is(err, context.DeadlineExceeded) {
 		return fmt.Errorf("could not join in time: check that a peer of the invite is running and can be reached, or allow more time (%w)", err)

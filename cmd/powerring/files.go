@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/base/tilde"
 	"github.com/powerring/powerring/internal/frontend/ratingfile"
 	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/lab/sample"
@@ -117,7 +118,10 @@ func (f *fileFlags) readOrSample(args []string) (ratings []trust.Rating, err err
 // readFile takes "-" for standard input, and names the file in any error.
 func readFile(path string, read func(io.Reader) error) error {
 	name, file := "standard input", os.Stdin
-	var err error
+	path, err := tilde.Expand(path)
+	if err != nil {
+		return err
+	}
 	if path != "-" {
 		name = path
 		file, err = os.Open(path)

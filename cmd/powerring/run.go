@@ -7,12 +7,14 @@ import (
 	"io"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/powerring/powerring/internal/base/byterate"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/base/tilde"
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/hostmetrics"
 	"github.com/powerring/powerring/internal/frontend/render"
@@ -25,6 +27,8 @@ import (
 const (
 	treesHelp = "how many independently rooted trees answer a query"
 	quotaHelp = "how much each peer stores of signed ratings, as a `SIZE` such as 500MB"
+	// slowLoading is how long a start may be silent.
+	slowLoading = 2 * time.Second
 )
 
 type runFlags struct {
@@ -80,7 +84,7 @@ An old folder rejoins its network.`,
 		if err != nil {
 			return cmp.Or(dir.CheckFree(), err)
 		}
-		return a.serve(cmd.Context(), server, options, func(ctx context.Context, p *peer.Peer) {
+		return a.serve(cmd.Context(), dir, server, options, func(ctx context.Context, p *peer.Peer) {
 			if f.hostMetrics {
 				hostmetrics.Start(ctx, p, string(dir))
 			}
@@ -126,7 +130,10 @@ func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
 
 // readInvite takes an invite, or the name of a file that holds one.
 func readInvite(given string) (invite string, err error) {
-	path := strings.TrimPrefix(given, "@")
+	path, err := tilde.Expand(strings.TrimPrefix(given, "@"))
+	if err != nil {
+		return "", err
+	}
 	if _, err := os.Stat(path); err != nil && path != "-" {
 		if strings.Contains(given, charter.InvitePrefix) {
 			return given, nil
@@ -141,13 +148,18 @@ func readInvite(given string) (invite string, err error) {
 	return invite, err
 }
 
-func (a *app) serve(ctx context.Context, server *api.Server, options []peer.Option, joined func(context.Context, *peer.Peer)) error {
+func (a *app) serve(ctx context.Context, dir folder.Folder, server *api.Server, options []peer.Option, joined func(context.Context, *peer.Peer)) error {
 	keepHeapLean()
 	ctx, stop := untilStopped(ctx)
 	defer stop()
-	starting, cancel := a.within(ctx, queryTimeout)
-	defer cancel()
-	p, err := peer.New(starting, options...)
+	go freeMemoryAtRest(ctx)
+	slow := time.AfterFunc(slowLoading, func() {
+		if dir.Activity() == folder.Loading {
+			note("Loading the store. The time to join begins after that.")
+		}
+	})
+	p, err := peer.New(ctx, append(options, peer.JoinTimeout(cmp.Or(a.timeout, queryTimeout)))...)
+	slow.Stop()
 	if err != nil && ctx.Err() != nil {
 		err = errors.New("interrupted while starting")
 	}

@@ -5,5 +5,6 @@
 //	parallel   pure computation on all cores
 //	hugepage   large arrays on huge pages
 //	signature  keys and signatures without padding
+//	tilde      a ~ that no shell has expanded
 //	version    which build is running
 package base

@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,6 +15,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/storage/folder"
 )
 
 const (
@@ -48,8 +50,14 @@ func call[T any](ctx context.Context, c *Client, r request) (value T, _ error) {
 func (c *Client) exchange(ctx context.Context, r request, read func(*json.Decoder) error) error {
 	for began := time.Now(); ; {
 		err := c.exchangeOnce(ctx, r, func(response *http.Response) error { return read(json.NewDecoder(response.Body)) })
+		if errors.Is(err, context.DeadlineExceeded) { // a peer that was killed may have its old port again, and hold requests there
+			return cmp.Or(c.stillStarting(), err)
+		}
 		if !errors.Is(err, errNoPeer) && !errors.Is(err, errUnauthorized) {
 			return err
+		}
+		if c.folder.Activity() == folder.Compacting {
+			return fmt.Errorf("%w in %s, as its store is being compacted: start it once `powerring compact` has ended", errNoPeer, c.folder)
 		}
 		// A peer that was killed leaves its URL behind, and another may have the port now.
 		absent := c.folder.CheckFree() == nil
@@ -61,10 +69,22 @@ func (c *Client) exchange(ctx context.Context, r request, read func(*json.Decode
 		case absent && (ended || time.Since(began) > startingGrace):
 			return fmt.Errorf("%w in %s: start one with `powerring run --dir %[2]s`, or name another folder with --dir", errNoPeer, c.folder)
 		case ended && errors.Is(err, errUnauthorized):
-			return err
+			return cmp.Or(c.stillStarting(), err)
 		case ended:
-			return errkind.Timeout("the peer in %s is starting or stopping, and did not answer in time: try again", c.folder)
+			return cmp.Or(c.stillStarting(), errkind.Timeout("the peer in %s is starting or stopping, and did not answer in time: try again", c.folder))
 		}
+	}
+}
+
+// stillStarting says what a peer that has not answered is busy with, or returns nil.
+func (c *Client) stillStarting() error {
+	switch c.folder.Activity() {
+	case folder.Loading:
+		return errkind.Timeout("the peer in %s is still loading its store, which takes longer the more ratings it has: try again, or use a longer --timeout", c.folder)
+	case folder.Joining:
+		return errkind.Timeout("the peer in %s is still trying to join its ring: try again, or use a longer --timeout", c.folder)
+	default:
+		return nil
 	}
 }
 

@@ -3,6 +3,7 @@
 //	key       the peer's identity
 //	store.db  its network, ratings and scores
 //	lock      held while it runs
+//	activity  what the lock's holder is busy with, if it cannot answer
 //	api       the base URL of its HTTP API, while it runs
 //	token     the bearer token of that API
 //	*.port    the ports that it took when none was named
@@ -23,10 +24,13 @@ import (
 	"github.com/gofrs/flock"
 	logging "github.com/ipfs/go-log/v2"
 
+	"github.com/powerring/powerring/internal/base/tilde"
 	"github.com/powerring/powerring/internal/storage/store"
 )
 
 var log = logging.Logger("powerring/folder")
+
+const lockFile = "lock"
 
 // lockPatience outlasts another command's look at the lock.
 const lockPatience = 300 * time.Millisecond
@@ -34,11 +38,20 @@ const lockPatience = 300 * time.Millisecond
 // Folder is the path of a peer's folder, which need not exist yet.
 type Folder string
 
+// At is the folder with a path that a user has given.
+func At(path string) (Folder, error) {
+	expanded, err := tilde.Expand(path)
+	if strings.HasPrefix(expanded, "~") {
+		log.Warnw("this folder's name begins with a ~ that is not the home folder: move it, or put ./ before its name", "path", path)
+	}
+	return Folder(expanded), err
+}
+
 // Default is the folder named by POWERRING_DIR, or else one under the user's
 // XDG state folder.
 func Default() (Folder, error) {
 	if dir := os.Getenv("POWERRING_DIR"); dir != "" {
-		return Folder(dir), nil
+		return At(dir)
 	}
 	state := os.Getenv("XDG_STATE_HOME")
 	if !filepath.IsAbs(state) {
@@ -63,12 +76,12 @@ func (f Folder) make() error {
 	return nil
 }
 
-// Lock makes the folder if need be, and claims it for one running peer.
-func (f Folder) Lock() (unlock func() error, err error) {
+// Lock makes the folder if need be, and claims it for one process, which begins with an activity.
+func (f Folder) Lock(activity Activity) (unlock func() error, err error) {
 	if err := f.make(); err != nil {
 		return nil, err
 	}
-	lock := flock.New(f.path("lock"))
+	lock := flock.New(f.path(lockFile))
 	ctx, cancel := context.WithTimeout(context.Background(), lockPatience)
 	defer cancel()
 	_, err = lock.TryLockContext(ctx, lockPatience/20)
@@ -79,7 +92,11 @@ func (f Folder) Lock() (unlock func() error, err error) {
 		return nil, fmt.Errorf("locking %s: %w", f, err)
 	}
 	f.keepPrivate()
-	return lock.Unlock, nil
+	f.SetActivity(activity)
+	return func() error {
+		f.SetActivity(NoActivity)
+		return lock.Unlock()
+	}, nil
 }
 
 // keepPrivate mends the modes of secrets that were copied in from a backup.
@@ -94,16 +111,24 @@ func (f Folder) keepPrivate() {
 }
 
 func (f Folder) inUse() error {
+	if f.Activity() == Compacting {
+		return fmt.Errorf("`powerring compact` is at work in %s: wait for it to end", f)
+	}
 	return fmt.Errorf("a peer is already running in %s, and holds its lock: stop it first, or name another folder with --dir", f)
 }
 
 // CheckFree fails if a peer is running in the folder, or starting to.
 func (f Folder) CheckFree() error {
-	lock := flock.New(f.path("lock"), flock.SetFlag(os.O_RDONLY))
-	if free, err := lock.TryRLock(); err == nil && lock.Unlock() == nil && !free {
+	if f.locked() {
 		return f.inUse()
 	}
 	return nil
+}
+
+func (f Folder) locked() bool {
+	lock := flock.New(f.path(lockFile), flock.SetFlag(os.O_RDONLY))
+	free, err := lock.TryRLock()
+	return err == nil && lock.Unlock() == nil && !free
 }
 
 // readLine returns "" for a file that does not exist.
