@@ -47,7 +47,7 @@ bigring: build
 	bin/powerring sim bigring $(RATINGS) --peers 256 --timeout 30m
 
 # Prints the table of docs/performance.md. It needs Linux and Debian's python3-igraph.
-# PARTS may name some of rank, import, epoch, writes and fresh.
+# PARTS may name some of rank, import, epoch, writes, fresh and records.
 bench: build
 	go run ./internal/lab/bench -ratings '$(RATINGS)' $(PARTS)
 

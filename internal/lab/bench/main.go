@@ -39,6 +39,7 @@ type part struct {
 
 var parts = []part{
 	{"rank", (*bench).rank}, {"import", (*bench).importMillion}, {"epoch", (*bench).epochs}, {"writes", (*bench).writes}, {"fresh", (*bench).fresh},
+	{"records", (*bench).records},
 }
 
 func main() {
@@ -69,7 +70,7 @@ func (b *bench) run(only []string) (err error) {
 	defer cancel()
 	for _, name := range only {
 		if !slices.ContainsFunc(parts, func(p part) bool { return p.name == name }) {
-			return fmt.Errorf("there is no part %q: use rank, import, epoch, writes or fresh", name)
+			return fmt.Errorf("there is no part %q: use rank, import, epoch, writes, fresh or records", name)
 		}
 	}
 	if err := os.MkdirAll(b.work, 0o755); err != nil {
