@@ -133,7 +133,7 @@ func (t *fingerTable) publish(links []Link) {
 	}
 	for _, link := range old {
 		if !slices.ContainsFunc(links, func(l Link) bool { return l.To.ID == link.To.ID }) && !t.ring.Late(link.To) {
-			t.ring.tell(link.To, wire.Link, wire.Encode(&pb.Link{From: t.ring.self.message(), Dropped: true}))
+			t.ring.tell(link.To, wire.Link, wire.Encode(&pb.Link{From: t.ring.self.message(), Dropped: true, Nonce: t.ring.nonce}))
 		}
 	}
 }
@@ -151,7 +151,7 @@ func (t *fingerTable) pingAll() {
 
 func (t *fingerTable) ping(link Link) {
 	r := t.ring
-	request := &pb.Link{From: r.self.message(), Level: uint32(link.Level), Next: uint64(link.Next), Gap: uint64(link.Gap), Crowded: link.Crowded}
+	request := &pb.Link{From: r.self.message(), Level: uint32(link.Level), Next: uint64(link.Next), Gap: uint64(link.Gap), Crowded: link.Crowded, Nonce: r.nonce}
 	sent := r.env.Now()
 	r.Call(link.To, wire.Link, wire.Encode(request), callTimeout, wire.Reply(func(reply *pb.LinkReply, err error) {
 		if err != nil {
@@ -159,6 +159,7 @@ func (t *fingerTable) ping(link Link) {
 			return
 		}
 		r.health.answered(link.To, sent)
+		r.clones.told(reply.Clone)
 		r.checkSlot(link.To, reply.Slot)
 		if reply.Outdated {
 			t.outdated(link.To.ID)

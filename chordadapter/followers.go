@@ -48,7 +48,7 @@ func (r *Ring) handleLink(from peer.ID, request *pb.Link, respond wire.Responder
 	if r.Late(sender) {
 		r.Check(sender)
 	}
-	respond.Send(&pb.LinkReply{Slot: r.self.slot, Outdated: r.linkOutdated(link)})
+	respond.Send(&pb.LinkReply{Slot: r.self.slot, Outdated: r.linkOutdated(link), Clone: r.clones.hear(sender, request.Nonce)})
 }
 
 // linkOutdated reports whether the target of a link no longer belongs to this peer.

@@ -129,6 +129,9 @@ func (m *monitor) answered(member Member, sent time.Time) {
 	}
 	m.rtt += (h.rtt - m.rtt) / 8
 	m.lag -= m.lag / 4
+	if h.suspected || h.rtt > slowAnswer {
+		m.ring.slowness.watch(h.member)
+	}
 	if h.suspected {
 		m.ring.stabilizer.hurry()
 	}

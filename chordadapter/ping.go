@@ -124,5 +124,5 @@ func (r *Ring) handlePing(_ peer.ID, _ *pb.Empty, respond wire.Responder) {
 		respond.Refuse(errNotMember)
 		return
 	}
-	respond.Send(&pb.PingReply{Slot: r.self.slot})
+	respond.Send(&pb.PingReply{Slot: r.self.slot, Busy: r.slowness.busy(), Stalling: r.slowness.stalling()})
 }

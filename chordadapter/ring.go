@@ -72,6 +72,7 @@ type Ring struct {
 	config Config
 	self   Member
 	joined bool
+	nonce  uint64 // tells this process from another with the same key
 
 	// successors and predecessors are ordered nearest first, exclude self and
 	// are replaced, never changed in place. Both are empty in a ring of one.
@@ -80,6 +81,8 @@ type Ring struct {
 	listVersion  uint64 // changes whenever successors does
 
 	health     monitor
+	slowness   slowWatch
+	clones     cloneWatch
 	stabilizer stabilizer
 	notified   predecessorTracker
 	fingers    fingerTable
@@ -87,9 +90,10 @@ type Ring struct {
 	memory     memory
 	broadcasts broadcaster
 
-	listeners []func()
-	changed   *loop.Alarm
-	slowTick  *loop.Alarm
+	listeners   []func()
+	changed     *loop.Alarm
+	slowTick    *loop.Alarm
+	slowTickDue time.Time
 }
 
 // New prepares a ring, which does nothing until [Ring.Start].
@@ -100,10 +104,13 @@ func New(env Env, config Config) (*Ring, error) {
 	if config.Misses < 1 {
 		config.Misses = defaultMisses
 	}
-	r := &Ring{env: env, config: config, listVersion: env.Random() | 1}
+	r := &Ring{env: env, config: config, nonce: env.Random()}
+	r.listVersion = r.nonce | 1
 	r.self.ID = env.Self()
 	r.refreshAddrs()
 	r.health = monitor{ring: r, peers: map[peer.ID]*health{}}
+	r.slowness = slowWatch{ring: r}
+	r.clones = cloneWatch{ring: r, runs: map[peer.ID][]run{}}
 	r.stabilizer = stabilizer{ring: r, alarm: loop.NewAlarm(env, r.stabilizer.run)}
 	r.notified = predecessorTracker{ring: r}
 	r.fingers = fingerTable{ring: r}
@@ -138,7 +145,7 @@ func (r *Ring) enter(predecessors, successors []Member) {
 	r.memory.save()
 	r.changed.Within(0)
 	r.stabilizer.alarm.Within(0)
-	r.slowTick.Within(loop.Jitter(stabilizePeriod/4, r.env.Random()))
+	r.setSlowTick(stabilizePeriod / 4)
 }
 
 func (r *Ring) announceChange() {
@@ -161,12 +168,22 @@ func (r *Ring) slowUpkeep() {
 	r.fingers.pingAll()
 	r.expireFollowers()
 	r.health.expire()
+	r.clones.expire()
+	if r.env.Now().Sub(r.slowTickDue) > slowAnswer {
+		r.slowness.watch(r.self)
+	}
 	r.seekOtherRings()
 	period := slowPeriod
 	if r.alone() && len(r.memory.contacts()) > 0 {
 		period = stabilizePeriod
 	}
-	r.slowTick.Within(loop.Jitter(period, r.env.Random()))
+	r.setSlowTick(period)
+}
+
+func (r *Ring) setSlowTick(period time.Duration) {
+	delay := loop.Jitter(period, r.env.Random())
+	r.slowTickDue = r.env.Now().Add(delay)
+	r.slowTick.Within(delay)
 }
 
 // evict removes a peer that has been found dead from the places where this

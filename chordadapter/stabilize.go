@@ -108,7 +108,7 @@ func (s *stabilizer) recover() {
 func (s *stabilizer) exchange(with Member, copied uint64) {
 	r := s.ring
 	s.busy = true
-	request := &pb.Stabilize{From: r.self.message(), Predecessors: messages(r.predecessors), ListVersion: copied}
+	request := &pb.Stabilize{From: r.self.message(), Predecessors: messages(r.predecessors), ListVersion: copied, Nonce: r.nonce}
 	sent := r.env.Now()
 	r.Call(with, wire.Stabilize, wire.Encode(request), callTimeout, wire.Reply(func(reply *pb.StabilizeReply, err error) {
 		s.busy = false
@@ -136,6 +136,7 @@ func (s *stabilizer) learn(asked Member, reply *pb.StabilizeReply, copied uint64
 		return
 	}
 	r.health.answered(successor, sent)
+	r.clones.told(reply.Clone)
 	first := len(r.successors) > 0 && r.successors[0].is(successor)
 	switch {
 	case reply.ListVersion != copied && (first || s.improves(successor)):
@@ -192,7 +193,7 @@ func (r *Ring) handleStabilize(from peer.ID, request *pb.Stabilize, respond wire
 		return
 	}
 	r.notified.receive(caller, r.members(request.Predecessors))
-	reply := &pb.StabilizeReply{Self: r.self.message(), ListVersion: r.listVersion}
+	reply := &pb.StabilizeReply{Self: r.self.message(), ListVersion: r.listVersion, Clone: r.clones.hear(caller, request.Nonce)}
 	if len(r.predecessors) > 0 && r.predecessors[0].ID != from {
 		reply.Predecessor = r.predecessors[0].message()
 	}

@@ -28,6 +28,8 @@ var warningChecks = []struct {
 	{wrongClock, (*Node).checkClocks},
 	{diskFull, (*Node).checkDisk},
 	{nearQuota, (*Node).checkQuota},
+	{duplicateKey, (*Node).checkClones},
+	{slowPeer, (*Node).checkSlowPeers},
 }
 
 // WarningKinds lists every kind of warning.

@@ -37,6 +37,7 @@ type Host struct {
 	calls    callLog
 
 	pacer         *pacer.Pacer
+	probed        time.Time // by another host's pacer
 	streams       map[streamID]*pacer.Stream
 	heard         map[*Host]time.Duration
 	up, in        link

@@ -62,6 +62,7 @@ func (s stream) Probe(done func(answered bool)) {
 	var once loop.Once
 	once.SetTimer(s.from, pacer.ProbeTimeout, func() { once.Do(func() { done(false) }) })
 	s.from.carry(s.to, 0, func() {
+		s.to.probed = s.to.Now()
 		s.to.carry(s.from, 0, func() { once.Do(func() { done(true) }) })
 	})
 }
@@ -75,4 +76,9 @@ func (h *Host) LastHeard(id peer.ID) time.Time {
 		return Start.Add(at + h.Skew)
 	}
 	return time.Time{}
+}
+
+// CarriedBulk implements loop.Env.
+func (h *Host) CarriedBulk(since time.Time) bool {
+	return h.pacer.LastUsed().After(since) || h.probed.After(since)
 }

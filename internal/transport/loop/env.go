@@ -43,6 +43,8 @@ type Env interface {
 	Send(to peer.ID, addrs []string, method uint8, body []byte)
 	// LastHeard is when the latest bytes from a peer arrived, or zero if that is not known.
 	LastHeard(id peer.ID) time.Time
+	// CarriedBulk reports whether this peer has sent or received paced data after a given time.
+	CarriedBulk(since time.Time) bool
 	// Handle sets the handler of a method. It may reply later, at most once.
 	Handle(method uint8, handler func(from peer.ID, body []byte, reply func([]byte)))
 	// Work runs job off the loop and then done on it. The job must not touch

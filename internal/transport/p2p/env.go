@@ -16,6 +16,7 @@ import (
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pacer"
 	"github.com/powerring/powerring/internal/transport/refusal"
+	"github.com/powerring/powerring/internal/transport/wire"
 )
 
 var log = logging.Logger("powerring/p2p")
@@ -46,6 +47,7 @@ type Env struct {
 	remotes  map[peer.ID]*remote
 	lastCall uint64
 	pacer    *pacer.Pacer
+	probed   time.Time // by another peer's pacer, as happens while its data arrives
 	heard    heard
 	inbound  map[peer.ID][]network.Stream // oldest first
 	refused  *refusal.Tally
@@ -138,12 +140,20 @@ func (e *Env) Usage() (connections, streams int) {
 	return connections, streams
 }
 
+// CarriedBulk implements loop.Env.
+func (e *Env) CarriedBulk(since time.Time) bool {
+	return e.pacer.LastUsed().After(since) || e.probed.After(since)
+}
+
 // Handle implements loop.Env.
 func (e *Env) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
 	e.handlers[method] = handler
 }
 
 func (e *Env) dispatch(from peer.ID, method uint8, body []byte, reply func([]byte)) {
+	if method == wire.Probe {
+		e.probed = time.Now()
+	}
 	if handler := e.handlers[method]; handler != nil {
 		handler(from, body, reply)
 	} else {

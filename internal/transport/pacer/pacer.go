@@ -62,6 +62,9 @@ func New(env loop.Scheduler) *Pacer {
 	return p
 }
 
+// LastUsed is when the pacer last wrote a slice.
+func (p *Pacer) LastUsed() time.Time { return p.used }
+
 // pump writes one slice of each waiting stream in turn, until the windows are full.
 func (p *Pacer) pump() {
 	for i := 0; i < len(p.waiting) && p.window.room() > 0; {

@@ -206,6 +206,8 @@ func (x *RingState) GetKnown() []*Member {
 type PingReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Slot          uint32                 `protobuf:"varint,1,opt,name=slot,proto3" json:"slot,omitempty"`
+	Busy          bool                   `protobuf:"varint,2,opt,name=busy,proto3" json:"busy,omitempty"`         // its link is carrying bulk data, which may have held the answer up
+	Stalling      bool                   `protobuf:"varint,3,opt,name=stalling,proto3" json:"stalling,omitempty"` // its own timers have been firing late
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -247,12 +249,27 @@ func (x *PingReply) GetSlot() uint32 {
 	return 0
 }
 
+func (x *PingReply) GetBusy() bool {
+	if x != nil {
+		return x.Busy
+	}
+	return false
+}
+
+func (x *PingReply) GetStalling() bool {
+	if x != nil {
+		return x.Stalling
+	}
+	return false
+}
+
 // Stabilize asks a successor for its view and notifies it in one exchange.
 type Stabilize struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	From          *Member                `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
 	Predecessors  []*Member              `protobuf:"bytes,2,rep,name=predecessors,proto3" json:"predecessors,omitempty"`
 	ListVersion   uint64                 `protobuf:"fixed64,3,opt,name=list_version,json=listVersion,proto3" json:"list_version,omitempty"` // of the callee's successor list, as last seen
+	Nonce         uint64                 `protobuf:"fixed64,4,opt,name=nonce,proto3" json:"nonce,omitempty"`                                // drawn at each start of the sender
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -308,12 +325,20 @@ func (x *Stabilize) GetListVersion() uint64 {
 	return 0
 }
 
+func (x *Stabilize) GetNonce() uint64 {
+	if x != nil {
+		return x.Nonce
+	}
+	return 0
+}
+
 type StabilizeReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Self          *Member                `protobuf:"bytes,1,opt,name=self,proto3" json:"self,omitempty"`
 	Predecessor   *Member                `protobuf:"bytes,2,opt,name=predecessor,proto3" json:"predecessor,omitempty"` // absent when it is the caller
 	ListVersion   uint64                 `protobuf:"fixed64,3,opt,name=list_version,json=listVersion,proto3" json:"list_version,omitempty"`
 	Successors    []*Member              `protobuf:"bytes,4,rep,name=successors,proto3" json:"successors,omitempty"` // absent when the caller has this version
+	Clone         *Member                `protobuf:"bytes,5,opt,name=clone,proto3" json:"clone,omitempty"`           // another process that runs with the caller's key
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -376,6 +401,13 @@ func (x *StabilizeReply) GetSuccessors() []*Member {
 	return nil
 }
 
+func (x *StabilizeReply) GetClone() *Member {
+	if x != nil {
+		return x.Clone
+	}
+	return nil
+}
+
 // Link tells a peer that it is, or no longer is, a finger of the sender.
 type Link struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -385,6 +417,7 @@ type Link struct {
 	Next          uint64                 `protobuf:"fixed64,4,opt,name=next,proto3" json:"next,omitempty"`
 	Gap           uint64                 `protobuf:"fixed64,5,opt,name=gap,proto3" json:"gap,omitempty"`
 	Crowded       uint64                 `protobuf:"fixed64,6,opt,name=crowded,proto3" json:"crowded,omitempty"`
+	Nonce         uint64                 `protobuf:"fixed64,7,opt,name=nonce,proto3" json:"nonce,omitempty"` // as in Stabilize
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -461,10 +494,18 @@ func (x *Link) GetCrowded() uint64 {
 	return 0
 }
 
+func (x *Link) GetNonce() uint64 {
+	if x != nil {
+		return x.Nonce
+	}
+	return 0
+}
+
 type LinkReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Slot          uint32                 `protobuf:"varint,1,opt,name=slot,proto3" json:"slot,omitempty"`
 	Outdated      bool                   `protobuf:"varint,2,opt,name=outdated,proto3" json:"outdated,omitempty"` // another peer is now nearer to the finger's target
+	Clone         *Member                `protobuf:"bytes,3,opt,name=clone,proto3" json:"clone,omitempty"`        // as in StabilizeReply
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -511,6 +552,13 @@ func (x *LinkReply) GetOutdated() bool {
 		return x.Outdated
 	}
 	return false
+}
+
+func (x *LinkReply) GetClone() *Member {
+	if x != nil {
+		return x.Clone
+	}
+	return nil
 }
 
 // Nudge says that the receiver's view of its successors or fingers is out of date.
@@ -907,30 +955,36 @@ const file_ring_proto_rawDesc = "" +
 	"\x04slot\x18\x02 \x01(\rR\x04slot\x12 \n" +
 	"\vincarnation\x18\x03 \x01(\x04R\vincarnation\x12*\n" +
 	"\x05seeds\x18\x04 \x03(\v2\x14.powerring.v1.MemberR\x05seeds\x12*\n" +
-	"\x05known\x18\x05 \x03(\v2\x14.powerring.v1.MemberR\x05known\"\x1f\n" +
+	"\x05known\x18\x05 \x03(\v2\x14.powerring.v1.MemberR\x05known\"O\n" +
 	"\tPingReply\x12\x12\n" +
-	"\x04slot\x18\x01 \x01(\rR\x04slot\"\x92\x01\n" +
+	"\x04slot\x18\x01 \x01(\rR\x04slot\x12\x12\n" +
+	"\x04busy\x18\x02 \x01(\bR\x04busy\x12\x1a\n" +
+	"\bstalling\x18\x03 \x01(\bR\bstalling\"\xa8\x01\n" +
 	"\tStabilize\x12(\n" +
 	"\x04from\x18\x01 \x01(\v2\x14.powerring.v1.MemberR\x04from\x128\n" +
 	"\fpredecessors\x18\x02 \x03(\v2\x14.powerring.v1.MemberR\fpredecessors\x12!\n" +
-	"\flist_version\x18\x03 \x01(\x06R\vlistVersion\"\xcb\x01\n" +
+	"\flist_version\x18\x03 \x01(\x06R\vlistVersion\x12\x14\n" +
+	"\x05nonce\x18\x04 \x01(\x06R\x05nonce\"\xf7\x01\n" +
 	"\x0eStabilizeReply\x12(\n" +
 	"\x04self\x18\x01 \x01(\v2\x14.powerring.v1.MemberR\x04self\x126\n" +
 	"\vpredecessor\x18\x02 \x01(\v2\x14.powerring.v1.MemberR\vpredecessor\x12!\n" +
 	"\flist_version\x18\x03 \x01(\x06R\vlistVersion\x124\n" +
 	"\n" +
 	"successors\x18\x04 \x03(\v2\x14.powerring.v1.MemberR\n" +
-	"successors\"\xa0\x01\n" +
+	"successors\x12*\n" +
+	"\x05clone\x18\x05 \x01(\v2\x14.powerring.v1.MemberR\x05clone\"\xb6\x01\n" +
 	"\x04Link\x12(\n" +
 	"\x04from\x18\x01 \x01(\v2\x14.powerring.v1.MemberR\x04from\x12\x18\n" +
 	"\adropped\x18\x02 \x01(\bR\adropped\x12\x14\n" +
 	"\x05level\x18\x03 \x01(\rR\x05level\x12\x12\n" +
 	"\x04next\x18\x04 \x01(\x06R\x04next\x12\x10\n" +
 	"\x03gap\x18\x05 \x01(\x06R\x03gap\x12\x18\n" +
-	"\acrowded\x18\x06 \x01(\x06R\acrowded\";\n" +
+	"\acrowded\x18\x06 \x01(\x06R\acrowded\x12\x14\n" +
+	"\x05nonce\x18\a \x01(\x06R\x05nonce\"g\n" +
 	"\tLinkReply\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\rR\x04slot\x12\x1a\n" +
-	"\boutdated\x18\x02 \x01(\bR\boutdated\"u\n" +
+	"\boutdated\x18\x02 \x01(\bR\boutdated\x12*\n" +
+	"\x05clone\x18\x03 \x01(\v2\x14.powerring.v1.MemberR\x05clone\"u\n" +
 	"\x05Nudge\x120\n" +
 	"\bconsider\x18\x01 \x01(\v2\x14.powerring.v1.MemberR\bconsider\x12\x18\n" +
 	"\afingers\x18\x02 \x01(\bR\afingers\x12 \n" +
@@ -996,17 +1050,19 @@ var file_ring_proto_depIdxs = []int32{
 	0,  // 4: powerring.v1.StabilizeReply.self:type_name -> powerring.v1.Member
 	0,  // 5: powerring.v1.StabilizeReply.predecessor:type_name -> powerring.v1.Member
 	0,  // 6: powerring.v1.StabilizeReply.successors:type_name -> powerring.v1.Member
-	0,  // 7: powerring.v1.Link.from:type_name -> powerring.v1.Member
-	0,  // 8: powerring.v1.Nudge.consider:type_name -> powerring.v1.Member
-	0,  // 9: powerring.v1.LookupReply.predecessors:type_name -> powerring.v1.Member
-	0,  // 10: powerring.v1.LookupReply.peers:type_name -> powerring.v1.Member
-	0,  // 11: powerring.v1.Admit.joiner:type_name -> powerring.v1.Member
-	10, // 12: powerring.v1.AdmitReply.view:type_name -> powerring.v1.LookupReply
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	0,  // 7: powerring.v1.StabilizeReply.clone:type_name -> powerring.v1.Member
+	0,  // 8: powerring.v1.Link.from:type_name -> powerring.v1.Member
+	0,  // 9: powerring.v1.LinkReply.clone:type_name -> powerring.v1.Member
+	0,  // 10: powerring.v1.Nudge.consider:type_name -> powerring.v1.Member
+	0,  // 11: powerring.v1.LookupReply.predecessors:type_name -> powerring.v1.Member
+	0,  // 12: powerring.v1.LookupReply.peers:type_name -> powerring.v1.Member
+	0,  // 13: powerring.v1.Admit.joiner:type_name -> powerring.v1.Member
+	10, // 14: powerring.v1.AdmitReply.view:type_name -> powerring.v1.LookupReply
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_ring_proto_init() }
