@@ -7,6 +7,7 @@ import (
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	"github.com/libp2p/go-libp2p/p2p/security/noise"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/multiformats/go-multiaddr"
@@ -59,7 +60,7 @@ func NewHost(config HostConfig) (host.Host, error) {
 		// Dials to lost peers fail often, which libp2p would take for a network
 		// without UDP or IPv6, and then refuse the dials that heal a partition.
 		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),
-		libp2p.Transport(newTCP), libp2p.DialRanker(order.rank),
+		libp2p.Transport(newTCP), libp2p.SwarmOpts(swarm.WithDialRanker(order.rank)),
 	}
 	if len(announce) > 0 {
 		options = append(options, libp2p.AddrsFactory(func([]multiaddr.Multiaddr) []multiaddr.Multiaddr { return slices.Clone(announce) }))
