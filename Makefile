@@ -11,9 +11,12 @@ build:
 demo: build
 	bin/powerring demo
 
+# Many tests mostly wait for real peers, so more packages run at once than there are cores.
+# Simulations and the linker are mostly garbage, so GOGC spends memory on speed. `make lint` vets.
+test: export GOGC = 400
 test:
-	go test ./...
-	go test -C examples ./...
+	go test -p 4 -vet=off ./...
+	go test -C examples -vet=off ./...
 
 # Builds the commit RELEASE from git, runs a ring on it, and upgrades one peer at a time under writes.
 upgrade-test:

@@ -23,8 +23,8 @@ type star struct {
 	received  []int
 }
 
-func newStar(seed uint64, receivers int, delay time.Duration) *star {
-	s := &star{World: sim.NewWorld(seed), received: make([]int, receivers)}
+func newStar(receivers int, delay time.Duration) *star {
+	s := &star{World: sim.NewWorld(1), received: make([]int, receivers)}
 	s.Delay = delay
 	s.sender = s.Boot("sender", "sender")
 	for i := range receivers {
@@ -74,7 +74,7 @@ func TestANarrowUplinkIsFilledAndPingsGetThrough(t *testing.T) {
 	for _, rate := range []int64{256 * kbit, 1000 * kbit} {
 		for _, receivers := range []int{1, 2, 30} {
 			for _, delay := range []time.Duration{time.Millisecond, 50 * time.Millisecond, 150 * time.Millisecond} {
-				s, name := newStar(1, receivers, delay), fmt.Sprintf("%d B/s, %d receivers, %s", rate, receivers, delay)
+				s, name := newStar(receivers, delay), fmt.Sprintf("%d B/s, %d receivers, %s", rate, receivers, delay)
 				s.sender.Uplink = rate
 				s.flood(30, 16<<10)
 				require.Less(t, s.slowestPing(2*time.Minute), evictionTime, name)
@@ -86,7 +86,7 @@ func TestANarrowUplinkIsFilledAndPingsGetThrough(t *testing.T) {
 }
 
 func TestANarrowReceiverSlowsOnlyItself(t *testing.T) {
-	s := newStar(1, 2, 20*time.Millisecond)
+	s := newStar(2, 20*time.Millisecond)
 	s.receivers[0].Downlink = 256 * kbit
 	s.flood(16, 256<<10)
 	require.Less(t, s.slowestPing(20*time.Second), evictionTime)
@@ -95,7 +95,7 @@ func TestANarrowReceiverSlowsOnlyItself(t *testing.T) {
 
 func TestAWideLinkIsFilledHoweverLong(t *testing.T) {
 	for _, delay := range []time.Duration{time.Millisecond, 50 * time.Millisecond, 100 * time.Millisecond} {
-		s := newStar(1, 1, delay)
+		s := newStar(1, delay)
 		s.flood(16, 1<<20)
 		s.Run(20 * time.Second)
 		require.Greater(t, s.total(), int(20*sim.DefaultBandwidth*2/3), delay)
@@ -103,7 +103,7 @@ func TestAWideLinkIsFilledHoweverLong(t *testing.T) {
 }
 
 func TestFrozenReceiversDoNotHoldUpTheOthers(t *testing.T) {
-	s := newStar(1, 8, 10*time.Millisecond)
+	s := newStar(8, 10*time.Millisecond)
 	for _, h := range s.receivers[:7] {
 		h.Pause()
 	}
@@ -113,7 +113,7 @@ func TestFrozenReceiversDoNotHoldUpTheOthers(t *testing.T) {
 }
 
 func TestTheWindowFollowsALinkThatNarrows(t *testing.T) {
-	s := newStar(1, 2, 10*time.Millisecond)
+	s := newStar(2, 10*time.Millisecond)
 	s.flood(4, 64<<10)
 	s.Run(5 * time.Second)
 	s.sender.Uplink = 256 * kbit
@@ -145,8 +145,10 @@ func TestWaitingFramesAreBoundedAndExpire(t *testing.T) {
 	}
 	require.Equal(t, 31, accepted, "32 MiB, with some overhead for each")
 	w.Run(2 * time.Second)
-	for i := 0; i < len(link.probes); i++ { // each answer brings new probes
-		link.probes[i](true)
+	for len(link.probes) > 0 { // each answer brings new probes
+		answer := link.probes[0]
+		link.probes = link.probes[1:]
+		answer(true)
 	}
 	require.Equal(t, frame.Size, written, "a frame that has been begun is finished")
 	require.Equal(t, accepted-1, link.expired)
