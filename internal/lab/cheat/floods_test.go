@@ -162,10 +162,11 @@ func TestOfferedRecordsAreBoundedAndStopNoEpoch(t *testing.T) {
 	}
 	m.pretendToHold(liar, func(puller peer.ID) [][]byte { return sets[puller] })
 	for _, p := range managers {
-		before := p.Node.Replicas.Bytes()
+		size := func() int { return p.Node.Replicas.Records().Size(chordadapter.AllKeys()).Bytes } // copies are bounded by size, not cost
+		before := size()
 		offer := &pb.Offer{Keys: chordadapter.Span(key, key).Bounds(), From: liar.Node.Ring.Self().Encode()}
 		require.ErrorContains(t, m.send(liar, p, wire.Offer, offer), "quota")
-		require.InDelta(t, 3*quota/8-15_000, p.Node.Replicas.Bytes()-before, 15_000)
+		require.InDelta(t, 3*quota/8-15_000, size()-before, 15_000)
 	}
 	require.NoError(t, m.founder.Amend(charter.Amendment{Ban: []peer.ID{liar.ID}}))
 	liar.Host.Kill()
