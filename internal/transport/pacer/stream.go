@@ -1,6 +1,7 @@
 package pacer
 
 import (
+	"slices"
 	"time"
 
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -17,6 +18,8 @@ type Frame struct {
 	Size int
 	// Urgent frames are treated as small, whatever their size.
 	Urgent bool
+	// Background frames give way to all others, and may fill only half of the queue.
+	Background bool
 	// Expiry is when nobody waits for it any more. It is then dropped, unless it has been begun.
 	Expiry time.Time
 	// Write is given each slice in order, as a range of the frame's bytes.
@@ -31,7 +34,7 @@ type Link interface {
 	Expired()
 }
 
-// Stream writes frames to one receiver, in order.
+// Stream writes frames to one receiver, in order but for those in the background.
 type Stream struct {
 	pacer  *Pacer
 	link   Link
@@ -58,18 +61,34 @@ func (s *Stream) Push(f Frame) bool {
 	case s.closed:
 	case len(s.frames) == 0 && (f.Urgent || f.Size <= SmallFrame):
 		f.Write(0, f.Size)
-	case s.queued+f.Size+frameOverhead > maxQueuedBytes:
+	case s.queued+f.Size+frameOverhead > f.queueLimit():
 		return false
 	default:
 		s.restartIfIdle()
 		if len(s.frames) == 0 {
 			s.pacer.waiting = append(s.pacer.waiting, s)
 		}
-		s.frames = append(s.frames, f)
+		s.frames = slices.Insert(s.frames, s.placeFor(f), f)
 		s.queued += f.Size + frameOverhead
 		s.pacer.pump()
 	}
 	return true
+}
+
+func (f Frame) queueLimit() int {
+	if f.Background {
+		return maxQueuedBytes / 2
+	}
+	return maxQueuedBytes
+}
+
+// placeFor lets a frame pass those in the background, except one that has been begun.
+func (s *Stream) placeFor(f Frame) int {
+	first, place := min(s.written, 1), len(s.frames)
+	for !f.Background && place > first && s.frames[place-1].Background {
+		place--
+	}
+	return place
 }
 
 // Close drops what is waiting.

@@ -59,3 +59,7 @@ const (
 
 // Urgent reports whether a method belongs to the ring's upkeep.
 func Urgent(method uint8) bool { return method < firstBulk }
+
+// Background reports whether a method carries an epoch's contributions. On a narrow link those
+// wait for all else, since no user waits for one of them and a lost one is sent again.
+func Background(method uint8) bool { return method == Flow || method == Parcel }
