@@ -133,6 +133,19 @@ func TestAnEpochsBacklogDoesNotHoldUpAWrite(t *testing.T) {
 	require.Equal(t, 20<<10, s.total())
 }
 
+func TestSteadyWritesLeaveAnEpochItsShare(t *testing.T) {
+	s := newStar(1, 10*time.Millisecond)
+	s.sender.Uplink = 1000 * kbit
+	to, contributed := s.receivers[0], 0
+	to.Handle(wire.Flow, func(_ peer.ID, body []byte, _ func([]byte)) { contributed += len(body) })
+	s.flood(8, 16<<10)
+	for range 1000 {
+		s.sender.Send(to.Self(), to.Addrs(), wire.Flow, make([]byte, 4<<10))
+	}
+	s.Run(20 * time.Second)
+	require.InDelta(t, 0.2, float64(contributed)/float64(contributed+s.total()), 0.03)
+}
+
 // deafLink never answers, so its stream soon stops writing.
 type deafLink struct {
 	probes  []func(bool)

@@ -18,7 +18,7 @@ type Frame struct {
 	Size int
 	// Urgent frames are treated as small, whatever their size.
 	Urgent bool
-	// Background frames give way to all others, and may fill only half of the queue.
+	// Background frames get a fifth of the stream while others wait, and may fill only half of the queue.
 	Background bool
 	// Expiry is when nobody waits for it any more. It is then dropped, unless it has been begun.
 	Expiry time.Time
@@ -47,7 +47,9 @@ type Stream struct {
 	written  int // of the first frame
 	queued   int // bytes
 	unprobed int // bytes
-	closed   bool
+	// owed is the bytes that background frames may take before the next other frame.
+	owed   int
+	closed bool
 }
 
 // NewStream returns an idle stream, which costs nothing while it is.
@@ -110,11 +112,7 @@ func (s *Stream) restartIfIdle() {
 // writeSlice writes at most half a window, so that the link is busy while a probe is on its way back.
 func (s *Stream) writeSlice() {
 	p := s.pacer
-	for len(s.frames) > 0 && s.written == 0 && !p.env.Now().Before(s.frames[0].Expiry) {
-		s.link.Expired()
-		s.pop()
-	}
-	if len(s.frames) == 0 {
+	if s.written == 0 && !s.chooseNext() {
 		return
 	}
 	f, from := s.frames[0], s.written
@@ -127,6 +125,32 @@ func (s *Stream) writeSlice() {
 	if bytes > 0 {
 		p.wrote(s, bytes)
 	}
+}
+
+// chooseNext brings the frame to begin to the front, and reports whether there is one.
+func (s *Stream) chooseNext() bool {
+	for len(s.frames) > 0 {
+		background := slices.IndexFunc(s.frames, func(f Frame) bool { return f.Background })
+		if background > 0 && s.owed > 0 {
+			f := s.frames[background]
+			copy(s.frames[1:], s.frames[:background])
+			s.frames[0] = f
+		}
+		switch next := s.frames[0]; {
+		case !s.pacer.env.Now().Before(next.Expiry):
+			s.link.Expired()
+			s.pop()
+			continue
+		case background <= 0: // only one kind is waiting
+			s.owed = 0
+		case next.Background:
+			s.owed -= next.Size
+		default:
+			s.owed += next.Size / 4
+		}
+		return true
+	}
+	return false
 }
 
 func (s *Stream) pop() {

@@ -61,5 +61,5 @@ const (
 func Urgent(method uint8) bool { return method < firstBulk }
 
 // Background reports whether a method carries an epoch's contributions. On a narrow link those
-// wait for all else, since no user waits for one of them and a lost one is sent again.
+// give way to all else, since no user waits for one of them and a lost one is sent again.
 func Background(method uint8) bool { return method == Flow || method == Parcel }
