@@ -203,7 +203,10 @@ func TestAReceiverThatIsReadLateKeepsToItsRun(t *testing.T) {
 	source := n.Peers[0]
 	subscription := Subscription{ID: ID{n.Peers[0].ID, "feed"}}
 	soon := &reader{Receiver: n.streams[n.Peers[3].ID].Receive(subscription)}
-	late := &reader{Receiver: n.streams[n.Peers[4].ID].Receive(subscription)}
+	var late []*reader // everywhere, as the way to the source differs
+	for _, p := range n.Peers[1:] {
+		late = append(late, &reader{Receiver: n.streams[p.ID].Receive(subscription)})
+	}
 	for _, text := range []string{"first", "second"} {
 		n.send(source, 1e6, []byte(text))
 		n.World.Run(5 * time.Second)
@@ -211,8 +214,10 @@ func TestAReceiverThatIsReadLateKeepsToItsRun(t *testing.T) {
 	soon.resume()
 	n.expectWhole([]byte("first"), soon)
 	n.World.Run(2 * Linger)
-	late.resume()
-	n.expectFailure(late, nil, "no longer has the stream's start")
+	for _, r := range late {
+		r.resume()
+		n.expectFailure(r, nil, "no longer has the stream's start")
+	}
 }
 
 func TestManyReceiversAtARelayDoNotShutOthersOut(t *testing.T) {

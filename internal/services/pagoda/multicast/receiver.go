@@ -23,6 +23,8 @@ const (
 // ErrBehind is the kind of error of a receiver whose next chunk the source no longer has.
 var ErrBehind = errors.New("fell behind")
 
+var errStartGone = errkind.Mark(ErrBehind, errors.New("the source no longer has the stream's start: begin to receive sooner, or join it live"))
+
 // Subscription is a stream to receive.
 type Subscription struct {
 	ID
@@ -207,6 +209,17 @@ func (r *Receiver) locateAgain() {
 	r.locate()
 }
 
+// giveUpRun ends a read of a run from which nothing has come. If the read began long after the run
+// was found, that run has probably ended, and a later one must not pass for it. Otherwise the
+// source may have crashed, and nothing is lost by looking again.
+func (r *Receiver) giveUpRun() {
+	if !r.subscription.Live && r.lastProgress.Sub(r.header.heard) > Linger {
+		r.fail(errStartGone)
+	} else {
+		r.locateAgain()
+	}
+}
+
 // stop moves from any state to stopped. The first error stays.
 func (r *Receiver) stop(err error) {
 	if r.state == stopped {
@@ -240,7 +253,7 @@ func (r *Receiver) handleReply(reply *pb.Chunks) {
 	case reply.Gone && r.begun:
 		r.fail(errkind.Mark(ErrBehind, fmt.Errorf("the receiver fell too far behind: the source no longer has what follows the first %d bytes. Read faster, or send more slowly", r.bytes)))
 	case reply.Gone, reply.Over && !r.begun && r.env.Now().Sub(r.header.heard) > Linger:
-		r.fail(errkind.Mark(ErrBehind, errors.New("the source no longer has the stream's start: begin to receive sooner, or join it live")))
+		r.fail(errStartGone)
 	case reply.Over && r.begun:
 		r.fail(errkind.Mark(ErrBehind, fmt.Errorf("the stream broke off after %d bytes: its source has restarted, or has dropped it 30 s after its end. Send it again", r.bytes)))
 	case reply.Over: // the advert has outlived its run
@@ -250,8 +263,8 @@ func (r *Receiver) handleReply(reply *pb.Chunks) {
 		r.fail(refuse("a reservation on the way was refused: %s. Raise that peer's bandwidth, or send more slowly", reply.Refusal))
 	case silence > silencePatience*patience && r.begun:
 		r.fail(fmt.Errorf("the stream broke off after %d bytes: nothing has come from its source for %s. Check that the source is running", r.bytes, silence.Round(time.Second)))
-	case !r.begun && silence > lease+refusalPatience*patience: // the source may be gone, and nothing is lost by looking again
-		r.locateAgain()
+	case !r.begun && silence > lease+refusalPatience*patience:
+		r.giveUpRun()
 	case reply.Refusal != "":
 		r.env.After(r.retryDelay(), r.proceed)
 	default:
