@@ -60,6 +60,14 @@ type Amendment struct {
 	AcceptLoss bool `json:"accept_loss,omitempty"`
 }
 
+func (a Amendment) internal() charter.Amendment {
+	return charter.Amendment{
+		Alpha: a.Alpha, PowerNodes: a.PowerNodes, Trees: a.Trees, Quota: a.Quota,
+		Anchors: a.Anchors, RemoveAnchors: a.RemoveAnchors, ClearAnchors: a.ClearAnchors,
+		Issuers: a.Issuers, RemoveIssuers: a.RemoveIssuers, Ban: a.Ban, Unban: a.Unban, AcceptLoss: a.AcceptLoss,
+	}
+}
+
 // Charter returns the newest charter that this peer has.
 func (p *Peer) Charter(ctx context.Context) (Charter, error) {
 	return await(ctx, p, queryTimeout, func(_ time.Duration, done func(Charter, error)) { done(describeCharter(p.node.Charter()), nil) })
@@ -70,6 +78,6 @@ func (p *Peer) Charter(ctx context.Context) (Charter, error) {
 // An amendment that changes nothing makes no new version.
 func (p *Peer) Amend(ctx context.Context, amendment Amendment) (Charter, error) {
 	return await(ctx, p, queryTimeout, func(_ time.Duration, done func(Charter, error)) {
-		p.node.Amend(charter.Amendment(amendment), func(err error) { done(describeCharter(p.node.Charter()), err) })
+		p.node.Amend(amendment.internal(), func(err error) { done(describeCharter(p.node.Charter()), err) })
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -30,6 +31,9 @@ type Amendment struct {
 	Ban           []peer.ID
 	Unban         []peer.ID
 	AcceptLoss    bool
+	Scorers       []peer.ID
+	RemoveScorers []peer.ID
+	EpochInterval *time.Duration
 }
 
 // Amend signs the next version, or returns this one if nothing would change.
@@ -69,6 +73,10 @@ func (c *Charter) amendSettings(a Amendment) (err error) {
 	set(&c.Params.PowerNodes, a.PowerNodes)
 	set(&c.Trees, a.Trees)
 	set(&c.Quota, a.Quota)
+	set(&c.EpochInterval, a.EpochInterval)
+	if c.Scorers, err = amendList(c.Scorers, a.Scorers, a.RemoveScorers, "a scorer"); err != nil {
+		return err
+	}
 	if c.Params.Anchors, err = amendAnchors(c.Params.Anchors, a); err != nil {
 		return errkind.Mark(errkind.ErrInvalid, err)
 	}
@@ -110,18 +118,33 @@ func (c *Charter) amendPeers(a Amendment) (err error) {
 	if c.formerIssuers, err = amendList(c.formerIssuers, a.RemoveIssuers, nil, "a former issuer"); err != nil {
 		return err
 	}
-	c.Banned, err = amendList(c.Banned, a.Ban, a.Unban, "banned")
+	if c.Banned, err = amendList(c.Banned, a.Ban, a.Unban, "banned"); err != nil {
+		return err
+	}
 	if i := slices.IndexFunc(a.Issuers, c.IsBanned); i >= 0 {
 		return errkind.Invalid("peer %s is banned: lift that to make it an issuer", a.Issuers[i])
 	}
-	return err
+	if i := slices.IndexFunc(a.Scorers, c.IsBanned); i >= 0 {
+		return errkind.Invalid("peer %s is banned: lift that with --unban to make it a scorer", a.Scorers[i])
+	}
+	if i := slices.IndexFunc(c.Scorers, c.IsBanned); i >= 0 {
+		return errkind.Invalid("peer %s is a scorer: to ban it, also take it off the scorers with --remove-scorer", c.Scorers[i])
+	}
+	return nil
+}
+
+func checkPeerIDs(ids []peer.ID) error {
+	for _, id := range ids {
+		if _, isPeer := peerNamed(id.String()); !isPeer {
+			return errkind.Invalid("%.60q is not a peer ID: `powerring id` prints a peer's", id.String())
+		}
+	}
+	return nil
 }
 
 func amendList(old, add, remove []peer.ID, role string) ([]peer.ID, error) {
-	for _, id := range slices.Concat(add, remove) {
-		if _, isPeer := peerNamed(id.String()); !isPeer {
-			return nil, errkind.Invalid("%.60q is not a peer ID: `powerring id` prints a peer's", id.String())
-		}
+	if err := checkPeerIDs(slices.Concat(add, remove)); err != nil {
+		return nil, err
 	}
 	for _, id := range remove {
 		if slices.Contains(add, id) {

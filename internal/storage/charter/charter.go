@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -22,7 +23,10 @@ import (
 )
 
 const (
-	format = 1
+	firstFormat = 1
+	// scorersFormat adds the scorers and the epoch interval.
+	scorersFormat = 2
+
 	domain = "powerring charter\x00"
 	// MaxBytes has room for the most anchors with the longest names.
 	MaxBytes = 32 << 20
@@ -44,6 +48,9 @@ type Charter struct {
 	Banned []peer.ID
 	// AcceptedLoss are keys whose missing ratings the founder has given up.
 	AcceptedLoss chordadapter.Keys
+	// Appointment names the scorers in a small form, which ParseAppointment reads. It is nil if
+	// none are named. The charter's signature covers it, so every peer has the same bytes.
+	Appointment []byte
 	// Signed is the encoded form, which Parse reads.
 	Signed []byte
 
@@ -51,6 +58,9 @@ type Charter struct {
 	formerIssuers []peer.ID
 	nonce         []byte
 }
+
+// NeedsUpgradedPeers reports whether peers of the first release refuse the charter.
+func (c *Charter) NeedsUpgradedPeers() bool { return c.format() > firstFormat }
 
 // Found signs the first charter of a new network, with the founder as issuer.
 func Found(key crypto.PrivKey, nonce [32]byte, settings Settings) (*Charter, error) {
@@ -71,26 +81,29 @@ func (c Charter) sign(key crypto.PrivKey) (*Charter, error) {
 		return nil, err
 	}
 	message := &pb.Charter{
-		Format: format, Founder: founder, Nonce: c.nonce, Version: uint64(c.Version),
+		Format: s.format(), Founder: founder, Nonce: c.nonce, Version: uint64(c.Version),
 		Alpha: s.Params.Alpha, PowerNodes: uint32(s.Params.PowerNodes),
 		Trees: uint32(s.Trees), Replicas: uint32(s.Replicas), Open: s.Open, Quota: uint64(s.Quota),
 		Issuers: encodeIDs(c.Issuers), FormerIssuers: encodeIDs(c.formerIssuers), Banned: encodeIDs(c.Banned),
-		AcceptedLoss: c.AcceptedLoss.Bounds(),
+		AcceptedLoss: c.AcceptedLoss.Bounds(), EpochInterval: int64(s.EpochInterval),
 	}
 	for _, a := range s.Params.Anchors {
 		message.Anchors = append(message.Anchors, &pb.Anchor{Name: a.Name, Weight: a.Weight})
+	}
+	if message.Appointment, err = appoint(key, message, s.Scorers); err != nil {
+		return nil, err
 	}
 	body := wire.Encode(message)
 	signed, err := key.Sign(append([]byte(domain), body...))
 	if err != nil {
 		return nil, err
 	}
-	return Parse(wire.Encode(&pb.SignedCharter{Body: body, Signature: signed}), networkID(message))
+	return Parse(wire.Encode(&pb.SignedCharter{Body: body, Signature: signed}), networkID(founder, c.nonce))
 }
 
-func networkID(message *pb.Charter) trust.NetworkID {
-	founder := sha256.Sum256(message.Founder)
-	return sha256.Sum256(slices.Concat([]byte("powerring network\x00"), founder[:], message.Nonce))
+func networkID(founderKey, nonce []byte) trust.NetworkID {
+	founder := sha256.Sum256(founderKey)
+	return sha256.Sum256(slices.Concat([]byte("powerring network\x00"), founder[:], nonce))
 }
 
 // Parse decodes a charter and checks that the network's founder signed it.
@@ -103,10 +116,10 @@ func Parse(data []byte, network trust.NetworkID) (*Charter, error) {
 	if err != nil {
 		return nil, err
 	}
-	if message.Format != format {
-		return nil, fmt.Errorf("the charter has format %d and this build reads format %d: upgrade powerring", message.Format, format)
+	if message.Format < firstFormat || message.Format > scorersFormat {
+		return nil, fmt.Errorf("the charter has format %d and this build reads formats up to %d: upgrade powerring", message.Format, scorersFormat)
 	}
-	if networkID(message) != network {
+	if networkID(message.Founder, message.Nonce) != network {
 		return nil, errors.New("the charter is another network's")
 	}
 	key, err := crypto.UnmarshalPublicKey(message.Founder)
@@ -124,27 +137,39 @@ func Parse(data []byte, network trust.NetworkID) (*Charter, error) {
 	c := &Charter{
 		Network: network, Version: uint32(message.Version), Stamp: message.Version<<32 | uint64(binary.BigEndian.Uint32(hash[:])),
 		Issuers: decodeIDs(message.Issuers), formerIssuers: decodeIDs(message.FormerIssuers), Banned: decodeIDs(message.Banned),
-		AcceptedLoss: chordadapter.KeysFrom(message.AcceptedLoss), nonce: message.Nonce,
+		AcceptedLoss: chordadapter.KeysFrom(message.AcceptedLoss), nonce: message.Nonce, Appointment: message.Appointment,
 		Signed: wire.Encode(&pb.SignedCharter{Body: signed.Body, Signature: signed.Signature}), // less any padding
 	}
 	if c.Founder, err = peer.IDFromPublicKey(key); err != nil {
 		return nil, err
 	}
-	if c.Settings, err = settingsOf(message).Clean(); err != nil {
+	if c.Settings, err = settingsOf(message, network); err != nil {
 		return nil, err
+	}
+	if i := slices.IndexFunc(c.Scorers, c.IsBanned); i >= 0 {
+		return nil, fmt.Errorf("the charter bans its scorer %s", c.Scorers[i])
 	}
 	return c, nil
 }
 
-func settingsOf(message *pb.Charter) Settings {
+func settingsOf(message *pb.Charter, network trust.NetworkID) (Settings, error) {
+	scorers, err := scorersOf(message, network)
+	if err != nil {
+		return Settings{}, err
+	}
 	s := Settings{
 		Params: trust.Params{Alpha: message.Alpha, PowerNodes: int(message.PowerNodes)},
 		Trees:  int(message.Trees), Replicas: int(message.Replicas), Open: message.Open, Quota: int64(cmp.Or(message.Quota, defaultQuota)),
+		Scorers: scorers, EpochInterval: time.Duration(message.EpochInterval),
 	}
 	for _, a := range message.Anchors {
 		s.Params.Anchors = append(s.Params.Anchors, trust.Anchor{Name: a.Name, Weight: a.Weight})
 	}
-	return s
+	// Earlier builds would accept new fields in format 1, and ignore them.
+	if message.Format != s.format() {
+		return Settings{}, fmt.Errorf("the charter has format %d, but the settings of format %d", message.Format, s.format())
+	}
+	return s.Clean()
 }
 
 func encodeIDs(ids []peer.ID) (encoded [][]byte) {

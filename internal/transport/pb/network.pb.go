@@ -99,6 +99,9 @@ type Charter struct {
 	Open          bool                   `protobuf:"varint,13,opt,name=open,proto3" json:"open,omitempty"`
 	Quota         uint64                 `protobuf:"varint,14,opt,name=quota,proto3" json:"quota,omitempty"` // bytes; 0 for the default
 	AcceptedLoss  []uint64               `protobuf:"fixed64,15,rep,packed,name=accepted_loss,json=acceptedLoss,proto3" json:"accepted_loss,omitempty"`
+	// A charter with either of the fields below has format 2, and any other has format 1.
+	Appointment   []byte `protobuf:"bytes,16,opt,name=appointment,proto3" json:"appointment,omitempty"`                           // a SignedAppointment; empty if no scorers are named
+	EpochInterval int64  `protobuf:"varint,17,opt,name=epoch_interval,json=epochInterval,proto3" json:"epoch_interval,omitempty"` // nanoseconds
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -238,6 +241,141 @@ func (x *Charter) GetAcceptedLoss() []uint64 {
 	return nil
 }
 
+func (x *Charter) GetAppointment() []byte {
+	if x != nil {
+		return x.Appointment
+	}
+	return nil
+}
+
+func (x *Charter) GetEpochInterval() int64 {
+	if x != nil {
+		return x.EpochInterval
+	}
+	return 0
+}
+
+// Appointment names a charter's scorers. It can be checked without the charter.
+type Appointment struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Founder       []byte                 `protobuf:"bytes,1,opt,name=founder,proto3" json:"founder,omitempty"`
+	Nonce         []byte                 `protobuf:"bytes,2,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	Version       uint32                 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"` // the charter's
+	Scorers       [][]byte               `protobuf:"bytes,4,rep,name=scorers,proto3" json:"scorers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Appointment) Reset() {
+	*x = Appointment{}
+	mi := &file_network_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Appointment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Appointment) ProtoMessage() {}
+
+func (x *Appointment) ProtoReflect() protoreflect.Message {
+	mi := &file_network_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Appointment.ProtoReflect.Descriptor instead.
+func (*Appointment) Descriptor() ([]byte, []int) {
+	return file_network_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Appointment) GetFounder() []byte {
+	if x != nil {
+		return x.Founder
+	}
+	return nil
+}
+
+func (x *Appointment) GetNonce() []byte {
+	if x != nil {
+		return x.Nonce
+	}
+	return nil
+}
+
+func (x *Appointment) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Appointment) GetScorers() [][]byte {
+	if x != nil {
+		return x.Scorers
+	}
+	return nil
+}
+
+type SignedAppointment struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Body          []byte                 `protobuf:"bytes,1,opt,name=body,proto3" json:"body,omitempty"`
+	Signature     []byte                 `protobuf:"bytes,2,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SignedAppointment) Reset() {
+	*x = SignedAppointment{}
+	mi := &file_network_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SignedAppointment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SignedAppointment) ProtoMessage() {}
+
+func (x *SignedAppointment) ProtoReflect() protoreflect.Message {
+	mi := &file_network_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SignedAppointment.ProtoReflect.Descriptor instead.
+func (*SignedAppointment) Descriptor() ([]byte, []int) {
+	return file_network_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *SignedAppointment) GetBody() []byte {
+	if x != nil {
+		return x.Body
+	}
+	return nil
+}
+
+func (x *SignedAppointment) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
 type Anchor struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -248,7 +386,7 @@ type Anchor struct {
 
 func (x *Anchor) Reset() {
 	*x = Anchor{}
-	mi := &file_network_proto_msgTypes[2]
+	mi := &file_network_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -260,7 +398,7 @@ func (x *Anchor) String() string {
 func (*Anchor) ProtoMessage() {}
 
 func (x *Anchor) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[2]
+	mi := &file_network_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -273,7 +411,7 @@ func (x *Anchor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Anchor.ProtoReflect.Descriptor instead.
 func (*Anchor) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{2}
+	return file_network_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Anchor) GetName() string {
@@ -300,7 +438,7 @@ type SignedCharter struct {
 
 func (x *SignedCharter) Reset() {
 	*x = SignedCharter{}
-	mi := &file_network_proto_msgTypes[3]
+	mi := &file_network_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -312,7 +450,7 @@ func (x *SignedCharter) String() string {
 func (*SignedCharter) ProtoMessage() {}
 
 func (x *SignedCharter) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[3]
+	mi := &file_network_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -325,7 +463,7 @@ func (x *SignedCharter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignedCharter.ProtoReflect.Descriptor instead.
 func (*SignedCharter) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{3}
+	return file_network_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SignedCharter) GetBody() []byte {
@@ -352,7 +490,7 @@ type CharterQuery struct {
 
 func (x *CharterQuery) Reset() {
 	*x = CharterQuery{}
-	mi := &file_network_proto_msgTypes[4]
+	mi := &file_network_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -364,7 +502,7 @@ func (x *CharterQuery) String() string {
 func (*CharterQuery) ProtoMessage() {}
 
 func (x *CharterQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[4]
+	mi := &file_network_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -377,7 +515,7 @@ func (x *CharterQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CharterQuery.ProtoReflect.Descriptor instead.
 func (*CharterQuery) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{4}
+	return file_network_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CharterQuery) GetOffset() uint64 {
@@ -398,7 +536,7 @@ type CharterPage struct {
 
 func (x *CharterPage) Reset() {
 	*x = CharterPage{}
-	mi := &file_network_proto_msgTypes[5]
+	mi := &file_network_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -410,7 +548,7 @@ func (x *CharterPage) String() string {
 func (*CharterPage) ProtoMessage() {}
 
 func (x *CharterPage) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[5]
+	mi := &file_network_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -423,7 +561,7 @@ func (x *CharterPage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CharterPage.ProtoReflect.Descriptor instead.
 func (*CharterPage) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{5}
+	return file_network_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *CharterPage) GetSize() uint64 {
@@ -457,7 +595,7 @@ type News struct {
 
 func (x *News) Reset() {
 	*x = News{}
-	mi := &file_network_proto_msgTypes[6]
+	mi := &file_network_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -469,7 +607,7 @@ func (x *News) String() string {
 func (*News) ProtoMessage() {}
 
 func (x *News) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[6]
+	mi := &file_network_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -482,7 +620,7 @@ func (x *News) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use News.ProtoReflect.Descriptor instead.
 func (*News) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{6}
+	return file_network_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *News) GetStamp() uint64 {
@@ -503,7 +641,7 @@ type Invite struct {
 
 func (x *Invite) Reset() {
 	*x = Invite{}
-	mi := &file_network_proto_msgTypes[7]
+	mi := &file_network_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -515,7 +653,7 @@ func (x *Invite) String() string {
 func (*Invite) ProtoMessage() {}
 
 func (x *Invite) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[7]
+	mi := &file_network_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -528,7 +666,7 @@ func (x *Invite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Invite.ProtoReflect.Descriptor instead.
 func (*Invite) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{7}
+	return file_network_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Invite) GetNetwork() []byte {
@@ -562,7 +700,7 @@ type Seed struct {
 
 func (x *Seed) Reset() {
 	*x = Seed{}
-	mi := &file_network_proto_msgTypes[8]
+	mi := &file_network_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -574,7 +712,7 @@ func (x *Seed) String() string {
 func (*Seed) ProtoMessage() {}
 
 func (x *Seed) ProtoReflect() protoreflect.Message {
-	mi := &file_network_proto_msgTypes[8]
+	mi := &file_network_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -587,7 +725,7 @@ func (x *Seed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seed.ProtoReflect.Descriptor instead.
 func (*Seed) Descriptor() ([]byte, []int) {
-	return file_network_proto_rawDescGZIP(), []int{8}
+	return file_network_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Seed) GetId() []byte {
@@ -612,7 +750,7 @@ const file_network_proto_rawDesc = "" +
 	"\x05Frame\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\x04R\x04call\x12\x16\n" +
 	"\x06method\x18\x02 \x01(\rR\x06method\x12\x12\n" +
-	"\x04body\x18\x03 \x01(\fR\x04body\"\xac\x03\n" +
+	"\x04body\x18\x03 \x01(\fR\x04body\"\xf5\x03\n" +
 	"\aCharter\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x18\n" +
 	"\afounder\x18\x02 \x01(\fR\afounder\x12\x14\n" +
@@ -630,7 +768,17 @@ const file_network_proto_rawDesc = "" +
 	"\x06banned\x18\f \x03(\fR\x06banned\x12\x12\n" +
 	"\x04open\x18\r \x01(\bR\x04open\x12\x14\n" +
 	"\x05quota\x18\x0e \x01(\x04R\x05quota\x12#\n" +
-	"\raccepted_loss\x18\x0f \x03(\x06R\facceptedLoss\"4\n" +
+	"\raccepted_loss\x18\x0f \x03(\x06R\facceptedLoss\x12 \n" +
+	"\vappointment\x18\x10 \x01(\fR\vappointment\x12%\n" +
+	"\x0eepoch_interval\x18\x11 \x01(\x03R\repochInterval\"q\n" +
+	"\vAppointment\x12\x18\n" +
+	"\afounder\x18\x01 \x01(\fR\afounder\x12\x14\n" +
+	"\x05nonce\x18\x02 \x01(\fR\x05nonce\x12\x18\n" +
+	"\aversion\x18\x03 \x01(\rR\aversion\x12\x18\n" +
+	"\ascorers\x18\x04 \x03(\fR\ascorers\"E\n" +
+	"\x11SignedAppointment\x12\x12\n" +
+	"\x04body\x18\x01 \x01(\fR\x04body\x12\x1c\n" +
+	"\tsignature\x18\x02 \x01(\fR\tsignature\"4\n" +
 	"\x06Anchor\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06weight\x18\x02 \x01(\x01R\x06weight\"A\n" +
@@ -665,26 +813,28 @@ func file_network_proto_rawDescGZIP() []byte {
 	return file_network_proto_rawDescData
 }
 
-var file_network_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_network_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_network_proto_goTypes = []any{
-	(*Frame)(nil),         // 0: powerring.v1.Frame
-	(*Charter)(nil),       // 1: powerring.v1.Charter
-	(*Anchor)(nil),        // 2: powerring.v1.Anchor
-	(*SignedCharter)(nil), // 3: powerring.v1.SignedCharter
-	(*CharterQuery)(nil),  // 4: powerring.v1.CharterQuery
-	(*CharterPage)(nil),   // 5: powerring.v1.CharterPage
-	(*News)(nil),          // 6: powerring.v1.News
-	(*Invite)(nil),        // 7: powerring.v1.Invite
-	(*Seed)(nil),          // 8: powerring.v1.Seed
+	(*Frame)(nil),             // 0: powerring.v1.Frame
+	(*Charter)(nil),           // 1: powerring.v1.Charter
+	(*Appointment)(nil),       // 2: powerring.v1.Appointment
+	(*SignedAppointment)(nil), // 3: powerring.v1.SignedAppointment
+	(*Anchor)(nil),            // 4: powerring.v1.Anchor
+	(*SignedCharter)(nil),     // 5: powerring.v1.SignedCharter
+	(*CharterQuery)(nil),      // 6: powerring.v1.CharterQuery
+	(*CharterPage)(nil),       // 7: powerring.v1.CharterPage
+	(*News)(nil),              // 8: powerring.v1.News
+	(*Invite)(nil),            // 9: powerring.v1.Invite
+	(*Seed)(nil),              // 10: powerring.v1.Seed
 }
 var file_network_proto_depIdxs = []int32{
-	2, // 0: powerring.v1.Charter.anchors:type_name -> powerring.v1.Anchor
-	8, // 1: powerring.v1.Invite.seeds:type_name -> powerring.v1.Seed
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	4,  // 0: powerring.v1.Charter.anchors:type_name -> powerring.v1.Anchor
+	10, // 1: powerring.v1.Invite.seeds:type_name -> powerring.v1.Seed
+	2,  // [2:2] is the sub-list for method output_type
+	2,  // [2:2] is the sub-list for method input_type
+	2,  // [2:2] is the sub-list for extension type_name
+	2,  // [2:2] is the sub-list for extension extendee
+	0,  // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_network_proto_init() }
@@ -698,7 +848,7 @@ func file_network_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_network_proto_rawDesc), len(file_network_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
