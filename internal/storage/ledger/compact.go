@@ -29,6 +29,6 @@ func Compact(ctx context.Context, disk *store.Bolt) error {
 		if bucket == store.Managed && signed.Signer() == peer.ID(owner) {
 			managed[mark] = true
 		}
-		return signed.Bytes(), bucket == store.Managed || !managed[mark], nil
+		return signed.Bytes(), bucket != store.Submitted || !managed[mark], nil
 	})
 }

@@ -24,7 +24,7 @@ func TestCompactingDropsOnlyPaddingAndSecondCopies(t *testing.T) {
 	disk, err := store.OpenBolt(t.Context(), path)
 	require.NoError(t, err)
 	ops := []store.Op{store.SetMeta(store.KeyOwner, []byte(issuer))}
-	for bucket, values := range map[store.Bucket][][]byte{store.Managed: {own, padded}, store.Submitted: {own, padded, handedOver}} {
+	for bucket, values := range map[store.Bucket][][]byte{store.Managed: {own, padded}, store.Submitted: {own, padded, handedOver}, store.Scored: {own, padded, handedOver}} {
 		for i, value := range values {
 			ops = append(ops, store.Op{Bucket: bucket, Key: []byte{byte(i)}, Value: value})
 		}
@@ -34,7 +34,7 @@ func TestCompactingDropsOnlyPaddingAndSecondCopies(t *testing.T) {
 
 	disk, err = store.OpenBolt(t.Context(), path)
 	require.NoError(t, err)
-	for bucket, want := range map[store.Bucket][][]byte{store.Managed: {own, others}, store.Submitted: {others, handedOver}} {
+	for bucket, want := range map[store.Bucket][][]byte{store.Managed: {own, others}, store.Submitted: {others, handedOver}, store.Scored: {own, others, handedOver}} {
 		var got [][]byte
 		require.NoError(t, disk.Scan(bucket, func(value []byte) error {
 			got = append(got, value)

@@ -67,7 +67,7 @@ type change struct {
 	done      func()
 }
 
-// Open loads a bucket. Only the Managed bucket tracks full keys.
+// Open loads a bucket. Only the buckets Managed and Scored track full keys.
 func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
 	return OpenSharing(env, disk, bucket, Set{})
 }
@@ -87,8 +87,8 @@ func OpenSharing(env loop.Env, disk store.Disk, bucket store.Bucket, loaded Set)
 		l.state.bytes += record.size()
 		return nil
 	})
-	if err == nil && bucket == store.Managed {
-		l.state.full, err = loadFull(disk)
+	if err == nil {
+		l.state.full, err = loadFull(disk, bucket)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("loading ratings: %w", err)

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"encoding/binary"
 	"slices"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -72,7 +71,7 @@ func (w *writer) catchUp() (ops []store.Op) {
 		}
 	}
 	if !w.draft.full.Equal(w.onDisk.full) {
-		ops = append(ops, SetFull(w.draft.full))
+		ops = append(ops, setFull(w.bucket, w.draft.full))
 	}
 	return ops
 }
@@ -112,7 +111,7 @@ func (w *writer) apply(c *change) {
 	}
 	if full := w.draft.full.Minus(c.unclaim).Union(c.claim); !full.Equal(w.draft.full) {
 		w.draft.full = full
-		w.ops = append(w.ops, SetFull(full))
+		w.ops = append(w.ops, setFull(w.bucket, full))
 	}
 }
 
@@ -190,22 +189,4 @@ func (c *change) noteOutranked(record int, ratings []trust.Rating, r *row) {
 			c.outranked = append(c.outranked, Outranked{record, i, winner.time, winner.value == rating.Value})
 		}
 	}
-}
-
-// SetFull is the op that records which keys a peer holds in full.
-func SetFull(keys chordadapter.Keys) store.Op {
-	var value []byte
-	for _, bound := range keys.Bounds() {
-		value = binary.BigEndian.AppendUint64(value, bound)
-	}
-	return store.SetMeta(store.KeyFull, value)
-}
-
-func loadFull(disk store.Disk) (chordadapter.Keys, error) {
-	value, err := disk.Get(store.Meta, store.KeyFull)
-	var bounds []uint64
-	for ; len(value) >= 8; value = value[8:] {
-		bounds = append(bounds, binary.BigEndian.Uint64(value))
-	}
-	return chordadapter.KeysFrom(bounds), err
 }

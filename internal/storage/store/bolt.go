@@ -21,8 +21,6 @@ import (
 )
 
 const (
-	keyFormat = "format"
-	format    = "1"
 	// growthBytes is how much the file is lengthened beyond what a commit needs.
 	growthBytes = 1 << 20
 	// lockTimeout lets a process that is just ending give up its lock on the file.
@@ -153,19 +151,6 @@ func SyncFolder(path string) {
 	}
 }
 
-func (b *Bolt) checkFormat() error {
-	found, err := b.Get(Meta, keyFormat)
-	switch {
-	case err != nil:
-		return err
-	case found == nil:
-		return b.damaged(errors.New("it names no format"))
-	case string(found) != format:
-		return fmt.Errorf("the store %s has format %.20q and this build reads format %s: upgrade powerring", b.path, found, format)
-	}
-	return b.Scan(Meta, func([]byte) error { return nil })
-}
-
 // Close waits for commits under way, and cuts scans short. It may be called again.
 func (b *Bolt) Close() error {
 	b.closed.Store(true)
@@ -223,6 +208,9 @@ func (b *Bolt) scan(bucket Bucket, visit func(key, value []byte) error) error {
 
 func (b *Bolt) view(bucket Bucket, read func(*bolt.Bucket) error) error {
 	return b.read(func(tx *bolt.Tx) error {
+		if bucket == Scored && b.hasFirstFormat(tx) {
+			return nil // it is empty
+		}
 		values, err := b.bucket(tx, bucket)
 		if err != nil {
 			return err
@@ -260,6 +248,9 @@ func (b *Bolt) Commit(ops []Op) error {
 
 func (b *Bolt) applyAll(tx *bolt.Tx, ops []Op) error {
 	b.touch(tx, sizeOf(ops)+len(ops)*entryTouchBytes)
+	if err := b.migrateFor(tx, ops); err != nil {
+		return err
+	}
 	runs := map[Bucket]*run{}
 	for _, op := range ops {
 		values, err := b.bucket(tx, op.Bucket)

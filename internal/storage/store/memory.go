@@ -61,7 +61,10 @@ func (m *Memory) Commit(ops []Op) error {
 		return errFull
 	}
 	if m.buckets == nil {
-		m.buckets = map[Bucket]map[string][]byte{Meta: {}, Managed: {}, Submitted: {}}
+		m.buckets = map[Bucket]map[string][]byte{}
+		for _, bucket := range buckets {
+			m.buckets[bucket] = map[string][]byte{}
+		}
 	}
 	for _, op := range ops {
 		if op.Delete {

@@ -5,7 +5,7 @@ package store
 // Bucket is a namespace of keys.
 type Bucket string
 
-// The buckets of the store's format 1.
+// The store's buckets.
 const (
 	// Meta holds single values under the keys below.
 	Meta Bucket = "meta"
@@ -14,9 +14,11 @@ const (
 	// Submitted holds this peer's own copy of the records that it submitted, but need not
 	// repeat those that it has signed itself and holds in Managed.
 	Submitted Bucket = "submitted"
+	// Scored holds a scorer's copy of all records.
+	Scored Bucket = "scored"
 )
 
-var buckets = []Bucket{Meta, Managed, Submitted}
+var buckets = []Bucket{Meta, Managed, Submitted, Scored}
 
 // The keys of Meta.
 const (
@@ -27,6 +29,13 @@ const (
 	KeyFull       = "full"
 	KeyServed     = "served"
 	KeyAttributes = "attributes"
+	// KeyScoredFull is for Scored what KeyFull is for Managed: the keys whose records are all there.
+	KeyScoredFull = "scored-full"
+	// KeyCheckpoint has the served checkpoint with this peer's results. KeyServed has
+	// the epoch that the first release served, which has no checkpoint.
+	KeyCheckpoint = "checkpoint"
+	// KeySigned has the highest number of an epoch that this peer has signed.
+	KeySigned = "signed"
 )
 
 // Op sets or deletes one key.
