@@ -25,9 +25,12 @@ type Solution struct {
 	Digest            string
 	Subjects, Ratings int
 
-	results []arith.Result
-	power   map[string]bool
-	total   uint64
+	// Results are in no particular order.
+	Results []arith.Result
+	Power   map[string]bool
+	// Total is the sum of the results' values, and Sum that of their hashes.
+	Total uint64
+	Sum   arith.Sum
 }
 
 // Entry has the fields of trust.Entry, which this package cannot import.
@@ -42,6 +45,11 @@ type Entry struct {
 
 // Solve elects the power nodes, and walks from them. The caller must have validated the parameters.
 func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors []A) *Solution {
+	return SolveBy(arith.RuleFor(len(anchors)), set, alpha, powerNodes, anchors)
+}
+
+// SolveBy is Solve with a given seat rule.
+func SolveBy[A anchor](rule arith.SeatRule, set *ratingset.Set, alpha float64, powerNodes int, anchors []A) *Solution {
 	names := make([]string, len(anchors))
 	weights := make([]float64, len(anchors))
 	for i, a := range anchors {
@@ -57,14 +65,14 @@ func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors 
 	if len(anchors) > 0 {
 		seeds = g.seeds(names, arith.AnchorSeeds(weights))
 	}
-	s := &Solution{Subjects: len(g.names), Ratings: g.ratings, results: g.walk(seeds), power: map[string]bool{}}
-	if elected := arith.RuleFor(len(anchors)).Elect(best(s.results, powerNodes)); len(elected) > 0 {
+	s := &Solution{Subjects: len(g.names), Ratings: g.ratings, Results: g.walk(seeds), Power: map[string]bool{}}
+	if elected := rule.Elect(best(s.Results, powerNodes)); len(elected) > 0 {
 		names = nil
 		for _, r := range elected {
-			s.power[r.Subject] = true
+			s.Power[r.Subject] = true
 			names = append(names, r.Subject)
 		}
-		s.results = g.walk(g.seeds(names, arith.PowerSeeds(elected)))
+		s.Results = g.walk(g.seeds(names, arith.PowerSeeds(elected)))
 	}
 	s.addUp()
 	return s
@@ -83,21 +91,20 @@ func (g *graph) seeds(names []string, amounts []uint64) []uint64 {
 }
 
 func (s *Solution) addUp() {
-	var digest arith.Sum
 	var mu sync.Mutex
-	parallel.Chunks(len(s.results), resultsAtOnce, func(from, to int) {
+	parallel.Chunks(len(s.Results), resultsAtOnce, func(from, to int) {
 		var part arith.Sum
 		var total uint64
-		for _, r := range s.results[from:to] {
+		for _, r := range s.Results[from:to] {
 			part = part.Plus(r.Hash())
 			total += r.Value
 		}
 		mu.Lock()
 		defer mu.Unlock()
-		digest = digest.Plus(part)
-		s.total += total
+		s.Sum = s.Sum.Plus(part)
+		s.Total += total
 	})
-	s.Digest = digest.Digest()
+	s.Digest = s.Sum.Digest()
 }
 
 // best returns the first k results in rank order, without sorting the others.
@@ -123,9 +130,9 @@ func best(results []arith.Result, k int) (kept []arith.Result) {
 // Top lists up to k subjects, best first, each in the caller's own type.
 func Top[E any](s *Solution, k int, convert func(Entry) E) []E {
 	top := make([]E, min(k, s.Subjects))
-	for i, r := range best(s.results, k) {
-		entry := Entry{Rank: i + 1, Subject: r.Subject, Power: s.power[r.Subject]}
-		entry.Score, entry.Trust, entry.Approval = r.Figures(s.total)
+	for i, r := range best(s.Results, k) {
+		entry := Entry{Rank: i + 1, Subject: r.Subject, Power: s.Power[r.Subject]}
+		entry.Score, entry.Trust, entry.Approval = r.Figures(s.Total)
 		top[i] = convert(entry)
 	}
 	return top

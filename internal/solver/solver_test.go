@@ -157,7 +157,7 @@ func TestAWalkEndsOnlyAtTheFixedPoint(t *testing.T) {
 		rows = append(rows, ratingset.Row{Rater: name(i), Subject: name(i + 1), Value: 1})
 	}
 	s := Solve(setOf(rows), 0.5, 0, []testAnchor{{name(0), 1}})
-	for i, r := range best(s.results, length+1) {
+	for i, r := range best(s.Results, length+1) {
 		require.Equal(t, uint64(1)<<(56-i), r.Value, "the value %d steps from the anchor", i)
 	}
 }
