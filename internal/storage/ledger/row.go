@@ -42,13 +42,38 @@ type row struct {
 
 func newRow() *row { return &row{claims: map[ratingKey][]claim{}, wins: map[*Record]int{}} }
 
+// rowOf decodes the set's records that have the same rater as the given one.
+func (s Set) rowOf(record *Record) *row {
+	r := newRow()
+	for stored := range s.Between(First(record.Mark.Key), Last(record.Mark.Key)) {
+		if stored.Signed.Rater() == record.Signed.Rater() {
+			r.add(stored, stored.Signed.Ratings())
+		}
+	}
+	return r
+}
+
+// bySigner returns the index of the claim by a record's signer, or -1.
+func bySigner(claims []claim, record *Record) int {
+	return slices.IndexFunc(claims, func(c claim) bool { return c.record.Signed.Signer() == record.Signed.Signer() })
+}
+
+// wouldKeep reports whether a new record has a rating that would win.
+func (r *row) wouldKeep(record *Record) bool {
+	return len(r.claims) == 0 || slices.ContainsFunc(record.Signed.Ratings(), func(rating trust.Rating) bool {
+		claims := r.claims[ratingKey{rating.Subject, rating.Ref}]
+		i := bySigner(claims, record)
+		return i < 0 || claim{rating.Time.UnixNano(), rating.Value, record}.compare(claims[i]) > 0
+	})
+}
+
 // add returns the records that are no longer worth keeping, which may include
 // the one just added.
 func (r *row) add(record *Record, ratings []trust.Rating) (dropped []*Record) {
 	for _, rating := range ratings {
 		key, bid := ratingKey{rating.Subject, rating.Ref}, claim{rating.Time.UnixNano(), rating.Value, record}
 		claims := r.claims[key]
-		i := slices.IndexFunc(claims, func(c claim) bool { return c.record.Signed.Signer() == record.Signed.Signer() })
+		i := bySigner(claims, record)
 		switch {
 		case i < 0:
 			r.claims[key] = append(claims, bid)

@@ -63,6 +63,9 @@ type Set struct {
 	tree *btree.BTreeG[*Record]
 }
 
+// NewSet returns the set of some records. Unlike With, it is safe off the loop.
+func NewSet(records []*Record) Set { return Set{}.With(slices.Values(records)) }
+
 // draft returns a private copy to change. It must be called on the event loop,
 // because cloning writes to the original's bookkeeping.
 func (s Set) draft() Set {
@@ -77,6 +80,15 @@ func (s Set) With(records iter.Seq[*Record]) Set {
 	next := s.draft()
 	for r := range records {
 		next.tree.ReplaceOrInsert(r)
+	}
+	return next
+}
+
+// Without returns the set less the records at some marks. Call it on the event loop.
+func (s Set) Without(marks []Mark) Set {
+	next := s.draft()
+	for _, mark := range marks {
+		next.tree.Delete(&Record{Mark: mark})
 	}
 	return next
 }

@@ -145,15 +145,10 @@ func (w *writer) isFirst(record *Record) bool {
 }
 
 func (w *writer) rowOf(record *Record) *row {
-	rater, key := record.Signed.Rater(), record.Mark.Key
+	rater := record.Signed.Rater()
 	r, ok := w.rows.Get(rater)
 	if !ok {
-		r = newRow()
-		for stored := range w.draft.records.Between(First(key), Last(key)) {
-			if stored.Signed.Rater() == rater {
-				r.add(stored, stored.Signed.Ratings())
-			}
-		}
+		r = w.draft.records.rowOf(record)
 		w.rows.Add(rater, r)
 	}
 	return r
