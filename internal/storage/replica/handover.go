@@ -142,7 +142,7 @@ func (m *Manager) handleOffer(from peer.ID, offer *pb.Offer, respond wire.Respon
 		return
 	}
 	m.accepting[from] = m.accepting[from].Union(keys)
-	m.copyFrom(pullRequest{from: sender, keys: keys, offered: true}, func(err error) {
+	m.copyFrom(copyRequest{from: sender, keys: keys, offered: true}, func(err error) {
 		if m.accepting[from] = m.accepting[from].Minus(keys); m.accepting[from].Empty() {
 			delete(m.accepting, from)
 		}

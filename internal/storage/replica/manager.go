@@ -48,8 +48,13 @@ func (h Holding) With(part Holding) Holding {
 
 // Manager is one peer's part in storing ratings.
 type Manager struct {
-	// Frozen returns what this peer holds of an epoch's input.
-	Frozen func(epoch uint64) Holding
+	// Frozen returns what this peer offers to a pull from any source but 0.
+	Frozen func(source uint64) Holding
+	// OnStored runs when a submission has put records on this peer's disk, before the
+	// reply is sent. It leaves out those that were here already or are wholly outranked.
+	OnStored func(records []*ledger.Record)
+	// OnCopied runs when a pull has brought new records of some of these keys to this manager.
+	OnCopied func(keys chordadapter.Keys)
 	// OnChange runs when the records, or what is known about them, change.
 	OnChange func()
 
@@ -76,6 +81,7 @@ type Manager struct {
 func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.Disk, refused *refusal.Tally) (*Manager, error) {
 	m := &Manager{
 		Frozen: func(uint64) Holding { return Holding{} }, OnChange: func() {},
+		OnStored: func([]*ledger.Record) {}, OnCopied: func(chordadapter.Keys) {},
 		env: env, ring: ring, refused: refused, views: map[peer.ID][]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
 		backlog: backlog{bySender: map[peer.ID]int{}}, inFlight: inFlight{clock: env, limit: firstInFlight}, clocks: map[peer.ID]Clock{},
 	}
@@ -143,5 +149,5 @@ func (m *Manager) ringChanged() {
 func (m *Manager) missing() chordadapter.Keys { return m.ring.Managed().Minus(m.Full()) }
 
 func (m *Manager) fill(from chordadapter.Member, keys chordadapter.Keys, done func()) {
-	m.copyFrom(pullRequest{from: from, keys: keys}, func(error) { done() })
+	m.copyFrom(copyRequest{from: from, keys: keys}, func(error) { done() })
 }

@@ -6,14 +6,11 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
-	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
-	"github.com/powerring/powerring/trust"
 )
 
 // maxPullSteps ends a pull from a peer that keeps splitting pieces. It is room
@@ -24,29 +21,37 @@ const firstFetchBytes = 32 << 10
 
 var errBadTransfer = errors.New("the other peer's answer does not match the request")
 
-type pullRequest struct {
-	from  chordadapter.Member
-	keys  chordadapter.Keys
-	epoch uint64 // whose frozen input to pull; 0 for the live records
+// Pull says which of another peer's records to get, and what to do with them.
+type Pull struct {
+	From chordadapter.Member // may be this peer
+	Keys chordadapter.Keys
+	// Source is 0 for the other peer's records as a manager. Any other goes to its Frozen hook.
+	Source uint64
+	// Known gives the records that need no fetching, and is read afresh at each step.
+	// If it is nil, every record is fetched and verified. Otherwise a record that this peer
+	// has as a manager is not fetched or verified either, but is still given to Store.
+	Known func() ledger.Set
+	// Store, if set, takes the verified records that Known lacks, one batch at a time.
+	// An error ends the pull.
+	Store func(records []*ledger.Record, done func(error))
+	// Collect makes the result's Records exactly the other peer's records.
+	Collect bool
+	// Turn, if set, is called once, when a difference has been found. The pull goes on
+	// when proceed is called, and then compares again first.
+	Turn func(proceed func())
+	// Deadline, if set, bounds the pull and each of its calls.
+	Deadline *loop.Deadline
+}
+
+// pull narrows down differences by digest, so equal replicas cost one call.
+type pull struct {
+	Pull
+	manager *Manager
 	// offered is set when the other peer asked for the pull. It may have left
 	// the ring, so it is not supervised, and it serves keys that it no longer manages.
 	offered bool
-	// reading is set to fetch and verify every record, and store none.
-	reading bool
-	// forEpoch is set to go on past records that the quota refuses, so that whoever
-	// has filled it cannot stop the epochs.
-	forEpoch bool
-	deadline *loop.Deadline // nil for none
-}
+	done    func(Holding, error)
 
-// pull copies into the ledger the records that another peer has and this one
-// lacks. It narrows down differences by digest, so equal replicas cost one call.
-type pull struct {
-	pullRequest
-	manager *Manager
-	done    func(error)
-
-	base       ledger.Set
 	view       uint64
 	held, full chordadapter.Keys
 	pieces     []*pb.Piece // still to compare
@@ -57,67 +62,64 @@ type pull struct {
 	fetchBytes int   // to ask for at a time
 }
 
-// PullFrozen fetches exactly what another peer holds of an epoch's input.
-func (m *Manager) PullFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, done func(Holding, error)) {
-	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch, forEpoch: true}, done)
+// Pull gets the records that another peer has and this one lacks. The result's
+// Held and Full are what that peer offered.
+func (m *Manager) Pull(p Pull, done func(Holding, error)) {
+	(&pull{Pull: p, manager: m, done: done}).open()
 }
 
-// ReadFrozen is PullFrozen for a reader: it checks every signature afresh, and
-// leaves this peer's store as it is.
-func (m *Manager) ReadFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, deadline loop.Deadline, done func(Holding, error)) {
-	m.pullHolding(pullRequest{from: from, keys: keys, epoch: epoch, reading: true, deadline: &deadline}, done)
+func (p *pull) finish(err error) {
+	result := Holding{Held: p.held, Full: p.full}
+	if err != nil || !p.Collect {
+		p.done(result, err)
+		return
+	}
+	p.manager.env.Work(loop.Size{Items: len(p.theirs)}, func() { result.Records = ledger.NewSet(p.theirs) }, func() { p.done(result, nil) })
 }
 
-func (m *Manager) pullHolding(request pullRequest, done func(Holding, error)) {
-	p := &pull{pullRequest: request, manager: m}
-	p.open(func(err error) {
-		done(Holding{ledger.Set{}.With(slices.Values(p.theirs)), p.held, p.full}, err)
-	})
-}
-
-// copyFrom pulls live records, and then holds in full whatever the other peer did.
-func (m *Manager) copyFrom(request pullRequest, done func(error)) {
-	p := &pull{pullRequest: request, manager: m}
-	p.open(func(err error) {
-		if err != nil || m.Full().Covers(p.full) {
-			done(err)
-			return
-		}
-		m.ledger.Copy(nil, p.full, done)
-	})
-}
-
-// known are the records that need not be fetched.
 func (p *pull) known() ledger.Set {
-	if p.reading {
+	if p.Known == nil {
 		return ledger.Set{}
 	}
-	return p.manager.Records()
+	return p.Known()
+}
+
+// trusted are the records that need not be fetched or verified.
+func (p *pull) trusted() []ledger.Set {
+	if p.Known == nil {
+		return nil
+	}
+	return []ledger.Set{p.Known(), p.manager.Records()}
 }
 
 func (p *pull) call(method uint8, body []byte, done func([]byte, error)) {
+	timeout := callTimeout
+	if p.Deadline != nil {
+		timeout = max(min(timeout, p.Deadline.Left()), 0)
+	}
 	if p.offered {
-		p.manager.env.Call(p.from.ID, p.from.Addrs, method, body, callTimeout, done)
+		p.manager.env.Call(p.From.ID, p.From.Addrs, method, body, timeout, done)
 	} else {
-		p.manager.ring.Call(p.from, method, body, callTimeout, done)
+		p.manager.ring.Call(p.From, method, body, timeout, done)
 	}
 }
 
-func (p *pull) open(done func(error)) {
-	p.done = done
+func (p *pull) open() {
 	p.fetchBytes = firstFetchBytes
-	request := &pb.Open{Source: p.epoch, Wanted: p.keys.Bounds(), Strays: p.offered}
+	p.pieces = nil
+	p.theirs = nil
+	request := &pb.Open{Source: p.Source, Wanted: p.Keys.Bounds(), Strays: p.offered}
 	asked := p.manager.env.Now()
 	p.call(wire.Open, wire.Encode(request), wire.Reply(func(reply *pb.OpenReply, err error) {
 		if err != nil {
-			p.done(err)
+			p.finish(err)
 			return
 		}
-		p.manager.noteClock(p.from.ID, reply.Now, asked)
-		p.base, p.view, p.held = p.known(), reply.View, chordadapter.KeysFrom(reply.Offered)
+		p.manager.noteClock(p.From.ID, reply.Now, asked)
+		p.view, p.held = reply.View, chordadapter.KeysFrom(reply.Offered)
 		p.full = chordadapter.KeysFrom(reply.Full).Intersect(p.held)
-		if !p.keys.Covers(p.held) || 2*len(reply.Digests) != len(p.held.Bounds()) {
-			p.done(errBadTransfer)
+		if !p.Keys.Covers(p.held) || 2*len(reply.Digests) != len(p.held.Bounds()) {
+			p.finish(errBadTransfer)
 			return
 		}
 		for first, last := range p.held.Spans() {
@@ -130,10 +132,10 @@ func (p *pull) open(done func(error)) {
 }
 
 func (p *pull) next() {
-	overdue := p.deadline != nil && p.deadline.Passed()
+	overdue := p.Deadline != nil && p.Deadline.Passed()
 	p.steps++
 	if p.steps > maxPullSteps || overdue || p.fetched > 2*ledger.CopyAllowance*p.manager.charter.Quota {
-		p.done(errors.New("the transfer does not end"))
+		p.finish(errors.New("the transfer does not end"))
 		return
 	}
 	if len(p.wanted) > 0 {
@@ -143,21 +145,26 @@ func (p *pull) next() {
 	for len(p.pieces) > 0 {
 		piece := p.pieces[len(p.pieces)-1]
 		p.pieces = p.pieces[:len(p.pieces)-1]
-		ours := p.base.Between(markFrom(piece.First), markFrom(piece.Last))
+		ours := p.known().Between(markFrom(piece.First), markFrom(piece.Last))
 		if theirs := arith.SumOf(piece.Digest); theirs == ledger.Digest(ours) {
 			for record := range ours {
 				p.keep(record)
 			}
 		} else if theirs != (arith.Sum{}) {
-			p.list(piece)
+			if turn := p.Turn; turn != nil {
+				p.Turn = nil
+				turn(p.open)
+			} else {
+				p.list(piece)
+			}
 			return
 		}
 	}
-	p.done(nil)
+	p.finish(nil)
 }
 
 func (p *pull) keep(records ...*ledger.Record) {
-	if p.epoch != 0 {
+	if p.Collect {
 		p.theirs = append(p.theirs, records...)
 	}
 }
@@ -168,18 +175,20 @@ func (p *pull) list(piece *pb.Piece) {
 			err = errBadTransfer
 		}
 		if err != nil {
-			p.done(err)
+			p.finish(err)
 			return
 		}
 		p.pieces = append(p.pieces, reply.Pieces...)
+		var here []*ledger.Record
+		trusted := p.trusted()
 		for _, mark := range reply.Records {
-			if record := p.known().Get(markFrom(mark)); record != nil {
-				p.keep(record)
+			if record := lookUp(trusted, markFrom(mark)); record != nil {
+				here = append(here, record)
 			} else {
 				p.wanted = append(p.wanted, mark)
 			}
 		}
-		p.next()
+		p.take(here)
 	}))
 }
 
@@ -218,11 +227,10 @@ func (p *pull) fetch() {
 			err = errBadTransfer
 		}
 		if err != nil {
-			p.done(err)
+			p.finish(err)
 			return
 		}
-		c := p.manager.charter
-		p.manager.verify(p.from.ID, reply.Records, p.known(), func(r *trust.Record) error { return checkCopied(r, c) }, p.store)
+		p.manager.verifyCopies(p.From.ID, reply.Records, p.trusted(), p.store)
 	}))
 }
 
@@ -234,23 +242,24 @@ func (p *pull) store(records []*ledger.Record, err error) {
 		}
 	}
 	if err != nil {
-		p.done(err)
+		p.finish(err)
 		return
 	}
 	p.wanted = p.wanted[len(records):]
+	p.take(records)
+}
+
+func (p *pull) take(records []*ledger.Record) {
 	p.keep(records...)
-	if p.reading {
+	known := p.known()
+	records = slices.DeleteFunc(records, func(r *ledger.Record) bool { return known.Get(r.Mark) != nil })
+	if p.Store == nil || len(records) == 0 {
 		p.next()
 		return
 	}
-	p.manager.ledger.Copy(records, chordadapter.Keys{}, func(err error) {
-		if errors.Is(err, errkind.ErrFull) {
-			if p.manager.refused.Count(refusal.Floods, p.from.ID); p.forEpoch {
-				err = nil
-			}
-		}
+	p.Store(records, func(err error) {
 		if err != nil {
-			p.done(err)
+			p.finish(err)
 			return
 		}
 		p.next()

@@ -54,7 +54,7 @@ func (m *Manager) handlePut(from peer.ID, request *pb.Put, respond wire.Responde
 	}
 	m.backlog.add(from, size)
 	c, now := m.charter, m.env.Now()
-	m.verify(from, request.Records, m.Records(), func(r *trust.Record) error { return checkSubmitted(r, c, now, request.AnyTime) }, func(records []*ledger.Record, err error) {
+	m.verify(from, request.Records, []ledger.Set{m.Records()}, func(r *trust.Record) error { return checkSubmitted(r, c, now, request.AnyTime) }, func(records []*ledger.Record, err error) {
 		m.store(from, records, err, func(data []byte) {
 			m.backlog.add(from, -size)
 			respond(data)
@@ -70,7 +70,12 @@ func (m *Manager) store(from peer.ID, records []*ledger.Record, verdict error, r
 	case slices.ContainsFunc(records, func(r *ledger.Record) bool { return !managed.Contains(r.Mark.Key) }):
 		respond.Send(&pb.PutReply{Retry: true})
 	default:
+		before := m.Records()
 		m.ledger.Add(records, func(outranked []ledger.Outranked, err error) {
+			// Those before a record that passes a limit are stored in spite of the error.
+			if stored := m.keptSince(before, records); len(stored) > 0 {
+				m.OnStored(stored)
+			}
 			if errors.Is(err, errkind.ErrFull) {
 				m.refused.Count(refusal.Floods, from)
 				respond.Send(&pb.PutReply{Full: err.Error()})
@@ -89,4 +94,11 @@ func (m *Manager) store(from peer.ID, records []*ledger.Record, verdict error, r
 			respond.Send(reply)
 		})
 	}
+}
+
+// keptSince returns those of the records that this peer has now, and had not in a snapshot.
+func (m *Manager) keptSince(before ledger.Set, records []*ledger.Record) []*ledger.Record {
+	return slices.DeleteFunc(slices.Clone(records), func(r *ledger.Record) bool {
+		return before.Get(r.Mark) != nil || m.Records().Get(r.Mark) == nil
+	})
 }

@@ -60,7 +60,7 @@ func (s *syncer) run() {
 func (s *syncer) pullFrom(neighbours []chordadapter.Member) {
 	m := s.manager
 	if len(neighbours) > 0 {
-		m.copyFrom(pullRequest{from: neighbours[0], keys: s.managed.Intersect(m.Full())}, func(error) { s.pullFrom(neighbours[1:]) })
+		m.copyFrom(copyRequest{from: neighbours[0], keys: s.managed.Intersect(m.Full())}, func(error) { s.pullFrom(neighbours[1:]) })
 		return
 	}
 	s.running, s.caughtUp = false, !s.outdated()
@@ -79,6 +79,6 @@ func (m *Manager) Reconcile(keys chordadapter.Keys, done func(error)) {
 	others = others[:min(len(others), m.charter.Replicas-1)]
 	pulled := loop.Join(len(others), done)
 	for _, other := range others {
-		m.copyFrom(pullRequest{from: other, keys: keys, forEpoch: true}, pulled)
+		m.copyFrom(copyRequest{from: other, keys: keys, forEpoch: true}, pulled)
 	}
 }

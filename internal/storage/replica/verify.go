@@ -34,8 +34,29 @@ func checkCopied(record *trust.Record, c *charter.Charter) error {
 	return c.MayHaveSigned(record.Signer(), record.Rater())
 }
 
+// Verify checks, off the loop, records that another peer has passed on as copies.
+// It returns them all, in order, but does not check again those in known or in Records.
+func (m *Manager) Verify(from peer.ID, encoded [][]byte, known ledger.Set, done func([]*ledger.Record, error)) {
+	m.verifyCopies(from, encoded, []ledger.Set{known, m.Records()}, done)
+}
+
+func (m *Manager) verifyCopies(from peer.ID, encoded [][]byte, known []ledger.Set, done func([]*ledger.Record, error)) {
+	c := m.charter
+	m.verify(from, encoded, known, func(r *trust.Record) error { return checkCopied(r, c) }, done)
+}
+
+// lookUp returns the record at a mark in the first set that has one, or nil.
+func lookUp(sets []ledger.Set, mark ledger.Mark) *ledger.Record {
+	for _, set := range sets {
+		if record := set.Get(mark); record != nil {
+			return record
+		}
+	}
+	return nil
+}
+
 // verify parses records off the loop, and checks each one that is not known.
-func (m *Manager) verify(from peer.ID, encoded [][]byte, known ledger.Set, check func(*trust.Record) error, done func([]*ledger.Record, error)) {
+func (m *Manager) verify(from peer.ID, encoded [][]byte, known []ledger.Set, check func(*trust.Record) error, done func([]*ledger.Record, error)) {
 	var records []*ledger.Record
 	var failure error
 	network := m.charter.Network
@@ -51,7 +72,7 @@ func (m *Manager) verify(from peer.ID, encoded [][]byte, known ledger.Set, check
 	})
 }
 
-func verified(encoded [][]byte, known ledger.Set, network trust.NetworkID, check func(*trust.Record) error) ([]*ledger.Record, error) {
+func verified(encoded [][]byte, known []ledger.Set, network trust.NetworkID, check func(*trust.Record) error) ([]*ledger.Record, error) {
 	records := make([]*ledger.Record, len(encoded))
 	var unknown []*trust.Record
 	for i, data := range encoded {
@@ -60,7 +81,7 @@ func verified(encoded [][]byte, known ledger.Set, network trust.NetworkID, check
 			return nil, err
 		}
 		records[i] = ledger.Place(signed)
-		if stored := known.Get(records[i].Mark); stored != nil && bytes.Equal(stored.Signed.Bytes(), signed.Bytes()) {
+		if stored := lookUp(known, records[i].Mark); stored != nil && bytes.Equal(stored.Signed.Bytes(), signed.Bytes()) {
 			records[i] = stored
 		} else {
 			unknown = append(unknown, signed)
