@@ -3,7 +3,9 @@ package charter
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
@@ -26,6 +28,7 @@ func FuzzCharter(f *testing.F) {
 	require.NoError(f, err)
 	f.Add(c.Signed)
 	f.Add(signed.Body)
+	f.Add(wire.Encode(bodyOf(f, amend(f, c, Amendment{Scorers: []peer.ID{c.Founder}, EpochInterval: new(time.Minute)}))))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if parsed, err := Parse(data, c.Network); err == nil {
 			require.Equal(t, c, parsed)
@@ -40,7 +43,32 @@ func FuzzCharter(f *testing.F) {
 			require.Greater(t, next.Stamp, parsed.Stamp)
 			require.Equal(t, parsed.Params, next.Params)
 			require.Equal(t, parsed.Banned, next.Banned)
+			require.Equal(t, parsed.Scorers, next.Scorers)
+			require.Equal(t, parsed.EpochInterval, next.EpochInterval)
 		}
+	})
+}
+
+// FuzzAppointment also signs its input.
+func FuzzAppointment(f *testing.F) {
+	c := found(f, 1, withScorers(others(f, 3)...))
+	signed, err := wire.Decode[pb.SignedAppointment](c.Appointment)
+	require.NoError(f, err)
+	f.Add(c.Appointment)
+	f.Add(signed.Body)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if _, _, err := ParseAppointment(data, c.Network); err == nil {
+			require.Equal(t, c.Appointment, data)
+		}
+		appointment := wire.Encode(&pb.SignedAppointment{Body: data, Signature: signatureOf(t, 1, appointmentDomain, data)})
+		version, scorers, err := ParseAppointment(appointment, c.Network)
+		if err != nil {
+			return
+		}
+		require.Positive(t, version)
+		require.NotEmpty(t, scorers)
+		require.True(t, slices.IsSorted(scorers))
+		require.Equal(t, scorers, found(t, 1, withScorers(scorers...)).Scorers, "a charter could name them")
 	})
 }
 

@@ -93,6 +93,21 @@ func TestCompactingOnAFullDiskLeavesTheStoreAsItWas(t *testing.T) {
 	require.Equal(t, want, got)
 }
 
+func TestAReleasedStoreOpensOnAFullDiskAndIsMigratedLater(t *testing.T) {
+	if ranInChild(t) {
+		return
+	}
+	path := copyReleasedStores(t)[0]
+	before := entriesOf(t, path)
+	lift := limitFiles(t, 0)
+	require.NoError(t, readBack(t.Context(), path))
+	require.ErrorAs(t, commitTo(t, path, scoredOp), new(*WriteError))
+	lift()
+	require.Equal(t, before, entriesOf(t, path))
+	require.NoError(t, commitTo(t, path, scoredOp))
+	require.Equal(t, "2", entriesOf(t, path)["meta/format"])
+}
+
 func TestRootCompactsAStoreForItsOwner(t *testing.T) {
 	path, _ := filledStore(t)
 	const owner = 12345
