@@ -2,8 +2,10 @@ package peer
 
 import (
 	"context"
+	"math"
 	"time"
 
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
 )
@@ -24,6 +26,10 @@ type Charter struct {
 	Quota   int64 `json:"quota"`
 	Issuers []ID  `json:"issuers"`
 	Banned  []ID  `json:"banned"`
+	// Scorers compute and sign the scores. If it is empty, the ring chooses them.
+	Scorers []ID `json:"scorers"`
+	// EpochIntervalSeconds is the [EpochInterval].
+	EpochIntervalSeconds float64 `json:"epoch_interval_seconds"`
 }
 
 // Params are the settings with which [trust.Rank] gives the network's scores.
@@ -36,6 +42,7 @@ func describeCharter(c *charter.Charter) Charter {
 		Network: c.Network, Version: int(c.Version), Founder: c.Founder, Open: c.Open,
 		Alpha: c.Params.Alpha, PowerNodes: c.Params.PowerNodes, Anchors: append([]trust.Anchor{}, c.Params.Anchors...),
 		Trees: c.Trees, Replicas: c.Replicas, Quota: c.Quota, Issuers: append([]ID{}, c.Issuers...), Banned: append([]ID{}, c.Banned...),
+		Scorers: append([]ID{}, c.Scorers...), EpochIntervalSeconds: c.EpochInterval.Seconds(),
 	}
 }
 
@@ -58,14 +65,28 @@ type Amendment struct {
 	Unban []ID `json:"unban,omitempty"`
 	// AcceptLoss gives up the ratings that a partial epoch lacks, so that the next is complete.
 	AcceptLoss bool `json:"accept_loss,omitempty"`
+	// Scorers are added to the named [Scorers]. Once the last is removed, the ring chooses them again.
+	Scorers       []ID `json:"scorers,omitempty"`
+	RemoveScorers []ID `json:"remove_scorers,omitempty"`
+	// EpochIntervalSeconds sets the [EpochInterval].
+	EpochIntervalSeconds *float64 `json:"epoch_interval_seconds,omitempty"`
 }
 
-func (a Amendment) internal() charter.Amendment {
+func (a Amendment) internal() (charter.Amendment, error) {
+	var interval *time.Duration
+	if seconds := a.EpochIntervalSeconds; seconds != nil {
+		if math.IsNaN(*seconds) || *seconds < 0 || *seconds > charter.MaxEpochInterval.Seconds() {
+			return charter.Amendment{}, errkind.Invalid("the epoch interval is %v seconds: use up to %v (24h), or 0 to space epochs by what they cost",
+				*seconds, charter.MaxEpochInterval.Seconds())
+		}
+		interval = new(time.Duration(math.Round(*seconds * float64(time.Second))))
+	}
 	return charter.Amendment{
 		Alpha: a.Alpha, PowerNodes: a.PowerNodes, Trees: a.Trees, Quota: a.Quota,
 		Anchors: a.Anchors, RemoveAnchors: a.RemoveAnchors, ClearAnchors: a.ClearAnchors,
 		Issuers: a.Issuers, RemoveIssuers: a.RemoveIssuers, Ban: a.Ban, Unban: a.Unban, AcceptLoss: a.AcceptLoss,
-	}
+		Scorers: a.Scorers, RemoveScorers: a.RemoveScorers, EpochInterval: interval,
+	}, nil
 }
 
 // Charter returns the newest charter that this peer has.
@@ -77,7 +98,11 @@ func (p *Peer) Charter(ctx context.Context) (Charter, error) {
 // returns once that is on this peer's disk; [Peer.Wait] waits for its first epoch.
 // An amendment that changes nothing makes no new version.
 func (p *Peer) Amend(ctx context.Context, amendment Amendment) (Charter, error) {
+	change, err := amendment.internal()
+	if err != nil {
+		return Charter{}, err
+	}
 	return await(ctx, p, queryTimeout, func(_ time.Duration, done func(Charter, error)) {
-		p.node.Amend(amendment.internal(), func(err error) { done(describeCharter(p.node.Charter()), err) })
+		p.node.Amend(change, func(err error) { done(describeCharter(p.node.Charter()), err) })
 	})
 }

@@ -76,8 +76,8 @@ func Mirror() Option {
 	}
 }
 
-// Scoring sets how a new network scores. Like [Trees], [Replicas], [OpenNetwork] and
-// [Quota] it is the founder's choice. For a network that exists it can only repeat
+// Scoring sets how a new network scores. Like [Trees], [Replicas], [OpenNetwork], [Quota], [Scorers] and
+// [EpochInterval] it is the founder's choice. For a network that exists it can only repeat
 // what was chosen, and it is ignored once [Peer.Amend] has changed the charter.
 func Scoring(params trust.Params) Option {
 	return founding(func(s *charter.Settings) { s.Params = params })
@@ -98,6 +98,17 @@ func OpenNetwork() Option { return founding(func(s *charter.Settings) { s.Open =
 // Quota sets how many bytes of signed records each peer of a new network stores.
 // The default is 1 GiB.
 func Quota(bytes int64) Option { return founding(func(s *charter.Settings) { s.Quota = bytes }) }
+
+// Scorers names the peers, at most 7, that compute and sign a new network's scores. A majority
+// of them must be up for new scores, and must be honest, so three is the usual number.
+// By default the ring chooses them.
+func Scorers(ids ...ID) Option { return founding(func(s *charter.Settings) { s.Scorers = ids }) }
+
+// EpochInterval sets the least time, up to 24 hours, between a new network's epochs under steady
+// writes. [Peer.Wait] overrides it. With the default of 0, epochs are spaced by what they cost.
+func EpochInterval(d time.Duration) Option {
+	return founding(func(s *charter.Settings) { s.EpochInterval = d })
+}
 
 func founding(change func(*charter.Settings)) Option {
 	return func(c *config) error {

@@ -158,16 +158,16 @@ func (s *starting) enrol() (err error) {
 	}
 	c := s.membership.Charter
 	if c == nil {
-		return errkind.Invalid("scoring, trees, replicas, quota and openness are the founder's to choose, and a peer that joins takes the network's: leave them out")
+		return errkind.Invalid("scoring, trees, replicas, quota, scorers, the epoch interval and openness are the founder's to choose, and a peer that joins takes the network's: leave them out")
 	}
 	switch wanted, err := s.settings(c.Settings).Clean(); {
 	case err == nil && reflect.DeepEqual(wanted, c.Settings):
 	case c.Version > 1: // a service that was set up with the first settings must still start
 		log.Warnw("the charter has been changed since the network was founded, and overrides the settings given", "version", c.Version)
 	default:
-		return errkind.Invalid("this peer's network was founded with other settings (alpha %v, %d power nodes, %d anchors, %d trees, %d replicas, open: %v, quota %d): "+
+		return errkind.Invalid("this peer's network was founded with other settings (alpha %v, %d power nodes, %d anchors, %d trees, %d replicas, open: %v, quota %d, scorers %v, epoch interval %v): "+
 			"leave them out and use `powerring network set`, or found a new network in another folder",
-			c.Params.Alpha, c.Params.PowerNodes, len(c.Params.Anchors), c.Trees, c.Replicas, c.Open, c.Quota)
+			c.Params.Alpha, c.Params.PowerNodes, len(c.Params.Anchors), c.Trees, c.Replicas, c.Open, c.Quota, c.Scorers, c.EpochInterval)
 	}
 	return nil
 }

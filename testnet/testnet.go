@@ -43,6 +43,7 @@ type Option func(*config)
 type config struct {
 	root    string
 	founder []peer.Option
+	scorers int
 }
 
 // Dir keeps the data of peer i in the folder root/i instead of in memory.
@@ -52,6 +53,9 @@ func Dir(root string) Option { return func(c *config) { c.root = root } }
 func Founder(options ...peer.Option) Option {
 	return func(c *config) { c.founder = append(c.founder, options...) }
 }
+
+// Scorers names the first n peers in the charter as its [peer.Scorers], once all have joined.
+func Scorers(n int) Option { return func(c *config) { c.scorers = n } }
 
 // New is [Start] for a test, which it fails if the network does not start. The
 // peers stop when the test ends.
@@ -77,6 +81,9 @@ func Start(ctx context.Context, peers int, options ...Option) (*Net, error) {
 	var c config
 	for _, option := range options {
 		option(&c)
+	}
+	if c.scorers < 0 || c.scorers > peers {
+		return nil, errkind.Invalid("the number of scorers is %d: use 0 to %d, the number of peers", c.scorers, peers)
 	}
 	n := &Net{Peers: make([]*peer.Peer, peers)}
 	if err := n.start(ctx, c); err != nil {
@@ -109,6 +116,15 @@ func (n *Net) start(ctx context.Context, c config) error {
 	}
 	if err := joiners.Wait(); err != nil {
 		return err
+	}
+	if c.scorers > 0 {
+		var amendment peer.Amendment
+		for _, p := range n.Peers[:c.scorers] {
+			amendment.Scorers = append(amendment.Scorers, p.ID())
+		}
+		if _, err := n.Peers[0].Amend(ctx, amendment); err != nil {
+			return err
+		}
 	}
 	// A wait succeeds only on a survey that counts every member once.
 	return n.Peers[0].Wait(ctx)

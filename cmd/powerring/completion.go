@@ -57,7 +57,7 @@ func describeValues(cmd *cobra.Command) {
 		case strings.Contains(name, "|"):
 			complete = cobra.FixedCompletions(strings.Split(name, "|"), cobra.ShellCompDirectiveNoFileComp)
 		}
-		_ = cmd.RegisterFlagCompletionFunc(flag.Name, complete) // the flag exists, and is visited once
+		_ = cmd.RegisterFlagCompletionFunc(flag.Name, complete) // fails only for a flag that has its own completion
 	})
 	for _, sub := range cmd.Commands() {
 		describeValues(sub)
@@ -81,8 +81,45 @@ func (a *app) completeAttribute(_ *cobra.Command, args []string, typed string) (
 	})
 }
 
+// completePeerFlags offers the ring's members to the flags of `network set` that give a peer a
+// role, and the holders of the role to those that take it away.
+func (a *app) completePeerFlags(cmd *cobra.Command) {
+	members := func(ctx context.Context, client *api.Client) (names []string) {
+		ring, _ := client.Ring(ctx) // a failure leaves nothing to offer
+		for _, member := range ring.Members {
+			names = append(names, member.ID.String())
+		}
+		return names
+	}
+	holders := func(role func(peer.Charter) []peer.ID) lister {
+		return func(ctx context.Context, client *api.Client) (names []string) {
+			charter, _ := client.Charter(ctx) // likewise
+			for _, id := range role(charter) {
+				names = append(names, id.String())
+			}
+			return names
+		}
+	}
+	for flag, list := range map[string]lister{
+		"scorer":        members,
+		"issuer":        members,
+		"ban":           members,
+		"remove-scorer": holders(func(c peer.Charter) []peer.ID { return c.Scorers }),
+		"remove-issuer": holders(func(c peer.Charter) []peer.ID { return c.Issuers }),
+		"unban":         holders(func(c peer.Charter) []peer.ID { return c.Banned }),
+	} {
+		complete := func(_ *cobra.Command, args []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
+			return a.completeFromPeer(args, typed, list)
+		}
+		_ = cmd.RegisterFlagCompletionFunc(flag, complete) // the flag exists, and has no completion yet
+	}
+}
+
+// lister asks a running peer for the words to offer.
+type lister func(context.Context, *api.Client) []string
+
 // completeFromPeer completes a first argument, if a peer is running.
-func (a *app) completeFromPeer(args []string, typed string, list func(context.Context, *api.Client) []string) ([]cobra.Completion, cobra.ShellCompDirective) {
+func (a *app) completeFromPeer(args []string, typed string, list lister) ([]cobra.Completion, cobra.ShellCompDirective) {
 	dir, err := a.folder()
 	if err != nil || len(args) > 0 || dir.CheckFree() == nil {
 		return nil, cobra.ShellCompDirectiveNoFileComp

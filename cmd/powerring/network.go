@@ -6,6 +6,7 @@ import (
 	"io"
 	"reflect"
 	"strings"
+	"time"
 
 	libp2ppeer "github.com/libp2p/go-libp2p/core/peer"
 	"github.com/spf13/cobra"
@@ -63,10 +64,12 @@ func (a *app) networkSet() *cobra.Command {
 		Long: `Sign a new version of the charter, which the peers pass on and the next epoch follows. What no
 flag names stays as it is: --anchor and --anchors add to the anchors, or change their weights.`,
 		Example: `  powerring network set --anchor alice --anchor bob=2 --wait
+  powerring network set --scorer "$(powerring id)" --epoch-interval 30s
   powerring network set --ban "$(powerring id --dir second)"`,
 		Args: arguments(),
 	}
 	flags, wait := newAmendmentFlags(cmd.Flags()), waitFlag(cmd)
+	a.completePeerFlags(cmd)
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, _ []string) error {
 		amendment, err := flags.read()
 		if err != nil {
@@ -75,6 +78,9 @@ flag names stays as it is: --anchor and --anchors add to the anchors, or change 
 		charter, err := client.Amend(ctx, amendment)
 		if err != nil {
 			return err
+		}
+		if len(amendment.Scorers)+len(amendment.RemoveScorers) > 0 {
+			warnAboutScorers(len(charter.Scorers)) // before the wait, which may fail for want of a majority
 		}
 		if err := waitIf(ctx, client, *wait); err != nil {
 			return fmt.Errorf("the change stands, as version %d, and `powerring top --wait` waits for its scores: %w", charter.Version, err)
@@ -90,12 +96,24 @@ flag names stays as it is: --anchor and --anchors add to the anchors, or change 
 	return cmd
 }
 
+// warnAboutScorers explains a number of named scorers that is seldom what the founder wants.
+func warnAboutScorers(n int) {
+	switch {
+	case n == 1:
+		note("Warning: there is one scorer. New scores need it to be up, and all peers believe what it signs. With three, one may be down or dishonest.")
+	case n > 0 && n%2 == 0:
+		note("Warning: a majority of the scorers must be up, and must be honest. That is %d of these %d, so no more may be down than with %d. Name an odd number.",
+			n/2+1, n, n-1)
+	}
+}
+
 type amendmentFlags struct {
 	peer.Amendment
-	flags   *pflag.FlagSet
-	scoring *scoringFlags
-	trees   int
-	quota   size
+	flags         *pflag.FlagSet
+	scoring       *scoringFlags
+	trees         int
+	quota         size
+	epochInterval time.Duration
 }
 
 func newAmendmentFlags(flags *pflag.FlagSet) *amendmentFlags {
@@ -105,6 +123,9 @@ func newAmendmentFlags(flags *pflag.FlagSet) *amendmentFlags {
 	flags.BoolVar(&f.ClearAnchors, "clear-anchors", false, "remove all anchors but those given now")
 	flags.IntVar(&f.trees, "trees", 0, treesHelp)
 	flags.Var(&f.quota, "quota", quotaHelp)
+	flags.Var((*peerIDs)(&f.Scorers), "scorer", scorerHelp)
+	flags.Var((*peerIDs)(&f.RemoveScorers), "remove-scorer", "take a `PEER` off the scorers; with none left, the ring chooses them; repeatable")
+	flags.DurationVar(&f.epochInterval, "epoch-interval", 0, epochIntervalHelp)
 	flags.Var((*peerIDs)(&f.Issuers), "issuer", "let a `PEER` sign for raters that are not peers; repeatable")
 	flags.Var((*peerIDs)(&f.RemoveIssuers), "remove-issuer", "stop a `PEER` from being an issuer, and what it has signed as one from counting; repeatable")
 	flags.Var((*peerIDs)(&f.Ban), "ban", "shut a `PEER` out of the ring, and stop what it has signed from counting; repeatable")
@@ -125,6 +146,7 @@ func (f *amendmentFlags) read() (peer.Amendment, error) {
 	a.Anchors = params.Anchors
 	a.Alpha, a.PowerNodes = ifGiven(f.flags, "alpha", params.Alpha), ifGiven(f.flags, "power-nodes", params.PowerNodes)
 	a.Trees, a.Quota = ifGiven(f.flags, "trees", f.trees), ifGiven(f.flags, "quota", int64(f.quota))
+	a.EpochIntervalSeconds = ifGiven(f.flags, "epoch-interval", f.epochInterval.Seconds())
 	if err == nil && reflect.ValueOf(a).IsZero() {
 		err = errkind.Invalid("no flag says what to change: see `powerring network set --help`")
 	}

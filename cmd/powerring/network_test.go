@@ -113,6 +113,30 @@ func TestAnOpenNetworkHasAnchorsAndNoSecret(t *testing.T) {
 	require.Equal(t, []trust.Anchor{{Name: "elm", Weight: 1}}, founder.charter("show").Anchors, "the first flags should still start it")
 }
 
+func TestTheFounderNamesScorersAndAnEpochInterval(t *testing.T) {
+	founder, other := newProcess(t), newProcess(t)
+	self, absent := founder.do("id").ok(t), other.do("id").ok(t)
+	founder.start(append([]string{"--scorer", self, "--epoch-interval", "1.5s"}, anyPorts...)...).status()
+	c := founder.charter("show")
+	require.Equal(t, []peer.ID{c.Founder}, c.Scorers)
+	require.Equal(t, 1.5, c.EpochIntervalSeconds)
+	require.Regexp(t, `epochs +at least 1.5s apart.*\nscorers +`+self, founder.do("network", "show").ok(t))
+
+	require.Contains(t, founder.do("network", "set", "--scorer", absent).stderr, "That is 2 of these 2")
+	offered := func(flag string) string {
+		return powerring(t, "", "__complete", "network", "set", "--dir", founder.dir, flag, "").stdout
+	}
+	require.Contains(t, offered("--remove-scorer"), absent)
+	eventually(t, "members are offered", func() bool { return strings.HasPrefix(offered("--scorer"), self+"\n:") })
+	founder.do("network", "set", "--ban", absent).fails(t, exitUsage, "--remove-scorer")
+	founder.do("network", "set", "--epoch-interval", "25h").fails(t, exitUsage, "24h")
+	require.Contains(t, founder.do("network", "set", "--remove-scorer", absent).stderr, "there is one scorer")
+
+	unnamed := founder.do("network", "set", "--remove-scorer", self, "--epoch-interval", "0")
+	require.Regexp(t, `epochs +spaced by what they cost\nscorers +chosen by the ring`, unnamed.ok(t))
+	require.NotContains(t, unnamed.stderr, "majority")
+}
+
 func TestSecretsArePrivateAndNeverLogged(t *testing.T) {
 	founder, member := newProcess(t), newProcess(t)
 	founder.do("id").ok(t)

@@ -25,8 +25,10 @@ import (
 )
 
 const (
-	treesHelp = "how many independently rooted trees answer a query"
-	quotaHelp = "how much each peer stores of signed ratings, as a `SIZE` such as 500MB"
+	treesHelp         = "how many independently rooted trees answer a query"
+	quotaHelp         = "how much each peer stores of signed ratings, as a `SIZE` such as 500MB"
+	scorerHelp        = "a `PEER` that computes and signs the scores, in place of those that the ring would choose; repeatable, up to 7"
+	epochIntervalHelp = "the least time between epochs under steady writes, such as 30s; with 0 they are spaced by what they cost"
 	// slowLoading is how long a start may be silent.
 	slowLoading = 2 * time.Second
 )
@@ -42,6 +44,8 @@ type runFlags struct {
 	bandwidth         rate
 	mirror            bool
 	trees, replicas   int
+	scorers           peerIDs
+	epochInterval     time.Duration
 }
 
 func (a *app) run() *cobra.Command {
@@ -49,7 +53,7 @@ func (a *app) run() *cobra.Command {
 		Use:   "run",
 		Short: "Run a peer",
 		Long: `Run a peer until it is interrupted. A new folder founds a network, with the scoring flags,
---trees, --replicas, --quota and --open, unless --join names one.
+--trees, --replicas, --quota, --scorer, --epoch-interval and --open, unless --join names one.
 An old folder rejoins its network.`,
 		Example: `  powerring run --listen /ip4/0.0.0.0/tcp/4710 --anchor alice
   powerring run --dir second --join "$(powerring invite)"`,
@@ -71,6 +75,8 @@ An old folder rejoins its network.`,
 	f.quota = size(defaults.Quota)
 	f.flags.Var(&f.quota, "quota", quotaHelp)
 	f.flags.IntVar(&f.replicas, "replicas", defaults.Replicas, "how many peers hold each name's ratings and score")
+	f.flags.Var(&f.scorers, "scorer", scorerHelp)
+	f.flags.DurationVar(&f.epochInterval, "epoch-interval", 0, epochIntervalHelp)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		dir, err := a.folder()
 		if err != nil {
@@ -85,6 +91,9 @@ An old folder rejoins its network.`,
 			return cmp.Or(dir.CheckFree(), err)
 		}
 		return a.serve(cmd.Context(), dir, server, options, func(ctx context.Context, p *peer.Peer) {
+			if c, err := p.Charter(ctx); err == nil && p.Founded() {
+				warnAboutScorers(len(c.Scorers))
+			}
 			if f.hostMetrics {
 				hostmetrics.Start(ctx, p, string(dir))
 			}
@@ -118,6 +127,12 @@ func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
 	}
 	if f.flags.Changed("quota") {
 		options = append(options, peer.Quota(int64(f.quota)))
+	}
+	if len(f.scorers) > 0 {
+		options = append(options, peer.Scorers(f.scorers...))
+	}
+	if f.flags.Changed("epoch-interval") {
+		options = append(options, peer.EpochInterval(f.epochInterval))
 	}
 	if f.mirror {
 		options = append(options, peer.Mirror())

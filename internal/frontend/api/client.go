@@ -27,6 +27,11 @@ func (c *Client) Status(ctx context.Context) (peer.Status, error) {
 	return call[peer.Status](ctx, c, request{method: http.MethodGet, path: "/v1/status"})
 }
 
+// Ring lists the ring's members and trees.
+func (c *Client) Ring(ctx context.Context) (peer.Ring, error) {
+	return call[peer.Ring](ctx, c, request{method: http.MethodGet, path: "/v1/ring"})
+}
+
 // Invite returns the line with which others join.
 func (c *Client) Invite(ctx context.Context) (Invite, error) {
 	return call[Invite](ctx, c, request{method: http.MethodGet, path: "/v1/invite"})

@@ -716,7 +716,7 @@ components:
 
     Charter:
       type: object
-      required: [network, version, founder, open, alpha, power_nodes, anchors, trees, replicas, quota, issuers, banned]
+      required: [network, version, founder, open, alpha, power_nodes, anchors, trees, replicas, quota, issuers, banned, scorers, epoch_interval_seconds]
       properties:
         network: {type: string}
         version: {type: integer}
@@ -730,6 +730,8 @@ components:
         quota: {type: integer, format: int64}
         issuers: {$ref: "#/components/schemas/PeerIDs"}
         banned: {$ref: "#/components/schemas/PeerIDs"}
+        scorers: {$ref: "#/components/schemas/PeerIDs"}
+        epoch_interval_seconds: {type: number, description: The least time between epochs under steady writes. With 0 they are spaced by what they cost.}
     Amendment:
       type: object
       description: What it leaves out stays as it is.
@@ -746,6 +748,9 @@ components:
         ban: {$ref: "#/components/schemas/PeerIDs"}
         unban: {$ref: "#/components/schemas/PeerIDs"}
         accept_loss: {type: boolean}
+        scorers: {$ref: "#/components/schemas/PeerIDs"}
+        remove_scorers: {$ref: "#/components/schemas/PeerIDs"}
+        epoch_interval_seconds: {type: number, minimum: 0, maximum: 86400}
     Audit:
       type: object
       required: [ok, epoch, complete, digest, recomputed, records, ratings, subjects, wrong_subjects, mismatches, at_fault]

@@ -3,7 +3,9 @@ package render
 import (
 	"fmt"
 	"io"
+	"math"
 	"slices"
+	"time"
 
 	"github.com/dustin/go-humanize"
 
@@ -25,6 +27,7 @@ func Charter(w io.Writer, c peer.Charter) error {
 		{"trees", fmt.Sprint(c.Trees)},
 		{"replicas", fmt.Sprint(c.Replicas)},
 		{"quota", humanize.IBytes(uint64(c.Quota)) + " a peer"},
+		{"epochs", epochSpacing(c.EpochIntervalSeconds)},
 	}
 	var anchors []string
 	for _, a := range c.Anchors[:min(len(c.Anchors), shownAnchors)] {
@@ -33,7 +36,18 @@ func Charter(w io.Writer, c peer.Charter) error {
 	if more := len(c.Anchors) - shownAnchors; more > 0 {
 		anchors = append(anchors, fmt.Sprintf("and %s more: --anchors lists them all", Number(more)))
 	}
-	return Table(w, "ll", slices.Concat(rows, listRows("anchors", anchors), listRows("issuers", c.Issuers), listRows("banned", c.Banned)))
+	scorers := listRows("scorers", c.Scorers)
+	if len(c.Scorers) == 0 {
+		scorers[0][1] = "chosen by the ring"
+	}
+	return Table(w, "ll", slices.Concat(rows, scorers, listRows("anchors", anchors), listRows("issuers", c.Issuers), listRows("banned", c.Banned)))
+}
+
+func epochSpacing(seconds float64) string {
+	if seconds == 0 {
+		return "spaced by what they cost"
+	}
+	return fmt.Sprintf("at least %v apart under steady writes", time.Duration(math.Round(seconds*float64(time.Second))))
 }
 
 func listRows[T any](label string, items []T) (rows [][]string) {

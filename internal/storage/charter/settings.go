@@ -11,14 +11,16 @@ import (
 )
 
 const (
-	maxTrees         = 8
-	maxReplicas      = 7
-	defaultQuota     = 1 << 30
-	minQuota         = 1 << 20
-	maxQuota         = 1 << 50
-	maxScorers       = 7
-	maxEpochInterval = 24 * time.Hour
+	maxTrees     = 8
+	maxReplicas  = 7
+	defaultQuota = 1 << 30
+	minQuota     = 1 << 20
+	maxQuota     = 1 << 50
+	maxScorers   = 7
 )
+
+// MaxEpochInterval bounds how long a rating may go unscored by the founder's choice.
+const MaxEpochInterval = 24 * time.Hour
 
 // Settings are the founder's choices.
 type Settings struct {
@@ -51,7 +53,7 @@ func (s Settings) Clean() (Settings, error) {
 		return s, errkind.Invalid("the number of replicas is %d: use 1 to %d", s.Replicas, maxReplicas)
 	case s.Quota < minQuota || s.Quota > maxQuota:
 		return s, errkind.Invalid("the quota is %d bytes: use 1 MiB to 1 PiB", s.Quota)
-	case s.EpochInterval < 0 || s.EpochInterval > maxEpochInterval:
+	case s.EpochInterval < 0 || s.EpochInterval > MaxEpochInterval:
 		return s, errkind.Invalid("the epoch interval is %v: use up to 24h, or 0 to space epochs by what they cost", s.EpochInterval)
 	case s.Open && len(s.Params.Anchors) == 0:
 		return s, errkind.Invalid("an open network must have anchors, or whoever makes the most keys takes every seat: name one with --anchor")
