@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/powerring/powerring/internal/base/hugepage"
 	"github.com/powerring/powerring/internal/base/parallel"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/solver/ratingset"
@@ -65,14 +66,16 @@ func SolveBy[A anchor](rule arith.SeatRule, set *ratingset.Set, alpha float64, p
 	if len(anchors) > 0 {
 		seeds = g.seeds(names, arith.AnchorSeeds(weights))
 	}
-	s := &Solution{Subjects: len(g.names), Ratings: g.ratings, Results: g.walk(seeds), Power: map[string]bool{}}
+	s := &Solution{Subjects: len(g.names), Ratings: g.ratings, Results: hugepage.Make[arith.Result](len(g.names)), Power: map[string]bool{}}
+	w := newWalker(g, g.sweepers())
+	w.walk(seeds, s.Results)
 	if elected := rule.Elect(best(s.Results, powerNodes)); len(elected) > 0 {
 		names = nil
 		for _, r := range elected {
 			s.Power[r.Subject] = true
 			names = append(names, r.Subject)
 		}
-		s.Results = g.walk(g.seeds(names, arith.PowerSeeds(elected)))
+		w.walk(g.seeds(names, arith.PowerSeeds(elected)), s.Results)
 	}
 	s.addUp()
 	return s
