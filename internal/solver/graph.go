@@ -1,12 +1,12 @@
 package solver
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/powerring/powerring/internal/base/hugepage"
 	"github.com/powerring/powerring/internal/base/parallel"
 	"github.com/powerring/powerring/internal/solver/arith"
-	"github.com/powerring/powerring/internal/solver/ratingset"
 )
 
 // graph holds the counting ratings as weighted edges, grouped by subject. Its nodes
@@ -35,31 +35,6 @@ func (e *edges) into(node int, values []value) (sum uint64) {
 	return sum
 }
 
-// row is one rater's ratings, summed by subject.
-type row struct {
-	subjects []uint32
-	sums     []float64
-	weights  []uint64
-}
-
-// load fills the row from a rater's ratings, and returns how many of those are not zero.
-func (r *row) load(entries []ratingset.Entry) (ratings int) {
-	r.subjects = r.subjects[:0]
-	r.sums = r.sums[:0]
-	for _, e := range entries {
-		if e.Value == 0 {
-			continue
-		}
-		ratings++
-		if ratings == 1 || r.subjects[len(r.subjects)-1] != e.Subject {
-			r.subjects = append(r.subjects, e.Subject)
-			r.sums = append(r.sums, 0)
-		}
-		r.sums[len(r.sums)-1] += e.Value
-	}
-	return ratings
-}
-
 // tally counts the edges to one name, from one half of the raters.
 type tally struct {
 	// edges counts the edges of praise and of blame. After layOut it has the next free index for each kind.
@@ -81,15 +56,17 @@ type half struct {
 	ratings int
 }
 
-func newGraph(set *ratingset.Set, anchors []string, alpha float64) *graph {
+func newGraph(rows Rows, anchors []string, alpha float64) *graph {
 	var halves [2]half
-	eachRow := func(visit func(h *half, rater int, r *row)) {
+	eachRow := func(visit func(h *half, rater int, r *Row)) {
 		parallel.Chunks(len(halves), 1, func(i, _ int) {
-			var r row
+			var r Row
 			h := half{tallies: halves[i].tallies}
-			for rater := i * len(set.Names) / 2; rater < (i+1)*len(set.Names)/2; rater++ {
-				if n := r.load(set.Of(rater)); n > 0 {
-					h.ratings += n
+			for rater := i * len(rows.Names) / 2; rater < (i+1)*len(rows.Names)/2; rater++ {
+				r.reset()
+				rows.Load(rater, &r)
+				if r.ratings > 0 {
+					h.ratings += r.ratings
 					visit(&h, rater, &r)
 				}
 			}
@@ -97,18 +74,18 @@ func newGraph(set *ratingset.Set, anchors []string, alpha float64) *graph {
 		})
 	}
 	for i := range halves {
-		halves[i].tallies = hugepage.Make[tally](len(set.Names))
+		halves[i].tallies = hugepage.Make[tally](len(rows.Names))
 	}
-	eachRow(func(h *half, rater int, r *row) {
+	eachRow(func(h *half, rater int, r *Row) {
 		h.tallies[rater].subject = true
 		for i, subject := range r.subjects {
 			h.tallies[subject].edges[kindOf(r.sums[i])]++
 		}
 	})
 	g := &graph{ratings: halves[0].ratings + halves[1].ratings}
-	nodeOf := g.layOut(set.Names, anchors, &halves)
+	nodeOf := g.layOut(rows.Names, anchors, &halves)
 	kinds := [2]*edges{&g.praise, &g.blame}
-	eachRow(func(h *half, rater int, r *row) {
+	eachRow(func(h *half, rater int, r *Row) {
 		r.weights = arith.Weights(r.weights[:0], alpha, r.sums)
 		for i, subject := range r.subjects {
 			kind := kindOf(r.sums[i])
@@ -123,12 +100,14 @@ func newGraph(set *ratingset.Set, anchors []string, alpha float64) *graph {
 
 // layOut numbers the subjects, and gives each half its own indexes among each subject's edges.
 func (g *graph) layOut(names, anchors []string, halves *[2]half) (nodeOf []uint32) {
-	var unrated []string
+	unrated := make(map[string]bool, len(anchors))
 	for _, anchor := range anchors {
-		if i, found := slices.BinarySearch(names, anchor); found {
+		unrated[anchor] = true
+	}
+	for i, name := range names {
+		if unrated[name] {
 			halves[0].tallies[i].subject = true
-		} else {
-			unrated = append(unrated, anchor)
+			delete(unrated, name)
 		}
 	}
 	order := make([]uint64, 0, len(names))
@@ -146,7 +125,7 @@ func (g *graph) layOut(names, anchors []string, halves *[2]half) (nodeOf []uint3
 		nodeOf[uint32(key)] = uint32(node)
 		g.names = append(g.names, names[uint32(key)])
 	}
-	g.names = append(g.names, unrated...)
+	g.names = append(g.names, slices.Sorted(maps.Keys(unrated))...)
 	for kind, e := range []*edges{&g.praise, &g.blame} {
 		var next uint32
 		e.starts = make([]uint32, len(g.names)+1)

@@ -44,13 +44,21 @@ type Entry struct {
 	Addrs        []string
 }
 
-// Solve elects the power nodes, and walks from them. The caller must have validated the parameters.
-func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors []A) *Solution {
-	return SolveBy(arith.RuleFor(len(anchors)), set, alpha, powerNodes, anchors)
+// Options are the choices that Solve makes by itself.
+type Options struct {
+	Rule arith.SeatRule
+	// OneSweeper keeps the sweeps on one core. Several cores wait for each other many
+	// times in a walk, which is slower than one core if the machine has other work.
+	OneSweeper bool
 }
 
-// SolveBy is Solve with a given seat rule.
-func SolveBy[A anchor](rule arith.SeatRule, set *ratingset.Set, alpha float64, powerNodes int, anchors []A) *Solution {
+// Solve elects the power nodes, and walks from them. The caller must have validated the parameters.
+func Solve[A anchor](set *ratingset.Set, alpha float64, powerNodes int, anchors []A) *Solution {
+	return SolveRows(rowsOf(set), alpha, powerNodes, anchors, Options{Rule: arith.RuleFor(len(anchors))})
+}
+
+// SolveRows is Solve for ratings that the caller stores.
+func SolveRows[A anchor](rows Rows, alpha float64, powerNodes int, anchors []A, options Options) *Solution {
 	names := make([]string, len(anchors))
 	weights := make([]float64, len(anchors))
 	for i, a := range anchors {
@@ -61,15 +69,19 @@ func SolveBy[A anchor](rule arith.SeatRule, set *ratingset.Set, alpha float64, p
 		names[i] = fields.Name
 		weights[i] = fields.Weight
 	}
-	g := newGraph(set, names, alpha)
+	g := newGraph(rows, names, alpha)
 	seeds := slices.Repeat([]uint64{arith.EvenSeed(uint64(len(g.names)))}, len(g.names))
 	if len(anchors) > 0 {
 		seeds = g.seeds(names, arith.AnchorSeeds(weights))
 	}
 	s := &Solution{Subjects: len(g.names), Ratings: g.ratings, Results: hugepage.Make[arith.Result](len(g.names)), Power: map[string]bool{}}
-	w := newWalker(g, g.sweepers())
+	cores := g.sweepers()
+	if options.OneSweeper {
+		cores = 1
+	}
+	w := newWalker(g, cores)
 	w.walk(seeds, s.Results)
-	if elected := rule.Elect(best(s.Results, powerNodes)); len(elected) > 0 {
+	if elected := options.Rule.Elect(best(s.Results, powerNodes)); len(elected) > 0 {
 		names = nil
 		for _, r := range elected {
 			s.Power[r.Subject] = true

@@ -175,7 +175,7 @@ func TestEveryNumberOfCoresGivesTheSameDigest(t *testing.T) {
 		}
 	}
 	set := setOf(rows)
-	require.Greater(t, len(newGraph(set, nil, 0.5).praise.raters), 2*sweeperEdges)
+	require.Greater(t, len(newGraph(rowsOf(set), nil, 0.5).praise.raters), 2*sweeperEdges)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	alone := Solve[testAnchor](set, 0.5, 0, nil)
 	requireReference(t, rows, 0.5, 0, nil, alone)

@@ -58,7 +58,7 @@ func TestEveryMixOfSweepsReachesTheLeastFixedPoint(t *testing.T) {
 			rater := rapid.IntRange(0, names-1).Draw(t, "rater")
 			rows = append(rows, praise(rater, (rater+rapid.IntRange(1, names-1).Draw(t, "subject"))%names))
 		}
-		g := newGraph(setOf(rows), nil, 0.3)
+		g := newGraph(rowsOf(setOf(rows)), nil, 0.3)
 		w := newWalker(g, rapid.IntRange(1, 3).Draw(t, "cores"))
 		w.few = rapid.IntRange(0, names).Draw(t, "few")
 		requireFixedPoint(t, w, slices.Repeat([]uint64{arith.EvenSeed(names)}, len(g.names)))
@@ -74,7 +74,7 @@ func TestAWalkSkipsTheSubjectsThatCannotChange(t *testing.T) {
 	for i := range names {
 		rows = append(rows, praise(i, (i+1)%names), praise((i+1)%names, i))
 	}
-	g := newGraph(setOf(rows), nil, 0.15)
+	g := newGraph(rowsOf(setOf(rows)), nil, 0.15)
 	w := newWalker(g, 1)
 	requireFixedPoint(t, w, g.seeds([]string{"500"}, []uint64{1 << 56}))
 	require.Less(t, w.recomputed, 2*names+reached*sweeps)

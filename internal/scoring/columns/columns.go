@@ -1,19 +1,21 @@
-// Package columns turns a scorer's signed records into scores.
+// Package columns turns a scorer's signed records into scores. It keeps the ratings decoded
+// between calls, so that a call decodes only the raters whose records have changed.
 package columns
 
 import (
 	"slices"
 
-	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/solver"
 	"github.com/powerring/powerring/internal/solver/arith"
-	"github.com/powerring/powerring/internal/solver/ratingset"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
 )
 
-// Columns scores sets of records. The zero value is ready. It takes one call at a time, off the event loop.
-type Columns struct{}
+// Columns scores sets of records. The zero value is ready. It takes one call at a time, off
+// the event loop, and keeps no reference to a record.
+type Columns struct {
+	table *table
+}
 
 // Scores are those that trust.Rank gives for the ratings that count. Later calls do not change them.
 type Scores struct {
@@ -27,18 +29,19 @@ type Scores struct {
 	Digest arith.Sum
 }
 
-// Solve scores the ratings that the charter lets count.
+// Solve scores the ratings that the charter lets count. The result depends only on the
+// arguments. A call with another charter than the last call's decodes every record again.
 func (c *Columns) Solve(records ledger.Set, ch *charter.Charter, rule arith.SeatRule) *Scores {
-	var builder ratingset.Builder
-	var rows []ratingset.Row
-	for _, group := range records.ByRater(chordadapter.AllKeys()) {
-		rows = rows[:0]
-		for _, r := range ledger.Counting(group, ch) {
-			rows = append(rows, ratingset.Row{Rater: r.Rater, Subject: r.Subject, Ref: r.Ref, Value: r.Value})
-		}
-		builder.Add(rows)
+	if c.table == nil || c.table.charter != ch {
+		c.table = newTable(ch)
 	}
-	s := solver.SolveBy(rule, builder.Build(false), ch.Params.Alpha, ch.Params.PowerNodes, ch.Params.Anchors)
+	raters := c.table.update(records)
+	rows := solver.Rows{Names: c.table.names, Load: c.table.load}
+	s := solver.SolveRows(rows, ch.Params.Alpha, ch.Params.PowerNodes, ch.Params.Anchors, solver.Options{Rule: rule, OneSweeper: true})
+	// A table never forgets a name. Starting again once most are unused bounds its memory.
+	if len(c.table.names) > 2*max(s.Subjects, raters) {
+		c.table = nil
+	}
 	slices.SortFunc(s.Results, arith.Compare)
 	return &Scores{Results: s.Results, Power: s.Power, Ratings: s.Ratings, Total: s.Total, Digest: s.Sum}
 }
