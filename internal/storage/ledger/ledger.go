@@ -33,6 +33,12 @@ type Ledger struct {
 	writing bool
 	retry   *loop.Alarm
 	writer  *writer // touched only by the one job under way
+	// saved are the records on disk. They lag behind those in memory while the disk is full.
+	saved Set
+
+	// managed is the ledger whose records this one spares, if any, but for those of the unsparable keys.
+	managed    *Ledger
+	unsparable chordadapter.Keys
 }
 
 type state struct {
@@ -41,7 +47,12 @@ type state struct {
 	// full are the keys for which this peer has been given every record that
 	// its source knew. It is committed together with the records it speaks of.
 	full chordadapter.Keys
+	// spared are those of the records that are left to the bucket Managed.
+	spared Set
 }
+
+// draft returns a private copy to change. Call it on the event loop.
+func (s *state) draft() state { return state{s.records.draft(), s.bytes, s.full, s.spared.draft()} }
 
 // Outranked names a rating that lost to a stored one, and that one's time.
 type Outranked struct {
@@ -55,6 +66,7 @@ type change struct {
 	remove  Set
 	unclaim chordadapter.Keys // where remove applies; no longer full
 	claim   chordadapter.Keys // now full
+	unspare chordadapter.Keys // where spared records are to be written
 	// copied changes repeat what other peers hold. They are not held to the
 	// limit per rater, and take effect in memory even when the disk is full,
 	// so that one full disk does not stop the network's epochs.
@@ -74,7 +86,7 @@ func Open(env loop.Env, disk store.Disk, bucket store.Bucket) (*Ledger, error) {
 
 // OpenSharing is Open for a bucket that may repeat records which are already in memory.
 func OpenSharing(env loop.Env, disk store.Disk, bucket store.Bucket, loaded Set) (*Ledger, error) {
-	l := &Ledger{env: env, state: state{records: Set{}.draft()}, writer: newWriter(disk, bucket)}
+	l := &Ledger{env: env, state: new(state).draft(), writer: newWriter(disk, bucket)}
 	l.retry = loop.NewAlarm(env, func() { l.Sync(func(error) {}) }) // a failure sets the alarm again
 	err := disk.Scan(bucket, func(value []byte) error {
 		signed, err := Parse(value)
@@ -93,6 +105,7 @@ func OpenSharing(env loop.Env, disk store.Disk, bucket store.Bucket, loaded Set)
 	if err != nil {
 		return nil, fmt.Errorf("loading ratings: %w", err)
 	}
+	l.saved = l.state.records
 	return l, nil
 }
 
@@ -142,24 +155,18 @@ func (l *Ledger) commit() {
 	}
 	changes := l.queue
 	l.writing, l.queue = true, nil
-	// The second draft is for starting over if the disk refuses the first.
-	base, first, second := l.state, l.state, l.state
-	first.records, second.records = base.records.draft(), base.records.draft()
 	var size loop.Size
 	for _, c := range changes {
 		for _, record := range c.add {
 			record.addTo(&size)
 		}
+		size.Bytes += l.state.spared.Size(c.unspare).Bytes
 	}
+	write := l.prepare(changes)
 	var next *state
-	l.env.Work(size, func() { next = l.writer.write(changes, base, first, second) }, func() {
+	l.env.Work(size, func() { next = write() }, func() {
 		l.writing = false
-		if l.writer.onDisk != nil {
-			l.retry.Within(unsavedRetryDelay)
-		}
-		if next != nil {
-			l.state = *next
-		}
+		l.adopt(next)
 		for _, c := range changes {
 			c.done()
 		}
@@ -168,4 +175,24 @@ func (l *Ledger) commit() {
 		}
 		l.commit()
 	})
+}
+
+// prepare returns the job that writes the changes, which may run off the loop.
+func (l *Ledger) prepare(changes []*change) func() *state {
+	// The second draft is for starting over if the disk refuses the first.
+	base, first, second := l.state, l.state.draft(), l.state.draft()
+	l.writer.sparable = l.sparable()
+	return func() *state { return l.writer.write(changes, base, first, second) }
+}
+
+// adopt takes the result of that job.
+func (l *Ledger) adopt(next *state) {
+	if next != nil {
+		l.state = *next
+	}
+	l.saved = l.state.records
+	if lagging := l.writer.onDisk; lagging != nil {
+		l.saved = lagging.records
+		l.retry.Within(unsavedRetryDelay)
+	}
 }

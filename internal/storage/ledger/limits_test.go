@@ -15,7 +15,7 @@ import (
 func TestARaterHasAMillionRatingsAtMost(t *testing.T) {
 	key, _ := sim.NewWorld(1).NewKey()
 	w := newWriter(&store.Memory{}, store.Managed)
-	w.draft.records = Set{}.draft()
+	w.draft = new(state).draft()
 	full := newRow()
 	for i := range MaxPerRater - 1 {
 		full.claims[ratingKey{subject: fmt.Sprint(i)}] = nil

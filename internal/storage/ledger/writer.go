@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -21,8 +22,12 @@ type writer struct {
 	// onDisk is set while the disk lags behind memory, because it was full.
 	onDisk *state
 
-	draft state
-	ops   []store.Op
+	// These belong to the job under way.
+	sparable sparable
+	draft    state
+	ops      []store.Op
+	// sparedChanged is set when the draft has changed in a way that needs no op.
+	sparedChanged bool
 }
 
 func newWriter(disk store.Disk, bucket store.Bucket) *writer {
@@ -30,10 +35,10 @@ func newWriter(disk store.Disk, bucket store.Bucket) *writer {
 	return &writer{disk: disk, bucket: bucket, rows: rows}
 }
 
-// write returns the new state, or nil if nothing changed. Draft and spare are
+// write returns the new state, or nil if nothing changed. Draft and second are
 // copies of base.
-func (w *writer) write(changes []*change, base, draft, spare state) *state {
-	w.draft, w.ops = draft, nil
+func (w *writer) write(changes []*change, base, draft, second state) *state {
+	w.begin(draft)
 	for _, c := range changes {
 		w.apply(c)
 	}
@@ -47,26 +52,33 @@ func (w *writer) write(changes []*change, base, draft, spare state) *state {
 	}
 	if err == nil {
 		w.onDisk = nil
-	} else if w.keepCopies(changes, spare, err); w.onDisk == nil && len(w.ops) > 0 {
+	} else if w.keepCopies(changes, second, err); w.onDisk == nil && len(w.ops) > 0 {
 		w.onDisk = &base
 	}
-	next, changed := w.draft, len(w.ops) > 0
-	w.draft, w.ops = state{}, nil
+	next, changed := w.draft, len(w.ops) > 0 || w.sparedChanged
+	w.begin(state{})
+	w.sparable = sparable{} // or it would keep replaced records in memory
 	if !changed {
 		return nil
 	}
 	return &next
 }
 
+func (w *writer) begin(draft state) {
+	w.draft = draft
+	w.ops = nil
+	w.sparedChanged = false
+}
+
 // catchUp lists the ops that turn what is on disk into the draft.
 func (w *writer) catchUp() (ops []store.Op) {
 	for record := range w.draft.records.In(chordadapter.AllKeys()) {
-		if w.onDisk.records.Get(record.Mark) == nil {
+		if w.draft.inBucket(record) && !w.onDisk.inBucket(record) {
 			ops = append(ops, w.putOp(record))
 		}
 	}
 	for record := range w.onDisk.records.In(chordadapter.AllKeys()) {
-		if w.draft.records.Get(record.Mark) == nil {
+		if w.onDisk.inBucket(record) && !w.draft.inBucket(record) {
 			ops = append(ops, w.deleteOp(record))
 		}
 	}
@@ -85,9 +97,9 @@ func (w *writer) deleteOp(record *Record) store.Op {
 }
 
 // keepCopies starts over after a failed commit, refusing all but copied changes.
-func (w *writer) keepCopies(changes []*change, spare state, cause error) {
+func (w *writer) keepCopies(changes []*change, second state, cause error) {
 	w.rows.Purge()
-	w.draft, w.ops = spare, nil
+	w.begin(second)
 	for _, c := range changes {
 		if c.copied {
 			w.apply(c)
@@ -109,6 +121,10 @@ func (w *writer) apply(c *change) {
 		w.rows.Remove(record.Signed.Rater())
 		w.delete(record)
 	}
+	for _, record := range slices.Collect(w.draft.spared.In(c.unspare)) {
+		w.draft.spared.tree.Delete(record)
+		w.ops = append(w.ops, w.putOp(record))
+	}
 	if full := w.draft.full.Minus(c.unclaim).Union(c.claim); !full.Equal(w.draft.full) {
 		w.draft.full = full
 		w.ops = append(w.ops, setFull(w.bucket, full))
@@ -117,7 +133,8 @@ func (w *writer) apply(c *change) {
 
 // add takes the record at a place in a change.
 func (w *writer) add(c *change, place int, record *Record) error {
-	if w.isFirst(record) { // and so replaces nothing, which spares an import its decoding
+	record = cmp.Or(w.sparable.records.Get(record.Mark), record) // one copy in memory is enough
+	if w.isFirst(record) {                                       // and so replaces nothing, which spares an import its decoding
 		err := c.admit(record, record.Signed.Len(), &row{}, w.draft.usage())
 		if err == nil {
 			w.put(record)
@@ -168,14 +185,24 @@ func (w *writer) insert(record *Record, ratings []trust.Rating, r *row) {
 func (w *writer) put(record *Record) {
 	w.draft.records.tree.ReplaceOrInsert(record)
 	w.draft.bytes += record.size()
+	if w.sparable.has(record) {
+		w.draft.spared.tree.ReplaceOrInsert(record)
+		w.sparedChanged = true
+		return
+	}
 	w.ops = append(w.ops, w.putOp(record))
 }
 
 func (w *writer) delete(record *Record) {
-	if _, ok := w.draft.records.tree.Delete(record); ok {
-		w.draft.bytes -= record.size()
-		w.ops = append(w.ops, w.deleteOp(record))
+	if _, held := w.draft.records.tree.Delete(record); !held {
+		return
 	}
+	w.draft.bytes -= record.size()
+	if _, spared := w.draft.spared.tree.Delete(record); spared {
+		w.sparedChanged = true
+		return
+	}
+	w.ops = append(w.ops, w.deleteOp(record))
 }
 
 func (c *change) noteOutranked(record int, ratings []trust.Rating, r *row) {
