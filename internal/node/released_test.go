@@ -21,8 +21,11 @@ func asReleasedManager(env loop.Env) loop.Env { return releasedManager{env} }
 
 func (e releasedManager) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
 	e.Env.Handle(method, func(from peer.ID, request []byte, reply func([]byte)) {
-		if method == wire.Put {
+		switch method {
+		case wire.Put:
 			request = cheat.Edit(request, func(put *pb.Put) { *put = pb.Put{Records: put.Records, Charter: put.Charter} })
+		case wire.Open:
+			request = cheat.Edit(request, func(open *pb.Open) { open.Hashed = false })
 		}
 		handler(from, request, func(answer []byte) {
 			if wire.Verdict(answer, nil) == nil {

@@ -2,10 +2,12 @@ package ledger
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"iter"
 	"slices"
 	"strings"
+	"weak"
 
 	"github.com/google/btree"
 
@@ -33,6 +35,11 @@ func Last(key chordadapter.Key) Mark {
 // Before reports whether m comes before other.
 func (m *Mark) Before(other *Mark) bool {
 	return m.Key < other.Key || m.Key == other.Key && bytes.Compare(m.ID[:], other.ID[:]) < 0
+}
+
+// Compare orders marks for sorting.
+func (m *Mark) Compare(other *Mark) int {
+	return cmp.Or(cmp.Compare(m.Key, other.Key), bytes.Compare(m.ID[:], other.ID[:]))
 }
 
 func (m *Mark) diskKey() []byte {
@@ -164,7 +171,15 @@ func leading(records []*Record, match func(*Record) bool) int {
 	return n
 }
 
-// Digest sums the IDs of records.
+// Version tells sets apart without keeping them in memory. Sets with equal versions have the same records.
+type Version struct {
+	tree weak.Pointer[btree.BTreeG[*Record]]
+}
+
+// Version is the same for all copies of a set.
+func (s Set) Version() Version { return Version{weak.Make(s.tree)} }
+
+// Digest sums the IDs of records. Whoever signs many records can find two sets with the same sum.
 func Digest(records iter.Seq[*Record]) arith.Sum {
 	var sum arith.Sum
 	for r := range records {

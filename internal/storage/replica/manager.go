@@ -68,6 +68,8 @@ type Manager struct {
 	views     map[peer.ID][]*view           // least recently used first
 	accepting map[peer.ID]chordadapter.Keys // offers being copied
 	clocks    map[peer.ID]Clock             // of the neighbours
+	digests   digestCache
+	scans     scanQueue
 	backlog   backlog
 	inFlight  inFlight
 	lastWrite time.Time
@@ -84,6 +86,7 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 		OnStored: func([]*ledger.Record) {}, OnCopied: func(chordadapter.Keys) {},
 		env: env, ring: ring, refused: refused, views: map[peer.ID][]*view{}, accepting: map[peer.ID]chordadapter.Keys{},
 		backlog: backlog{bySender: map[peer.ID]int{}}, inFlight: inFlight{clock: env, limit: firstInFlight}, clocks: map[peer.ID]Clock{},
+		digests: newDigestCache(), scans: scanQueue{env: env, byPuller: map[peer.ID]int{}},
 	}
 	var err error
 	if m.ledger, err = ledger.Open(env, disk, store.Managed); err != nil {

@@ -1,25 +1,28 @@
 package replica
 
 import (
+	"cmp"
 	"errors"
+	"iter"
 	"slices"
-	"time"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-// maxPullSteps ends a pull from a peer that keeps splitting pieces. It is room
+// maxPullCalls ends a pull from a peer that gives very little at a time. It is room
 // for over ten million records.
-const maxPullSteps = 1 << 20
+const maxPullCalls = 1 << 20
 
-const firstFetchBytes = 32 << 10
-
-var errBadTransfer = errors.New("the other peer's answer does not match the request")
+var (
+	errBadTransfer = errors.New("the other peer's answer does not match the request")
+	errEndless     = errors.New("the transfer does not end")
+)
 
 // Pull says which of another peer's records to get, and what to do with them.
 type Pull struct {
@@ -37,13 +40,15 @@ type Pull struct {
 	// Collect makes the result's Records exactly the other peer's records.
 	Collect bool
 	// Turn, if set, is called once, when a difference has been found. The pull goes on
-	// when proceed is called, and then compares again first.
+	// when proceed is called, and then compares again first. Until then it does not end.
 	Turn func(proceed func())
 	// Deadline, if set, bounds the pull and each of its calls.
 	Deadline *loop.Deadline
 }
 
-// pull narrows down differences by digest, so equal replicas cost one call.
+// pull has three stages, which run side by side. It compares digests to narrow down the
+// differences, so equal replicas cost one call. It fetches and verifies what is missing.
+// And it gives that to Store. A stage waits while the next one has much to do.
 type pull struct {
 	Pull
 	manager *Manager
@@ -52,216 +57,187 @@ type pull struct {
 	offered bool
 	done    func(Holding, error)
 
-	view       uint64
+	opened     *pb.OpenReply
 	held, full chordadapter.Keys
-	pieces     []*pb.Piece // still to compare
-	wanted     []*pb.Mark  // still to fetch
-	theirs     []*ledger.Record
-	steps      int
-	fetched    int64 // bytes
-	fetchBytes int   // to ask for at a time
+	window     window
+	calls      int
+	comparing  comparing
+	fetching   fetching
+	unstored   [][]*ledger.Record
+	storing    bool
+	collected  []iter.Seq[*ledger.Record]
+	err        error // the first
+	ended      bool
 }
 
 // Pull gets the records that another peer has and this one lacks. The result's
-// Held and Full are what that peer offered.
+// Held and Full are what that peer offered. Done is never called while Store is at work.
 func (m *Manager) Pull(p Pull, done func(Holding, error)) {
 	(&pull{Pull: p, manager: m, done: done}).open()
 }
 
-func (p *pull) finish(err error) {
-	result := Holding{Held: p.held, Full: p.full}
-	if err != nil || !p.Collect {
-		p.done(result, err)
-		return
-	}
-	p.manager.env.Work(loop.Size{Items: len(p.theirs)}, func() { result.Records = ledger.NewSet(p.theirs) }, func() { p.done(result, nil) })
-}
-
-func (p *pull) known() ledger.Set {
-	if p.Known == nil {
-		return ledger.Set{}
-	}
-	return p.Known()
-}
-
-// trusted are the records that need not be fetched or verified.
+// trusted are the records that need not be fetched or verified. The first set is Known.
 func (p *pull) trusted() []ledger.Set {
 	if p.Known == nil {
 		return nil
 	}
-	return []ledger.Set{p.Known(), p.manager.Records()}
+	return slices.Compact([]ledger.Set{p.Known(), p.manager.Records()})
 }
 
-func (p *pull) call(method uint8, body []byte, done func([]byte, error)) {
-	timeout := callTimeout
+// call sends a request, and handles a good reply unless the pull has failed meanwhile.
+// Handle is also given the size of the reply.
+func call[M any, P wire.Message[M]](p *pull, method uint8, request proto.Message, handle func(reply P, size int) error) {
+	env, timeout := p.manager.env, callTimeout
 	if p.Deadline != nil {
-		timeout = max(min(timeout, p.Deadline.Left()), 0)
+		timeout = min(timeout, p.Deadline.Left())
+	}
+	p.calls++
+	if timeout <= 0 || p.calls > maxPullCalls {
+		env.After(0, func() { p.advance(errEndless) })
+		return
+	}
+	done := func(data []byte, err error) {
+		wire.Reply(func(reply P, err error) {
+			if err == nil && p.err == nil {
+				err = handle(reply, len(data))
+			}
+			p.advance(err)
+		})(data, err)
 	}
 	if p.offered {
-		p.manager.env.Call(p.From.ID, p.From.Addrs, method, body, timeout, done)
+		env.Call(p.From.ID, p.From.Addrs, method, wire.Encode(request), timeout, done)
 	} else {
-		p.manager.ring.Call(p.From, method, body, timeout, done)
+		p.manager.ring.Call(p.From, method, wire.Encode(request), timeout, done)
 	}
 }
 
+// open asks for a view of the other peer's records, from which the whole pull is served.
 func (p *pull) open() {
-	p.fetchBytes = firstFetchBytes
-	p.pieces = nil
-	p.theirs = nil
-	request := &pb.Open{Source: p.Source, Wanted: p.Keys.Bounds(), Strays: p.offered}
 	asked := p.manager.env.Now()
-	p.call(wire.Open, wire.Encode(request), wire.Reply(func(reply *pb.OpenReply, err error) {
-		if err != nil {
-			p.finish(err)
-			return
-		}
+	p.window = firstWindow
+	p.comparing.tasks++
+	request := &pb.Open{Source: p.Source, Wanted: p.Keys.Bounds(), Strays: p.offered, Hashed: true}
+	call(p, wire.Open, request, func(reply *pb.OpenReply, _ int) error {
 		p.manager.noteClock(p.From.ID, reply.Now, asked)
-		p.view, p.held = reply.View, chordadapter.KeysFrom(reply.Offered)
-		p.full = chordadapter.KeysFrom(reply.Full).Intersect(p.held)
-		if !p.Keys.Covers(p.held) || 2*len(reply.Digests) != len(p.held.Bounds()) {
-			p.finish(errBadTransfer)
-			return
+		held := chordadapter.KeysFrom(reply.Offered)
+		spans := spansOf(held)
+		if !p.Keys.Covers(held) || len(reply.Digests) != len(spans) {
+			return errBadTransfer
 		}
-		for first, last := range p.held.Spans() {
-			p.pieces = append(p.pieces, &pb.Piece{
-				First: markMessage(ledger.First(first)), Last: markMessage(ledger.Last(last)), Digest: reply.Digests[len(p.pieces)],
-			})
+		p.opened = reply
+		p.held = held
+		p.full = chordadapter.KeysFrom(reply.Full).Intersect(held)
+		pieces := make([]piece, len(spans))
+		for i, s := range spans {
+			pieces[i] = piece{span: s, digest: digestFrom(reply.Digests[i])}
 		}
-		p.next()
-	}))
-}
-
-func (p *pull) next() {
-	overdue := p.Deadline != nil && p.Deadline.Passed()
-	p.steps++
-	if p.steps > maxPullSteps || overdue || p.fetched > 2*ledger.CopyAllowance*p.manager.charter.Quota {
-		p.finish(errors.New("the transfer does not end"))
-		return
-	}
-	if len(p.wanted) > 0 {
-		p.fetch()
-		return
-	}
-	for len(p.pieces) > 0 {
-		piece := p.pieces[len(p.pieces)-1]
-		p.pieces = p.pieces[:len(p.pieces)-1]
-		ours := p.known().Between(markFrom(piece.First), markFrom(piece.Last))
-		if theirs := arith.SumOf(piece.Digest); theirs == ledger.Digest(ours) {
-			for record := range ours {
-				p.keep(record)
-			}
-		} else if theirs != (arith.Sum{}) {
-			if turn := p.Turn; turn != nil {
-				p.Turn = nil
-				turn(p.open)
-			} else {
-				p.list(piece)
-			}
-			return
-		}
-	}
-	p.finish(nil)
-}
-
-func (p *pull) keep(records ...*ledger.Record) {
-	if p.Collect {
-		p.theirs = append(p.theirs, records...)
-	}
-}
-
-func (p *pull) list(piece *pb.Piece) {
-	p.call(wire.List, wire.Encode(&pb.List{View: p.view, Piece: piece}), wire.Reply(func(reply *pb.ListReply, err error) {
-		if err == nil && !divides(piece, reply) {
-			err = errBadTransfer
-		}
-		if err != nil {
-			p.finish(err)
-			return
-		}
-		p.pieces = append(p.pieces, reply.Pieces...)
-		var here []*ledger.Record
-		trusted := p.trusted()
-		for _, mark := range reply.Records {
-			if record := lookUp(trusted, markFrom(mark)); record != nil {
-				here = append(here, record)
-			} else {
-				p.wanted = append(p.wanted, mark)
-			}
-		}
-		p.take(here)
-	}))
-}
-
-// divides reports whether a reply names parts of a piece, in order and each once.
-func divides(piece *pb.Piece, reply *pb.ListReply) bool {
-	parts := slices.Clone(reply.Pieces)
-	for _, mark := range reply.Records {
-		parts = append(parts, &pb.Piece{First: mark, Last: mark})
-	}
-	floor, ceiling := markFrom(piece.First), markFrom(piece.Last)
-	for i, part := range parts {
-		first, last := markFrom(part.First), markFrom(part.Last)
-		if first.Before(&floor) || i > 0 && first == floor || last.Before(&first) || ceiling.Before(&last) {
-			return false
-		}
-		floor = last
-	}
-	return len(reply.Pieces) != 1 && len(reply.Pieces) <= splitWays && len(reply.Records) <= listLimit
-}
-
-// adapt fits the size of the next fetch to the link.
-func (p *pull) adapt(took time.Duration) {
-	if took < quickTransfer {
-		p.fetchBytes = min(2*p.fetchBytes, batchBytes)
-	} else if took > slowTransfer {
-		p.fetchBytes = max(p.fetchBytes/2, smallBatch)
-	}
-}
-
-func (p *pull) fetch() {
-	env := p.manager.env
-	sent, request := env.Now(), &pb.Fetch{View: p.view, Records: p.wanted, MaxBytes: uint32(p.fetchBytes)}
-	p.call(wire.Fetch, wire.Encode(request), wire.Reply(func(reply *pb.FetchReply, err error) {
-		p.adapt(env.Now().Sub(sent))
-		if err == nil && (len(reply.Records) == 0 || len(reply.Records) > len(p.wanted)) {
-			err = errBadTransfer
-		}
-		if err != nil {
-			p.finish(err)
-			return
-		}
-		p.manager.verifyCopies(p.From.ID, reply.Records, p.trusted(), p.store)
-	}))
-}
-
-func (p *pull) store(records []*ledger.Record, err error) {
-	for i := 0; err == nil && i < len(records); i++ {
-		p.fetched += int64(len(records[i].Signed.Bytes()))
-		if records[i].Mark != markFrom(p.wanted[i]) || !p.held.Contains(records[i].Mark.Key) {
-			err = errBadTransfer
-		}
-	}
-	if err != nil {
-		p.finish(err)
-		return
-	}
-	p.wanted = p.wanted[len(records):]
-	p.take(records)
-}
-
-func (p *pull) take(records []*ledger.Record) {
-	p.keep(records...)
-	known := p.known()
-	records = slices.DeleteFunc(records, func(r *ledger.Record) bool { return known.Get(r.Mark) != nil })
-	if p.Store == nil || len(records) == 0 {
-		p.next()
-		return
-	}
-	p.Store(records, func(err error) {
-		if err != nil {
-			p.finish(err)
-			return
-		}
-		p.next()
+		p.awaitTurn(pieces)
+		return nil
 	})
+}
+
+// awaitTurn ends the task that open began, by comparing the pieces or by opening again.
+func (p *pull) awaitTurn(pieces []piece) {
+	turn := p.Turn
+	if turn == nil {
+		p.compare(pieces)
+		return
+	}
+	p.Turn = nil
+	known := p.trusted()
+	p.match(pieces, known[:min(len(known), 1)], func(_ []match, differing []piece) {
+		if len(differing) == 0 {
+			p.compare(pieces)
+			return
+		}
+		waited := false
+		turn(func() {
+			if !waited { // so the view is still fresh, which saves a round trip
+				p.compare(pieces)
+				return
+			}
+			p.comparing.tasks--
+			p.open()
+		})
+		waited = true
+	})
+}
+
+// advance follows every event. It starts whatever can be started, or ends the pull.
+func (p *pull) advance(err error) {
+	p.err = cmp.Or(p.err, err)
+	if p.ended {
+		return
+	}
+	if p.err == nil {
+		p.fetchMore() // first, since it makes room for listing
+		p.listMore()
+		p.storeMore()
+	}
+	if !p.storing && (p.err != nil || p.comparing.idle() && p.fetching.idle()) {
+		p.end()
+	}
+}
+
+func (p *pull) end() {
+	p.ended = true
+	result := Holding{Held: p.held, Full: p.full}
+	if p.err != nil || !p.Collect {
+		p.done(result, p.err)
+		return
+	}
+	size := loop.Size{Items: p.fetching.records}
+	if p.Known != nil {
+		size.Items += p.Known().Len()
+	}
+	p.manager.env.Work(size, func() {
+		var records []*ledger.Record
+		for _, part := range p.collected {
+			records = slices.AppendSeq(records, part)
+		}
+		result.Records = ledger.NewSet(records)
+	}, func() { p.done(result, nil) })
+}
+
+func (p *pull) collect(records iter.Seq[*ledger.Record]) {
+	if p.Collect {
+		p.collected = append(p.collected, records)
+	}
+}
+
+// take is for verified records that the other peer has and Known may lack.
+func (p *pull) take(records []*ledger.Record) {
+	p.collect(slices.Values(records))
+	if p.Store != nil {
+		p.unstored = slices.AppendSeq(p.unstored, slices.Chunk(records, shortScan))
+	}
+}
+
+// storeMore leaves nothing unstored, unless Store is at work.
+func (p *pull) storeMore() {
+	if p.storing || len(p.unstored) == 0 {
+		return
+	}
+	var batch []*ledger.Record
+	for len(p.unstored) > 0 && len(batch)+len(p.unstored[0]) <= shortScan {
+		batch = append(batch, p.unstored[0]...)
+		p.unstored = slices.Delete(p.unstored, 0, 1)
+	}
+	if p.Known != nil {
+		known := p.Known()
+		batch = slices.DeleteFunc(batch, func(r *ledger.Record) bool { return known.Get(r.Mark) != nil })
+	}
+	p.storing = true
+	// The next batch waits for a new turn of the loop, also if Store answers at once.
+	stored := func(err error) {
+		p.manager.env.After(0, func() {
+			p.storing = false
+			p.advance(err)
+		})
+	}
+	if len(batch) == 0 {
+		stored(nil)
+	} else {
+		p.Store(batch, stored)
+	}
 }

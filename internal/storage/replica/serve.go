@@ -3,6 +3,7 @@ package replica
 import (
 	"cmp"
 	"errors"
+	"iter"
 	"slices"
 	"time"
 
@@ -40,10 +41,7 @@ func (m *Manager) handleOpen(from peer.ID, request *pb.Open, respond wire.Respon
 		holding.Held = chordadapter.AllKeys()
 	}
 	offered := holding.Held.Intersect(chordadapter.KeysFrom(request.Wanted))
-	reply := &pb.OpenReply{Offered: offered.Bounds(), Full: holding.Full.Intersect(offered).Bounds(), Now: m.env.Now().UnixNano()}
-	for first, last := range offered.Spans() {
-		reply.Digests = append(reply.Digests, ledger.Digest(holding.Records.In(chordadapter.Span(first, last))).Bytes())
-	}
+	reply := &pb.OpenReply{Offered: offered.Bounds(), Full: holding.Full.Intersect(offered).Bounds(), Hashed: request.Hashed, FetchPieces: true}
 	if !offered.Empty() {
 		if len(m.views) >= maxPullers && m.views[from] == nil {
 			respond.Refuse(errors.New("too many transfers are under way"))
@@ -51,7 +49,13 @@ func (m *Manager) handleOpen(from peer.ID, request *pb.Open, respond wire.Respon
 		}
 		reply.View = m.viewOf(from, holding.Records)
 	}
-	respond.Send(reply)
+	m.digests.get(m.scans.scanner(from, respond), holding.Records, spansOf(offered), request.Hashed, func(digests []digest) {
+		for _, d := range digests {
+			reply.Digests = append(reply.Digests, d[:])
+		}
+		reply.Now = m.env.Now().UnixNano()
+		respond.Send(reply)
+	})
 }
 
 // viewOf makes room among the puller's own views, so that it cannot spoil another's pull.
@@ -95,21 +99,26 @@ func (m *Manager) handleList(from peer.ID, request *pb.List, respond wire.Respon
 		respond.Refuse(err)
 		return
 	}
-	records := slices.Collect(set.Between(markFrom(request.Piece.GetFirst()), markFrom(request.Piece.GetLast())))
+	var reply *pb.ListReply
+	asked, scan := spanFrom(request.Piece), m.scans.scanner(from, respond)
+	scan(set, []span{asked}, func() { reply = listOrSplit(slices.Collect(asked.of(set)), request.Hashed) }, func() { respond.Send(reply) })
+}
+
+func listOrSplit(records []*ledger.Record, hashed bool) *pb.ListReply {
 	reply := &pb.ListReply{}
 	if len(records) <= listLimit {
 		for _, r := range records {
 			reply.Records = append(reply.Records, markMessage(r.Mark))
 		}
-	} else {
-		for part := range slices.Chunk(records, (len(records)+splitWays-1)/splitWays) {
-			reply.Pieces = append(reply.Pieces, &pb.Piece{
-				First: markMessage(part[0].Mark), Last: markMessage(part[len(part)-1].Mark),
-				Digest: ledger.Digest(slices.Values(part)).Bytes(),
-			})
-		}
+		return reply
 	}
-	respond.Send(reply)
+	for part := range slices.Chunk(records, (len(records)+splitWays-1)/splitWays) {
+		d := digestOf(slices.Values(part), hashed)
+		reply.Pieces = append(reply.Pieces, &pb.Piece{
+			First: markMessage(part[0].Mark), Last: markMessage(part[len(part)-1].Mark), Digest: d[:], Count: uint64(len(part)),
+		})
+	}
+	return reply
 }
 
 func (m *Manager) handleFetch(from peer.ID, request *pb.Fetch, respond wire.Responder) {
@@ -120,15 +129,35 @@ func (m *Manager) handleFetch(from peer.ID, request *pb.Fetch, respond wire.Resp
 	}
 	reply, size := &pb.FetchReply{}, 0
 	limit := int(min(cmp.Or(request.MaxBytes, batchBytes), batchBytes))
-	for _, mark := range request.Records {
-		record := set.Get(markFrom(mark))
-		if record == nil || size >= limit {
+	for record := range askedFor(set, request) {
+		if size >= limit {
+			if len(request.Pieces) > 0 {
+				reply.Next = markMessage(record.Mark)
+			}
 			break
 		}
 		reply.Records = append(reply.Records, record.Signed.Bytes())
 		size += len(record.Signed.Bytes())
 	}
 	respond.Send(reply)
+}
+
+// askedFor yields the records that a request names, up to the first that the set lacks.
+func askedFor(set ledger.Set, request *pb.Fetch) iter.Seq[*ledger.Record] {
+	return func(yield func(*ledger.Record) bool) {
+		for _, mark := range request.Records {
+			if record := set.Get(markFrom(mark)); record == nil || !yield(record) {
+				return
+			}
+		}
+		for _, piece := range request.Pieces {
+			for record := range spanFrom(piece).of(set) {
+				if !yield(record) {
+					return
+				}
+			}
+		}
+	}
 }
 
 func markMessage(mark ledger.Mark) *pb.Mark { return &pb.Mark{Key: uint64(mark.Key), Id: mark.ID[:]} }

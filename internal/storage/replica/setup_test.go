@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/lab/cheat"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/lab/simring"
@@ -19,7 +20,10 @@ import (
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/storage/replica"
 	"github.com/powerring/powerring/internal/storage/store"
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
+	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -43,6 +47,53 @@ type member struct {
 	*replica.Manager
 	disk    store.Memory
 	refused refusal.Tally
+	// released makes it ignore what a peer of protocol 1.0.0 does not know in a pull.
+	released bool
+	jobs     int // that its manager has run off the loop
+}
+
+// memberEnv is the loop that a member's manager runs on.
+type memberEnv struct {
+	*sim.Host
+	member *member
+}
+
+func (e memberEnv) Work(size loop.Size, job, done func()) {
+	e.member.jobs++
+	e.Host.Work(size, job, done)
+}
+
+func (e memberEnv) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
+	e.Host.Handle(method, func(from peer.ID, request []byte, reply func([]byte)) {
+		if !e.member.released {
+			handler(from, request, reply)
+			return
+		}
+		switch method {
+		case wire.Open:
+			handler(from, cheat.Edit(request, func(o *pb.Open) { o.Hashed = false }), editing(reply, func(r *pb.OpenReply) { r.FetchPieces = false }))
+		case wire.List:
+			handler(from, cheat.Edit(request, func(l *pb.List) { l.Hashed = false }), editing(reply, func(r *pb.ListReply) {
+				for _, piece := range r.Pieces {
+					piece.Count = 0
+				}
+			}))
+		case wire.Fetch:
+			handler(from, cheat.Edit(request, func(f *pb.Fetch) { f.Pieces = nil }), reply)
+		default:
+			handler(from, request, reply)
+		}
+	})
+}
+
+// editing changes a reply that is not a refusal.
+func editing[T any, P wire.Message[T]](reply func([]byte), change func(P)) func([]byte) {
+	return func(answer []byte) {
+		if wire.Verdict(answer, nil) == nil {
+			answer = slices.Concat(answer[:1], cheat.Edit(answer[1:], change))
+		}
+		reply(answer)
+	}
 }
 
 func newNetwork(t *testing.T, seed uint64, peers, replicas int) *network {
@@ -73,7 +124,7 @@ func (n *network) attach(p *simring.Peer) {
 		require.NoError(n.t, m.disk.Commit([]store.Op{ledger.SetFull(chordadapter.AllKeys())}))
 	}
 	var err error
-	m.Manager, err = replica.New(p.Host, p.Ring, n.charter, &m.disk, &m.refused)
+	m.Manager, err = replica.New(memberEnv{p.Host, m}, p.Ring, n.charter, &m.disk, &m.refused)
 	require.NoError(n.t, err)
 	p.Host.Status = func() sim.Status { return simnet.StorageStatus(n.World, p.Ring, m.Manager) }
 }

@@ -277,6 +277,7 @@ type Piece struct {
 	First         *Mark                  `protobuf:"bytes,1,opt,name=first,proto3" json:"first,omitempty"`
 	Last          *Mark                  `protobuf:"bytes,2,opt,name=last,proto3" json:"last,omitempty"`
 	Digest        []byte                 `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
+	Count         uint64                 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"` // of its records; 0 from a peer of protocol 1.0.0
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -332,12 +333,20 @@ func (x *Piece) GetDigest() []byte {
 	return nil
 }
 
+func (x *Piece) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
 // Open asks for an unchanging view of the callee's records.
 type Open struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Source        uint64                 `protobuf:"fixed64,1,opt,name=source,proto3" json:"source,omitempty"` // 0 for the live records, else an epoch's nonce
+	Source        uint64                 `protobuf:"fixed64,1,opt,name=source,proto3" json:"source,omitempty"` // 0 for the callee's records as a manager; any other names a set that it offers
 	Wanted        []uint64               `protobuf:"fixed64,2,rep,packed,name=wanted,proto3" json:"wanted,omitempty"`
 	Strays        bool                   `protobuf:"varint,3,opt,name=strays,proto3" json:"strays,omitempty"` // also keys that the callee neither manages nor holds in full
+	Hashed        bool                   `protobuf:"varint,4,opt,name=hashed,proto3" json:"hashed,omitempty"` // asks for digests that are SHA-256 of the IDs in order, not their sum
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -393,13 +402,22 @@ func (x *Open) GetStrays() bool {
 	return false
 }
 
+func (x *Open) GetHashed() bool {
+	if x != nil {
+		return x.Hashed
+	}
+	return false
+}
+
 type OpenReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	View          uint64                 `protobuf:"fixed64,1,opt,name=view,proto3" json:"view,omitempty"`
 	Offered       []uint64               `protobuf:"fixed64,2,rep,packed,name=offered,proto3" json:"offered,omitempty"`
 	Full          []uint64               `protobuf:"fixed64,3,rep,packed,name=full,proto3" json:"full,omitempty"`
-	Digests       [][]byte               `protobuf:"bytes,4,rep,name=digests,proto3" json:"digests,omitempty"` // one for each span of offered
-	Now           int64                  `protobuf:"fixed64,5,opt,name=now,proto3" json:"now,omitempty"`       // the callee's clock, in Unix nanoseconds
+	Digests       [][]byte               `protobuf:"bytes,4,rep,name=digests,proto3" json:"digests,omitempty"`                             // one for each span of offered
+	Now           int64                  `protobuf:"fixed64,5,opt,name=now,proto3" json:"now,omitempty"`                                   // the callee's clock, in Unix nanoseconds
+	Hashed        bool                   `protobuf:"varint,6,opt,name=hashed,proto3" json:"hashed,omitempty"`                              // the digests are hashes, as asked for
+	FetchPieces   bool                   `protobuf:"varint,7,opt,name=fetch_pieces,json=fetchPieces,proto3" json:"fetch_pieces,omitempty"` // the callee understands Fetch.pieces
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -469,10 +487,25 @@ func (x *OpenReply) GetNow() int64 {
 	return 0
 }
 
+func (x *OpenReply) GetHashed() bool {
+	if x != nil {
+		return x.Hashed
+	}
+	return false
+}
+
+func (x *OpenReply) GetFetchPieces() bool {
+	if x != nil {
+		return x.FetchPieces
+	}
+	return false
+}
+
 type List struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	View          uint64                 `protobuf:"fixed64,1,opt,name=view,proto3" json:"view,omitempty"`
 	Piece         *Piece                 `protobuf:"bytes,2,opt,name=piece,proto3" json:"piece,omitempty"`
+	Hashed        bool                   `protobuf:"varint,3,opt,name=hashed,proto3" json:"hashed,omitempty"` // as in OpenReply
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -519,6 +552,13 @@ func (x *List) GetPiece() *Piece {
 		return x.Piece
 	}
 	return nil
+}
+
+func (x *List) GetHashed() bool {
+	if x != nil {
+		return x.Hashed
+	}
+	return false
 }
 
 // ListReply names the records of a small piece, or splits a large one.
@@ -579,6 +619,7 @@ type Fetch struct {
 	View          uint64                 `protobuf:"fixed64,1,opt,name=view,proto3" json:"view,omitempty"`
 	Records       []*Mark                `protobuf:"bytes,2,rep,name=records,proto3" json:"records,omitempty"`
 	MaxBytes      uint32                 `protobuf:"varint,3,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"` // the reply ends with the record that reaches this size; 0 leaves it to the callee
+	Pieces        []*Piece               `protobuf:"bytes,4,rep,name=pieces,proto3" json:"pieces,omitempty"`                      // in place of records: asks for all records of these, which are in order
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -634,9 +675,17 @@ func (x *Fetch) GetMaxBytes() uint32 {
 	return 0
 }
 
+func (x *Fetch) GetPieces() []*Piece {
+	if x != nil {
+		return x.Pieces
+	}
+	return nil
+}
+
 type FetchReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Records       [][]byte               `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"` // a prefix of those asked for
+	Next          *Mark                  `protobuf:"bytes,2,opt,name=next,proto3" json:"next,omitempty"`       // the first record of the pieces that did not fit, if any
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -674,6 +723,13 @@ func (*FetchReply) Descriptor() ([]byte, []int) {
 func (x *FetchReply) GetRecords() [][]byte {
 	if x != nil {
 		return x.Records
+	}
+	return nil
+}
+
+func (x *FetchReply) GetNext() *Mark {
+	if x != nil {
+		return x.Next
 	}
 	return nil
 }
@@ -753,34 +809,41 @@ const file_replica_proto_rawDesc = "" +
 	"\x05ahead\x18\x05 \x01(\bR\x05ahead\"(\n" +
 	"\x04Mark\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x06R\x03key\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\fR\x02id\"q\n" +
+	"\x02id\x18\x02 \x01(\fR\x02id\"\x87\x01\n" +
 	"\x05Piece\x12(\n" +
 	"\x05first\x18\x01 \x01(\v2\x12.powerring.v1.MarkR\x05first\x12&\n" +
 	"\x04last\x18\x02 \x01(\v2\x12.powerring.v1.MarkR\x04last\x12\x16\n" +
-	"\x06digest\x18\x03 \x01(\fR\x06digest\"N\n" +
+	"\x06digest\x18\x03 \x01(\fR\x06digest\x12\x14\n" +
+	"\x05count\x18\x04 \x01(\x04R\x05count\"f\n" +
 	"\x04Open\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\x06R\x06source\x12\x16\n" +
 	"\x06wanted\x18\x02 \x03(\x06R\x06wanted\x12\x16\n" +
-	"\x06strays\x18\x03 \x01(\bR\x06strays\"y\n" +
+	"\x06strays\x18\x03 \x01(\bR\x06strays\x12\x16\n" +
+	"\x06hashed\x18\x04 \x01(\bR\x06hashed\"\xb4\x01\n" +
 	"\tOpenReply\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12\x18\n" +
 	"\aoffered\x18\x02 \x03(\x06R\aoffered\x12\x12\n" +
 	"\x04full\x18\x03 \x03(\x06R\x04full\x12\x18\n" +
 	"\adigests\x18\x04 \x03(\fR\adigests\x12\x10\n" +
-	"\x03now\x18\x05 \x01(\x10R\x03now\"E\n" +
+	"\x03now\x18\x05 \x01(\x10R\x03now\x12\x16\n" +
+	"\x06hashed\x18\x06 \x01(\bR\x06hashed\x12!\n" +
+	"\ffetch_pieces\x18\a \x01(\bR\vfetchPieces\"]\n" +
 	"\x04List\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12)\n" +
-	"\x05piece\x18\x02 \x01(\v2\x13.powerring.v1.PieceR\x05piece\"f\n" +
+	"\x05piece\x18\x02 \x01(\v2\x13.powerring.v1.PieceR\x05piece\x12\x16\n" +
+	"\x06hashed\x18\x03 \x01(\bR\x06hashed\"f\n" +
 	"\tListReply\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.powerring.v1.MarkR\arecords\x12+\n" +
-	"\x06pieces\x18\x02 \x03(\v2\x13.powerring.v1.PieceR\x06pieces\"f\n" +
+	"\x06pieces\x18\x02 \x03(\v2\x13.powerring.v1.PieceR\x06pieces\"\x93\x01\n" +
 	"\x05Fetch\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.powerring.v1.MarkR\arecords\x12\x1b\n" +
-	"\tmax_bytes\x18\x03 \x01(\rR\bmaxBytes\"&\n" +
+	"\tmax_bytes\x18\x03 \x01(\rR\bmaxBytes\x12+\n" +
+	"\x06pieces\x18\x04 \x03(\v2\x13.powerring.v1.PieceR\x06pieces\"N\n" +
 	"\n" +
 	"FetchReply\x12\x18\n" +
-	"\arecords\x18\x01 \x03(\fR\arecords\"/\n" +
+	"\arecords\x18\x01 \x03(\fR\arecords\x12&\n" +
+	"\x04next\x18\x02 \x01(\v2\x12.powerring.v1.MarkR\x04next\"/\n" +
 	"\x05Offer\x12\x12\n" +
 	"\x04keys\x18\x01 \x03(\x06R\x04keys\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\fR\x04fromB:Z8github.com/powerring/powerring/internal/transport/pbb\x06proto3"
@@ -820,11 +883,13 @@ var file_replica_proto_depIdxs = []int32{
 	3, // 4: powerring.v1.ListReply.records:type_name -> powerring.v1.Mark
 	4, // 5: powerring.v1.ListReply.pieces:type_name -> powerring.v1.Piece
 	3, // 6: powerring.v1.Fetch.records:type_name -> powerring.v1.Mark
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	4, // 7: powerring.v1.Fetch.pieces:type_name -> powerring.v1.Piece
+	3, // 8: powerring.v1.FetchReply.next:type_name -> powerring.v1.Mark
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_replica_proto_init() }
