@@ -35,11 +35,11 @@ func (c *Columns) Solve(records ledger.Set, ch *charter.Charter, rule arith.Seat
 	if c.table == nil || c.table.charter != ch {
 		c.table = newTable(ch)
 	}
-	raters := c.table.update(records)
+	c.table.update(records)
 	rows := solver.Rows{Names: c.table.names, Load: c.table.load}
 	s := solver.SolveRows(rows, ch.Params.Alpha, ch.Params.PowerNodes, ch.Params.Anchors, solver.Options{Rule: rule, OneSweeper: true})
 	// A table never forgets a name. Starting again once most are unused bounds its memory.
-	if len(c.table.names) > 2*max(s.Subjects, raters) {
+	if len(c.table.names) > 2*max(s.Subjects, len(c.table.raters)) {
 		c.table = nil
 	}
 	slices.SortFunc(s.Results, arith.Compare)

@@ -195,6 +195,21 @@ func TestOnlyTheRatersWhoseRecordsChangedAreDecoded(t *testing.T) {
 	require.NotSame(t, bob, stored("bob"))
 }
 
+func TestRatersThatShareAKeyAreKeptApart(t *testing.T) {
+	founder := newSigner(t, 1)
+	ch := founder.found(t, trust.DefaultParams())
+	set := founder.add(t, ledger.Set{}, rating("alice", "bob", 1), rating("bob", "carol", 1), rating("carol", "dave", 1))
+	records := slices.Collect(founder.add(t, set, rating("bob", "alice", 2)).In(chordadapter.AllKeys()))
+	for _, r := range records {
+		r.Mark.Key = 0
+	}
+	var c Columns
+	for _, n := range []int{3, 3, 4, 2, 4} {
+		set := ledger.Set{}.With(slices.Values(records[:n]))
+		require.Equal(t, rank(t, set, ch), rankingOf(c.Solve(set, ch, arith.NoneDistrusted)), "with %d records", n)
+	}
+}
+
 func TestNamesThatHaveVanishedDoNotPileUp(t *testing.T) {
 	founder := newSigner(t, 1)
 	ch := founder.found(t, trust.DefaultParams())
