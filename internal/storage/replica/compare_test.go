@@ -116,3 +116,30 @@ func TestOnePeerCannotQueueLongScansWithoutLimit(t *testing.T) {
 	require.Positive(t, refused)
 	require.Equal(t, 150, served+refused)
 }
+
+// BenchmarkComparingAMillionRecords measures both sides of a pull between equal sets.
+func BenchmarkComparingAMillionRecords(b *testing.B) {
+	n := newNetwork(b, 1, 2, 3)
+	ids := make([]uint32, 1_000_000)
+	for i := range ids {
+		ids[i] = uint32(i)
+	}
+	source := n.founder()
+	theirs := offer(source, withIDs(ids...))
+	k := &keeper{records: theirs}
+	source.Frozen = func(uint64) replica.Holding { return replica.Holding{Records: theirs, Held: chordadapter.AllKeys()} }
+	p := k.from(source)
+	p.Collect = false
+	for _, name := range []string{"changed", "unchanged"} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				if name == "changed" {
+					theirs = theirs.Without(nil)
+					k.records = theirs
+				}
+				_, err := n.pull(n.others()[0], p)
+				require.NoError(b, err)
+			}
+		})
+	}
+}

@@ -85,7 +85,7 @@ func TestScatteredDifferencesAreSoughtSideBySide(t *testing.T) {
 
 func TestAPullFillsANarrowLinkAndDoesNotOverfillIt(t *testing.T) {
 	const bandwidth = 256_000 / 8
-	// With one record in 100 the puller must list everything, and with none it lists nothing.
+	// A puller that has one record in 100 must ask for many lists, and an empty one for none.
 	for _, kept := range []int{0, 30} {
 		n, source, puller := farApart(t)
 		source.Host.Uplink = bandwidth

@@ -33,7 +33,7 @@ const patience = 10 * time.Minute
 // network is a bare ring with storage and no epochs. Its founder never stops.
 type network struct {
 	*simring.Net
-	t       *testing.T
+	t       testing.TB
 	key     crypto.PrivKey // of the issuer
 	charter *charter.Charter
 	members map[peer.ID]*member
@@ -96,7 +96,7 @@ func editing[T any, P wire.Message[T]](reply func([]byte), change func(P)) func(
 	}
 }
 
-func newNetwork(t *testing.T, seed uint64, peers, replicas int) *network {
+func newNetwork(t testing.TB, seed uint64, peers, replicas int) *network {
 	t.Helper()
 	n := &network{Net: simring.New(seed), t: t, members: map[peer.ID]*member{}}
 	n.World.Log, n.World.StallLimit = t.Log, 30*time.Second
