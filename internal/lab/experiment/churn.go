@@ -1,14 +1,9 @@
 package experiment
 
 import (
-	"errors"
-	"fmt"
-	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/node"
-	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -49,22 +44,26 @@ type ChurnResult struct {
 
 type churning struct {
 	Churn
-	net      *simnet.Net
+	ring     *ratedRing
 	replaced int
+}
+
+func (c Churn) start() (*churning, error) {
+	ring, err := Network{c.Seed, c.Peers, c.Delay, c.Ratings}.start()
+	return &churning{Churn: c, ring: ring}, err
 }
 
 // Run stops at the first epoch that is not right.
 func (c Churn) Run() (result ChurnResult, err error) {
-	r := &churning{Churn: c}
-	r.Ratings = slices.Clip(c.Ratings)
-	if err := r.setUp(); err != nil {
+	r, err := c.start()
+	if err != nil {
 		return result, err
 	}
 	result = ChurnResult{Peers: c.Peers, Every: c.Every.Seconds()}
 	if result.Quiet, err = r.nextEpoch(); err != nil {
 		return result, err
 	}
-	r.net.World.After(0, r.replace)
+	r.ring.net.World.After(0, r.replace)
 	for result.OK = result.Quiet.Right; result.OK && len(result.Epochs) < c.Epochs; {
 		epoch, err := r.nextEpoch()
 		if err != nil {
@@ -75,48 +74,26 @@ func (c Churn) Run() (result ChurnResult, err error) {
 	return result, nil
 }
 
-func (r *churning) setUp() (err error) {
-	if r.net, err = simnet.Found(r.Seed, charter.DefaultSettings()); err != nil {
-		return err
-	}
-	r.net.World.Delay = r.Delay
-	// Storing first spares the large ring the epochs of a half-done import.
-	founder := r.net.Peers[0]
-	if err := errors.Join(founder.Submit(r.Ratings...), founder.Wait(), r.net.Grow(r.Peers-1)); err != nil {
-		return err
-	}
-	return founder.Wait()
-}
-
-func (r *churning) anyPeer() *simnet.Peer {
-	live := r.net.Live()
-	return live[r.net.World.Random().IntN(len(live))]
-}
-
 func (r *churning) replace() {
-	r.net.World.After(r.Every, r.replace)
-	if len(r.net.Live()) < 2 {
+	r.ring.net.World.After(r.Every, r.replace)
+	if len(r.ring.net.Live()) < 2 {
 		return
 	}
-	r.anyPeer().Destroy()
-	invite := r.anyPeer().Node.Invite()
-	r.net.Join(&invite)
+	r.ring.replace(r.ring.anyPeer())
 	r.replaced++
 }
 
 func (r *churning) nextEpoch() (ChurnEpoch, error) {
-	world, start, replaced := r.net.World, r.net.World.Elapsed(), r.replaced
-	rater := r.anyPeer()
-	rating := trust.Rating{Rater: rater.ID.String(), Subject: fmt.Sprint("newcomer-", len(r.Ratings)), Value: 1}
-	rater.Node.Submit([]trust.Rating{rating}, 0, r.Limit, func(node.Receipt, error) {}) // a failure shows as a missing epoch
-	r.Ratings = append(r.Ratings, rating)
-	want, err := trust.Rank(r.Ratings, trust.DefaultParams())
+	world, start, replaced := r.ring.net.World, r.ring.net.World.Elapsed(), r.replaced
+	rater := r.ring.anyPeer()
+	rater.Node.Submit(r.ring.newRating(rater), 0, r.Limit, func(node.Receipt, error) {}) // a failure shows as a missing epoch
+	want, err := trust.Rank(r.ring.ratings, trust.DefaultParams())
 	if err != nil {
 		return ChurnEpoch{}, err
 	}
 	var served trust.Ranking
 	published := world.Await(r.Limit, func() bool {
-		served = r.net.Live()[0].Node.Epochs.Served()
+		served = r.ring.net.Live()[0].Node.Epochs.Served()
 		return served.Ratings == want.Ratings && served.Complete
 	})
 	epoch := ChurnEpoch{served.Epoch, (world.Elapsed() - start).Seconds(), r.replaced - replaced, published && served.Digest == want.Digest}

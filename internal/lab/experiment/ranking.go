@@ -11,7 +11,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simring"
 	"github.com/powerring/powerring/ranking"
 )
@@ -126,7 +128,11 @@ func (w withoutFailover) Ask(query dat.Query, timeout time.Duration, done func(d
 func (o *scoredOverlay) try() (trial, error) {
 	o.scores = drawScores(o.World.Random(), len(o.trees))
 	failed, live := o.split(o.Fail)
-	thaw := o.freeze(failed)
+	var hosts []*sim.Host
+	for _, p := range failed {
+		hosts = append(hosts, p.Host)
+	}
+	thaw := freeze(o.World, hosts)
 	var answer *ranking.Answer
 	start, timeout := o.World.Elapsed(), queryPatiences*o.patience
 	o.ranker(live[0]).Top(ranking.Query{K: rankedTop}, timeout, func(a ranking.Answer) { answer = &a })
@@ -146,17 +152,17 @@ func (o *scoredOverlay) try() (trial, error) {
 
 // freeze stops peers and drops all that is sent to them. The others cannot tell
 // that from a power cut, but the ring can serve another trial after the thaw.
-func (o *scoredOverlay) freeze(peers []*simring.Peer) (thaw func()) {
+func freeze(world *sim.World, hosts []*sim.Host) (thaw func()) {
 	frozen := map[peer.ID]bool{}
-	for _, p := range peers {
-		frozen[p.ID] = true
-		p.Host.Pause()
+	for _, h := range hosts {
+		frozen[h.Self()] = true
+		h.Pause()
 	}
-	o.World.Blocked = func(_, to peer.ID) bool { return frozen[to] }
+	world.Blocked = func(_, to peer.ID) bool { return frozen[to] }
 	return func() {
-		o.World.Blocked = nil
-		for _, p := range peers {
-			p.Host.Resume()
+		world.Blocked = nil
+		for _, h := range hosts {
+			h.Resume()
 		}
 	}
 }
@@ -177,12 +183,14 @@ func (o *scoredOverlay) calmDown() error {
 	return o.Settle(settleLimit)
 }
 
-func (o *scoredOverlay) wary(p *simring.Peer) bool {
-	r := p.Ring
+func (o *scoredOverlay) wary(p *simring.Peer) bool { return wary(p.Ring, o.patience) }
+
+// wary reports whether a peer suspects another, or is much more patient than at rest.
+func wary(r *chordadapter.Ring, atRest time.Duration) bool {
 	for _, link := range slices.Concat(r.Fingers(), r.Followers()) {
 		if r.Late(link.To) || r.Late(link.From) {
 			return true
 		}
 	}
-	return r.Patience() > o.patience*3/2 || slices.ContainsFunc(r.Successors(), r.Late) || slices.ContainsFunc(r.Predecessors(), r.Late)
+	return r.Patience() > atRest*3/2 || slices.ContainsFunc(r.Successors(), r.Late) || slices.ContainsFunc(r.Predecessors(), r.Late)
 }

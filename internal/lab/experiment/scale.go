@@ -2,7 +2,6 @@ package experiment
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -75,18 +74,18 @@ func (s Scale) Run() (ScaleResult, error) {
 }
 
 func (s Scale) measure(peers int) (ScaleRow, error) {
-	r := &churning{Churn: Churn{Seed: s.Seed, Peers: peers, Delay: s.Delay, Ratings: slices.Clip(s.Ratings), Limit: epochLimit, Progress: func(ChurnEpoch) {}}}
-	if err := r.setUp(); err != nil {
+	r, err := Churn{Seed: s.Seed, Peers: peers, Delay: s.Delay, Ratings: s.Ratings, Limit: epochLimit, Progress: func(ChurnEpoch) {}}.start()
+	if err != nil {
 		return ScaleRow{}, err
 	}
-	r.net.World.Run(restTime)
+	r.ring.net.World.Run(restTime)
 	bytes, messages, stored := map[peer.ID]int{}, map[peer.ID]int{}, map[peer.ID]int{}
-	r.net.World.Observe = func(m sim.Message) {
+	r.ring.net.World.Observe = func(m sim.Message) {
 		bytes[m.From] += frameBytes(m)
 		messages[m.From]++
 	}
 	epoch, err := r.nextEpoch()
-	for _, p := range r.net.Live() {
+	for _, p := range r.ring.net.Live() {
 		for record := range p.Node.Replicas.Records().In(chordadapter.AllKeys()) {
 			stored[p.ID] += record.Signed.Len()
 		}
