@@ -56,6 +56,11 @@ func TestExperimentsRefuseBadFlags(t *testing.T) {
 		"upkeep --no-probing":  "leave out --no-probing",
 		"upkeep --real 1":      "--real is 1",
 		"sybil --fakes 1":      "--fakes must be",
+		"served --peers 3":     "--peers is 3",
+		"served --samples 0":   "--samples is 0",
+		"turnover --seeds 0":   "--seeds is 0",
+		"turnover --every 0":   "--every must be",
+		"top --fail 0.1,5":     "such as 0.05",
 		"bigring --peers 513":  "--peers is 513",
 	} {
 		simulate(t, args).fails(t, 2, message)

@@ -19,7 +19,7 @@ func (a *app) simScale() *cobra.Command {
 		Use:   "scale [FILE]",
 		Short: "Measure an epoch's time, and each peer's share of it, as the ring grows",
 		Long: `Store FILE, or a generated graph, on rings of several sizes, and follow one new rating until an
-epoch includes it. Computing takes no virtual time. The exit code is 1 if a digest is wrong.`,
+epoch includes it. The exit code is 1 if a digest is wrong.`,
 		Example: "  powerring sim scale ratings.csv --peers 16,64,256,1024",
 		Args:    cobra.MaximumNArgs(1),
 	}
