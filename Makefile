@@ -50,9 +50,10 @@ bigring: build
 	bin/powerring sim bigring $(RATINGS) --peers 256 --timeout 30m
 
 # Prints the table of docs/performance.md. It needs Linux and Debian's python3-igraph.
-# PARTS may name some of rank, import, epoch, writes, fresh and records.
+# PARTS may name some of rank, import, epoch, writes, fresh, records, delay, loopback, million, slow,
+# steady, import64 and scorer. BENCHFLAGS may shrink them, as in -size 100000 -samples 3.
 bench: build
-	go run ./internal/lab/bench -ratings '$(RATINGS)' $(PARTS)
+	go run ./internal/lab/bench -ratings '$(RATINGS)' $(BENCHFLAGS) $(PARTS)
 
 soak: build
 	bin/powerring sim faults --seeds 1000

@@ -74,7 +74,7 @@ func newcomer() string { return fmt.Sprint("newcomer-", time.Now().UnixNano()) }
 func (r *ring) timeEpochs() error {
 	took := make([]time.Duration, epochRuns)
 	for i := range took {
-		client := r.peers[i].client
+		client := r.peers[i%len(r.peers)].client
 		_, err := client.Submit(r.ctx, []trust.Rating{{Subject: newcomer(), Value: 1}}, 0, func(int) {})
 		if err == nil {
 			took[i], err = timed(func() error { _, err := client.Wait(r.ctx); return err })
@@ -88,7 +88,7 @@ func (r *ring) timeEpochs() error {
 }
 
 func (r *ring) rate(rater int) error {
-	_, err := r.do(r.peers[rater], "rate", newcomer(), "1", "--wait")
+	_, err := r.do(r.peers[rater%len(r.peers)], "rate", newcomer(), "1", "--wait")
 	return err
 }
 

@@ -33,20 +33,25 @@ func (r *ring) connect(m member) (*connection, error) {
 }
 
 func (c *connection) send(method, path, body string) error {
+	_, err := c.fetch(method, path, body)
+	return err
+}
+
+func (c *connection) fetch(method, path, body string) ([]byte, error) {
 	request, err := http.NewRequestWithContext(c.ctx, method, c.URL+path, strings.NewReader(body))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	request.Header.Set("Authorization", "Bearer "+c.Token)
 	response, err := c.client.Do(request)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	answer, err := io.ReadAll(response.Body)
 	if response.StatusCode != http.StatusOK {
 		err = fmt.Errorf("%s %s: %s: %s", method, path, response.Status, answer)
 	}
-	return errors.Join(err, response.Body.Close())
+	return answer, errors.Join(err, response.Body.Close())
 }
 
 // reads takes turns between the two routes while some work lasts.

@@ -43,7 +43,7 @@ func (b *bench) records() error {
 			if err != nil {
 				return err
 			}
-			fmt.Printf("| %s | | %s | | |\n", step.work, now)
+			printFigure(step.work, now.String())
 		}
 		return nil
 	})

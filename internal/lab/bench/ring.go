@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/powerring/powerring/internal/frontend/api"
@@ -22,11 +23,29 @@ const (
 	restTime = 10 * time.Second
 )
 
+var anyPort = []string{"--listen", "/ip4/127.0.0.1/tcp/0"}
+
+// setup describes a ring.
+type setup struct {
+	peers int
+	// delay, unless 0, is added to each direction between any two peers.
+	delay time.Duration
+	// founding are the founder's flags.
+	founding []string
+}
+
 // ring is peers on loopback, each a process of its own. The first is the founder.
 type ring struct {
 	*bench
-	dir   string
-	peers []member
+	dir    string
+	delay  time.Duration
+	peers  []member
+	relays []*relay
+	// best are the subjects that timed ratings are of, and rated counts those ratings.
+	best  []trust.Entry
+	rated int
+	// slowSince is zero unless a member is slow.
+	slowSince time.Time
 }
 
 type member struct {
@@ -35,21 +54,25 @@ type member struct {
 	client *api.Client
 }
 
-func (b *bench) withRing(peers int, use func(*ring) error) (err error) {
-	r := &ring{bench: b}
+func (b *bench) withRing(peers int, use func(*ring) error) error {
+	return b.withSetup(setup{peers: peers}, use)
+}
+
+func (b *bench) withSetup(s setup, use func(*ring) error) (err error) {
+	r := &ring{bench: b, delay: s.delay}
 	if r.dir, err = os.MkdirTemp(b.work, "ring"); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, r.remove()) }()
-	if err := r.add(); err != nil {
+	if err := r.add(s.founding...); err != nil {
 		return err
 	}
 	invite, err := r.peers[0].client.Invite(b.ctx)
-	for err == nil && len(r.peers) < peers {
+	for err == nil && len(r.peers) < min(s.peers, b.mostPeers) {
 		err = r.add("--join", invite.Invite)
 	}
 	if err == nil {
-		err = r.await(r.whole)
+		err = errors.Join(r.await(r.whole), r.checkRelays())
 	}
 	if err != nil {
 		return err
@@ -59,10 +82,18 @@ func (b *bench) withRing(peers int, use func(*ring) error) (err error) {
 }
 
 func (r *ring) add(flags ...string) error {
+	address := anyPort
+	if r.delay > 0 {
+		relay, err := newRelay(r.delay)
+		if err != nil {
+			return err
+		}
+		r.relays = append(r.relays, relay)
+		address = relay.flags()
+	}
 	dir := folder.Folder(filepath.Join(r.dir, fmt.Sprint(len(r.peers))))
-	words := []string{r.binary, "run", "--dir", string(dir), "--listen", "/ip4/127.0.0.1/tcp/0", "--api", "127.0.0.1:0"}
-	m := member{dir, r.command(append(words, flags...)...), api.NewClient(dir)}
-	if err := m.cmd.Start(); err != nil {
+	m, err := r.start(dir, slices.Concat(address, flags)...)
+	if err != nil {
 		return err
 	}
 	r.peers = append(r.peers, m)
@@ -74,11 +105,40 @@ func (r *ring) add(flags ...string) error {
 	})
 }
 
-func (r *ring) remove() error {
+// start returns before the peer is ready.
+func (r *ring) start(dir folder.Folder, flags ...string) (member, error) {
+	words := []string{r.binary, "run", "--dir", string(dir), "--api", "127.0.0.1:0"}
+	m := member{dir, r.command(append(words, flags...)...), api.NewClient(dir)}
+	return m, m.cmd.Start()
+}
+
+func (m member) kill() {
+	_, _ = m.cmd.Process.Kill(), m.cmd.Wait() // it may have ended, and is meant to fail
+}
+
+func (r *ring) remove() (err error) {
 	for _, m := range r.peers {
-		_, _ = m.cmd.Process.Kill(), m.cmd.Wait() // it may have ended, and is meant to fail
+		m.kill()
 	}
-	return os.RemoveAll(r.dir)
+	for _, relay := range r.relays {
+		err = errors.Join(err, relay.listener.Close())
+	}
+	return errors.Join(err, os.RemoveAll(r.dir))
+}
+
+func (r *ring) checkRelays() (err error) {
+	for _, relay := range r.relays {
+		err = errors.Join(err, relay.checkNotBypassed())
+	}
+	return err
+}
+
+// carried counts the bytes that have passed the relays.
+func (r *ring) carried() (bytes int64) {
+	for _, relay := range r.relays {
+		bytes += relay.carried.Load()
+	}
+	return bytes
 }
 
 func (b *bench) pause(d time.Duration) {
@@ -89,7 +149,11 @@ func (b *bench) pause(d time.Duration) {
 }
 
 func (b *bench) await(condition func() error) error {
-	for deadline := time.Now().Add(time.Minute); ; b.pause(pollPeriod) {
+	return b.awaitWithin(time.Minute, pollPeriod, condition)
+}
+
+func (b *bench) awaitWithin(limit, period time.Duration, condition func() error) error {
+	for deadline := time.Now().Add(limit); ; b.pause(period) {
 		if err := condition(); err == nil || b.ctx.Err() != nil || time.Now().After(deadline) {
 			return err
 		}
