@@ -49,6 +49,15 @@ var methodNames = map[uint8]string{
 	wire.Locate:      "Locate",
 	wire.Pull:        "Pull",
 	wire.StreamTable: "StreamTable",
+	wire.Publish:     "Publish",
+	wire.Latest:      "Latest",
+	wire.Slice:       "Slice",
+	wire.Ranked:      "Ranked",
+	wire.Pass:        "Pass",
+	wire.Propose:     "Propose",
+	wire.Vote:        "Vote",
+	wire.Announced:   "Announced",
+	wire.Await:       "Await",
 }
 
 func methodName(method uint8) string {

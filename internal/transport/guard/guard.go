@@ -105,6 +105,9 @@ func (e *Env) costOf(method uint8, body []byte) time.Duration {
 	case wire.Broadcast:
 		message, _ := wire.Decode[pb.Broadcast](body) // a malformed one has the limit 0
 		return cost + e.costOfShare(message.GetLimit())
+	case wire.Publish:
+		message, _ := wire.Decode[pb.Publish](body) // likewise
+		return cost + e.costOfShare(message.GetLimit())
 	case wire.Spread:
 		message, _ := wire.Decode[pb.Spread](body) // likewise
 		return cost + e.costOfShare(message.GetLimit())

@@ -55,6 +55,15 @@ const (
 	Locate      uint8 = 47
 	Pull        uint8 = 48
 	StreamTable uint8 = 49
+	Publish     uint8 = 50
+	Latest      uint8 = 51
+	Slice       uint8 = 52
+	Ranked      uint8 = 53
+	Pass        uint8 = 54
+	Propose     uint8 = 55
+	Vote        uint8 = 56
+	Announced   uint8 = 57
+	Await       uint8 = 58
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.

@@ -55,6 +55,15 @@ var methodsByNumber = map[uint8]uint8{
 	47: Locate,
 	48: Pull,
 	49: StreamTable,
+	50: Publish,
+	51: Latest,
+	52: Slice,
+	53: Ranked,
+	54: Pass,
+	55: Propose,
+	56: Vote,
+	57: Announced,
+	58: Await,
 }
 
 func TestMethodsKeepTheirNumbers(t *testing.T) {

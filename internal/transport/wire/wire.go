@@ -29,8 +29,9 @@ func (r Refusal) Error() string { return string(r) }
 
 // Refusals that any request may meet.
 const (
-	ErrBusy   Refusal = "the sender is past its limit of requests: send fewer, or try again in a few seconds"
-	ErrBanned Refusal = "the network's founder has banned this peer"
+	ErrBusy    Refusal = "the sender is past its limit of requests: send fewer, or try again in a few seconds"
+	ErrBanned  Refusal = "the network's founder has banned this peer"
+	ErrUnknown Refusal = "the other peer does not know this request: upgrade it"
 )
 
 // Refused reports whether err came from a peer that answered.
@@ -101,7 +102,7 @@ func Verdict(reply []byte, err error) error {
 	case err != nil:
 		return err
 	case len(reply) == 0:
-		return Refusal("the other peer does not know this request: upgrade it")
+		return ErrUnknown
 	case reply[0] != statusOK:
 		return RefusalOf(reply[1:])
 	}
