@@ -124,7 +124,7 @@ func (p *Peer) status(peers int) Status {
 		count := p.refused.Of(kind)
 		s.Refused[string(kind)] = RefusalCount{count.Times, count.Last}
 	}
-	s.Mirrored, s.Bandwidth, s.Pagoda = p.node.Epochs.Mirrored(), int64(p.node.Pagoda.Bandwidth()), p.pagodaStatus()
+	s.Mirrored, s.Bandwidth, s.Pagoda = p.node.Epochs.Mirror.Mirrored(), int64(p.node.Pagoda.Bandwidth()), p.pagodaStatus()
 	s.Warnings = warningsOf(p.node.Warnings())
 	s.Connections, s.Streams = p.env.Usage()
 	published, took := p.node.Epochs.Published()

@@ -13,7 +13,6 @@ import (
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/pagoda"
 	"github.com/powerring/powerring/internal/services/pagoda/vertex"
-	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
@@ -41,12 +40,12 @@ func TestMirrorsFollowEachEpochAndAnswerWithoutAsking(t *testing.T) {
 		want := rank(t, ratings)
 		require.True(t, net.World.Await(time.Minute, func() bool {
 			return !slices.ContainsFunc(mirrors, func(p *simnet.Peer) bool {
-				return !p.Node.Epochs.Mirrored() || p.Node.Epochs.Served().Digest != want.Digest
+				return !p.Node.Epochs.Mirror.Mirrored() || p.Node.Epochs.Served().Digest != want.Digest
 			})
 		}), "round %d", round)
 		for _, p := range mirrors {
 			net.World.Observe = func(m sim.Message) {
-				require.False(t, m.From == p.ID && !m.Reply && slices.Contains([]uint8{wire.Table, wire.Best, wire.Collect}, m.Method))
+				require.False(t, m.From == p.ID && !m.Reply && slices.Contains([]uint8{wire.Slice, wire.Ranked, wire.Collect}, m.Method))
 			}
 			all, err := p.Top(epoch.Query{All: true})
 			require.NoError(t, err)
@@ -63,7 +62,7 @@ func TestMirrorsFollowEachEpochAndAnswerWithoutAsking(t *testing.T) {
 			require.ErrorIs(t, err, errkind.ErrNotFound)
 		}
 		net.World.Observe = nil
-		require.False(t, net.Peers[0].Node.Epochs.Mirrored())
+		require.False(t, net.Peers[0].Node.Epochs.Mirror.Mirrored())
 
 		ratings = append(ratings, trust.Rating{Rater: want.Top[round].Subject, Subject: "newcomer", Value: 1})
 		require.NoError(t, net.Peers[0].Submit(ratings[len(ratings)-1]))
@@ -71,32 +70,6 @@ func TestMirrorsFollowEachEpochAndAnswerWithoutAsking(t *testing.T) {
 			net.Peers[3].Host.Crash() // the root, which supplies the tables
 		}
 	}
-}
-
-func TestAMirrorTakesOnlyTheTableThatHasTheDigest(t *testing.T) {
-	net, _ := rated(t, 2, 4)
-	epochs := net.Peers[1].Node.Epochs
-	var data []byte
-	epochs.ReadTable(epochs.Version(), time.Minute, func(table []byte, _ error) { data = table })
-	require.True(t, net.World.RunUntil(time.Minute, func() bool { return data != nil }))
-	install := func(alter func(rows []*pb.Result) []*pb.Result) (err error) {
-		whole, err := wire.Decode[pb.WholeTable](data)
-		require.NoError(t, err)
-		epochs.Mirror(wire.Encode(&pb.WholeTable{Results: alter(whole.Results)}), func(e error) { err = e })
-		net.World.Run(time.Second)
-		return err
-	}
-	for name, alter := range map[string]func([]*pb.Result) []*pb.Result{
-		"raised":   func(r []*pb.Result) []*pb.Result { r[120].Value++; return r },
-		"renamed":  func(r []*pb.Result) []*pb.Result { r[120].Subject += "x"; return r },
-		"dropped":  func(r []*pb.Result) []*pb.Result { return r[1:] },
-		"repeated": func(r []*pb.Result) []*pb.Result { r[120] = r[121]; return r },
-	} {
-		require.ErrorIs(t, install(alter), epoch.ErrWrongTable, name)
-		require.False(t, epochs.Mirrored())
-	}
-	require.NoError(t, install(func(r []*pb.Result) []*pb.Result { return r }))
-	require.True(t, epochs.Mirrored())
 }
 
 func TestARatingMovesAPeerAboveAStrangerThatClaimsMore(t *testing.T) {

@@ -62,7 +62,7 @@ type Node struct {
 	Ring     *chordadapter.Ring
 	Trees    *dat.Trees
 	Replicas *replica.Manager
-	Epochs   *epoch.Engine
+	Epochs   *epoch.Epochs
 	Refused  *refusal.Tally
 
 	// These serve applications.
@@ -143,7 +143,7 @@ func (n *Node) Join(timeout time.Duration, done func(*Node, error)) {
 		}
 		ready := loop.Join(2, func(error) { done(n, nil) })
 		n.ringSaver.Flush(func() { ready(nil) })
-		n.Epochs.Gossip(func() { ready(nil) })
+		n.Epochs.Join(func() { ready(nil) })
 	})
 }
 
@@ -185,10 +185,10 @@ func Load(config Config) (*Node, error) {
 	n.Messenger = messaging.New(messaging.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.charters.IsBanned, Refused: n.Refused})
 	n.attachTries()
 	n.attachPagoda(config)
-	n.Epochs.OnOwnScore = func() {
+	n.Epochs.OnOwnScore(func() {
 		n.Tries.Changed(attribute.Score)
 		n.Pagoda.Reweigh()
-	}
+	})
 	wire.Handle(env, wire.Charter, n.handleCharter)
 	wire.Handle(env, wire.News, n.charters.handleNews)
 	n.Ring.OnChange(func() {

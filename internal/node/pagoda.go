@@ -21,5 +21,5 @@ func (n *Node) attachPagoda(config Config) {
 	n.Pagoda = pagoda.New(n.env, n.Ring, reputation{trieSource{n}}, cmp.Or(config.Bandwidth, pagoda.DefaultBandwidth))
 	n.KV = kv.New(n.env, n.Ring, n.Pagoda)
 	n.Streams = multicast.New(multicast.Parts{Env: n.env, Ring: n.Ring, Pagoda: n.Pagoda, Key: n.key, Network: n.charter.Network, Refused: n.Refused})
-	mirror.Attach(mirror.Parts{Env: n.env, Ring: n.Ring, Pagoda: n.Pagoda, Streams: n.Streams, Epochs: n.Epochs, Refused: n.Refused}, config.Mirror)
+	mirror.Attach(mirror.Parts{Env: n.env, Ring: n.Ring, Pagoda: n.Pagoda, Streams: n.Streams, Tables: n.Epochs.Mirror, Refused: n.Refused}, config.Mirror)
 }

@@ -111,7 +111,6 @@ func TestQueriesSelectFromTheRanking(t *testing.T) {
 		}
 	}
 	last := want[len(want)-1]
-	last.Rank = 0
 	got, err := p.Score(last.Subject)
 	if require.NoError(t, err); !reflect.DeepEqual(got.Top[0], last) {
 		t.Errorf("score gives %+v, want %+v", got.Top[0], last)

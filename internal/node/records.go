@@ -24,7 +24,6 @@ func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.D
 	for _, record := range records {
 		ratings += record.Len()
 	}
-	ended := n.Epochs.Submitting(ratings)
 	workWithin(n.env, deadline, loop.Size{Items: ratings, Signatures: len(records)}, func() error {
 		forged := trust.VerifyAll(c.Network, records)
 		for i, record := range records {
@@ -40,12 +39,13 @@ func (n *Node) SubmitRecords(records []*trust.Record, copies int, timeout time.D
 		return nil
 	}, func(failure error) {
 		if failure != nil {
-			ended()
 			done(Receipt{}, failure)
 			return
 		}
 		n.Replicas.Submit(counting, replica.Terms{Copies: copies, AnyTime: true}, deadline.Left(), func(stored replica.Stored, err error) {
-			ended()
+			if err == nil && stored.Copies > 0 {
+				n.Epochs.Submitted()
+			}
 			receipt := n.receipt(stored.Copies)
 			receipt.Skipped = skipped
 			receipt.Unchanged = len(stored.Outranked)

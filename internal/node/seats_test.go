@@ -6,12 +6,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/internal/lab/cheat"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/storage/charter"
-	"github.com/powerring/powerring/internal/transport/pb"
-	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -67,40 +64,4 @@ func TestASubjectWithMoreDistrustThanPraiseTakesNoSeat(t *testing.T) {
 			require.Equal(t, audit.Epoch, p.Node.Epochs.Served().Epoch, "the ring should be idle")
 		})
 	}
-}
-
-func TestARingKeepsTheEarlierSeatRuleUntilAllItsPeersAreUpgraded(t *testing.T) {
-	net, gang := newNet(t, 1, 1), &cheat.Gang{}
-	net.Wrap = gang.Wrap
-	require.NoError(t, net.Grow(3))
-	// The survey's count climbs a tree, whose root is the announcer.
-	released := net.Peers[1]
-	if released.Node.Ring.Owned().Contains(epoch.AnnounceKey) {
-		released = net.Peers[2]
-	}
-	gang.Of(released.ID).Request = withoutSeatRule
-	p := net.Peers[0]
-	require.NoError(t, p.Submit(oneComplaint...))
-	require.NoError(t, p.Wait())
-	require.ElementsMatch(t, []string{"ash", "elm", "fir"}, powerNodesAt(t, p))
-	audit := passedAudit(t, p)
-	require.True(t, audit.EarlierSeatRule)
-	net.World.Run(20 * time.Second)
-	require.Equal(t, audit.Epoch, p.Node.Epochs.Served().Epoch, "the ring should be idle")
-
-	gang.Of(released.ID).Request = nil
-	expectAgreement(t, net, oneComplaint)
-	require.False(t, passedAudit(t, p).EarlierSeatRule)
-}
-
-// withoutSeatRule makes a peer report in surveys as one of protocol 1.0.0 does.
-func withoutSeatRule(method uint8, body []byte) []byte {
-	if method != wire.Report {
-		return body
-	}
-	return cheat.Edit(body, func(report *pb.Report) {
-		if report.Round.GetReducer() == "epoch/survey" {
-			report.Value = cheat.Edit(report.Value, func(s *pb.Survey) { s.SeatRule = 0 })
-		}
-	})
 }

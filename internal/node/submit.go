@@ -21,10 +21,11 @@ const maxRestamps = 5
 // later time than it was given. Nothing is submitted if any rating is invalid.
 // It fails rather than succeed with fewer than the given copies, which may be 0.
 func (n *Node) Submit(ratings []trust.Rating, copies int, timeout time.Duration, done func(Receipt, error)) {
-	ended := n.Epochs.Submitting(len(ratings))
 	s := &submitting{node: n, demanded: copies, charter: n.charter, now: n.env.Now(), deadline: loop.NewDeadline(n.env, timeout)}
 	s.done = func(err error) {
-		ended()
+		if err == nil && s.copies > 0 {
+			n.Epochs.Submitted()
+		}
 		receipt := n.receipt(s.copies)
 		receipt.Unchanged = s.unchanged
 		done(receipt, err)

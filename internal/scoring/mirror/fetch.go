@@ -10,7 +10,6 @@ import (
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
-	"github.com/powerring/powerring/trust"
 )
 
 const maxRetryDelay = time.Minute
@@ -20,15 +19,15 @@ var (
 	errNoStream = errors.New("the table's stream did not begin in time")
 )
 
-// What a fetch needs from the Pagoda, and from the epochs.
+// What a fetch needs from the Pagoda, and from the tables.
 type (
 	rootFinder interface {
 		Use()
 		FindRoot(done func(*chordadapter.Member, error))
 	}
 	tableInstaller interface {
-		Served() trust.Ranking
-		Mirror(data []byte, done func(error))
+		AtHand() bool
+		Install(data []byte, done func(error))
 	}
 )
 
@@ -39,7 +38,7 @@ type fetch struct {
 	ring    *chordadapter.Ring
 	pagoda  rootFinder
 	receive func(multicast.Subscription) *multicast.Receiver
-	epochs  tableInstaller
+	tables  tableInstaller
 	refused *refusal.Tally
 
 	table     uint64
@@ -62,7 +61,7 @@ func (f *fetch) closeStream() {
 func (f *fetch) attempt() {
 	switch {
 	case f.cancelled:
-	case f.epochs.Served().Subjects == 0:
+	case f.tables.AtHand():
 		f.install(nil, nil)
 	default:
 		f.pagoda.Use()
@@ -121,9 +120,9 @@ func (f *fetch) read(root *chordadapter.Member, data []byte) {
 	})
 }
 
-// install blames the root, if there is one, for a table that does not match the epoch's digest.
+// install blames the root, if there is one, for a table that does not match the epoch's root.
 func (f *fetch) install(root *chordadapter.Member, data []byte) {
-	f.epochs.Mirror(data, func(err error) {
+	f.tables.Install(data, func(err error) {
 		if err == nil {
 			return
 		}

@@ -10,7 +10,6 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/pagoda"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -36,27 +35,31 @@ type Parts struct {
 	Ring    *chordadapter.Ring
 	Pagoda  *pagoda.Pagoda
 	Streams *multicast.Streams
-	Epochs  *epoch.Engine
+	Tables  *Tables
 	Refused *refusal.Tally
 }
 
 // Attach lets a peer stream tables to others. If it is a mirror, it also fetches each new table.
 func Attach(parts Parts, isMirror bool) {
-	s := &server{streams: parts.Streams, epochs: parts.Epochs}
+	s := &server{streams: parts.Streams, tables: parts.Tables}
 	wire.Handle(parts.Env, wire.StreamTable, s.handle)
 	if !isMirror {
 		return
 	}
 	var latest *fetch
-	parts.Epochs.OnTable = func() {
+	follow := func() {
 		if latest != nil {
 			latest.cancel()
 		}
 		latest = &fetch{
-			timers: parts.Env, ring: parts.Ring, pagoda: parts.Pagoda, receive: parts.Streams.Receive, epochs: parts.Epochs, refused: parts.Refused,
-			table: parts.Epochs.Version(),
+			timers: parts.Env, ring: parts.Ring, pagoda: parts.Pagoda, receive: parts.Streams.Receive, tables: parts.Tables, refused: parts.Refused,
+			table: parts.Tables.Version(),
 		}
-		parts.Env.After(0, latest.attempt)
+		// An epoch of the first release has no root to check a table against.
+		if e := parts.Tables.results.Served(); e.Signed != nil || parts.Tables.AtHand() {
+			parts.Env.After(0, latest.attempt)
+		}
 	}
-	parts.Epochs.OnTable()
+	parts.Tables.results.OnServe(follow)
+	follow()
 }

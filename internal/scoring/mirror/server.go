@@ -14,7 +14,7 @@ import (
 
 const maxWaiting = 1 << 14
 
-// What the server needs from the streams, and from the epochs.
+// What the server needs from the streams, and from the tables.
 type (
 	streamOpener interface {
 		Share() byterate.Rate
@@ -29,7 +29,7 @@ type (
 // server streams the served table when asked, one table at a time.
 type server struct {
 	streams streamOpener
-	epochs  tableReader
+	tables  tableReader
 
 	table  uint64
 	sender *multicast.Sender // nil until the table's stream is open
@@ -41,7 +41,7 @@ func (s *server) handle(_ peer.ID, request *pb.StreamTable, respond wire.Respond
 	switch reading := len(s.waiting) > 0; {
 	case request.Table == s.table && s.sender != nil && s.sender.Keep():
 		respond.Send(nil)
-	case request.Table != s.epochs.Version():
+	case request.Table != s.tables.Version():
 		respond.Refuse(errors.New("the root serves another epoch"))
 	case reading && (request.Table != s.table || len(s.waiting) >= maxWaiting):
 		respond.Refuse(wire.ErrBusy)
@@ -54,7 +54,7 @@ func (s *server) handle(_ peer.ID, request *pb.StreamTable, respond wire.Respond
 		s.table = request.Table
 		s.sender = nil
 		s.waiting = []wire.Responder{respond}
-		s.epochs.ReadTable(s.table, readTimeout, s.send)
+		s.tables.ReadTable(s.table, readTimeout, s.send)
 	}
 }
 
@@ -70,7 +70,7 @@ func (s *server) send(data []byte, err error) {
 	s.streams.Open(publication, readTimeout/2, func(sender *multicast.Sender, err error) {
 		s.sender = sender
 		if err == nil {
-			// A failure here needs no handling: the mirrors find that the digest does not match, and ask again.
+			// A failure here needs no handling: the mirrors find that the root does not match, and ask again.
 			sender.Write(data, func(error) { sender.End(func(error) {}) })
 		}
 		s.finish(err)

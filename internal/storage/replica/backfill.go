@@ -9,15 +9,15 @@ import (
 )
 
 const (
-	// BackfillSuccessors is how far ahead data is sought. Each join pushes the
+	// backfillSuccessors is how far ahead data is sought. Each join pushes the
 	// former holders one place on.
-	BackfillSuccessors = 8
+	backfillSuccessors = 8
 	firstBackfillDelay = 10 * time.Millisecond
 	maxBackfillDelay   = 2 * time.Second
 )
 
 // Backfill keeps asking neighbours, one at a time, for data about keys that this
-// peer lacks: live records, an epoch's input or its results.
+// peer lacks: records, or the results of the first release's last epoch.
 type Backfill struct {
 	env      loop.Env
 	ring     *chordadapter.Ring
@@ -87,7 +87,7 @@ func (b *Backfill) pass() {
 // sources lists whom to ask. Keys that others own are first sought from them.
 func (b *Backfill) sources(missing chordadapter.Keys) []chordadapter.Member {
 	before, after := b.ring.Predecessors(), b.ring.Successors()
-	after = after[:min(len(after), BackfillSuccessors)]
+	after = after[:min(len(after), backfillSuccessors)]
 	order := slices.Concat(after, before)
 	if missing.Intersect(b.ring.Owned()).Empty() {
 		if order = slices.Clone(before); b.passes >= 2 {

@@ -6,7 +6,6 @@ import (
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/ledger"
-	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/refusal"
 )
 
@@ -16,27 +15,12 @@ type copyRequest struct {
 	keys    chordadapter.Keys
 	source  uint64
 	offered bool // see pull.offered
-	collect bool
-	// forEpoch is set to go on past records that the quota refuses, so that whoever
-	// has filled it cannot stop the epochs.
-	forEpoch bool
 }
 
 // Refill copies the Lost keys from a source at another peer or at this one, and
 // then holds in full whatever that source did.
 func (m *Manager) Refill(from chordadapter.Member, source uint64, done func(error)) {
 	m.copyFrom(copyRequest{from: from, keys: m.Lost(), source: source}, done)
-}
-
-// PullFrozen fetches exactly what another peer holds of an epoch's input.
-func (m *Manager) PullFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, done func(Holding, error)) {
-	m.pullIntoLedger(copyRequest{from: from, keys: keys, source: epoch, collect: true, forEpoch: true}, done)
-}
-
-// ReadFrozen is PullFrozen for a reader: it checks every signature afresh, and
-// leaves this peer's store as it is.
-func (m *Manager) ReadFrozen(from chordadapter.Member, epoch uint64, keys chordadapter.Keys, deadline loop.Deadline, done func(Holding, error)) {
-	m.Pull(Pull{From: from, Keys: keys, Source: epoch, Collect: true, Deadline: &deadline}, done)
 }
 
 // copyFrom pulls records, and then holds in full whatever the other peer did.
@@ -58,15 +42,12 @@ func (m *Manager) pullIntoLedger(request copyRequest, done func(Holding, error))
 			gained = gained || len(m.keptSince(before, records)) > 0
 			if errors.Is(err, errkind.ErrFull) {
 				m.refused.Count(refusal.Floods, request.from.ID)
-				if request.forEpoch {
-					err = nil
-				}
 			}
 			stored(err)
 		})
 	}
 	p := &pull{
-		Pull:    Pull{From: request.from, Keys: request.keys, Source: request.source, Known: m.Records, Store: store, Collect: request.collect},
+		Pull:    Pull{From: request.from, Keys: request.keys, Source: request.source, Known: m.Records, Store: store},
 		manager: m, offered: request.offered,
 	}
 	p.done = func(theirs Holding, err error) {

@@ -40,12 +40,6 @@ type Holding struct {
 	Full chordadapter.Keys
 }
 
-// With adds another holding, for the keys that this one lacks. Call it on the event loop.
-func (h Holding) With(part Holding) Holding {
-	keys := part.Held.Minus(h.Held)
-	return Holding{h.Records.With(part.Records.In(keys)), h.Held.Union(keys), h.Full.Union(part.Full.Intersect(keys))}
-}
-
 // Manager is one peer's part in storing ratings.
 type Manager struct {
 	// Frozen returns what this peer offers to a pull from any source but 0.
@@ -63,6 +57,7 @@ type Manager struct {
 	charter   *charter.Charter
 	ledger    *ledger.Ledger
 	submitted *ledger.Ledger
+	scored    *ledger.Ledger
 	refused   *refusal.Tally
 
 	views     map[peer.ID][]*view           // least recently used first
@@ -72,7 +67,6 @@ type Manager struct {
 	scans     scanQueue
 	backlog   backlog
 	inFlight  inFlight
-	lastWrite time.Time
 	backfill  *Backfill
 	syncer    syncer
 	handing   bool
@@ -93,6 +87,9 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 		return nil, err
 	}
 	if m.submitted, err = ledger.OpenSharing(env, disk, store.Submitted, m.Records()); err != nil {
+		return nil, err
+	}
+	if m.scored, err = ledger.OpenScored(env, disk, m.ledger); err != nil {
 		return nil, err
 	}
 	m.SetCharter(c)
@@ -119,13 +116,12 @@ func (m *Manager) SetCharter(c *charter.Charter) {
 // Bytes is what the records that this peer stores as a manager cost, as the quota counts it.
 func (m *Manager) Bytes() int64 { return m.ledger.Bytes() }
 
-// AcceptLoss counts keys as held in full, with whatever records they have.
-func (m *Manager) AcceptLoss(keys chordadapter.Keys, done func(error)) {
-	m.ledger.Copy(nil, keys, done)
-}
-
 // Records is a snapshot of the records that this peer stores as a manager.
 func (m *Manager) Records() ledger.Set { return m.ledger.Records() }
+
+// Scored is the ledger for this peer's copy of all records, which it has while it is a scorer. The
+// manager opens it, because a record that is in both ledgers is stored only once.
+func (m *Manager) Scored() *ledger.Ledger { return m.scored }
 
 // Full returns the keys whose records this peer holds in full.
 func (m *Manager) Full() chordadapter.Keys { return m.ledger.Full() }
@@ -133,11 +129,7 @@ func (m *Manager) Full() chordadapter.Keys { return m.ledger.Full() }
 // Lost returns the managed keys that no peer nearby has in full.
 func (m *Manager) Lost() chordadapter.Keys { return m.backfill.Unobtainable() }
 
-// LastWrite is when the records last changed.
-func (m *Manager) LastWrite() time.Time { return m.lastWrite }
-
 func (m *Manager) ledgerChanged() {
-	m.lastWrite = m.env.Now()
 	m.backfill.WakeIfIdle() // keys may have come back while they were being dropped
 	m.handover.Within(m.ring.Patience())
 	m.OnChange()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/storage/ledger"
+	"github.com/powerring/powerring/internal/storage/replica"
 )
 
 var seeds = flag.Uint64("seeds", 4, "how many random runs to make")
@@ -80,7 +81,8 @@ func TestLostKeysAreNamedAndCanBeOfferedAgain(t *testing.T) {
 	require.True(t, slices.ContainsFunc(n.stored, func(r *ledger.Record) bool { return keys.Contains(r.Mark.Key) }))
 
 	n.founder().Reoffer(keys)
-	require.NoError(t, n.await(func(done func(error)) { heir.AcceptLoss(keys, done) }))
+	n.founder().Frozen = func(uint64) replica.Holding { return replica.Holding{Held: keys, Full: keys} } // a scorer with none of them
+	require.NoError(t, n.await(func(done func(error)) { heir.Refill(n.founder().Ring.Self(), 1, done) }))
 	n.settle("after the records were offered again")
 	require.Equal(t, chordadapter.Keys{}.Bounds(), heir.Lost().Bounds())
 }

@@ -84,16 +84,6 @@ func TestKeysAreNotHeldInFullAfterAFailedCopy(t *testing.T) {
 	require.False(t, joiner.Full().Contains(chordadapter.KeyOf("ash")), "it claims a key whose record it could not fetch")
 }
 
-func TestAnOwnerReconcilesWithEveryOtherManager(t *testing.T) {
-	for holder := 1; holder < 3; holder++ {
-		n := newNetwork(t, 1, 5, 3)
-		ring, record := n.aroundAsh(), n.sign(rating("ash", "elm", 1))[0]
-		require.NoError(t, n.call(ring[4], ring[holder], wire.Put, &pb.Put{Records: [][]byte{record.Bytes()}}, &pb.PutReply{}))
-		require.NoError(t, n.await(func(done func(error)) { ring[0].Reconcile(ring[0].Ring.Owned(), done) }))
-		require.NotNil(t, ring[0].Records().Get(ledger.Place(record).Mark), "the record of manager %d", holder)
-	}
-}
-
 func place(records []*trust.Record) (placed []*ledger.Record) {
 	for _, record := range records {
 		placed = append(placed, ledger.Place(record))

@@ -1,7 +1,6 @@
 package replica_test
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -249,9 +248,6 @@ func (n *network) checkMember(m *member, keys chordadapter.Keys, records ledger.
 	}
 	if records.Len() != want {
 		return fmt.Errorf("has %d records, not %d", records.Len(), want)
-	}
-	if !m.CaughtUp() {
-		return errors.New("has not compared its records with its neighbours'")
 	}
 	return nil
 }

@@ -3,6 +3,8 @@ package replica
 import (
 	"slices"
 
+	"github.com/powerring/powerring/internal/transport/loop"
+
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/storage/ledger"
 )
@@ -18,13 +20,15 @@ func (m *Manager) keepSubmitted(records []*ledger.Record, done func(error)) {
 
 // drop gives up keys that their managers have copied from the snapshot.
 func (m *Manager) drop(snapshot ledger.Set, keys chordadapter.Keys, done func(error)) {
-	m.submitted.Copy(m.ownIn(snapshot, keys), chordadapter.Keys{}, func(err error) {
+	kept := loop.Join(2, func(err error) {
 		if err != nil {
 			done(err)
 			return
 		}
 		m.ledger.Drop(snapshot, keys.Minus(m.ring.Managed()), done)
 	})
+	m.submitted.Copy(m.ownIn(snapshot, keys), chordadapter.Keys{}, kept)
+	m.scored.WriteSpared(keys, kept)
 }
 
 // submittedIn lists what this peer has submitted for some keys.

@@ -16,13 +16,7 @@ type syncer struct {
 	// neighbours is the view that the latest pass began with.
 	neighbours []chordadapter.Member
 	managed    chordadapter.Keys
-	caughtUp   bool
 }
-
-// CaughtUp reports whether this peer has compared its records with those of its
-// present neighbours. Until then a difference from the served epoch may only
-// mean that it has been away.
-func (m *Manager) CaughtUp() bool { return m.syncer.caughtUp }
 
 func (s *syncer) view() []chordadapter.Member {
 	ring := s.manager.ring
@@ -40,7 +34,6 @@ func (s *syncer) outdated() bool {
 
 func (s *syncer) ringChanged() {
 	if s.outdated() {
-		s.caughtUp = false
 		s.alarm.Within(0)
 	}
 }
@@ -63,22 +56,10 @@ func (s *syncer) pullFrom(neighbours []chordadapter.Member) {
 		m.copyFrom(copyRequest{from: neighbours[0], keys: s.managed.Intersect(m.Full())}, func(error) { s.pullFrom(neighbours[1:]) })
 		return
 	}
-	s.running, s.caughtUp = false, !s.outdated()
-	if s.caughtUp {
+	s.running = false
+	if !s.outdated() {
 		s.alarm.Within(loop.Jitter(syncPeriod, m.env.Random()))
 	} else {
 		s.alarm.Within(0)
-	}
-	m.OnChange()
-}
-
-// Reconcile pulls the records of owned keys from all their other managers. An
-// acknowledged rating is on a majority of them, so it is then here too.
-func (m *Manager) Reconcile(keys chordadapter.Keys, done func(error)) {
-	others := m.ring.Successors()
-	others = others[:min(len(others), m.charter.Replicas-1)]
-	pulled := loop.Join(len(others), done)
-	for _, other := range others {
-		m.copyFrom(copyRequest{from: other, keys: keys, forEpoch: true}, pulled)
 	}
 }

@@ -1,0 +1,194 @@
+package scorer
+
+import (
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
+)
+
+const (
+	maxTickets = 4096
+	// ticketsPerPeer is a peer's own limit of waits.
+	ticketsPerPeer = 1024
+	ticketLifetime = time.Minute
+	maxAwait       = 10 * time.Second
+	maxNamedPeers  = 8
+)
+
+// ticketStage is how far a wait has come at a scorer.
+//
+//	comparing → scoring → spreading
+type ticketStage int
+
+const (
+	// comparing waits for a sweep that brings every acknowledged rating to this scorer.
+	comparing ticketStage = iota
+	// scoring waits for an epoch with all that this scorer then had.
+	scoring
+	// spreading waits for the broadcast of that epoch to end.
+	spreading
+)
+
+// ticket is one peer's wait. It outlasts the single request, which returns early to say what it is waiting for.
+type ticket struct {
+	from    peer.ID
+	nonce   uint64
+	charter uint64
+	asked   time.Time
+
+	stage  ticketStage
+	sweep  uint64
+	serial uint64    // from scoring on
+	epoch  uint64    // from spreading on
+	limit  time.Time // of spreading
+	// reply answers the request that is being held, if there is one.
+	reply   *loop.Once
+	respond wire.Responder
+}
+
+type tickets struct {
+	all []*ticket
+	// spread is the last epoch whose broadcast is known to have ended. The served one's has by spreadBy.
+	spread   uint64
+	spreadBy time.Time
+}
+
+func (ts *tickets) refuseAll(cause error) {
+	for _, t := range ts.all {
+		t.reply.Do(func() { t.respond.Refuse(cause) })
+	}
+	ts.all = nil
+}
+
+func (s *Scorer) handleAwait(from peer.ID, request *pb.Await, respond wire.Responder) {
+	switch {
+	case !s.seated():
+		respond.Refuse(errNotScorer)
+		return
+	case request.Nonce == 0:
+		respond.Send(s.progress(nil))
+		return
+	}
+	t := s.ticketFor(from, request)
+	if t == nil {
+		respond.Refuse(wire.ErrBusy)
+		return
+	}
+	t.reply.Do(func() { t.respond.Send(s.progress(t)) })
+	reply := &loop.Once{}
+	t.asked, t.reply, t.respond = s.env.Now(), reply, respond
+	reply.SetTimer(s.env, min(time.Duration(request.WaitMs)*time.Millisecond, maxAwait), func() {
+		reply.Do(func() { respond.Send(s.progress(t)) })
+	})
+	s.alarm.Within(0)
+}
+
+// ticketFor returns nil if there is no room for a new ticket.
+func (s *Scorer) ticketFor(from peer.ID, request *pb.Await) *ticket {
+	s.expireTickets()
+	own := 0
+	for _, t := range s.tickets.all {
+		if t.from == from && t.nonce == request.Nonce {
+			return t
+		}
+		if t.from == from {
+			own++
+		}
+	}
+	if own >= ticketsPerPeer || len(s.tickets.all) >= maxTickets {
+		return nil
+	}
+	t := &ticket{from: from, nonce: request.Nonce, charter: request.Charter, sweep: s.sweeper.await(), reply: &loop.Once{}}
+	t.reply.Cancel()
+	s.tickets.all = append(s.tickets.all, t)
+	return t
+}
+
+func (s *Scorer) expireTickets() {
+	now := s.env.Now()
+	s.tickets.all = slices.DeleteFunc(s.tickets.all, func(t *ticket) bool { return now.Sub(t.asked) > ticketLifetime })
+}
+
+func (s *Scorer) reviewTickets() {
+	s.expireTickets()
+	s.tickets.all = slices.DeleteFunc(s.tickets.all, func(t *ticket) bool {
+		if !s.advance(t) || t.reply.Done() {
+			return false
+		}
+		reply := s.progress(t)
+		reply.Done = true
+		t.reply.Do(func() { t.respond.Send(reply) })
+		return true
+	})
+}
+
+// advance takes a ticket as far as it can go, and reports whether the wait is over.
+func (s *Scorer) advance(t *ticket) bool {
+	now, owed := s.env.Now(), s.copy.backlog
+	if t.stage == comparing && s.sweeper.ended >= t.sweep {
+		t.stage = scoring
+		t.serial = owed.serial
+	}
+	if t.stage == scoring && owed.firstOmitted(owed.pending) > t.serial && !s.outdated() && s.charter.Stamp >= t.charter &&
+		s.rounds.threat(t.serial) == 0 && !s.numbers.contested(s.results.Served().Epoch) {
+		t.stage = spreading
+		t.epoch = s.results.Served().Epoch
+		t.limit = s.tickets.spreadBy
+	}
+	if t.stage != spreading {
+		if s.wanted() && (t.stage == scoring || now.After(s.copy.bulkUntil)) {
+			s.pace.hurry(now)
+		}
+		return false
+	}
+	if s.tickets.spread >= t.epoch || !now.Before(t.limit) {
+		return true
+	}
+	s.alarm.Within(t.limit.Sub(now))
+	return false
+}
+
+// ticketThreat returns a number that the next epoch must exceed for a wait to end, or 0.
+func (s *Scorer) ticketThreat() (epoch uint64) {
+	for _, t := range s.tickets.all {
+		if t.stage == scoring {
+			epoch = max(epoch, s.rounds.threat(t.serial))
+		}
+	}
+	return epoch
+}
+
+// progress says how far behind the served epoch is, and why. The ticket may be nil.
+func (s *Scorer) progress(t *ticket) *pb.AwaitReply {
+	e, now := s.results.Served(), s.env.Now()
+	reply := &pb.AwaitReply{Epoch: e.Epoch, Id: e.ID}
+	since := s.pace.wanted
+	if pending := s.copy.backlog.pending; len(pending) > 0 && !pending[0].at.IsZero() {
+		since = pending[0].at
+	}
+	if !since.IsZero() {
+		reply.StaleMs = uint64(max(now.Sub(since).Milliseconds(), 1))
+	}
+	var peers []peer.ID
+	switch {
+	case s.role == catchingUp:
+		reply.Cause, peers = pb.Cause_CAUSE_CATCHING_UP, []peer.ID{s.env.Self()}
+	case s.trouble.cause != pb.Cause_CAUSE_NONE && s.wanted():
+		reply.Cause, peers = s.trouble.cause, s.trouble.peers
+	case t != nil && t.stage == comparing:
+		reply.Cause, peers = pb.Cause_CAUSE_COMPARING, s.sweeper.laggards()
+	case s.rounds.latest() != nil || s.proposing != nil || t != nil:
+		reply.Cause = pb.Cause_CAUSE_COMPUTING
+	case !since.IsZero():
+		reply.Cause = pb.Cause_CAUSE_SPACING
+	}
+	for _, id := range peers[:min(len(peers), maxNamedPeers)] {
+		reply.Peers = append(reply.Peers, []byte(id))
+	}
+	return reply
+}

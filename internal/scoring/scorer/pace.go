@@ -1,0 +1,92 @@
+package scorer
+
+import (
+	"time"
+
+	"github.com/powerring/powerring/internal/transport/loop"
+)
+
+const (
+	// resultsRate, in bytes a second, is what the results of successive epochs may cost the ring.
+	resultsRate     = 2 << 20
+	bytesPerSubject = 3 * 24 // three copies of a leaf with a short name
+	// maxPostponement, or that many times the cost of solving, is how long an epoch waits for an import to end.
+	maxPostponement     = 10 * time.Second
+	postponementInCosts = 20
+	maxRetryDelay       = 5 * time.Second
+)
+
+// pace decides when a scorer proposes. It has no clock and no side effects.
+type pace struct {
+	wanted, hurried time.Time // zero while not
+	lastEpoch       time.Time
+	subjects        uint64
+	retryAt         time.Time
+	failures        int
+}
+
+// conditions are what the pace depends on beside its own state.
+type conditions struct {
+	// interval is the charter's, and cost is how long solving takes.
+	interval, cost time.Duration
+	bulkUntil      time.Time
+	// turn counts the scorers that come first, and step is the time that each of them gets.
+	turn int
+	step time.Duration
+	// grace is the time that another scorer's open round gets, or 0 if there is none.
+	grace time.Duration
+}
+
+func (p *pace) want(now time.Time) {
+	if p.wanted.IsZero() {
+		p.wanted = now
+	}
+}
+
+// hurry is for a wait or a new charter, which are not spaced.
+func (p *pace) hurry(now time.Time) {
+	if p.hurried.IsZero() {
+		p.hurried = now
+	}
+}
+
+func (p *pace) rest() { *p = pace{lastEpoch: p.lastEpoch, subjects: p.subjects} }
+
+func (p *pace) epochServed(now time.Time, subjects uint64) {
+	*p = pace{lastEpoch: now, subjects: subjects}
+}
+
+func (p *pace) failed(now time.Time, firstDelay time.Duration) {
+	p.retryAt = now.Add(loop.Backoff(firstDelay, maxRetryDelay, p.failures))
+	p.failures++
+}
+
+// eligible is when the first scorer in turn should propose. Epochs take at most a third of a scorer's time.
+func (p *pace) eligible(c conditions) time.Time {
+	spacing := max(c.interval, 2*c.cost+time.Duration(p.subjects*bytesPerSubject)*(time.Second/resultsRate))
+	importEnd := earlier(c.bulkUntil, p.wanted.Add(max(maxPostponement, postponementInCosts*c.cost)))
+	at := later(p.lastEpoch.Add(spacing), importEnd)
+	if !p.hurried.IsZero() {
+		at = earlier(at, p.hurried)
+	}
+	return later(at, p.wanted)
+}
+
+// due is when this scorer should propose.
+func (p *pace) due(c conditions) time.Time {
+	return later(p.eligible(c).Add(c.grace+time.Duration(c.turn)*c.step), p.retryAt)
+}
+
+func earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
