@@ -97,7 +97,7 @@ func New(parts Parts, c *charter.Charter) (_ *Epochs, err error) {
 
 // connect joins the stored ratings to the scorers.
 func (e *Epochs) connect(ring *chordadapter.Ring, replicas *replica.Manager) {
-	toScorers, refill := feed.New(e.env, ring, e.scorers), feed.NewRefill(e.env, ring, e.scorers, replicas)
+	toScorers, refill := feed.New(e.env, ring, e.scorers, e.charter.Replicas), feed.NewRefill(e.env, ring, e.scorers, replicas)
 	replicas.OnStored = func(records []*ledger.Record) {
 		toScorers.Stored(records)
 		e.monitor.Note()

@@ -18,19 +18,33 @@ type Feed struct {
 	env      loop.Env
 	ring     *chordadapter.Ring
 	scorers  *committee.Finder
+	replicas int
 	outboxes []*outbox
 }
 
-// New attaches a feed to a ring.
-func New(env loop.Env, ring *chordadapter.Ring, scorers *committee.Finder) *Feed {
-	f := &Feed{env: env, ring: ring, scorers: scorers}
+// New attaches a feed to a ring in which each key has so many managers.
+func New(env loop.Env, ring *chordadapter.Ring, scorers *committee.Finder, replicas int) *Feed {
+	f := &Feed{env: env, ring: ring, scorers: scorers, replicas: replicas}
 	scorers.OnChange(f.seatsChanged)
 	return f
 }
 
 // Stored passes on records that this peer has just stored as their manager.
 func (f *Feed) Stored(records []*ledger.Record) {
-	f.each(func(o *outbox) { o.add(records, f.ring.Owned()) })
+	f.each(func(o *outbox) { o.add(records, f.dutyTo(o.to)) })
+}
+
+// dutyTo returns the keys whose records it falls to this peer to pass to a scorer in bulk.
+// Those are the keys that it owns, unless the scorer manages them too and so has them from itself.
+func (f *Feed) dutyTo(scorer chordadapter.Member) chordadapter.Keys {
+	successors := f.ring.Successors()
+	switch {
+	case scorer.ID == f.env.Self():
+		return chordadapter.AllKeys()
+	case slices.ContainsFunc(successors[:min(len(successors), f.replicas-1)], func(m chordadapter.Member) bool { return m.ID == scorer.ID }):
+		return chordadapter.Keys{}
+	}
+	return f.ring.Owned()
 }
 
 // Copied has the scorers compare with this peer, which has got records from another manager.

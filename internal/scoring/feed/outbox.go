@@ -14,7 +14,7 @@ const (
 	batchBytes    = 128 << 10
 	maxQueueBytes = 64 << 20
 	// Every manager passes on up to spareBytes, so that a rating does not wait for its owner. Beyond that
-	// only the owner does, and the others tell the scorer to compare with them later.
+	// only one does, and the others tell the scorer to compare with them later.
 	spareBytes = 4 << 10
 	// spacing lets a stream of single ratings share messages.
 	spacing = 25 * time.Millisecond
@@ -51,14 +51,14 @@ func (o *outbox) idle() bool { return len(o.queue) == 0 && !o.compare && !o.send
 
 func (o *outbox) close() { o.closed = true }
 
-func (o *outbox) add(records []*ledger.Record, owned chordadapter.Keys) {
+func (o *outbox) add(records []*ledger.Record, duty chordadapter.Keys) {
 	all := 0
 	for _, r := range records {
 		all += len(r.Signed.Bytes())
 	}
 	few := o.bytes+all <= spareBytes
 	for _, r := range records {
-		if size := len(r.Signed.Bytes()); few || owned.Contains(r.Mark.Key) && o.bytes+size <= maxQueueBytes {
+		if size := len(r.Signed.Bytes()); few || duty.Contains(r.Mark.Key) && o.bytes+size <= maxQueueBytes {
 			o.queue = append(o.queue, r)
 			o.bytes += size
 		} else {

@@ -141,7 +141,7 @@ func (s *Scorer) advance(t *ticket) bool {
 		t.limit = s.tickets.spreadBy
 	}
 	if t.stage != spreading {
-		if s.wanted() && (t.stage == scoring || now.After(s.copy.bulkUntil)) {
+		if s.wanted() && (t.stage == scoring || now.After(s.copy.bulk.until)) {
 			s.pace.hurry(now)
 		}
 		return false

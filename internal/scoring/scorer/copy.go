@@ -3,18 +3,11 @@ package scorer
 import (
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/loop"
-)
-
-const (
-	// bulkRatings that arrive with no pause of bulkPause between them suggest an import.
-	bulkRatings = 1000
-	bulkPause   = time.Second
 )
 
 // recordCopy is a scorer's copy of all records, on disk and in memory.
@@ -26,9 +19,7 @@ type recordCopy struct {
 	backlog backlog
 	// next is the served input that the backlog is to be rebased on, while a job works that out.
 	next *input
-	// burst counts the ratings of the present second, and bulkUntil follows the last one that had many.
-	burst                 int
-	burstBegan, bulkUntil time.Time
+	bulk bulk
 }
 
 func newCopy(env loop.Env, l *ledger.Ledger, changed func()) *recordCopy {
@@ -60,20 +51,14 @@ func (c *recordCopy) add(records []*ledger.Record, done func(error)) {
 }
 
 func (c *recordCopy) note(stored []*ledger.Record) {
-	now := c.env.Now()
-	if now.Sub(c.burstBegan) > bulkPause {
-		c.burst = 0
-		c.burstBegan = now
-	}
+	now, bytes := c.env.Now(), 0
 	for _, r := range stored {
 		if c.records().Get(r.Mark) != nil {
 			c.backlog.add(r, now)
-			c.burst += r.Signed.Len()
+			bytes += len(r.Signed.Bytes())
 		}
 	}
-	if c.burst >= bulkRatings {
-		c.bulkUntil = now.Add(bulkPause)
-	}
+	c.bulk.note(bytes, now)
 	c.changed()
 }
 

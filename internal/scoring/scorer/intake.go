@@ -98,13 +98,20 @@ func (in *intake) compare(c comparison) {
 }
 
 func (in *intake) dispatch() {
-	if pause := in.copy.bulkUntil.Sub(in.env.Now()); pause > 0 {
+	if pause := in.copy.bulk.until.Sub(in.env.Now()); pause > 0 {
 		in.alarm.Within(pause)
 		return
 	}
 	in.compares = slices.DeleteFunc(in.compares, func(c comparison) bool {
 		if len(in.running) == comparesAtOnce || slices.Contains(in.running, c.with.ID) {
 			return false
+		}
+		// What this peer manages it gets as a manager anyway, and then from itself.
+		if c.with.ID != in.env.Self() {
+			c.keys = c.keys.Minus(in.ring.Managed())
+		}
+		if c.keys.Empty() {
+			return true
 		}
 		in.running = append(in.running, c.with.ID)
 		deadline := loop.NewDeadline(in.env, compareTimeout)

@@ -10,7 +10,7 @@ const (
 	// resultsRate, in bytes a second, is what the results of successive epochs may cost the ring.
 	resultsRate     = 2 << 20
 	bytesPerSubject = 3 * 24 // three copies of a leaf with a short name
-	// maxPostponement, or that many times the cost of solving, is how long an epoch waits for an import to end.
+	// maxPostponement, or that many times the time of an epoch, is how long an epoch waits for an import to end.
 	maxPostponement     = 10 * time.Second
 	postponementInCosts = 20
 	maxRetryDelay       = 5 * time.Second
@@ -21,15 +21,17 @@ type pace struct {
 	wanted, hurried time.Time // zero while not
 	lastEpoch       time.Time
 	subjects        uint64
-	retryAt         time.Time
-	failures        int
+	// took is how long this scorer has lately worked on an epoch, the traffic included.
+	took     time.Duration
+	retryAt  time.Time
+	failures int
 }
 
 // conditions are what the pace depends on beside its own state.
 type conditions struct {
-	// interval is the charter's, and cost is how long solving takes.
-	interval, cost time.Duration
-	bulkUntil      time.Time
+	// interval is the charter's.
+	interval  time.Duration
+	bulkUntil time.Time
 	// turn counts the scorers that come first, and step is the time that each of them gets.
 	turn int
 	step time.Duration
@@ -50,10 +52,10 @@ func (p *pace) hurry(now time.Time) {
 	}
 }
 
-func (p *pace) rest() { *p = pace{lastEpoch: p.lastEpoch, subjects: p.subjects} }
+func (p *pace) rest() { *p = pace{lastEpoch: p.lastEpoch, subjects: p.subjects, took: p.took} }
 
-func (p *pace) epochServed(now time.Time, subjects uint64) {
-	*p = pace{lastEpoch: now, subjects: subjects}
+func (p *pace) epochServed(now time.Time, subjects uint64, took time.Duration) {
+	*p = pace{lastEpoch: now, subjects: subjects, took: took}
 }
 
 func (p *pace) failed(now time.Time, firstDelay time.Duration) {
@@ -63,8 +65,8 @@ func (p *pace) failed(now time.Time, firstDelay time.Duration) {
 
 // eligible is when the first scorer in turn should propose. Epochs take at most a third of a scorer's time.
 func (p *pace) eligible(c conditions) time.Time {
-	spacing := max(c.interval, 2*c.cost+time.Duration(p.subjects*bytesPerSubject)*(time.Second/resultsRate))
-	importEnd := earlier(c.bulkUntil, p.wanted.Add(max(maxPostponement, postponementInCosts*c.cost)))
+	spacing := max(c.interval, 2*p.took+time.Duration(p.subjects*bytesPerSubject)*(time.Second/resultsRate))
+	importEnd := earlier(c.bulkUntil, p.wanted.Add(max(maxPostponement, postponementInCosts*p.took)))
 	at := later(p.lastEpoch.Add(spacing), importEnd)
 	if !p.hurried.IsZero() {
 		at = earlier(at, p.hurried)
@@ -75,6 +77,27 @@ func (p *pace) eligible(c conditions) time.Time {
 // due is when this scorer should propose.
 func (p *pace) due(c conditions) time.Time {
 	return later(p.eligible(c).Add(c.grace+time.Duration(c.turn)*c.step), p.retryAt)
+}
+
+const (
+	// bulkBytes of records at once suggest an import.
+	bulkBytes = 16 << 10
+	// An import is taken to have ended after minBulkPause, or on a narrow link after twice its last pause.
+	minBulkPause, maxBulkPause = time.Second, 10 * time.Second
+)
+
+// bulk tells until when an import is taken to be under way.
+type bulk struct{ last, until time.Time }
+
+func (b *bulk) note(bytes int, now time.Time) {
+	if bytes < bulkBytes {
+		return
+	}
+	pause := minBulkPause
+	if gap := now.Sub(b.last); gap < maxBulkPause {
+		pause = max(pause, 2*gap)
+	}
+	*b = bulk{now, later(b.until, now.Add(pause))}
 }
 
 func earlier(a, b time.Time) time.Time {

@@ -101,7 +101,7 @@ func (s *Scorer) proposeIfDue() {
 		return
 	}
 	c := conditions{
-		interval: s.charter.EpochInterval, cost: s.solver.cost, bulkUntil: s.copy.bulkUntil,
+		interval: s.charter.EpochInterval, bulkUntil: s.copy.bulk.until,
 		turn: s.turn(s.scorers.Known().Proposer(s.results.Served().Epoch + 1)), step: s.step(),
 	}
 	if r := s.rounds.find(func(r *round) bool { return r.proposer != self }); r != nil {
@@ -207,7 +207,13 @@ func (s *Scorer) send(r *round, proposal []byte, scorers committee.Committee) {
 	}
 	attempt.SetTimer(s.env, s.roundTime(r.input.ratings)/2, watch)
 	for _, m := range scorers.Others(self) {
+		// A scorer that is still fetching the last proposal is left to it, as more would only crowd a narrow link.
+		if s.offered[m.ID] {
+			continue
+		}
+		s.offered[m.ID] = true
 		s.ring.Call(m, wire.Propose, proposal, proposeTimeout, wire.Reply(func(reply *pb.ProposalReply, err error) {
+			delete(s.offered, m.ID)
 			if err != nil || reply.Objection == pb.Objection_OBJECTION_NONE {
 				return
 			}

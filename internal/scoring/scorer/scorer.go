@@ -90,6 +90,7 @@ type Scorer struct {
 	rounds  rounds
 	// proposing is this scorer's own round, from when it is sealed until it has succeeded or timed out.
 	proposing *round
+	offered   map[peer.ID]bool // the scorers that have yet to answer a proposal
 	votes     votes
 	pace      pace
 	tickets   tickets
@@ -104,7 +105,7 @@ func New(parts Parts, c *charter.Charter) (*Scorer, error) {
 	env := parts.Env
 	s := &Scorer{
 		env: env, ring: parts.Ring, scorers: parts.Scorers, replicas: parts.Replicas, results: parts.Results, publisher: parts.Publisher,
-		key: parts.Key, refused: parts.Refused, charter: c, solver: &solver{env: env}, votes: votes{}, idleSince: env.Now(),
+		key: parts.Key, refused: parts.Refused, charter: c, solver: &solver{env: env}, votes: votes{}, offered: map[peer.ID]bool{}, idleSince: env.Now(),
 	}
 	s.alarm = loop.NewAlarm(env, s.consider)
 	s.upkeep = loop.NewAlarm(env, s.keepUp)
@@ -219,8 +220,12 @@ func (s *Scorer) rivalSeen(member peer.ID, epoch uint64) {
 func (s *Scorer) served() {
 	e := s.results.Served()
 	s.numbers.passed(e.Epoch)
+	took := s.solver.cost
+	if r := s.rounds.find(func(r *round) bool { return r.header.Equal(e.Header) }); r != nil {
+		took = max(took, min(s.env.Now().Sub(r.began), s.roundTime(r.input.ratings))) // a proposer could drag it out
+	}
 	s.rounds.endUpTo(e.Epoch)
-	s.pace.epochServed(s.env.Now(), e.Subjects)
+	s.pace.epochServed(s.env.Now(), e.Subjects, took)
 	s.trouble = trouble{}
 	s.tickets.spreadBy = s.env.Now().Add(2 * s.publisher.Budget())
 	if s.role == idle {

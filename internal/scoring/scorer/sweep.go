@@ -121,6 +121,17 @@ func (w *sweeper) step(s *sweep) {
 				w.env.After(0, next)
 				return
 			}
+			// What this peer is copying as a manager would otherwise come twice.
+			if !at.Keys.Intersect(w.ownCopying()).Empty() {
+				s.unreached = s.unreached.Union(at.Keys)
+				laggards = append(laggards, w.env.Self())
+				w.env.After(0, next)
+				return
+			}
+			// Likewise what the other managers have and it has not, unless a wait needs that now.
+			if w.caughtUp && w.awaited < w.begun && w.ring.Managed().Intersect(w.replicas.Full()).Covers(at.Keys) {
+				at.Managers = []chordadapter.Member{w.ring.Self()}
+			}
 			compareRange(w.env, w.ring, w.replicas, w.copy, at, func(v verdict) {
 				if v.reached {
 					s.unreached = s.unreached.Minus(at.Keys)
@@ -139,10 +150,15 @@ func (w *sweeper) step(s *sweep) {
 	})
 }
 
+// ownCopying returns the keys that this peer is still getting as their manager.
+func (w *sweeper) ownCopying() chordadapter.Keys {
+	return w.ring.Managed().Minus(w.replicas.Full()).Minus(w.replicas.Lost())
+}
+
 // askOtherScorers gets from them the keys that no manager has in full. It hears them all before it
 // believes any, so that one cannot pass off an empty range as whole.
 func (w *sweeper) askOtherScorers(done func()) {
-	missing := w.copy.missing()
+	missing := w.copy.missing().Minus(w.ownCopying())
 	if missing.Empty() {
 		done()
 		return
@@ -167,7 +183,7 @@ func (w *sweeper) judge(s *sweep) {
 	}
 	now := w.env.Now()
 	s.steps++
-	if lacking := s.unreached.Union(w.copy.missing()); !lacking.Equal(s.lacking) {
+	if lacking := s.unreached.Union(w.copy.missing()); !lacking.Equal(s.lacking) || !lacking.Intersect(w.ownCopying()).Empty() {
 		s.lacking = lacking
 		s.since = now
 	}
