@@ -16,9 +16,9 @@ import (
 
 const (
 	offersAtOnce = 8
-	// offerTimeout bounds the copying of one range. A pull that outlasts it
-	// goes on, and the next offer finds less to do.
-	offerTimeout = 2 * time.Minute
+	// An offer is answered when its range has been copied. A pull that outlasts the offer goes on, and the
+	// next offer finds less to do. So the first is given up soon, in case it was lost.
+	firstOfferTimeout, maxOfferTimeout = 5 * time.Second, 2 * time.Minute
 )
 
 var errNotManager = errors.New("this peer does not manage those keys")
@@ -77,6 +77,9 @@ func (h *handover) dispatch() {
 	key, found := m.firstHeld(h.remaining)
 	if !found {
 		if h.remaining = (chordadapter.Keys{}); h.underWay == 0 {
+			if h.err == nil {
+				m.slowOffers = 0
+			}
 			h.done(h.err)
 		}
 		return
@@ -120,8 +123,15 @@ func (h *handover) offer(keys chordadapter.Keys, managers []chordadapter.Member)
 		m.drop(snapshot, keys, h.finished)
 	})
 	request := wire.Encode(&pb.Offer{Keys: keys.Bounds(), From: m.ring.Self().Encode()})
+	sent := m.env.Now()
+	timeout, slow := loop.Backoff(firstOfferTimeout, maxOfferTimeout, m.slowOffers), m.slowOffers+1
 	for _, manager := range managers {
-		m.ring.Call(manager, wire.Offer, request, offerTimeout, wire.Reply(func(_ *pb.Empty, err error) { copied(err) }))
+		m.ring.Call(manager, wire.Offer, request, timeout, wire.Reply(func(_ *pb.Empty, err error) {
+			if errors.Is(err, loop.ErrTimeout) && m.isPulling(manager.ID, sent) {
+				m.slowOffers = slow
+			}
+			copied(err)
+		}))
 	}
 }
 
@@ -152,4 +162,9 @@ func (m *Manager) handleOffer(from peer.ID, offer *pb.Offer, respond wire.Respon
 		}
 		m.ledger.Sync(respond.Finish)
 	})
+}
+
+// isPulling reports whether a peer was still reading this one's records well after an offer was sent.
+func (m *Manager) isPulling(id peer.ID, sent time.Time) bool {
+	return slices.ContainsFunc(m.views[id], func(v *view) bool { return v.used.After(sent.Add(firstOfferTimeout / 2)) })
 }

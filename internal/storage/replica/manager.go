@@ -60,17 +60,18 @@ type Manager struct {
 	scored    *ledger.Ledger
 	refused   *refusal.Tally
 
-	views     map[peer.ID][]*view           // least recently used first
-	accepting map[peer.ID]chordadapter.Keys // offers being copied
-	clocks    map[peer.ID]Clock             // of the neighbours
-	digests   digestCache
-	scans     scanQueue
-	backlog   backlog
-	inFlight  inFlight
-	backfill  *Backfill
-	syncer    syncer
-	handing   bool
-	handover  *loop.Alarm
+	views      map[peer.ID][]*view           // least recently used first
+	accepting  map[peer.ID]chordadapter.Keys // offers being copied
+	clocks     map[peer.ID]Clock             // of the neighbours
+	digests    digestCache
+	scans      scanQueue
+	backlog    backlog
+	inFlight   inFlight
+	backfill   *Backfill
+	syncer     syncer
+	slowOffers int // timeouts in a row that were no loss
+	handing    bool
+	handover   *loop.Alarm
 }
 
 // New loads the peer's records and attaches the manager to a ring.
@@ -125,6 +126,9 @@ func (m *Manager) Scored() *ledger.Ledger { return m.scored }
 
 // Full returns the keys whose records this peer holds in full.
 func (m *Manager) Full() chordadapter.Keys { return m.ledger.Full() }
+
+// Copying returns the managed keys that this peer is still getting from its neighbours.
+func (m *Manager) Copying() chordadapter.Keys { return m.missing().Minus(m.Lost()) }
 
 // Lost returns the managed keys that no peer nearby has in full.
 func (m *Manager) Lost() chordadapter.Keys { return m.backfill.Unobtainable() }
