@@ -61,7 +61,10 @@ func TestAWaitOnAPeerThatWasFrozenIncludesWhatItMissed(t *testing.T) {
 
 func TestACancelledWaitStopsAsking(t *testing.T) {
 	net, _ := rated(t, 4, 6)
-	net.Peers[1].Host.Pause() // so that the wait lasts
+	for _, p := range net.Peers[3:] {
+		p.Host.Pause() // so that the wait lasts
+	}
+	net.Peers[1].Host.Pause()
 	var outcome error
 	cancel := net.Peers[2].Node.Epochs.Wait(time.Hour, func(err error) { outcome = err })
 	net.World.Run(100 * time.Millisecond)

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/powerring/powerring/internal/lab/experiment"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/chordadapter"
@@ -104,6 +106,8 @@ func TestFullDisksRefuseTheWrite(t *testing.T) {
 	expectAgreement(t, net, append(ratings, stored))
 
 	// The first manager writes what it had kept in memory once there is room.
+	key := chordadapter.KeyOf("ash")
+	require.True(t, net.World.Await(time.Minute, func() bool { return managers[0].Node.Replicas.Records().Size(chordadapter.Span(key, key)).Items == 1 }))
 	managers[0].Disk.SetFull(false)
 	net.World.Run(5 * time.Second)
 	for _, p := range net.Peers {
@@ -111,18 +115,39 @@ func TestFullDisksRefuseTheWrite(t *testing.T) {
 	}
 	managers[0].Restart()
 	require.NoError(t, net.Settle(time.Minute))
-	key := chordadapter.KeyOf("ash")
 	require.Len(t, slices.Collect(managers[0].Node.Replicas.Records().In(chordadapter.Span(key, key))), 1)
 }
 
-func TestEpochsArePartialWhileARangeHasNoManager(t *testing.T) {
+func TestScorersRefillARangeThatHasLostAllItsManagers(t *testing.T) {
 	net, ratings := rated(t, 5, 12)
-	ring := managersOf(net, net.Peers[0].Node.Ring.Self().Position)
-	down, witness := ring[:3], ring[7] // the founder too, which would offer its copies again
-	before := witness.Node.Epochs.Served().Epoch
+	founder := net.Peers[0] // which would offer its copies again
+	for _, p := range managersOf(net, founder.Node.Ring.Self().Position)[:3] {
+		p.Destroy()
+	}
+	expectAgreement(t, net, ratings)
+	// The range now outlives the scorers too.
+	for _, p := range scorersOf(net) {
+		p.Destroy()
+	}
+	rating := ownRating(net.Live()[0], "afterwards")
+	require.NoError(t, net.Live()[0].Submit(rating))
+	expectAgreement(t, net, append(ratings, rating))
+}
+
+func scorersOf(net *simnet.Net) []*simnet.Peer {
+	return experiment.Scorers(net.Live(), func(p *simnet.Peer) chordadapter.Key { return p.Node.Ring.Self().Position })
+}
+
+func TestEpochsArePartialWhileARangeHasNoManagerAndNoScorer(t *testing.T) {
+	net, ratings := rated(t, 5, 12)
+	// The founder is among them, since it would offer its copies again.
+	down := slices.Concat(managersOf(net, net.Peers[0].Node.Ring.Self().Position)[:3], scorersOf(net))
 	for _, p := range down {
 		p.Host.Crash()
 	}
+	down = slices.DeleteFunc(slices.Clone(net.Peers), (*simnet.Peer).Up)
+	witness := net.Live()[0]
+	before := witness.Node.Epochs.Served().Epoch
 	got, err := witness.Top(epoch.Query{All: true, Fresh: true})
 	require.NoError(t, err)
 	require.False(t, got.Complete)
@@ -133,7 +158,7 @@ func TestEpochsArePartialWhileARangeHasNoManager(t *testing.T) {
 	net.World.Run(10 * time.Minute)
 	served := witness.Node.Epochs.Served()
 	require.False(t, served.Complete)
-	require.InDelta(t, before+2, served.Epoch, 1, "a few partial epochs, and then rest")
+	require.InDelta(t, before+5, served.Epoch, 4, "a few partial epochs, and then rest")
 
 	for _, p := range down {
 		p.Restart()

@@ -104,6 +104,10 @@ func (e *Epochs) connect(ring *chordadapter.Ring, replicas *replica.Manager) {
 	}
 	replicas.OnCopied = func(chordadapter.Keys) { toScorers.Copied() }
 	replicas.OnChange = refill.Check
+	e.waits.Settled = func() bool {
+		knowsRange := len(ring.Predecessors()) >= e.charter.Replicas || ring.Managed().Whole() || !ring.Joined()
+		return knowsRange && replicas.Full().Union(e.Lost()).Covers(ring.Managed())
+	}
 	replicas.Frozen = func(source uint64) replica.Holding {
 		if e.upgrade.Keeper.Names(source) { // which the records still are, unless there have been ratings since
 			return replica.Holding{Records: replicas.Records(), Held: ring.Managed().Intersect(replicas.Full())}

@@ -38,7 +38,7 @@ const (
 	computing   = "the scorers are computing the next epoch"
 	notUpgraded = "most of the scorers run an earlier release: upgrade the peers"
 	noScorers   = "this peer cannot find the scorers: check its link, or wait for the ring to settle"
-	catchingUp  = "this peer has not received the latest epoch yet"
+	catchingUp  = "this peer is still getting the latest epoch, or the ratings that it manages"
 )
 
 var causes = map[pb.Cause]string{

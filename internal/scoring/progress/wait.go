@@ -27,6 +27,10 @@ const (
 
 // Waits are a peer's waits for an epoch.
 type Waits struct {
+	// Settled reports whether this peer has all the records that it manages. Scorers do not wait
+	// for a manager that is silent, and a peer that has just restarted may have been.
+	Settled func() bool
+
 	env       loop.Env
 	ring      *chordadapter.Ring
 	scorers   *committee.Finder
@@ -38,7 +42,7 @@ type Waits struct {
 
 // NewWaits attaches waits to a ring.
 func NewWaits(env loop.Env, ring *chordadapter.Ring, scorers *committee.Finder, store *results.Store, publisher *publish.Publisher, monitor *Monitor) *Waits {
-	ws := &Waits{env: env, ring: ring, scorers: scorers, results: store, publisher: publisher, monitor: monitor}
+	ws := &Waits{Settled: func() bool { return true }, env: env, ring: ring, scorers: scorers, results: store, publisher: publisher, monitor: monitor}
 	wake := func() {
 		for _, w := range ws.all {
 			w.alarm.Within(0)
@@ -121,8 +125,12 @@ func (ws *Waits) advance(w *wait, scorers committee.Committee) {
 	}
 	unconfirmed := func(id peer.ID) bool { return !ws.confirms(w, w.answers[id].reply) }
 	if scorers.Majority(slices.DeleteFunc(scorers.IDs(), unconfirmed)) {
-		ws.monitor.caughtUp(w.began)
-		ws.finish(w, nil)
+		if ws.Settled() {
+			ws.monitor.caughtUp(w.began)
+			ws.finish(w, nil)
+		} else {
+			w.alarm.Within(ws.ring.Patience() / 8)
+		}
 		return
 	}
 	members := scorers.Members()

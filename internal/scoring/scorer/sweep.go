@@ -122,7 +122,7 @@ func (w *sweeper) step(s *sweep) {
 				return
 			}
 			// What this peer is copying as a manager would otherwise come twice.
-			if !at.Keys.Intersect(w.ownCopying()).Empty() {
+			if !at.Keys.Intersect(w.replicas.Copying()).Empty() {
 				s.unreached = s.unreached.Union(at.Keys)
 				laggards = append(laggards, w.env.Self())
 				w.env.After(0, next)
@@ -150,15 +150,10 @@ func (w *sweeper) step(s *sweep) {
 	})
 }
 
-// ownCopying returns the keys that this peer is still getting as their manager.
-func (w *sweeper) ownCopying() chordadapter.Keys {
-	return w.ring.Managed().Minus(w.replicas.Full()).Minus(w.replicas.Lost())
-}
-
 // askOtherScorers gets from them the keys that no manager has in full. It hears them all before it
 // believes any, so that one cannot pass off an empty range as whole.
 func (w *sweeper) askOtherScorers(done func()) {
-	missing := w.copy.missing().Minus(w.ownCopying())
+	missing := w.copy.missing().Minus(w.replicas.Copying())
 	if missing.Empty() {
 		done()
 		return
@@ -183,7 +178,7 @@ func (w *sweeper) judge(s *sweep) {
 	}
 	now := w.env.Now()
 	s.steps++
-	if lacking := s.unreached.Union(w.copy.missing()); !lacking.Equal(s.lacking) || !lacking.Intersect(w.ownCopying()).Empty() {
+	if lacking := s.unreached.Union(w.copy.missing()); !lacking.Equal(s.lacking) || !lacking.Intersect(w.replicas.Copying()).Empty() {
 		s.lacking = lacking
 		s.since = now
 	}
