@@ -103,12 +103,12 @@ func (rs *rounds) open() []*round {
 func (rs *rounds) begin(proposer peer.ID, now time.Time) *round {
 	kept := 1
 	for _, r := range slices.Backward(rs.open()) {
-		if r.proposer != proposer {
-			continue
-		}
-		kept++
-		if r.stage == sealing || kept > roundsPerProposer {
+		switch {
+		case r.proposer != proposer:
+		case r.stage == sealing || kept == roundsPerProposer:
 			rs.drop(r)
+		default:
+			kept++
 		}
 	}
 	r := &round{proposer: proposer, began: now}
