@@ -4,6 +4,7 @@
 //	simring     bare rings in the simulator
 //	simpagoda   Pagodas on those rings
 //	simnet      whole nodes in the simulator
+//	scenario    the steps that tests of scoring take on those nodes
 //	realnet     whole nodes on libp2p, under observation
 //	chaos       random faults, with checkers of the product's promises
 //	cheat       peers that lie

@@ -1,0 +1,191 @@
+package scorer_test
+
+import (
+	"bytes"
+	"slices"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/stretchr/testify/require"
+
+	"github.com/powerring/powerring/internal/lab/scenario"
+	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/scoring/query"
+	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/storage/store"
+	"github.com/powerring/powerring/internal/transport/pb"
+	"github.com/powerring/powerring/internal/transport/wire"
+)
+
+func TestAnIdleRingMakesNoEpochNotEvenForAWaitOrANewScorer(t *testing.T) {
+	r := scenario.New(t, 5, 5)
+	proposals := r.Count(wire.Propose)
+	r.World.Run(time.Minute)
+	scorers, others := r.Roles()
+	r.Wait(others[0])
+	scorers[2].Host.Kill()
+	r.Repair()
+	r.World.Run(20 * time.Second)
+	r.Wait(others[0])
+	require.Zero(t, *proposals)
+}
+
+func TestAmendmentsNameChangeAndUnnameTheScorers(t *testing.T) {
+	r := scenario.New(t, 7, 5)
+	unnamed, others := r.Roles()
+	for _, step := range []struct {
+		amendment charter.Amendment
+		want      []*simnet.Peer
+	}{
+		{charter.Amendment{Scorers: scenario.IDs(others[:3]...)}, others[:3]},
+		{charter.Amendment{Scorers: scenario.IDs(others[3]), RemoveScorers: scenario.IDs(others[:2]...)}, others[2:]},
+		{charter.Amendment{RemoveScorers: scenario.IDs(others[2])}, others[3:]},
+		{charter.Amendment{RemoveScorers: scenario.IDs(others[3])}, unnamed},
+	} {
+		r.Amend(step.amendment)
+		r.Rate(r.Peers[1], 1)
+		r.UntilServed(5*time.Second, r.Peers...)
+		for _, p := range r.Peers {
+			require.ElementsMatch(t, scenario.IDs(step.want...), p.Node.Epochs.Scorers())
+		}
+		require.Subset(t, scenario.IDs(step.want...), signers(r))
+	}
+}
+
+// signers lists those of the founder's epoch.
+func signers(r *scenario.Ring) (ids []peer.ID) {
+	r.Founder.Node.Epochs.Prove("subject-0", time.Second, func(s query.Standing, err error) {
+		if err == nil {
+			ids = s.Epoch.Signed.Signers
+		}
+	})
+	r.Until(time.Second, "a proof comes", func() bool { return ids != nil })
+	return ids
+}
+
+// ask sends a peer a request from outside the protocol, and returns the reply.
+func ask[T any, P wire.Message[T]](r *scenario.Ring, from, to *simnet.Peer, method uint8, request proto.Message) (reply P, err error) {
+	done := false
+	from.Host.Call(to.ID, to.Host.Addrs(), method, wire.Encode(request), time.Minute, wire.Reply(func(m P, e error) { reply, err, done = m, e, true }))
+	r.Until(time.Minute, "the peer answers", func() bool { return done })
+	return reply, err
+}
+
+func TestAScorerIsIdleThenCatchingUpThenReadyThenIdle(t *testing.T) {
+	r := scenario.New(t, 6, 5)
+	_, others := r.Roles()
+	p := others[2]
+	progress := func() (*pb.AwaitReply, error) { return ask[pb.AwaitReply](r, r.Founder, p, wire.Await, &pb.Await{}) }
+	_, err := progress()
+	require.ErrorContains(t, err, "not a scorer")
+
+	r.World.Delay = 20 * time.Millisecond
+	r.Founder.Node.Amend(charter.Amendment{Scorers: scenario.IDs(p)}, func(err error) { require.NoError(t, err) })
+	r.Until(time.Second, "the peer takes its seat", p.Node.Epochs.CatchingUp)
+	reply, err := progress()
+	require.NoError(t, err)
+	require.Equal(t, pb.Cause_CAUSE_CATCHING_UP, reply.Cause)
+	r.Until(5*time.Second, "the scorer is ready", func() bool {
+		_, running := p.Node.Epochs.Running()
+		require.False(t, running && p.Node.Epochs.CatchingUp())
+		return running
+	})
+	r.Wait(r.Founder)
+	require.Equal(t, scenario.IDs(p), signers(r))
+
+	r.Amend(charter.Amendment{RemoveScorers: scenario.IDs(p)})
+	_, err = progress()
+	require.ErrorContains(t, err, "not a scorer")
+}
+
+func TestAWaitIsComparingThenScoringThenSpreading(t *testing.T) {
+	r := scenario.New(t, 6, 5)
+	scorer, frozen := r.Peers[1], r.Peers[2]
+	r.Amend(charter.Amendment{Scorers: scenario.IDs(scorer), EpochInterval: new(time.Hour)})
+	r.Rate(r.Founder, 1)
+	before := scenario.Epoch(scorer)
+	await := func(waitMs uint32, charter uint64) *pb.AwaitReply {
+		reply, err := ask[pb.AwaitReply](r, r.Founder, scorer, wire.Await, &pb.Await{Nonce: 1 + charter, WaitMs: waitMs, Charter: charter})
+		require.NoError(t, err)
+		return reply
+	}
+	require.Equal(t, pb.Cause_CAUSE_COMPARING, await(0, 0).Cause)
+
+	r.Until(time.Second, "the ticket hurries an epoch", func() bool { return scenario.Epoch(scorer) > before })
+	frozen.Host.Pause()
+	spreading := await(100, 0)
+	require.False(t, spreading.Done, "a peer has not confirmed the broadcast")
+	require.Greater(t, spreading.Epoch, before)
+	frozen.Host.Resume()
+	require.True(t, await(100, 0).Done)
+
+	scoring := await(2000, r.Founder.Node.Charter().Stamp+1)
+	require.False(t, scoring.Done, "the scorer lacks the asker's charter")
+	require.Equal(t, pb.Cause_CAUSE_COMPUTING, scoring.Cause)
+}
+
+func TestAScorerRestartsWithoutFetchingItsRecordsAgain(t *testing.T) {
+	r := scenario.New(t, 8, 5)
+	scorer := r.Peers[7]
+	r.Amend(charter.Amendment{Scorers: scenario.IDs(scorer)})
+	for _, p := range r.Peers {
+		r.Rate(p, 1)
+	}
+	r.Wait(r.Founder)
+	records := 0
+	r.World.Observe = func(m sim.Message) {
+		if m.To == scorer.ID && m.Reply && m.Method != wire.Slice && m.Method != wire.Latest {
+			records += bytes.Count(m.Body, []byte("subject-"))
+		}
+	}
+	scorer.Host.Crash()
+	scorer.Restart()
+	r.Repair()
+	r.Wait(scorer)
+	require.Zero(t, records)
+
+	scorer.Host.Crash()
+	scorer.Disk = &store.Memory{}
+	scorer.Restart()
+	r.Repair()
+	r.Wait(scorer)
+	require.GreaterOrEqual(t, records, 13, "with no disk it does fetch them")
+}
+
+func TestTheOthersPassOverAFrozenScorerInEverySeat(t *testing.T) {
+	r := scenario.New(t, 5, 5)
+	scorers, others := r.Roles()
+	for _, frozen := range scorers {
+		frozen.Host.Pause()
+		awake := slices.DeleteFunc(r.Live(), func(p *simnet.Peer) bool { return p == frozen })
+		r.Rate(others[0], 1)
+		r.UntilServed(2*time.Second, awake...)
+		frozen.Host.Resume()
+		r.Repair()
+		r.UntilServed(10*time.Second, r.Peers...)
+		require.Empty(t, others[0].Node.Epochs.Culprits())
+	}
+}
+
+func TestAnEpochComesWhateverStageAllScorersCrashIn(t *testing.T) {
+	r := scenario.New(t, 5, 5)
+	r.Amend(charter.Amendment{Scorers: scenario.IDs(r.Peers[1:4]...)})
+	for _, method := range []uint8{wire.Pass, wire.Propose, wire.Vote, wire.Publish} {
+		sent := r.Count(method)
+		r.Rate(r.Founder, 1)
+		r.Until(5*time.Second, "the message is sent", func() bool { return *sent > 0 })
+		for _, p := range r.Peers[1:4] {
+			p.Host.Crash()
+			p.Restart()
+		}
+		r.Repair()
+		r.UntilServed(15*time.Second, r.Peers...)
+		for _, p := range r.Peers {
+			require.Empty(t, p.Node.Epochs.Culprits())
+		}
+	}
+}
