@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// A scorer compares its copy with every manager's each sweepPeriod, or in a large ring at ten ranges a second.
+	// A scorer compares its copy with a manager of every range each sweepPeriod, or in a large ring at ten ranges a second.
 	sweepPeriod   = 15 * time.Second
 	sweepPerRange = 100 * time.Millisecond
 	rangesAtOnce  = 64
@@ -41,7 +41,7 @@ type sweeper struct {
 	current *sweep
 	// begun and ended count the sweeps of the whole ring, and awaited is the last that a wait needs.
 	begun, ended, awaited uint64
-	lastEnd               time.Time
+	due                   time.Time // of the next routine sweep
 	// caughtUp is set once every key has been compared or given up since this peer took its seat.
 	caughtUp bool
 }
@@ -49,8 +49,10 @@ type sweeper struct {
 // sweep goes over some keys, again and again, until none is left to do.
 type sweep struct {
 	whole bool
-	began time.Time
-	steps int
+	// A routine sweep asks one manager of each range, as managers compare among themselves too.
+	routine bool
+	began   time.Time
+	steps   int
 	// unreached keys have had no manager's answer, and unsettled ones have a manager that is still copying.
 	unreached, unsettled chordadapter.Keys
 	laggards             []peer.ID
@@ -95,13 +97,12 @@ func (w *sweeper) next() {
 	if !w.active || w.current != nil {
 		return
 	}
-	size, _ := w.ring.Size()
 	now := w.env.Now()
-	pause := w.lastEnd.Add(max(sweepPeriod, time.Duration(size)*sweepPerRange)).Sub(now)
+	pause := w.due.Sub(now)
 	switch {
 	case !w.caughtUp || w.awaited > w.ended || pause <= 0:
 		w.begun++
-		w.current = &sweep{whole: true, began: now, unreached: chordadapter.AllKeys()}
+		w.current = &sweep{whole: true, routine: w.caughtUp && w.awaited <= w.ended, began: now, unreached: chordadapter.AllKeys()}
 	case !w.copy.missing().Empty():
 		w.current = &sweep{began: now} // which looks for the lost keys alone
 	default:
@@ -128,9 +129,8 @@ func (w *sweeper) step(s *sweep) {
 				w.env.After(0, next)
 				return
 			}
-			// Likewise what the other managers have and it has not, unless a wait needs that now.
-			if w.caughtUp && w.awaited < w.begun && w.ring.Managed().Intersect(w.replicas.Full()).Covers(at.Keys) {
-				at.Managers = []chordadapter.Member{w.ring.Self()}
+			if s.routine && s.steps == 0 {
+				at.Managers = []chordadapter.Member{w.oneOf(at)}
 			}
 			compareRange(w.env, w.ring, w.replicas, w.copy, at, func(v verdict) {
 				if v.reached {
@@ -148,6 +148,14 @@ func (w *sweeper) step(s *sweep) {
 			w.askOtherScorers(func() { w.judge(s) })
 		})
 	})
+}
+
+// oneOf takes the managers in turn from sweep to sweep, unless this peer is one.
+func (w *sweeper) oneOf(at chordadapter.Location) chordadapter.Member {
+	if w.ring.Managed().Intersect(w.replicas.Full()).Covers(at.Keys) {
+		return w.ring.Self()
+	}
+	return at.Managers[w.begun%uint64(len(at.Managers))]
 }
 
 // askOtherScorers gets from them the keys that no manager has in full. It hears them all before it
@@ -204,7 +212,8 @@ func (w *sweeper) end(s *sweep) {
 	w.current = nil
 	if s.whole {
 		w.ended = w.begun
-		w.lastEnd = w.env.Now()
+		size, _ := w.ring.Size()
+		w.due = w.env.Now().Add(loop.Jitter(max(sweepPeriod, time.Duration(size)*sweepPerRange), w.env.Random()))
 	}
 	if w.awaited > w.ended {
 		w.alarm.Within(0)
