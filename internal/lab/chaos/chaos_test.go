@@ -64,6 +64,9 @@ var plants = map[string]func(*run){
 	"answers": func(r *run) { // an entry goes missing on its way up the trees
 		tamper(r, func(ranking *trust.Ranking) { ranking.Top = ranking.Top[min(len(ranking.Top), 1):] })
 	},
+	"epochs": func(r *run) { // the numbers count down
+		tamper(r, func(ranking *trust.Ranking) { ranking.Epoch = 1000 - ranking.Epoch })
+	},
 	"live peers": func(r *run) { // a peer that has died stays on the list
 		var first []trust.Entry
 		r.net.World.After(stormTime/2, r.net.Peers[1].Host.Crash)

@@ -22,6 +22,7 @@ var checkers = []struct {
 	{"acknowledgements", checkAcknowledgements},
 	{"evictions", checkEvictions},
 	{"answers", checkAnswers},
+	{"epochs", checkEpochs},
 	{"live peers", checkLivePeers},
 	{"sums", checkSums},
 	{"broadcasts", checkBroadcasts},
@@ -85,6 +86,23 @@ func checkAnswers(h *history, fail complain) {
 			fail("%s lists subjects whose writes give another digest", a.call)
 		case known && !reflect.DeepEqual(a.ranking, a.expected(truth)):
 			fail("%s differs from one machine's ranking of epoch %d", a.call, a.ranking.Epoch)
+		}
+	}
+}
+
+// While a peer runs, the number of the epoch that it serves never falls. No scorer is
+// accused of a false signature, since all are honest.
+func checkEpochs(h *history, fail complain) {
+	for i, a := range h.answers {
+		for _, earlier := range h.answers[:i] {
+			if earlier.host == a.host && earlier.finished > 0 && earlier.finished < a.began && a.ranking.Digest != "" && a.ranking.Epoch < earlier.ranking.Epoch {
+				fail("%s has epoch %d, and %s had %d", a.call, a.ranking.Epoch, earlier.call, earlier.ranking.Epoch)
+			}
+		}
+	}
+	for _, e := range h.ends {
+		for _, accusation := range e.accusations {
+			fail("%s, %s", e.when, accusation)
 		}
 	}
 }

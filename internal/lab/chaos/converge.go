@@ -53,6 +53,9 @@ func (r *run) inspect(e *end) {
 	}
 	ring := r.net.ByPosition()
 	for _, p := range ring {
+		for _, c := range p.Node.Epochs.Culprits() {
+			e.accusations = append(e.accusations, fmt.Sprintf("%s accuses %s: %s", r.net.World.Name(p.ID), r.net.World.Name(c.ID), c.Cause()))
+		}
 		ranking, err := p.Top(epoch.Query{All: true, Fresh: true})
 		e.rankings, e.stuck = append(e.rankings, ranking), errors.Join(e.stuck, err)
 	}

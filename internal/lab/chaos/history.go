@@ -87,5 +87,6 @@ type end struct {
 	// live is the ranking of live peers.
 	live trust.Ranking
 	// misplaced has the markers that are not on exactly their managers' disks.
-	misplaced []string
+	accusations []string
+	misplaced   []string
 }

@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -16,7 +17,7 @@ type kind struct {
 }
 
 // calmKinds is how many of the kinds touch one peer at most.
-const calmKinds = 14
+const calmKinds = 16
 
 var kinds = []kind{
 	{"power cut", onPeers(1, crash, restart)},
@@ -33,6 +34,10 @@ var kinds = []kind{
 	{"narrow link", (*nemesis).narrow},
 	{"slow peer", (*nemesis).slow},
 	{"stutter", (*nemesis).stutter},
+	{"power cut of a scorer", atScorers(onPeers(1, crash, restart))},
+	{"pause of a scorer", atScorers(onPeers(1, pause, resume))},
+	{"power cut of all scorers", atScorers(onPeers(0, crash, restart))},
+	{"pause of two scorers", atScorers(onPeers(2, pause, resume))},
 
 	{"power cut of neighbours", onPeers(4, crash, restart)},
 	{"pause of neighbours", onPeers(3, pause, resume)},
@@ -94,7 +99,7 @@ func (n *nemesis) move(free []*simnet.Peer, r *repair) func() {
 
 // lose happens once, since a second loss is survived only after replication has settled.
 func (n *nemesis) lose(free []*simnet.Peer, _ *repair) func() {
-	if n.destroyed || n.moves < 1 {
+	if n.destroyed || n.moves < 1 || slices.Contains(n.named, free[0]) {
 		return nil
 	}
 	n.destroyed, n.moves = true, n.moves-1
@@ -150,5 +155,16 @@ func partition(bothWays bool) func(*nemesis, []*simnet.Peer, *repair) func() {
 			return inside[from] != inside[to] && (bothWays || inside[from] == outward)
 		}
 		return func() { delete(n.cuts, r) }
+	}
+}
+
+// atScorers aims a fault at the peers that take themselves for scorers.
+func atScorers(inject func(*nemesis, []*simnet.Peer, *repair) func()) func(*nemesis, []*simnet.Peer, *repair) func() {
+	return func(n *nemesis, free []*simnet.Peer, r *repair) func() {
+		scorers := slices.DeleteFunc(free, func(p *simnet.Peer) bool { return !slices.Contains(p.Node.Epochs.Scorers(), p.ID) })
+		if len(scorers) == 0 {
+			return nil
+		}
+		return inject(n, scorers, r)
 	}
 }

@@ -152,8 +152,14 @@ func (n *nemesis) destroyNeighbours() bool {
 	if len(ring) < 3 {
 		return false
 	}
-	first := n.random.IntN(len(ring))
-	n.destroy(ring[first])
-	n.destroy(ring[(first+1)%len(ring)])
-	return true
+	start := n.random.IntN(len(ring))
+	for i := range ring {
+		// Nothing but the founder could replace a named scorer.
+		if first, second := ring[(start+i)%len(ring)], ring[(start+i+1)%len(ring)]; !slices.Contains(n.named, first) && !slices.Contains(n.named, second) {
+			n.destroy(first)
+			n.destroy(second)
+			return true
+		}
+	}
+	return false
 }

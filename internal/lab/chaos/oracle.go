@@ -52,11 +52,7 @@ func (a *answer) expected(truth trust.Ranking) trust.Ranking {
 	case a.subject != "" && !subjectsOf(truth)[a.subject]:
 		truth.Top = []trust.Entry{}
 	case a.subject != "":
-		entry := entryOf(truth, a.subject)
-		if entryOf(a.ranking, a.subject).Rank == 0 {
-			entry.Rank = 0
-		}
-		truth.Top = []trust.Entry{entry}
+		truth.Top = []trust.Entry{entryOf(truth, a.subject)}
 	case a.query.Power:
 		truth.Top = slices.DeleteFunc(slices.Clone(truth.Top), func(e trust.Entry) bool { return !e.Power })
 	case !a.query.All:

@@ -38,6 +38,7 @@ type Report struct {
 	Peers int    `json:"peers"`
 	// Calm runs have one fault at a time, and the others many at once.
 	Calm         bool           `json:"calm"`
+	NamedScorers bool           `json:"named_scorers"`
 	Faults       map[string]int `json:"faults"`
 	Writes       int            `json:"writes"`
 	Acknowledged int            `json:"acknowledged"`
@@ -66,6 +67,8 @@ type run struct {
 	history  *history
 	nemesis  *nemesis
 	workload *workload
+	// named are the scorers that the charter names, in some runs.
+	named []*simnet.Peer
 }
 
 // Run plays one seed. It fails only if the network cannot be set up.
@@ -85,11 +88,26 @@ func Run(config Config) (Report, error) {
 	if err := net.Grow(r.Peers - 1); err != nil {
 		return Report{}, err
 	}
+	if r.Peers >= 5 && r.random.IntN(4) == 0 {
+		if err := r.nameScorers(); err != nil {
+			return Report{}, err
+		}
+	}
 	if err := net.Peers[0].Wait(); err != nil {
 		return Report{}, err
 	}
 	r.play()
 	return r.report(), nil
+}
+
+func (r *run) nameScorers() error {
+	var amendment charter.Amendment
+	for _, i := range r.random.Perm(r.Peers)[:3] {
+		r.named = append(r.named, r.net.Peers[i])
+		amendment.Scorers = append(amendment.Scorers, r.net.Peers[i].ID)
+	}
+	r.narrate("the charter names three scorers")
+	return r.net.Peers[0].Amend(amendment)
 }
 
 func (r *run) play() {
@@ -122,7 +140,7 @@ func (r *run) narrate(format string, args ...any) {
 func (r *run) report() Report {
 	h := r.history
 	report := Report{
-		Seed: r.Seed, Peers: r.Peers, Calm: h.calm, Faults: r.nemesis.injected, Writes: len(h.writes), Answers: len(h.answers),
+		Seed: r.Seed, Peers: r.Peers, Calm: h.calm, NamedScorers: len(r.named) > 0, Faults: r.nemesis.injected, Writes: len(h.writes), Answers: len(h.answers),
 		Trace: fmt.Sprintf("%016x", r.net.World.Trace()), Violations: check(h),
 	}
 	for _, w := range h.writes {

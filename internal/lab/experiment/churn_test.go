@@ -16,20 +16,25 @@ func smallChurn(every, limit time.Duration) Churn {
 	}
 }
 
-// The period is well inside what a ring of this size can bear. At 5 s, most seeds get no epoch in 200 s.
 func TestEpochsKeepComingUnderChurn(t *testing.T) {
-	for seed := range uint64(3) {
-		churn := smallChurn(10*time.Second, 2*time.Minute)
-		churn.Seed = seed
+	for seed := range uint64(5) {
+		churn := smallChurn(3*time.Second, 15*time.Second)
+		churn.Seed, churn.Epochs = seed, 40
 		result, err := churn.Run()
 		require.NoError(t, err)
 		require.True(t, result.OK, "seed %d: %+v", seed, result)
-		require.Greater(t, result.Epochs[1].Replaced, 1)
+		replaced := 0
+		for _, epoch := range result.Epochs {
+			replaced += epoch.Replaced
+		}
+		require.Greater(t, replaced, 3)
 	}
 }
 
 func TestChurnThatIsTooFastIsReported(t *testing.T) {
-	result, err := smallChurn(200*time.Millisecond, time.Minute).Run()
+	churn := smallChurn(50*time.Millisecond, 15*time.Second)
+	churn.Epochs = 20
+	result, err := churn.Run()
 	require.NoError(t, err)
 	require.True(t, result.Quiet.Right)
 	require.False(t, result.OK)

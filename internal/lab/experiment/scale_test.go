@@ -17,5 +17,6 @@ func TestAPeersShareFallsAsTheRingGrows(t *testing.T) {
 	small, large := result.Rows[0], result.Rows[1]
 	require.InDelta(t, 3*(ratings+1), 16*large.Stored.Mean, 0.5, "each rating has three managers")
 	require.Less(t, large.Stored.Most, small.Stored.Most/2)
-	require.Less(t, large.Bytes.Mean, small.Bytes.Mean*2/3)
+	const ratingBytes = 25 // the least that a signed rating takes
+	require.Less(t, 16*large.Bytes.Mean, float64(ratings*ratingBytes), "an epoch should cost the whole ring less than one copy of the ratings")
 }

@@ -2,6 +2,7 @@ package simnet
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
@@ -25,6 +26,12 @@ func (p *Peer) status() sim.Status {
 	status.State += fmt.Sprint("; serves epoch ", served.Epoch)
 	if !served.Complete {
 		status.State += " (partial)"
+	}
+	switch {
+	case p.Node.Epochs.CatchingUp():
+		status.Problems = append(status.Problems, "is a scorer that has yet to catch up")
+	case slices.Contains(p.Node.Epochs.Scorers(), p.ID):
+		status.State += "; scorer"
 	}
 	// The number of the running epoch is no part of the state: to start again is no progress.
 	if running, ok := p.Node.Epochs.Running(); ok {

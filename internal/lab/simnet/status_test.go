@@ -3,6 +3,7 @@ package simnet
 import (
 	"context"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -31,12 +32,16 @@ func TestAStuckEpochFailsSoonAndShowsItsCause(t *testing.T) {
 		wire.Handle(p.Host, wire.Open, func(_ peer.ID, _ *pb.Open, respond wire.Responder) { respond.Refuse(wire.Refusal("closed")) })
 	}
 	require.NoError(t, net.Grow(1))
+	for _, p := range net.Peers {
+		wire.Handle(p.Host, wire.Vote, func(_ peer.ID, _ *pb.SignedCheckpoint, respond wire.Responder) { respond.Send(nil) })
+	}
 	require.NoError(t, net.Peers[0].Submit(trust.Rating{Rater: "ash", Subject: "elm", Value: 1}))
+	scorer := net.Peers[slices.IndexFunc(net.Peers[:4], func(p *Peer) bool { return slices.Contains(p.Node.Epochs.Scorers(), p.ID) })]
 	began := net.World.Elapsed()
-	err := net.Peers[2].Wait()
+	err := scorer.Wait()
 	require.ErrorIs(t, err, context.DeadlineExceeded)
 	require.Less(t, net.World.Elapsed()-began, 2*testStallLimit)
-	require.Regexp(t, `^peer 2 has not answered: stalled.*\n.*\npeer 2: up; .*serves epoch 0; sealing; in epoch \d`, err.Error())
+	require.Regexp(t, `^peer \d has not answered: stalled.*\n.*\npeer \d: up; .*serves epoch 0; scorer; publishing; in epoch \d`, err.Error())
 	require.Regexp(t, `\npeer 4: up.*\n  lacks keys: [0-9a-f]{16}-`, err.Error())
 	require.Regexp(t, `failed: Open to peer \d ×\d+, last \S+ ago \(refused: closed\)`, err.Error())
 }
