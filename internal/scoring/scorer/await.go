@@ -182,7 +182,7 @@ func (s *Scorer) progress(t *ticket) *pb.AwaitReply {
 		reply.Cause, peers = s.trouble.cause, s.trouble.peers
 	case t != nil && t.stage == comparing:
 		reply.Cause, peers = pb.Cause_CAUSE_COMPARING, s.sweeper.laggards()
-	case s.rounds.latest() != nil || s.proposing != nil || t != nil:
+	case s.rounds.latest() != nil || s.isProposing() || t != nil:
 		reply.Cause = pb.Cause_CAUSE_COMPUTING
 	case !since.IsZero():
 		reply.Cause = pb.Cause_CAUSE_SPACING

@@ -90,6 +90,8 @@ func (s *Scorer) turn(first int) (ahead int) {
 	return ahead
 }
 
+func (s *Scorer) isProposing() bool { return s.proposing != nil && s.proposing.stage != ended }
+
 func (s *Scorer) proposeIfDue() {
 	now, self := s.env.Now(), s.env.Self()
 	if !s.wanted() {
@@ -97,7 +99,7 @@ func (s *Scorer) proposeIfDue() {
 		return
 	}
 	s.pace.want(now)
-	if s.lossToAccept() || s.proposing != nil && s.proposing.stage != ended {
+	if s.lossToAccept() || s.isProposing() {
 		return
 	}
 	c := conditions{

@@ -136,7 +136,7 @@ func TestAScorerRestartsWithoutFetchingItsRecordsAgain(t *testing.T) {
 		r.Rate(p, 1)
 	}
 	r.Wait(r.Founder)
-	records := 0
+	served, records := scenario.Epoch(scorer), 0
 	r.World.Observe = func(m sim.Message) {
 		if m.To == scorer.ID && m.Reply && m.Method != wire.Slice && m.Method != wire.Latest {
 			records += bytes.Count(m.Body, []byte("subject-"))
@@ -147,6 +147,7 @@ func TestAScorerRestartsWithoutFetchingItsRecordsAgain(t *testing.T) {
 	r.Repair()
 	r.Wait(scorer)
 	require.Zero(t, records)
+	require.Equal(t, served, scenario.Epoch(scorer))
 
 	scorer.Host.Crash()
 	scorer.Disk = &store.Memory{}
