@@ -165,10 +165,13 @@ func TestAPeerThatWasBannedWhileAwayLearnsSo(t *testing.T) {
 }
 
 func TestAnAcceptedLossMakesEpochsCompleteOnce(t *testing.T) {
-	m := newMarket(t, 12)
+	m := newMarket(t, 20)
 	require.ErrorContains(t, m.founder.Amend(charter.Amendment{AcceptLoss: true}), "no loss")
 	lose := func() {
-		for _, p := range m.managersOf(m.founder.Node.Ring.Self().Position)[1:4] {
+		// A range is lost only if the scorers' copies go with its managers'.
+		victims := slices.Concat(m.managersOf(m.founder.Node.Ring.Self().Position)[1:4], m.scorers())
+		require.False(t, slices.Contains(victims, m.founder))
+		for _, p := range victims {
 			p.Destroy()
 		}
 		m.World.Run(time.Minute)

@@ -3,6 +3,8 @@
 package cheat
 
 import (
+	"bytes"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,30 +21,65 @@ type Env struct {
 	Request func(method uint8, body []byte) []byte
 	// Reply rewrites the message in the reply to a request.
 	Reply func(method uint8, request, reply []byte) []byte
+	// Withhold selects requests that are not sent. The peer's own code takes them for acknowledged.
+	Withhold func(to peer.ID, method uint8) bool
+	// Unanswered are the methods whose requests get no reply.
+	Unanswered []uint8
+	// Acts counts the messages that it has changed or kept back, so that a test can tell that it has cheated.
+	Acts int
+}
+
+// Reform makes the loop honest again.
+func (e *Env) Reform() { *e = Env{Env: e.Env} }
+
+// note counts a message that is not the honest one.
+func (e *Env) note(honest, sent []byte) []byte {
+	if !bytes.Equal(honest, sent) {
+		e.Acts++
+	}
+	return sent
+}
+
+// outgoing gives the body to send, unless the request is withheld.
+func (e *Env) outgoing(to peer.ID, method uint8, body []byte) (_ []byte, withheld bool) {
+	switch {
+	case e.Withhold != nil && to != e.Self() && e.Withhold(to, method):
+		e.Acts++
+		return nil, true
+	case e.Request != nil:
+		return e.note(body, e.Request(method, body)), false
+	}
+	return body, false
 }
 
 // Call implements loop.Env.
 func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
-	if e.Request != nil {
-		body = e.Request(method, body)
+	body, withheld := e.outgoing(to, method, body)
+	if withheld {
+		e.After(0, func() { wire.Responder(func(reply []byte) { done(reply, nil) }).Send(nil) })
+		return
 	}
 	e.Env.Call(to, addrs, method, body, timeout, done)
 }
 
 // Send implements loop.Env.
 func (e *Env) Send(to peer.ID, addrs []string, method uint8, body []byte) {
-	if e.Request != nil {
-		body = e.Request(method, body)
+	if body, withheld := e.outgoing(to, method, body); !withheld {
+		e.Env.Send(to, addrs, method, body)
 	}
-	e.Env.Send(to, addrs, method, body)
 }
 
 // Handle implements loop.Env.
 func (e *Env) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
 	e.Env.Handle(method, func(from peer.ID, request []byte, reply func([]byte)) {
 		handler(from, request, func(answer []byte) {
-			if e.Reply != nil && from != e.Self() && wire.Verdict(answer, nil) == nil {
-				answer = append(answer[:1:1], e.Reply(method, request, answer[1:])...)
+			switch {
+			case from == e.Self():
+			case slices.Contains(e.Unanswered, method):
+				e.Acts++
+				return
+			case e.Reply != nil && wire.Verdict(answer, nil) == nil:
+				answer = append(answer[:1:1], e.note(answer[1:], e.Reply(method, request, answer[1:]))...)
 			}
 			reply(answer)
 		})
@@ -73,4 +110,18 @@ func Edit[T any, P wire.Message[T]](data []byte, change func(P)) []byte {
 	}
 	change(message)
 	return wire.Encode(message)
+}
+
+// EditReplies has a loop change its replies to one method, beside whatever it changes already.
+func EditReplies[T any, P wire.Message[T]](e *Env, method uint8, change func(P)) {
+	earlier := e.Reply
+	e.Reply = func(m uint8, request, reply []byte) []byte {
+		if earlier != nil {
+			reply = earlier(m, request, reply)
+		}
+		if m != method {
+			return reply
+		}
+		return Edit(reply, change)
+	}
 }

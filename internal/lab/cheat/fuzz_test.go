@@ -7,6 +7,7 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/powerring/powerring/internal/lab/cheat"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/node"
@@ -20,6 +21,15 @@ import (
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
+
+// cycle has each of twelve names rate the next.
+func cycle() (ratings []trust.Rating) {
+	const names = "abcdefghijkla"
+	for i := range len(names) - 1 {
+		ratings = append(ratings, trust.Rating{Rater: names[i : i+1], Subject: names[i+1 : i+2], Value: 1})
+	}
+	return ratings
+}
 
 // play runs every activity of a ring of three for a moment, whatever its outcome.
 // The meddler gets the ring first. The same seed gives the same IDs each time, so
@@ -36,15 +46,18 @@ func play(t testing.TB, meddle func(*market)) {
 	net.World.Run(50 * time.Millisecond)
 	net.Join(&invite)
 	net.World.Run(100 * time.Millisecond)
-	var ratings []trust.Rating
-	const names = "abcdefghijkla"
-	for i := range len(names) - 1 {
-		ratings = append(ratings, trust.Rating{Rater: names[i : i+1], Subject: names[i+1 : i+2], Value: 1})
-	}
 	n.Amend(charter.Amendment{Trees: new(2)}, func(error) {})
-	n.Submit(ratings, 0, time.Second, func(node.Receipt, error) {})
-	net.World.Run(900 * time.Millisecond)
-	for _, query := range []epoch.Query{{K: 3, Fresh: true}, {K: 3, Live: true}} {
+	n.Submit(cycle(), 0, time.Second, func(node.Receipt, error) {})
+	net.World.Run(300 * time.Millisecond)
+	// Each scorer gets a turn to propose.
+	for i := range 3 {
+		n.Submit([]trust.Rating{{Rater: "a", Subject: "c", Value: float64(i + 1)}}, 0, time.Second, func(node.Receipt, error) {})
+		n.Epochs.Wait(time.Second, func(error) {})
+		net.World.Run(200 * time.Millisecond)
+	}
+	// A tree that answers with nothing sends the asker to the scorers.
+	m.gang.Of(m.Peers[2].ID).InTrees(cheat.Drop, true)
+	for _, query := range []epoch.Query{{K: 3, Fresh: true}, {Power: true, Fresh: true}, {K: 3, Live: true}} {
 		n.Epochs.Top(query, time.Second, func(trust.Ranking) {})
 	}
 	n.Epochs.Explain("a", time.Second, func(trust.Ranking, *trust.Explanation, error) {})
@@ -69,7 +82,8 @@ func play(t testing.TB, meddle func(*market)) {
 }
 
 func FuzzMessages(f *testing.F) {
-	fuzzMessages(f, play, wire.Ping, wire.Flow, wire.Best, wire.Explain, wire.Inquire, wire.Fetch, wire.News, wire.Spread, wire.Route, wire.Meet, wire.Visit)
+	fuzzMessages(f, play, wire.Ping, wire.Best, wire.Explain, wire.Fetch, wire.News, wire.Spread, wire.Route, wire.Meet, wire.Visit,
+		wire.Publish, wire.Latest, wire.Slice, wire.Ranked, wire.Pass, wire.Propose, wire.Vote, wire.Await)
 }
 
 // fuzzMessages replaces one of the requests or replies of one peer, which must

@@ -1,13 +1,16 @@
 package cheat_test
 
 import (
+	"strconv"
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/scoring/checkpoint"
 	"github.com/powerring/powerring/internal/services/pagoda/multicast"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -22,6 +25,8 @@ func playPagoda(t testing.TB, meddle func(*market)) {
 	m := &market{Net: net, t: t, founder: net.Peers[0]}
 	net.Wrap = m.gang.Wrap
 	require.NoError(t, net.Grow(4))
+	// A mirror that is a scorer has the table already, and asks for no stream.
+	require.NoError(t, m.founder.Amend(charter.Amendment{Scorers: []peer.ID{m.founder.ID}}))
 	meddle(m)
 	second, mirror := net.Peers[1].Node, net.Peers[4]
 	second.Pagoda.SetBandwidth(1e9)
@@ -29,7 +34,12 @@ func playPagoda(t testing.TB, meddle func(*market)) {
 	mirror.Host.Kill()
 	mirror.Mirror = true
 	mirror.Restart()
-	m.founder.Node.Submit([]trust.Rating{{Rater: "a", Subject: "b", Value: 1}}, 0, time.Second, func(node.Receipt, error) {})
+	// Nor does any mirror for a table so small that it comes with the checkpoint.
+	var ratings []trust.Rating
+	for i := range checkpoint.HeadRanks {
+		ratings = append(ratings, trust.Rating{Rater: "a", Subject: strconv.Itoa(i), Value: 1})
+	}
+	m.founder.Node.Submit(ratings, 0, time.Second, func(node.Receipt, error) {})
 	for i, p := range net.Peers[:3] {
 		net.World.Run(time.Second)
 		n := p.Node

@@ -13,6 +13,7 @@ import (
 	"github.com/powerring/powerring/internal/lab/cheat"
 	"github.com/powerring/powerring/internal/lab/sample"
 	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/scoring/committee"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/transport/refusal"
@@ -59,6 +60,15 @@ func (m *market) nextEpoch() {
 	m.submit(trust.Rating{Rater: "ash", Subject: fmt.Sprint("elm-", len(m.ratings)), Value: 1})
 }
 
+// epochWithin adds a rating, and demands its scores after so long.
+func (m *market) epochWithin(d time.Duration) {
+	m.t.Helper()
+	m.ratings = append(m.ratings, trust.Rating{Rater: "ash", Subject: fmt.Sprint("oak-", len(m.ratings)), Value: 1})
+	require.NoError(m.t, m.founder.Submit(m.ratings[len(m.ratings)-1]))
+	m.World.Run(d)
+	m.expectTruth()
+}
+
 func (m *market) amend(a charter.Amendment) {
 	m.t.Helper()
 	require.NoError(m.t, m.founder.Amend(a))
@@ -94,9 +104,19 @@ func (m *market) managersOf(key chordadapter.Key) []*simnet.Peer {
 	return slices.Concat(ring[owner:], ring[:owner])
 }
 
-// bystander is neither the founder nor the announcer, nor next to the latter.
+// bystander is neither the founder nor a scorer.
 func (m *market) bystander() *simnet.Peer {
-	return slices.DeleteFunc(m.managersOf(epoch.AnnounceKey)[2:], func(p *simnet.Peer) bool { return p == m.founder })[0]
+	return slices.DeleteFunc(m.managersOf(committee.Keys[0]), func(p *simnet.Peer) bool {
+		return p == m.founder || slices.Contains(p.Node.Epochs.Scorers(), p.ID)
+	})[0]
+}
+
+// scorers lists them by seat.
+func (m *market) scorers() (seats []*simnet.Peer) {
+	for _, id := range m.founder.Node.Epochs.Scorers() {
+		seats = append(seats, m.Peers[slices.IndexFunc(m.Peers, func(p *simnet.Peer) bool { return p.ID == id })])
+	}
+	return seats
 }
 
 // joinBefore adds peers, and checks each, until one has the given peer as its successor.

@@ -65,9 +65,13 @@ func TestRealPeersCatchAndBanACheat(t *testing.T) {
 	m.turn(t, func(env *cheat.Env, _ *node.Node) { env.InTrees(cheat.Invent("mallory"), true) })
 	m.expectTruth(t)
 
-	m.turn(t, func(_ *cheat.Env, n *node.Node) { cheat.Miscompute(n, func(p *trust.Params) { p.Alpha = 0.05 }) })
+	m.turn(t, func(env *cheat.Env, n *node.Node) {
+		env.AsManager()
+		cheat.Miscompute(n, func(p *trust.Params) { p.Alpha = 0.05 })
+	})
 	require.NoError(t, m.founder.Submit(m.ctx, trust.Rating{Subject: "nobody"}))
 	require.NoError(t, m.founder.Wait(m.ctx))
+	m.expectTruth(t)
 	audit, err := m.founder.Audit(m.ctx)
 	require.NoError(t, err)
 	require.Equal(t, []string{m.liar.Env.Self().String()}, audit.AtFault)
@@ -84,10 +88,10 @@ func TestARealPeerServesOthersDuringAFlood(t *testing.T) {
 	m := startRealMarket(t)
 	var stop atomic.Bool
 	defer stop.Store(true)
-	m.turn(t, func(env *cheat.Env, _ *node.Node) {
+	m.turn(t, func(env *cheat.Env, n *node.Node) {
 		for method, body := range map[uint8][]byte{
-			wire.Put:  wire.Encode(&pb.Put{Records: [][]byte{make([]byte, 1<<20)}}),
-			wire.Best: wire.Encode(&pb.BestQuery{K: 10_000, Keys: []uint64{0, 1<<64 - 1}}),
+			wire.Put:    wire.Encode(&pb.Put{Records: [][]byte{make([]byte, 1<<20)}}),
+			wire.Ranked: wire.Encode(&pb.TopQuery{Table: n.Epochs.Version(), K: 10_000}),
 		} {
 			var again func([]byte, error)
 			again = func([]byte, error) {

@@ -5,49 +5,66 @@ import (
 	"strings"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/node"
-	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
-	"github.com/powerring/powerring/trust"
 )
 
 // Lie changes the entries that pass through a peer.
-type Lie func([]*pb.Result) []*pb.Result
+type Lie func([]*pb.Candidate) []*pb.Candidate
 
 const huge = 1 << 60
 
 // Drop passes on nothing.
-func Drop([]*pb.Result) []*pb.Result { return nil }
+func Drop([]*pb.Candidate) []*pb.Candidate { return nil }
 
-// Invent puts the names first.
+// Invent puts the names first. Each borrows the proof of a true entry, if there is one.
 func Invent(names ...string) Lie {
-	return func(results []*pb.Result) (invented []*pb.Result) {
-		for _, name := range names {
-			invented = append(invented, &pb.Result{Subject: name, Value: huge, Addrs: []string{"/ip4/127.0.0.1/tcp/1"}})
+	return func(entries []*pb.Candidate) (invented []*pb.Candidate) {
+		for i, name := range names {
+			invented = append(invented, &pb.Candidate{Subject: name, Score: huge - int64(i)})
+			if len(entries) > 0 {
+				invented[i].Detail = entries[len(entries)-1].Detail
+			}
 		}
-		return append(invented, results...)
+		return append(invented, entries...)
 	}
 }
 
 // Inflate raises the last entry above all others.
-func Inflate(results []*pb.Result) []*pb.Result {
-	if len(results) > 0 {
-		results[len(results)-1].Value = huge
-		slices.Reverse(results)
+func Inflate(entries []*pb.Candidate) []*pb.Candidate {
+	if len(entries) == 0 {
+		return nil
 	}
-	return results
+	last := len(entries) - 1
+	entries[last].Score = huge
+	return slices.Concat(entries[last:], entries[:last])
+}
+
+// Alter keeps the order of the entries, and changes the figures in their proofs.
+func Alter(entries []*pb.Candidate) []*pb.Candidate {
+	for _, entry := range entries {
+		entry.Detail = Edit(entry.Detail, falsify)
+	}
+	return entries
+}
+
+// falsify changes a figure of a slice's first leaf, which stays well-formed.
+func falsify(slice *pb.Slice) {
+	if len(slice.Leaves) > 2 {
+		slice.Leaves[2] ^= 1
+	}
 }
 
 // InTrees tells a lie in every ranking that the peer passes up a tree, or gives
 // as a root. With forge, it also claims to speak for the whole ring.
 func (e *Env) InTrees(lie Lie, forge bool) {
 	tamper := func(round *pb.Round, value []byte) []byte {
-		if reducer := round.GetReducer(); !strings.HasSuffix(reducer, "/top") && !strings.HasSuffix(reducer, "/live") {
+		if !slices.ContainsFunc([]string{"/top", "/power", "/live"}, func(end string) bool { return strings.HasSuffix(round.GetReducer(), end) }) {
 			return value
 		}
 		return Edit(value, func(list *pb.TopList) {
-			if list.Best = candidates(lie(results(list.Best))); forge {
+			list.Best = lie(list.Best)
+			if forge {
 				list.Covered = chordadapter.AllKeys().Bounds()
 			}
 		})
@@ -67,49 +84,18 @@ func (e *Env) InTrees(lie Lie, forge bool) {
 	}
 }
 
-// AsManager also tells a lie to those who ask the peer itself.
-func (e *Env) AsManager(lie Lie) {
-	other := e.Reply
-	e.Reply = func(method uint8, request, reply []byte) []byte {
-		if method != wire.Best && method != wire.Table {
-			if other != nil {
-				reply = other(method, request, reply)
-			}
-			return reply
+// AsManager also gives false figures to those who ask the peer itself: in its slices, and as its own score.
+func (e *Env) AsManager() {
+	EditReplies(e, wire.Best, func(page *pb.TablePage) {
+		for _, row := range page.Rows {
+			row.Result.Value = huge
 		}
-		return Edit(reply, func(page *pb.TablePage) {
-			var held []*pb.Result
-			for _, row := range page.Rows {
-				held = append(held, row.Result)
-			}
-			page.Rows = nil
-			for _, result := range lie(held) {
-				page.Rows = append(page.Rows, &pb.TableRow{Result: result, Ranked: true})
+	})
+	for _, method := range []uint8{wire.Slice, wire.Ranked} {
+		EditReplies(e, method, func(reply *pb.Slices) {
+			for _, slice := range reply.Slices {
+				falsify(slice)
 			}
 		})
 	}
-}
-
-func results(candidates []*pb.Candidate) (all []*pb.Result) {
-	for _, c := range candidates {
-		if result, err := wire.Decode[pb.Result](c.Detail); err == nil {
-			result.Subject, all = c.Subject, append(all, result)
-		}
-	}
-	return all
-}
-
-func candidates(results []*pb.Result) (all []*pb.Candidate) {
-	for _, r := range results {
-		all = append(all, &pb.Candidate{Subject: r.Subject, Score: arith.Result{Value: r.Value, Distrust: r.Distrust}.Score(), Detail: wire.Encode(r)})
-	}
-	return all
-}
-
-// Miscompute has a peer score with settings of its own, until the charter next changes.
-func Miscompute(n *node.Node, change func(*trust.Params)) {
-	private := *n.Charter()
-	private.Params.Anchors = slices.Clone(private.Params.Anchors)
-	change(&private.Params)
-	n.Epochs.SetCharter(&private)
 }

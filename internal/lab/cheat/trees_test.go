@@ -8,7 +8,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/lab/cheat"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/scoring/epoch"
@@ -39,6 +38,10 @@ func (m *market) liveTruth() (entries []trust.Entry) {
 	return entries
 }
 
+func (m *market) powerTruth() []trust.Entry {
+	return slices.DeleteFunc(m.truth().Top, func(e trust.Entry) bool { return !e.Power })
+}
+
 func (m *market) expectAnswer(asker *simnet.Peer, query epoch.Query, want []trust.Entry, lie string) {
 	m.t.Helper()
 	got, err := asker.Top(query)
@@ -48,8 +51,8 @@ func (m *market) expectAnswer(asker *simnet.Peer, query epoch.Query, want []trus
 }
 
 func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
-	// The last ring is past the size at which every range is asked.
-	for _, ring := range []struct{ peers, trees int }{{14, 3}, {14, 1}, {150, 3}} {
+	// The last ring is past the size at which every member is called for the live ranking.
+	for _, ring := range []struct{ peers, trees int }{{14, 3}, {14, 1}, {130, 3}} {
 		m := newMarket(t, ring.peers, func(s *charter.Settings) { s.Trees = ring.trees })
 		m.ratePeers()
 		dead := m.Peers[ring.peers-1] // the best of them
@@ -69,16 +72,17 @@ func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
 			forge bool
 		}{
 			{"drop", cheat.Drop, false}, {"drop and forge", cheat.Drop, true}, {"invent", cheat.Invent(crowd...), false},
-			{"invent and forge", cheat.Invent(crowd...), true}, {"inflate", cheat.Inflate, false},
+			{"invent and forge", cheat.Invent(crowd...), true}, {"inflate", cheat.Inflate, false}, {"alter", cheat.Alter, false},
 		} {
 			m.gang.Of(liar.ID).InTrees(c.lie, c.forge)
 			m.expectAnswer(askers[0], epoch.Query{Live: true, K: 5}, live[:5], c.name)
 			m.expectAnswer(askers[0], epoch.Query{Fresh: true, K: 16}, top[:16], c.name)
-			m.expectAnswer(askers[1], epoch.Query{All: true}, top, c.name)
-			if c.name == "invent and forge" && ring.trees == 1 { // where no honest tree can answer first
+			m.expectAnswer(askers[1], epoch.Query{Fresh: true, Power: true}, m.powerTruth(), c.name)
+			require.NotZero(t, m.gang.Of(liar.ID).Acts, c.name)
+			m.gang.Of(liar.ID).Reform()
+			if c.name == "alter" && ring.trees == 1 { // where no honest tree can answer first
 				require.NotZero(t, askers[0].Node.Refused.Of(refusal.Entries).Times)
 			}
-			askers = askers[2:] // which have not yet learnt to leave the trees out
 		}
 		m.gang.Of(liar.ID).Reply = func(method uint8, _, reply []byte) []byte {
 			if method != wire.Collect {
@@ -91,23 +95,16 @@ func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
 	}
 }
 
-func TestLiesInTheTreesElectNobody(t *testing.T) {
-	m := newMarket(t, 8, func(s *charter.Settings) { s.Trees = 1 })
-	m.gang.Of(m.managersOf(ranking.TreeKeys(1)[0])[0].ID).InTrees(cheat.Invent("mallory"), true)
-	m.nextEpoch()
-	m.expectTruth()
-}
-
 func TestAPeerCannotRaiseItselfAmongTheLive(t *testing.T) {
 	m := newMarket(t, 8)
 	m.ratePeers()
 	liar := m.Peers[1]
 	m.gang.Of(liar.ID).InTrees(cheat.Inflate, false)
-	m.gang.Of(liar.ID).AsManager(cheat.Inflate)
+	m.gang.Of(liar.ID).AsManager()
 	live := m.liveTruth()
 	m.expectAnswer(m.founder, epoch.Query{Live: true, K: 3}, live[:3], "inflate")
 	m.expectAnswer(m.founder, epoch.Query{Live: true, All: true}, live, "inflate")
-	expectCounted(t, m.founder, refusal.Entries, liar)
+	require.NotZero(t, m.gang.Of(liar.ID).Acts)
 
 	var watched []trust.Ranking
 	_, err := m.Peers[2].Node.Epochs.Watch(epoch.Query{Live: true, K: 3}, func(r trust.Ranking) { watched = append(watched, r) })
@@ -115,49 +112,4 @@ func TestAPeerCannotRaiseItselfAmongTheLive(t *testing.T) {
 	m.World.Run(10 * time.Second)
 	require.Len(t, watched, 1)
 	require.Equal(t, live[:3], watched[0].Top)
-}
-
-func TestTheManagersThatAnswerDecideByMajority(t *testing.T) {
-	for name, c := range map[string]struct {
-		lying, down int
-		complete    bool
-	}{"outvoted": {1, 0, true}, "a lone one": {0, 2, true}, "a tie": {1, 1, false}} {
-		m := newMarket(t, 10)
-		top := m.truth().Top
-		subject := top[len(top)-1] // not among those that come with the summary
-		managers := m.managersOf(chordadapter.KeyOf(subject.Subject))
-		require.NotSame(t, m.founder, managers[0])
-		if c.lying > 0 {
-			m.gang.Of(managers[0].ID).AsManager(func(results []*pb.Result) []*pb.Result {
-				return slices.DeleteFunc(results, func(r *pb.Result) bool { return r.Subject == subject.Subject })
-			})
-		}
-		for _, p := range managers[3-c.down : 3] {
-			p.Host.Pause()
-		}
-		var got trust.Ranking
-		managers[5].Node.Epochs.Top(epoch.Query{All: true, Fresh: true}, 1500*time.Millisecond, func(r trust.Ranking) { got = r })
-		m.World.Run(1500 * time.Millisecond)
-		require.Equal(t, c.complete, got.Complete, name)
-		if c.complete {
-			require.Equal(t, top, got.Top, name)
-			one, err := managers[6].Score(subject.Subject)
-			require.NoError(t, err)
-			require.Equal(t, subject.Score, one.Top[0].Score)
-		}
-	}
-}
-
-func TestARefutedManagerNoLongerMakesATie(t *testing.T) {
-	m := newMarket(t, 10)
-	ring := m.managersOf(m.bystander().Node.Ring.Self().Position)
-	m.gang.Of(ring[0].ID).AsManager(cheat.Inflate)
-	query := epoch.Query{All: true, Fresh: true}
-	m.expectAnswer(ring[5], query, m.truth().Top, "outvoted")
-	m.World.Run(100 * time.Millisecond)
-	expectCounted(t, ring[5], refusal.Entries, ring[0])
-	ring[1].Host.Pause()
-	began := m.World.Elapsed()
-	m.expectAnswer(ring[5], query, m.truth().Top, "left out")
-	require.Less(t, m.World.Elapsed()-began, 1500*time.Millisecond, "it should not take a repair of the ring")
 }
