@@ -178,3 +178,25 @@ func TestWaitingFramesAreBoundedAndExpire(t *testing.T) {
 	require.Equal(t, frame.Size, written, "a frame that has been begun is finished")
 	require.Equal(t, accepted-1, link.expired)
 }
+
+// heldLink keeps its probes until the test ends them.
+type heldLink struct{ probes []func(answered bool) }
+
+func (l *heldLink) Probe(done func(answered bool)) { l.probes = append(l.probes, done) }
+func (*heldLink) Expired()                         {}
+
+func TestAStreamThatIsClosedInTheMiddleOfAFrameWritesNoMore(t *testing.T) {
+	const size = 1 << 20
+	host, link, written := newStar(0, 0).sender, &heldLink{}, 0
+	stream := pacer.New(host).NewStream(link)
+	stream.Push(pacer.Frame{Size: size, Expiry: host.Now().Add(time.Hour), Write: func(_, to int) { written = to }})
+	begun := written
+	require.Positive(t, begun)
+	require.Less(t, begun, size)
+	require.NotEmpty(t, link.probes)
+	stream.Close()
+	for _, done := range link.probes {
+		done(false)
+	}
+	require.Equal(t, begun, written)
+}

@@ -97,6 +97,7 @@ func (s *Stream) placeFor(f Frame) int {
 func (s *Stream) Close() {
 	s.closed = true
 	s.frames = nil
+	s.written = 0
 }
 
 func (s *Stream) restartIfIdle() {
