@@ -89,6 +89,7 @@ func New(parts Parts, c *charter.Charter) (_ *Epochs, err error) {
 	e.upgrade.OnEpoch = e.queries.Presence.Refresh
 	e.auditor = audit.New(env, ring, e.scorers, replicas, e.results, e.publisher)
 	e.explainer = explain.New(env, ring, e.scorers, e.results, e.auditor, e.scorer.Records)
+	e.explainer.Released = e.upgrade.Part
 	e.Mirror = mirror.NewTables(env, e.results)
 	e.connect(ring, replicas)
 	wire.Handle(env, wire.Best, e.handleBest)
@@ -109,8 +110,8 @@ func (e *Epochs) connect(ring *chordadapter.Ring, replicas *replica.Manager) {
 		return knowsRange && replicas.Full().Union(e.Lost()).Covers(ring.Managed())
 	}
 	replicas.Frozen = func(source uint64) replica.Holding {
-		if e.upgrade.Keeper.Names(source) { // which the records still are, unless there have been ratings since
-			return replica.Holding{Records: replicas.Records(), Held: ring.Managed().Intersect(replicas.Full())}
+		if input, ok := e.upgrade.Records(source); ok {
+			return input
 		}
 		return e.scorer.Records(source)
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/powerring/powerring/internal/scoring/checkpoint"
 	"github.com/powerring/powerring/internal/scoring/committee"
 	"github.com/powerring/powerring/internal/scoring/results"
+	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/replica"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -30,6 +31,9 @@ const (
 
 // Explainer asks for explanations, and at a scorer gives them.
 type Explainer struct {
+	// Released, if set, gives this peer's part of an epoch of the first release, whose peers ask every range's managers.
+	Released func(id uint64) Part
+
 	env     loop.Env
 	ring    *chordadapter.Ring
 	scorers *committee.Finder
@@ -47,27 +51,49 @@ func New(env loop.Env, ring *chordadapter.Ring, scorers *committee.Finder, store
 	return x
 }
 
-// handle answers with nothing covered unless this peer has the whole epoch.
+// Figures are an epoch's results, by name.
+type Figures interface {
+	Find(name string) (checkpoint.Leaf, bool)
+}
+
+// Part is what a peer has of an epoch. It explains the raters with the keys that the input holds.
+type Part struct {
+	Input   replica.Holding
+	Charter *charter.Charter
+	Figures Figures
+}
+
+// partOf gives all of a checkpoint's epoch, or nothing.
+func (x *Explainer) partOf(id uint64) Part {
+	e, table, c := x.results.Epoch(id), x.results.Table(id), x.results.Charter(id)
+	switch {
+	case (e == nil || e.Signed == nil) && x.Released != nil:
+		return x.Released(id)
+	case e == nil || c == nil || !table.Covered().Whole():
+		return Part{}
+	}
+	return Part{x.records(checkpoint.IDOf(e.Input)), c, table}
+}
+
 func (x *Explainer) handle(_ peer.ID, query *pb.ExplainQuery, respond wire.Responder) {
-	e, table, c := x.results.Epoch(query.Table), x.results.Table(query.Table), x.results.Charter(query.Table)
-	if e == nil || c == nil || !table.Covered().Whole() {
-		respond.Send(nil)
+	if x.searches >= maxSearches {
+		respond.Refuse(wire.ErrBusy)
 		return
 	}
-	input := x.records(checkpoint.IDOf(e.Input))
-	switch {
-	case !input.Held.Whole():
+	part := x.partOf(query.Table)
+	keys := part.Input.Held
+	if len(query.Keys) > 0 {
+		keys = keys.Intersect(chordadapter.KeysFrom(query.Keys))
+	}
+	if keys.Empty() {
 		respond.Send(nil)
-		return
-	case x.searches >= maxSearches:
-		respond.Refuse(wire.ErrBusy)
 		return
 	}
 	var reply *pb.Influences
 	x.searches++
-	x.env.Work(loop.Size{Items: input.Records.Len()}, func() { reply = influencesOn(query.Subject, input.Records, c, table) }, func() {
+	x.env.Work(loop.Size{Items: part.Input.Records.Len()}, func() { reply = influencesOn(query.Subject, part, keys) }, func() {
 		x.searches--
-		reply.Covered = input.Held.Bounds()
+		reply.Covered = keys.Bounds()
 		respond.Send(reply)
 	})
 }
@@ -92,7 +118,8 @@ func (x *Explainer) Explain(e *checkpoint.Epoch, leaf checkpoint.Leaf, timeout t
 				return
 			}
 			var all *pb.Influences
-			x.env.Work(loop.Size{Items: r.Records.Len()}, func() { all = influencesOn(leaf.Subject, r.Records, r.Charter, r.Table) }, func() { finish(all) })
+			whole := Part{replica.Holding{Records: r.Records}, r.Charter, r.Table}
+			x.env.Work(loop.Size{Items: r.Records.Len()}, func() { all = influencesOn(leaf.Subject, whole, chordadapter.AllKeys()) }, func() { finish(all) })
 		})
 	})
 }

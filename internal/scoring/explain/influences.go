@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/powerring/powerring/chordadapter"
-	"github.com/powerring/powerring/internal/scoring/checkpoint"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
@@ -18,12 +17,12 @@ import (
 // listedRaters is how many raters an explanation lists each way.
 const listedRaters = 10
 
-// influencesOn works out what each rater adds to a subject, given the epoch's results. It runs off the loop.
-func influencesOn(subject string, records ledger.Set, c *charter.Charter, t checkpoint.Table) *pb.Influences {
+// influencesOn works out what each rater with some keys adds to a subject. It runs off the loop.
+func influencesOn(subject string, part Part, keys chordadapter.Keys) *pb.Influences {
 	all := &pb.Influences{}
 	var adding, subtracting []*pb.Influence
-	for _, group := range records.ByRater(chordadapter.AllKeys()) {
-		switch i := influenceOf(group, subject, c, t); {
+	for _, group := range part.Input.Records.ByRater(keys) {
+		switch i := influenceOf(group, subject, part.Charter, part.Figures); {
 		case i == nil:
 			continue
 		case i.Rating > 0:
@@ -45,7 +44,7 @@ func influencesOn(subject string, records ledger.Set, c *charter.Charter, t chec
 }
 
 // influenceOf returns nil unless one rater's records add up to a rating of the subject.
-func influenceOf(records []*ledger.Record, subject string, c *charter.Charter, t checkpoint.Table) *pb.Influence {
+func influenceOf(records []*ledger.Record, subject string, c *charter.Charter, t Figures) *pb.Influence {
 	name := []byte(subject)
 	if !slices.ContainsFunc(records, func(r *ledger.Record) bool { return bytes.Contains(r.Signed.Bytes(), name) }) {
 		return nil

@@ -2,6 +2,7 @@ package released
 
 import (
 	"errors"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -21,6 +22,8 @@ const (
 	demandedPeriod = 30 * time.Second
 	callsAtOnce    = 64
 	maxCounted     = 1 << 16
+	// absenceTime is how long a member that has left before its upgrade is expected back.
+	absenceTime = 24 * time.Hour
 )
 
 // Census finds the members that still run the first release.
@@ -30,34 +33,41 @@ type Census struct {
 
 	released []peer.ID // sorted
 	upgraded map[peer.ID]bool
-	// clean is set if the last census has heard from every member, and found none.
-	clean   bool
+	// lastSeen has the peers that have run the first release, and have not been seen to be upgraded since.
+	lastSeen map[peer.ID]time.Time
+	// whole is set if the last census has found every member upgraded.
+	whole   bool
 	taken   time.Time
 	waiting []func()
 }
 
-// NewCensus returns a census that has not been taken.
-func NewCensus(env loop.Env, ring *chordadapter.Ring) *Census {
-	return &Census{env: env, ring: ring, upgraded: map[peer.ID]bool{}}
+func newCensus(env loop.Env, ring *chordadapter.Ring) *Census {
+	return &Census{env: env, ring: ring, upgraded: map[peer.ID]bool{}, lastSeen: map[peer.ID]time.Time{}}
 }
 
 // Released lists the members that are known to run the first release.
 func (c *Census) Released() []peer.ID { return c.released }
 
-// Clean reports whether every member is known to be upgraded.
-func (c *Census) Clean() bool { return c.clean }
+// clean reports whether every member is known to be upgraded, and no other is expected back.
+func (c *Census) clean() bool { return c.whole && len(c.lastSeen) == 0 }
+
+func (c *Census) see(id peer.ID) {
+	if _, known := c.lastSeen[id]; known || len(c.lastSeen) < maxCounted {
+		c.lastSeen[id] = c.env.Now()
+	}
+}
 
 // Note adds a member that has shown its release by itself.
 func (c *Census) Note(id peer.ID) {
 	if i, listed := slices.BinarySearch(c.released, id); !listed && len(c.released) < maxCounted {
 		c.released = slices.Insert(slices.Clone(c.released), i, id)
-		c.clean = false
+		c.see(id)
 		delete(c.upgraded, id)
 	}
 }
 
-// Take counts again, unless the last census is recent. Demanded is for a user's question.
-func (c *Census) Take(demanded bool, done func()) {
+// take counts again, unless the last census is recent. Demanded is for a user's question.
+func (c *Census) take(demanded bool, done func()) {
 	period := largeRingPeriod
 	if _, small := c.ring.Size(); small {
 		period = smallRingPeriod
@@ -85,9 +95,11 @@ func (c *Census) count(ranges []chordadapter.Location) {
 			switch {
 			case err == nil:
 				upgraded[m.ID] = true
+				delete(c.lastSeen, m.ID)
 				covered = covered.Union(at.Keys)
 			case errors.Is(err, wire.ErrUnknown) || slices.Contains(c.released, m.ID):
 				released = append(released, m.ID)
+				c.see(m.ID)
 			}
 			next()
 		}
@@ -99,7 +111,11 @@ func (c *Census) count(ranges []chordadapter.Location) {
 		c.ring.Call(m, wire.Latest, wire.Encode(&pb.Latest{Epoch: math.MaxUint64}), gossipPeriod, func(reply []byte, err error) { conclude(wire.Verdict(reply, err)) })
 	}, func() {
 		slices.Sort(released)
-		c.released, c.upgraded, c.clean, c.taken = slices.Compact(released), upgraded, covered.Whole(), c.env.Now()
+		c.released = slices.Compact(released)
+		c.upgraded = upgraded
+		c.whole = covered.Whole()
+		c.taken = c.env.Now()
+		maps.DeleteFunc(c.lastSeen, func(_ peer.ID, seen time.Time) bool { return c.taken.Sub(seen) > absenceTime })
 		waiting := c.waiting
 		c.waiting = nil
 		for _, done := range waiting {

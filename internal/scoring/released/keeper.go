@@ -22,9 +22,8 @@ import (
 )
 
 const (
-	topReducer   = "epoch/top"
-	gossipPeriod = 5 * time.Second
-	callTimeout  = 15 * time.Second
+	topReducer  = "epoch/top"
+	callTimeout = 15 * time.Second
 	// copyPatience, in units of the ring's patience, matters only for how a backfill paces itself.
 	copyPatience = 8
 	rangesAtOnce = 16
@@ -32,22 +31,23 @@ const (
 
 // Keeper holds the first release's epoch.
 type Keeper struct {
-	// OnEpoch is told of an epoch that has come from the neighbours.
-	OnEpoch func(*checkpoint.Epoch)
-
 	env      loop.Env
 	ring     *chordadapter.Ring
 	saver    *store.Saver
 	backfill *replica.Backfill
+	// onEpoch is told of an epoch that has come from the neighbours.
+	onEpoch   func(*checkpoint.Epoch)
+	gossiping *loop.Alarm
+	retries   int
 
 	summary *pb.Summary       // empty if there is none
 	epoch   *checkpoint.Epoch // nil likewise
 	table   table
 }
 
-// NewKeeper loads the epoch that the first release has stored, if it has.
-func NewKeeper(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, disk store.Disk) (*Keeper, error) {
-	k := &Keeper{OnEpoch: func(*checkpoint.Epoch) {}, env: env, ring: ring, saver: store.NewSaver(env, disk, store.KeyServed)}
+// newKeeper loads the epoch that the first release has stored, if it has.
+func newKeeper(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, disk store.Disk, onEpoch func(*checkpoint.Epoch)) (*Keeper, error) {
+	k := &Keeper{onEpoch: onEpoch, env: env, ring: ring, saver: store.NewSaver(env, disk, store.KeyServed)}
 	data, err := disk.Get(store.Meta, store.KeyServed)
 	if err != nil {
 		return nil, err
@@ -60,6 +60,8 @@ func NewKeeper(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, disk sto
 	k.table = k.table.with(saved.Table, chordadapter.AllKeys())
 	k.backfill = replica.NewBackfill(env, ring, copyPatience, k.missing, k.fill, func() {})
 	ring.OnChange(k.backfill.Wake)
+	k.gossiping = loop.NewAlarm(env, func() { k.gossip(func() {}) })
+	ring.OnBroadcast(publishTopic, func([]byte) { k.gossiping.Within(ring.Patience() / 2) })
 	ranking.New(trees, topReducer, k, nil) // which only other peers ask
 	wire.Handle(env, wire.Table, k.handleTable)
 	wire.Handle(env, wire.Gossip, k.handleGossip)
@@ -68,9 +70,6 @@ func NewKeeper(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, disk sto
 
 // Epoch returns nil if there is none.
 func (k *Keeper) Epoch() *checkpoint.Epoch { return k.epoch }
-
-// Names reports whether a pull's source is how the first release names this epoch's input.
-func (k *Keeper) Names(source uint64) bool { return k.epoch != nil && source == k.summary.Id.Nonce }
 
 func (k *Keeper) take(s *pb.Summary) {
 	if s.GetId() == nil {
@@ -96,8 +95,8 @@ func (k *Keeper) save() {
 	k.saver.Save(func() []byte { return wire.Encode(&pb.Served{Summary: summary, Table: t.page(t.held, math.MaxInt)}) })
 }
 
-// Drop forgets the epoch, once no peer needs it.
-func (k *Keeper) Drop() {
+// drop forgets the epoch, once no peer needs it.
+func (k *Keeper) drop() {
 	if k.epoch != nil {
 		k.take(nil)
 		k.saver.Save(func() []byte { return nil })

@@ -15,9 +15,9 @@ const surveyReducer = "epoch/survey"
 
 var surveyKey = chordadapter.KeyOf("epoch/announce")
 
-// Survey is how the first release learns that its epoch is up to date and all copies are whole.
+// survey is how the first release learns that its epoch is up to date and all copies are whole.
 // With it a wait ends in a mixed ring that has had no new rating, on peers of either kind.
-type Survey struct {
+type survey struct {
 	env      loop.Env
 	ring     *chordadapter.Ring
 	trees    *dat.Trees
@@ -26,9 +26,9 @@ type Survey struct {
 	charter  func() *charter.Charter
 }
 
-// NewSurvey has this peer take part in surveys.
-func NewSurvey(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, replicas *replica.Manager, keeper *Keeper, current func() *charter.Charter) *Survey {
-	s := &Survey{env, ring, trees, replicas, keeper, current}
+// newSurvey has this peer take part in surveys.
+func newSurvey(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, replicas *replica.Manager, keeper *Keeper, current func() *charter.Charter) *survey {
+	s := &survey{env, ring, trees, replicas, keeper, current}
 	trees.Register(surveyReducer, s)
 	return s
 }
@@ -41,7 +41,7 @@ func count(condition bool) uint64 {
 }
 
 // Local implements dat.Reducer.
-func (s *Survey) Local(asker []byte) ([]byte, error) {
+func (s *survey) Local(asker []byte) ([]byte, error) {
 	summary, managed, full := s.keeper.summary, s.ring.Managed(), s.replicas.Full()
 	differs := !s.keeper.table.scored(s.replicas.Records(), managed.Intersect(full))
 	answer := &pb.Survey{
@@ -59,7 +59,7 @@ func (s *Survey) Local(asker []byte) ([]byte, error) {
 }
 
 // Merge implements dat.Reducer.
-func (*Survey) Merge(_, a, b []byte) ([]byte, error) {
+func (*survey) Merge(_, a, b []byte) ([]byte, error) {
 	return wire.Merge(a, b, func(x, y *pb.Survey) *pb.Survey {
 		if compareIDs(y.OldestServed, x.OldestServed) < 0 {
 			x.OldestServed = y.OldestServed
@@ -79,8 +79,8 @@ func (*Survey) Merge(_, a, b []byte) ([]byte, error) {
 	})
 }
 
-// UpToDate reports whether every member serves this peer's epoch, and has just the records that it scored.
-func (s *Survey) UpToDate(done func(bool)) {
+// upToDate reports whether every member serves this peer's epoch, and has just the records that it scored.
+func (s *survey) upToDate(done func(bool)) {
 	query := dat.Query{Key: surveyKey, Reducer: surveyReducer, Arg: []byte(s.env.Self())}
 	s.trees.Ask(query, aggregate.TreeTimeout(s.ring, 0), func(result dat.Result, err error) {
 		all, malformed := wire.Decode[pb.Survey](result.Value)

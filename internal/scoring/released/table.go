@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/scoring/checkpoint"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -67,6 +68,16 @@ func (t table) in(keys chordadapter.Keys) iter.Seq[row] {
 			}
 		}
 	}
+}
+
+// Find implements explain.Figures.
+func (t table) Find(name string) (checkpoint.Leaf, bool) {
+	for r := range t.in(checkpoint.KeysOf(name)) {
+		if r.Subject == name {
+			return checkpoint.Leaf{Result: r.Result}, r.ranked
+		}
+	}
+	return checkpoint.Leaf{}, false
 }
 
 // page encodes the held part of some keys, up to about a limit of rows. The rows of one key stay together.
