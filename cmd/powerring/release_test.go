@@ -34,8 +34,12 @@ func TestAReleasedNetworkCarriesOn(t *testing.T) {
 			ring = append(ring, p)
 			if charter.Replicas >= was.Peers {
 				// It has everything and can reach nobody, so all this comes from its own store.
-				require.Equal(t, was.Published, p.status().Published, "%s does not serve the stored epoch", name)
-				require.Equal(t, ranking, p.top("--all"), "%s has lost scores", name)
+				// For the same reason it is the only scorer, and soon replaces the stored epoch by a checkpoint.
+				is, got := p.status(), p.top("--all")
+				require.GreaterOrEqual(t, is.Epoch, was.Epoch, "%s does not serve the stored epoch", name)
+				require.Equal(t, is.Epoch == was.Epoch, is.Published.Equal(was.Published), "%s has another time for its epoch", name)
+				got.Epoch = ranking.Epoch
+				require.Equal(t, ranking, got, "%s has lost scores", name)
 			}
 		}
 		for name := range f.peers {
