@@ -21,6 +21,8 @@ const (
 	// heavyCost is for requests that set many peers or a long job going.
 	heavyCost     = 5 * time.Millisecond
 	broadcastCost = time.Millisecond // for the whole ring
+	// waitCost is lower, as waits share their work. A peer's 1,024 waits, each renewed every 2 s, stay within its share.
+	waitCost = 500 * time.Microsecond
 	// maxTimeCost keeps a sender from paying for a stall of this peer.
 	maxTimeCost = 100 * time.Millisecond
 

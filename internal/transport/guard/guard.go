@@ -95,8 +95,13 @@ func (e *Env) Handle(method uint8, handler func(from peer.ID, body []byte, reply
 func (e *Env) costOf(method uint8, body []byte) time.Duration {
 	cost := requestCost + byteCost*time.Duration(len(body))
 	switch method {
-	case wire.Explain, wire.Offer, wire.Recall:
+	case wire.Explain, wire.Offer, wire.Propose:
 		return cost + heavyCost
+	case wire.Await:
+		// A nonce starts a comparison with every manager. Without one, it only asks how far behind the scores are.
+		if request, err := wire.Decode[pb.Await](body); err != nil || request.Nonce != 0 {
+			return cost + waitCost
+		}
 	case wire.Collect:
 		// A watch announces only one round in sixteen, and the others set nobody going.
 		if request, err := wire.Decode[pb.Collect](body); err != nil || request.Announce {
