@@ -35,7 +35,7 @@ func (h *Host) pace(m Message, to *Host, timeout time.Duration, arrive func()) {
 		paced = h.pacer.NewStream(stream{h, to})
 		h.streams[id] = paced
 	}
-	paced.Push(pacer.Frame{Size: len(m.Body), Background: !m.Reply && wire.Background(m.Method), Expiry: h.Now().Add(timeout), Write: func(from, end int) {
+	paced.Push(pacer.Frame{Size: len(m.Body), Expiry: h.Now().Add(timeout), Write: func(from, end int) {
 		if end == len(m.Body) {
 			h.deliver(to, end-from, arrive)
 		} else {

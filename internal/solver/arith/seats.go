@@ -31,11 +31,3 @@ func (rule SeatRule) Seats(r Result) bool {
 func (rule SeatRule) Elect(best []Result) []Result {
 	return slices.DeleteFunc(best, func(r Result) bool { return !rule.Seats(r) })
 }
-
-// ShowsDistrust reports whether a score from a walk with even seeds is so far below
-// the seed that the subject must have more distrust than praise.
-func ShowsDistrust(score int64, subjects uint64, alpha float64) bool {
-	// No value exceeds seedTotal/alpha, and Value cuts off less than this.
-	rounding := int64(seedTotal/alpha)>>(valueBits-1) + 1
-	return score < int64(EvenSeed(subjects))-rounding
-}

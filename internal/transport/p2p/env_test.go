@@ -23,7 +23,7 @@ const (
 	patience = time.Minute
 	anyTCP   = "/ip4/127.0.0.1/tcp/0"
 
-	echo, mute = wire.Put, wire.Flow
+	echo, mute = wire.Put, wire.Fetch
 )
 
 type testPeer struct {

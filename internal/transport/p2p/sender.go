@@ -87,7 +87,7 @@ func (s *sender) send(frame *pb.Frame, lane int, expiry time.Time) bool {
 		}
 		s.enqueue(part, urgent)
 	}
-	paced := pacer.Frame{Size: len(frame.Body), Urgent: urgent, Background: wire.Background(uint8(frame.Method)), Expiry: expiry, Write: write}
+	paced := pacer.Frame{Size: len(frame.Body), Urgent: urgent, Expiry: expiry, Write: write}
 	if full || !s.paced.Push(paced) {
 		s.scheduler.traffic.Overflowed.Add(1)
 		return false

@@ -121,31 +121,6 @@ func TestTheWindowFollowsALinkThatNarrows(t *testing.T) {
 	require.Less(t, s.slowestPing(time.Minute), evictionTime)
 }
 
-func TestAnEpochsBacklogDoesNotHoldUpAWrite(t *testing.T) {
-	s := newStar(1, 10*time.Millisecond)
-	s.sender.Uplink = 256 * kbit
-	to := s.receivers[0]
-	for range 2000 { // more than the queue has room for
-		s.sender.Send(to.Self(), to.Addrs(), wire.Flow, make([]byte, 20<<10))
-	}
-	s.sender.Call(to.Self(), to.Addrs(), wire.Put, make([]byte, 20<<10), time.Minute, wire.Ignore)
-	s.Run(2 * time.Second) // for the message that was begun, and this one
-	require.Equal(t, 20<<10, s.total())
-}
-
-func TestSteadyWritesLeaveAnEpochItsShare(t *testing.T) {
-	s := newStar(1, 10*time.Millisecond)
-	s.sender.Uplink = 1000 * kbit
-	to, contributed := s.receivers[0], 0
-	to.Handle(wire.Flow, func(_ peer.ID, body []byte, _ func([]byte)) { contributed += len(body) })
-	s.flood(8, 16<<10)
-	for range 1000 {
-		s.sender.Send(to.Self(), to.Addrs(), wire.Flow, make([]byte, 4<<10))
-	}
-	s.Run(20 * time.Second)
-	require.InDelta(t, 0.2, float64(contributed)/float64(contributed+s.total()), 0.03)
-}
-
 // deafLink never answers, so its stream soon stops writing.
 type deafLink struct {
 	probes  []func(bool)

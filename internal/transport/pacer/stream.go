@@ -1,7 +1,6 @@
 package pacer
 
 import (
-	"slices"
 	"time"
 
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -18,8 +17,6 @@ type Frame struct {
 	Size int
 	// Urgent frames are treated as small, whatever their size.
 	Urgent bool
-	// Background frames get a fifth of the stream while others wait, and may fill only half of the queue.
-	Background bool
 	// Expiry is when nobody waits for it any more. It is then dropped, unless it has been begun.
 	Expiry time.Time
 	// Write is given each slice in order, as a range of the frame's bytes.
@@ -34,7 +31,7 @@ type Link interface {
 	Expired()
 }
 
-// Stream writes frames to one receiver, in order but for those in the background.
+// Stream writes frames to one receiver, in order.
 type Stream struct {
 	pacer  *Pacer
 	link   Link
@@ -47,9 +44,7 @@ type Stream struct {
 	written  int // of the first frame
 	queued   int // bytes
 	unprobed int // bytes
-	// owed is the bytes that background frames may take before the next other frame.
-	owed   int
-	closed bool
+	closed   bool
 }
 
 // NewStream returns an idle stream, which costs nothing while it is.
@@ -63,34 +58,18 @@ func (s *Stream) Push(f Frame) bool {
 	case s.closed:
 	case len(s.frames) == 0 && (f.Urgent || f.Size <= SmallFrame):
 		f.Write(0, f.Size)
-	case s.queued+f.Size+frameOverhead > f.queueLimit():
+	case s.queued+f.Size+frameOverhead > maxQueuedBytes:
 		return false
 	default:
 		s.restartIfIdle()
 		if len(s.frames) == 0 {
 			s.pacer.waiting = append(s.pacer.waiting, s)
 		}
-		s.frames = slices.Insert(s.frames, s.placeFor(f), f)
+		s.frames = append(s.frames, f)
 		s.queued += f.Size + frameOverhead
 		s.pacer.pump()
 	}
 	return true
-}
-
-func (f Frame) queueLimit() int {
-	if f.Background {
-		return maxQueuedBytes / 2
-	}
-	return maxQueuedBytes
-}
-
-// placeFor lets a frame pass those in the background, except one that has been begun.
-func (s *Stream) placeFor(f Frame) int {
-	first, place := min(s.written, 1), len(s.frames)
-	for !f.Background && place > first && s.frames[place-1].Background {
-		place--
-	}
-	return place
 }
 
 // Close drops what is waiting.
@@ -113,7 +92,7 @@ func (s *Stream) restartIfIdle() {
 // writeSlice writes at most half a window, so that the link is busy while a probe is on its way back.
 func (s *Stream) writeSlice() {
 	p := s.pacer
-	if s.written == 0 && !s.chooseNext() {
+	if s.written == 0 && !s.dropExpired() {
 		return
 	}
 	f, from := s.frames[0], s.written
@@ -128,30 +107,13 @@ func (s *Stream) writeSlice() {
 	}
 }
 
-// chooseNext brings the frame to begin to the front, and reports whether there is one.
-func (s *Stream) chooseNext() bool {
-	for len(s.frames) > 0 {
-		background := slices.IndexFunc(s.frames, func(f Frame) bool { return f.Background })
-		if background > 0 && s.owed > 0 {
-			f := s.frames[background]
-			copy(s.frames[1:], s.frames[:background])
-			s.frames[0] = f
-		}
-		switch next := s.frames[0]; {
-		case !s.pacer.env.Now().Before(next.Expiry):
-			s.link.Expired()
-			s.pop()
-			continue
-		case background <= 0: // only one kind is waiting
-			s.owed = 0
-		case next.Background:
-			s.owed -= next.Size
-		default:
-			s.owed += next.Size / 4
-		}
-		return true
+// dropExpired reports whether there is a frame to begin.
+func (s *Stream) dropExpired() bool {
+	for len(s.frames) > 0 && !s.pacer.env.Now().Before(s.frames[0].Expiry) {
+		s.link.Expired()
+		s.pop()
 	}
-	return false
+	return len(s.frames) > 0
 }
 
 func (s *Stream) pop() {

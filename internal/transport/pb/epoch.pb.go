@@ -21,55 +21,6 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-type Phase int32
-
-const (
-	Phase_PHASE_SEAL   Phase = 0
-	Phase_PHASE_WALK   Phase = 1
-	Phase_PHASE_SETTLE Phase = 2
-)
-
-// Enum value maps for Phase.
-var (
-	Phase_name = map[int32]string{
-		0: "PHASE_SEAL",
-		1: "PHASE_WALK",
-		2: "PHASE_SETTLE",
-	}
-	Phase_value = map[string]int32{
-		"PHASE_SEAL":   0,
-		"PHASE_WALK":   1,
-		"PHASE_SETTLE": 2,
-	}
-)
-
-func (x Phase) Enum() *Phase {
-	p := new(Phase)
-	*p = x
-	return p
-}
-
-func (x Phase) String() string {
-	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
-}
-
-func (Phase) Descriptor() protoreflect.EnumDescriptor {
-	return file_epoch_proto_enumTypes[0].Descriptor()
-}
-
-func (Phase) Type() protoreflect.EnumType {
-	return &file_epoch_proto_enumTypes[0]
-}
-
-func (x Phase) Number() protoreflect.EnumNumber {
-	return protoreflect.EnumNumber(x)
-}
-
-// Deprecated: Use Phase.Descriptor instead.
-func (Phase) EnumDescriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{0}
-}
-
 type EpochID struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Number        uint64                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
@@ -199,7 +150,7 @@ func (x *Result) GetAddrs() []string {
 	return nil
 }
 
-// Signature is an announcer's, over the rest of the message that holds it.
+// Signature is a scorer's of a checkpoint, or an announcer's of the rest of a Summary.
 type Signature struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Key           []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"` // a libp2p public key
@@ -252,364 +203,26 @@ func (x *Signature) GetValue() []byte {
 	return nil
 }
 
-// Step is all that a peer, or a new announcer, needs to know of a running epoch.
-type Step struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            *EpochID               `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Serial        uint32                 `protobuf:"varint,2,opt,name=serial,proto3" json:"serial,omitempty"`
-	Phase         Phase                  `protobuf:"varint,3,opt,name=phase,proto3,enum=powerring.v1.Phase" json:"phase,omitempty"`
-	Walk          uint32                 `protobuf:"varint,4,opt,name=walk,proto3" json:"walk,omitempty"`       // 0 elects, 1 scores
-	Charter       uint64                 `protobuf:"varint,5,opt,name=charter,proto3" json:"charter,omitempty"` // its stamp
-	Input         []byte                 `protobuf:"bytes,6,opt,name=input,proto3" json:"input,omitempty"`
-	Lost          []uint64               `protobuf:"fixed64,7,rep,packed,name=lost,proto3" json:"lost,omitempty"`
-	Subjects      uint64                 `protobuf:"varint,8,opt,name=subjects,proto3" json:"subjects,omitempty"` // 0 until counted
-	Ratings       uint64                 `protobuf:"varint,9,opt,name=ratings,proto3" json:"ratings,omitempty"`
-	Power         []*Result              `protobuf:"bytes,10,rep,name=power,proto3" json:"power,omitempty"`
-	Table         uint64                 `protobuf:"fixed64,11,opt,name=table,proto3" json:"table,omitempty"`       // the poll that proved the fixed point
-	Election      uint64                 `protobuf:"fixed64,12,opt,name=election,proto3" json:"election,omitempty"` // the table that elected the power nodes
-	Signature     *Signature             `protobuf:"bytes,13,opt,name=signature,proto3" json:"signature,omitempty"`
-	Near          bool                   `protobuf:"varint,14,opt,name=near,proto3" json:"near,omitempty"` // all peers are within one machine or one room
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Step) Reset() {
-	*x = Step{}
-	mi := &file_epoch_proto_msgTypes[3]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Step) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Step) ProtoMessage() {}
-
-func (x *Step) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[3]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Step.ProtoReflect.Descriptor instead.
-func (*Step) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{3}
-}
-
-func (x *Step) GetId() *EpochID {
-	if x != nil {
-		return x.Id
-	}
-	return nil
-}
-
-func (x *Step) GetSerial() uint32 {
-	if x != nil {
-		return x.Serial
-	}
-	return 0
-}
-
-func (x *Step) GetPhase() Phase {
-	if x != nil {
-		return x.Phase
-	}
-	return Phase_PHASE_SEAL
-}
-
-func (x *Step) GetWalk() uint32 {
-	if x != nil {
-		return x.Walk
-	}
-	return 0
-}
-
-func (x *Step) GetCharter() uint64 {
-	if x != nil {
-		return x.Charter
-	}
-	return 0
-}
-
-func (x *Step) GetInput() []byte {
-	if x != nil {
-		return x.Input
-	}
-	return nil
-}
-
-func (x *Step) GetLost() []uint64 {
-	if x != nil {
-		return x.Lost
-	}
-	return nil
-}
-
-func (x *Step) GetSubjects() uint64 {
-	if x != nil {
-		return x.Subjects
-	}
-	return 0
-}
-
-func (x *Step) GetRatings() uint64 {
-	if x != nil {
-		return x.Ratings
-	}
-	return 0
-}
-
-func (x *Step) GetPower() []*Result {
-	if x != nil {
-		return x.Power
-	}
-	return nil
-}
-
-func (x *Step) GetTable() uint64 {
-	if x != nil {
-		return x.Table
-	}
-	return 0
-}
-
-func (x *Step) GetElection() uint64 {
-	if x != nil {
-		return x.Election
-	}
-	return 0
-}
-
-func (x *Step) GetSignature() *Signature {
-	if x != nil {
-		return x.Signature
-	}
-	return nil
-}
-
-func (x *Step) GetNear() bool {
-	if x != nil {
-		return x.Near
-	}
-	return false
-}
-
-type Poll struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Step          *Step                  `protobuf:"bytes,1,opt,name=step,proto3" json:"step,omitempty"`
-	Id            uint64                 `protobuf:"fixed64,2,opt,name=id,proto3" json:"id,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Poll) Reset() {
-	*x = Poll{}
-	mi := &file_epoch_proto_msgTypes[4]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Poll) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Poll) ProtoMessage() {}
-
-func (x *Poll) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[4]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Poll.ProtoReflect.Descriptor instead.
-func (*Poll) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{4}
-}
-
-func (x *Poll) GetStep() *Step {
-	if x != nil {
-		return x.Step
-	}
-	return nil
-}
-
-func (x *Poll) GetId() uint64 {
-	if x != nil {
-		return x.Id
-	}
-	return 0
-}
-
-// Progress adds up over peers. Which fields count depends on the phase.
-type Progress struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Waiting       uint64                 `protobuf:"varint,1,opt,name=waiting,proto3" json:"waiting,omitempty"` // peers that have work left in this phase
-	Stuck         uint64                 `protobuf:"varint,2,opt,name=stuck,proto3" json:"stuck,omitempty"`     // peers that need data which no neighbour has
-	Input         []byte                 `protobuf:"bytes,3,opt,name=input,proto3" json:"input,omitempty"`      // digest of the frozen records, over owned keys
-	Output        []byte                 `protobuf:"bytes,4,opt,name=output,proto3" json:"output,omitempty"`    // digest of the results, over owned keys
-	Copies        []byte                 `protobuf:"bytes,5,opt,name=copies,proto3" json:"copies,omitempty"`    // the phase's digest, over managed keys
-	Lost          []uint64               `protobuf:"fixed64,6,rep,packed,name=lost,proto3" json:"lost,omitempty"`
-	Implied       uint64                 `protobuf:"fixed64,7,opt,name=implied,proto3" json:"implied,omitempty"`
-	Held          uint64                 `protobuf:"fixed64,8,opt,name=held,proto3" json:"held,omitempty"`
-	Subjects      uint64                 `protobuf:"varint,9,opt,name=subjects,proto3" json:"subjects,omitempty"`
-	Ratings       uint64                 `protobuf:"varint,10,opt,name=ratings,proto3" json:"ratings,omitempty"`
-	Total         uint64                 `protobuf:"varint,11,opt,name=total,proto3" json:"total,omitempty"`
-	Far           uint64                 `protobuf:"varint,12,opt,name=far,proto3" json:"far,omitempty"` // peers that have a distant neighbour
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Progress) Reset() {
-	*x = Progress{}
-	mi := &file_epoch_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Progress) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Progress) ProtoMessage() {}
-
-func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Progress.ProtoReflect.Descriptor instead.
-func (*Progress) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *Progress) GetWaiting() uint64 {
-	if x != nil {
-		return x.Waiting
-	}
-	return 0
-}
-
-func (x *Progress) GetStuck() uint64 {
-	if x != nil {
-		return x.Stuck
-	}
-	return 0
-}
-
-func (x *Progress) GetInput() []byte {
-	if x != nil {
-		return x.Input
-	}
-	return nil
-}
-
-func (x *Progress) GetOutput() []byte {
-	if x != nil {
-		return x.Output
-	}
-	return nil
-}
-
-func (x *Progress) GetCopies() []byte {
-	if x != nil {
-		return x.Copies
-	}
-	return nil
-}
-
-func (x *Progress) GetLost() []uint64 {
-	if x != nil {
-		return x.Lost
-	}
-	return nil
-}
-
-func (x *Progress) GetImplied() uint64 {
-	if x != nil {
-		return x.Implied
-	}
-	return 0
-}
-
-func (x *Progress) GetHeld() uint64 {
-	if x != nil {
-		return x.Held
-	}
-	return 0
-}
-
-func (x *Progress) GetSubjects() uint64 {
-	if x != nil {
-		return x.Subjects
-	}
-	return 0
-}
-
-func (x *Progress) GetRatings() uint64 {
-	if x != nil {
-		return x.Ratings
-	}
-	return 0
-}
-
-func (x *Progress) GetTotal() uint64 {
-	if x != nil {
-		return x.Total
-	}
-	return 0
-}
-
-func (x *Progress) GetFar() uint64 {
-	if x != nil {
-		return x.Far
-	}
-	return 0
-}
-
-// Survey says, over all peers, whether the served epoch is up to date.
+// Survey says, over all peers, whether the first release's epoch is up to date.
 type Survey struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Highest       uint64                 `protobuf:"varint,1,opt,name=highest,proto3" json:"highest,omitempty"` // greatest epoch number that any peer has seen
-	Running       *Step                  `protobuf:"bytes,2,opt,name=running,proto3" json:"running,omitempty"`
 	OldestServed  *EpochID               `protobuf:"bytes,3,opt,name=oldest_served,json=oldestServed,proto3" json:"oldest_served,omitempty"`
 	NewestServed  *EpochID               `protobuf:"bytes,4,opt,name=newest_served,json=newestServed,proto3" json:"newest_served,omitempty"`
 	Stale         uint64                 `protobuf:"varint,5,opt,name=stale,proto3" json:"stale,omitempty"`                                       // peers that want a new epoch
 	Behind        uint64                 `protobuf:"varint,6,opt,name=behind,proto3" json:"behind,omitempty"`                                     // peers whose records differ from the served epoch's input
 	Copying       uint64                 `protobuf:"varint,7,opt,name=copying,proto3" json:"copying,omitempty"`                                   // peers that lack records or results which they manage
 	Strays        uint64                 `protobuf:"varint,8,opt,name=strays,proto3" json:"strays,omitempty"`                                     // peers with records still to hand over
-	Writing       uint64                 `protobuf:"varint,9,opt,name=writing,proto3" json:"writing,omitempty"`                                   // peers whose records changed a moment ago
-	Importing     uint64                 `protobuf:"varint,10,opt,name=importing,proto3" json:"importing,omitempty"`                              // peers that are submitting ratings in bulk
 	Managed       uint64                 `protobuf:"fixed64,11,opt,name=managed,proto3" json:"managed,omitempty"`                                 // how many keys the peers take themselves to manage, modulo 2^64
 	FirstManagers uint64                 `protobuf:"varint,12,opt,name=first_managers,json=firstManagers,proto3" json:"first_managers,omitempty"` // peers that take themselves to manage key 0
 	Asker         bool                   `protobuf:"varint,13,opt,name=asker,proto3" json:"asker,omitempty"`                                      // the peer that the argument names has been counted
-	SeatRule      uint64                 `protobuf:"varint,14,opt,name=seat_rule,json=seatRule,proto3" json:"seat_rule,omitempty"`                // peers that know that more distrust than praise forfeits a seat
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Survey) Reset() {
 	*x = Survey{}
-	mi := &file_epoch_proto_msgTypes[6]
+	mi := &file_epoch_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -621,7 +234,7 @@ func (x *Survey) String() string {
 func (*Survey) ProtoMessage() {}
 
 func (x *Survey) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[6]
+	mi := &file_epoch_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -634,7 +247,7 @@ func (x *Survey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Survey.ProtoReflect.Descriptor instead.
 func (*Survey) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{6}
+	return file_epoch_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Survey) GetHighest() uint64 {
@@ -642,13 +255,6 @@ func (x *Survey) GetHighest() uint64 {
 		return x.Highest
 	}
 	return 0
-}
-
-func (x *Survey) GetRunning() *Step {
-	if x != nil {
-		return x.Running
-	}
-	return nil
 }
 
 func (x *Survey) GetOldestServed() *EpochID {
@@ -693,20 +299,6 @@ func (x *Survey) GetStrays() uint64 {
 	return 0
 }
 
-func (x *Survey) GetWriting() uint64 {
-	if x != nil {
-		return x.Writing
-	}
-	return 0
-}
-
-func (x *Survey) GetImporting() uint64 {
-	if x != nil {
-		return x.Importing
-	}
-	return 0
-}
-
 func (x *Survey) GetManaged() uint64 {
 	if x != nil {
 		return x.Managed
@@ -728,14 +320,7 @@ func (x *Survey) GetAsker() bool {
 	return false
 }
 
-func (x *Survey) GetSeatRule() uint64 {
-	if x != nil {
-		return x.SeatRule
-	}
-	return 0
-}
-
-// Summary is a published epoch.
+// Summary is an epoch of the first release. Its peers check the signature, so every field must stay.
 type Summary struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            *EpochID               `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -760,7 +345,7 @@ type Summary struct {
 
 func (x *Summary) Reset() {
 	*x = Summary{}
-	mi := &file_epoch_proto_msgTypes[7]
+	mi := &file_epoch_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -772,7 +357,7 @@ func (x *Summary) String() string {
 func (*Summary) ProtoMessage() {}
 
 func (x *Summary) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[7]
+	mi := &file_epoch_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -785,7 +370,7 @@ func (x *Summary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Summary.ProtoReflect.Descriptor instead.
 func (*Summary) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{7}
+	return file_epoch_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Summary) GetId() *EpochID {
@@ -900,51 +485,6 @@ func (x *Summary) GetDurationMs() uint64 {
 	return 0
 }
 
-// WholeTable has all of an epoch's subjects.
-type WholeTable struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Results       []*Result              `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *WholeTable) Reset() {
-	*x = WholeTable{}
-	mi := &file_epoch_proto_msgTypes[8]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *WholeTable) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*WholeTable) ProtoMessage() {}
-
-func (x *WholeTable) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[8]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use WholeTable.ProtoReflect.Descriptor instead.
-func (*WholeTable) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{8}
-}
-
-func (x *WholeTable) GetResults() []*Result {
-	if x != nil {
-		return x.Results
-	}
-	return nil
-}
-
 type Gossip struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Served        *EpochID               `protobuf:"bytes,1,opt,name=served,proto3" json:"served,omitempty"`
@@ -955,7 +495,7 @@ type Gossip struct {
 
 func (x *Gossip) Reset() {
 	*x = Gossip{}
-	mi := &file_epoch_proto_msgTypes[9]
+	mi := &file_epoch_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -967,7 +507,7 @@ func (x *Gossip) String() string {
 func (*Gossip) ProtoMessage() {}
 
 func (x *Gossip) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[9]
+	mi := &file_epoch_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -980,7 +520,7 @@ func (x *Gossip) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gossip.ProtoReflect.Descriptor instead.
 func (*Gossip) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{9}
+	return file_epoch_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Gossip) GetServed() *EpochID {
@@ -1000,14 +540,13 @@ func (x *Gossip) GetTable() uint64 {
 type GossipReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Newer         *Summary               `protobuf:"bytes,1,opt,name=newer,proto3" json:"newer,omitempty"`
-	Running       *Step                  `protobuf:"bytes,2,opt,name=running,proto3" json:"running,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GossipReply) Reset() {
 	*x = GossipReply{}
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1019,7 +558,7 @@ func (x *GossipReply) String() string {
 func (*GossipReply) ProtoMessage() {}
 
 func (x *GossipReply) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1032,7 +571,7 @@ func (x *GossipReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GossipReply.ProtoReflect.Descriptor instead.
 func (*GossipReply) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{10}
+	return file_epoch_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *GossipReply) GetNewer() *Summary {
@@ -1040,381 +579,6 @@ func (x *GossipReply) GetNewer() *Summary {
 		return x.Newer
 	}
 	return nil
-}
-
-func (x *GossipReply) GetRunning() *Step {
-	if x != nil {
-		return x.Running
-	}
-	return nil
-}
-
-// Flow carries contributions. Keys, edges, values and names run in parallel, and introduce
-// edges, which take a link's next slots. Updates raise those in earlier slots.
-type Flow struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Epoch         uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Walk          uint32                 `protobuf:"varint,2,opt,name=walk,proto3" json:"walk,omitempty"`
-	Keys          []uint64               `protobuf:"fixed64,3,rep,packed,name=keys,proto3" json:"keys,omitempty"`
-	Edges         []uint64               `protobuf:"fixed64,4,rep,packed,name=edges,proto3" json:"edges,omitempty"`
-	Values        []uint64               `protobuf:"varint,5,rep,packed,name=values,proto3" json:"values,omitempty"`
-	Names         []string               `protobuf:"bytes,6,rep,name=names,proto3" json:"names,omitempty"`     // of the subjects
-	Sender        uint64                 `protobuf:"fixed64,7,opt,name=sender,proto3" json:"sender,omitempty"` // its position
-	Link          uint64                 `protobuf:"fixed64,9,opt,name=link,proto3" json:"link,omitempty"`
-	FirstSlot     uint32                 `protobuf:"varint,10,opt,name=first_slot,json=firstSlot,proto3" json:"first_slot,omitempty"`
-	Updates       []byte                 `protobuf:"bytes,11,opt,name=updates,proto3" json:"updates,omitempty"` // pairs of varints: how many slots to skip, and the next one's amount
-	Secret        []byte                 `protobuf:"bytes,12,opt,name=secret,proto3" json:"secret,omitempty"`   // in a link's first message, for the seals of its envelopes
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Flow) Reset() {
-	*x = Flow{}
-	mi := &file_epoch_proto_msgTypes[11]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Flow) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Flow) ProtoMessage() {}
-
-func (x *Flow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[11]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Flow.ProtoReflect.Descriptor instead.
-func (*Flow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{11}
-}
-
-func (x *Flow) GetEpoch() uint64 {
-	if x != nil {
-		return x.Epoch
-	}
-	return 0
-}
-
-func (x *Flow) GetWalk() uint32 {
-	if x != nil {
-		return x.Walk
-	}
-	return 0
-}
-
-func (x *Flow) GetKeys() []uint64 {
-	if x != nil {
-		return x.Keys
-	}
-	return nil
-}
-
-func (x *Flow) GetEdges() []uint64 {
-	if x != nil {
-		return x.Edges
-	}
-	return nil
-}
-
-func (x *Flow) GetValues() []uint64 {
-	if x != nil {
-		return x.Values
-	}
-	return nil
-}
-
-func (x *Flow) GetNames() []string {
-	if x != nil {
-		return x.Names
-	}
-	return nil
-}
-
-func (x *Flow) GetSender() uint64 {
-	if x != nil {
-		return x.Sender
-	}
-	return 0
-}
-
-func (x *Flow) GetLink() uint64 {
-	if x != nil {
-		return x.Link
-	}
-	return 0
-}
-
-func (x *Flow) GetFirstSlot() uint32 {
-	if x != nil {
-		return x.FirstSlot
-	}
-	return 0
-}
-
-func (x *Flow) GetUpdates() []byte {
-	if x != nil {
-		return x.Updates
-	}
-	return nil
-}
-
-func (x *Flow) GetSecret() []byte {
-	if x != nil {
-		return x.Secret
-	}
-	return nil
-}
-
-// Parcel goes to the peer that sorts a small ring's flows, or is a delivery from it.
-type Parcel struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Epoch         uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Walk          uint32                 `protobuf:"varint,2,opt,name=walk,proto3" json:"walk,omitempty"`
-	Envelopes     []*Envelope            `protobuf:"bytes,3,rep,name=envelopes,proto3" json:"envelopes,omitempty"`
-	Delivery      bool                   `protobuf:"varint,4,opt,name=delivery,proto3" json:"delivery,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Parcel) Reset() {
-	*x = Parcel{}
-	mi := &file_epoch_proto_msgTypes[12]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Parcel) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Parcel) ProtoMessage() {}
-
-func (x *Parcel) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[12]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Parcel.ProtoReflect.Descriptor instead.
-func (*Parcel) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{12}
-}
-
-func (x *Parcel) GetEpoch() uint64 {
-	if x != nil {
-		return x.Epoch
-	}
-	return 0
-}
-
-func (x *Parcel) GetWalk() uint32 {
-	if x != nil {
-		return x.Walk
-	}
-	return 0
-}
-
-func (x *Parcel) GetEnvelopes() []*Envelope {
-	if x != nil {
-		return x.Envelopes
-	}
-	return nil
-}
-
-func (x *Parcel) GetDelivery() bool {
-	if x != nil {
-		return x.Delivery
-	}
-	return false
-}
-
-type Envelope struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Peer          []byte                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"` // whom it is for or, in a delivery, from
-	Flow          []byte                 `protobuf:"bytes,2,opt,name=flow,proto3" json:"flow,omitempty"`
-	Seal          []byte                 `protobuf:"bytes,3,opt,name=seal,proto3" json:"seal,omitempty"` // an HMAC of the flow
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Envelope) Reset() {
-	*x = Envelope{}
-	mi := &file_epoch_proto_msgTypes[13]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Envelope) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Envelope) ProtoMessage() {}
-
-func (x *Envelope) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[13]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Envelope.ProtoReflect.Descriptor instead.
-func (*Envelope) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{13}
-}
-
-func (x *Envelope) GetPeer() []byte {
-	if x != nil {
-		return x.Peer
-	}
-	return nil
-}
-
-func (x *Envelope) GetFlow() []byte {
-	if x != nil {
-		return x.Flow
-	}
-	return nil
-}
-
-func (x *Envelope) GetSeal() []byte {
-	if x != nil {
-		return x.Seal
-	}
-	return nil
-}
-
-type FlowReply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Slots         uint32                 `protobuf:"varint,1,opt,name=slots,proto3" json:"slots,omitempty"`     // that the callee has of the link
-	Doubted       bool                   `protobuf:"varint,2,opt,name=doubted,proto3" json:"doubted,omitempty"` // it had no place for some of them
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *FlowReply) Reset() {
-	*x = FlowReply{}
-	mi := &file_epoch_proto_msgTypes[14]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *FlowReply) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*FlowReply) ProtoMessage() {}
-
-func (x *FlowReply) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[14]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use FlowReply.ProtoReflect.Descriptor instead.
-func (*FlowReply) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{14}
-}
-
-func (x *FlowReply) GetSlots() uint32 {
-	if x != nil {
-		return x.Slots
-	}
-	return 0
-}
-
-func (x *FlowReply) GetDoubted() bool {
-	if x != nil {
-		return x.Doubted
-	}
-	return false
-}
-
-// Recall tells a link's sender that the receiver has forgotten its slots.
-type Recall struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Epoch         uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Walk          uint32                 `protobuf:"varint,2,opt,name=walk,proto3" json:"walk,omitempty"`
-	Link          uint64                 `protobuf:"fixed64,5,opt,name=link,proto3" json:"link,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Recall) Reset() {
-	*x = Recall{}
-	mi := &file_epoch_proto_msgTypes[15]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Recall) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Recall) ProtoMessage() {}
-
-func (x *Recall) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[15]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Recall.ProtoReflect.Descriptor instead.
-func (*Recall) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{15}
-}
-
-func (x *Recall) GetEpoch() uint64 {
-	if x != nil {
-		return x.Epoch
-	}
-	return 0
-}
-
-func (x *Recall) GetWalk() uint32 {
-	if x != nil {
-		return x.Walk
-	}
-	return 0
-}
-
-func (x *Recall) GetLink() uint64 {
-	if x != nil {
-		return x.Link
-	}
-	return 0
 }
 
 // TableRow is what an epoch knows of one name.
@@ -1429,7 +593,7 @@ type TableRow struct {
 
 func (x *TableRow) Reset() {
 	*x = TableRow{}
-	mi := &file_epoch_proto_msgTypes[16]
+	mi := &file_epoch_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1441,7 +605,7 @@ func (x *TableRow) String() string {
 func (*TableRow) ProtoMessage() {}
 
 func (x *TableRow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[16]
+	mi := &file_epoch_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1454,7 +618,7 @@ func (x *TableRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableRow.ProtoReflect.Descriptor instead.
 func (*TableRow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{16}
+	return file_epoch_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *TableRow) GetResult() *Result {
@@ -1488,7 +652,7 @@ type TableQuery struct {
 
 func (x *TableQuery) Reset() {
 	*x = TableQuery{}
-	mi := &file_epoch_proto_msgTypes[17]
+	mi := &file_epoch_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1500,7 +664,7 @@ func (x *TableQuery) String() string {
 func (*TableQuery) ProtoMessage() {}
 
 func (x *TableQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[17]
+	mi := &file_epoch_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1513,7 +677,7 @@ func (x *TableQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableQuery.ProtoReflect.Descriptor instead.
 func (*TableQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{17}
+	return file_epoch_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *TableQuery) GetTable() uint64 {
@@ -1540,7 +704,7 @@ type TablePage struct {
 
 func (x *TablePage) Reset() {
 	*x = TablePage{}
-	mi := &file_epoch_proto_msgTypes[18]
+	mi := &file_epoch_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1552,7 +716,7 @@ func (x *TablePage) String() string {
 func (*TablePage) ProtoMessage() {}
 
 func (x *TablePage) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[18]
+	mi := &file_epoch_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1565,7 +729,7 @@ func (x *TablePage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TablePage.ProtoReflect.Descriptor instead.
 func (*TablePage) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{18}
+	return file_epoch_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TablePage) GetCovered() []uint64 {
@@ -1597,7 +761,7 @@ type BestQuery struct {
 
 func (x *BestQuery) Reset() {
 	*x = BestQuery{}
-	mi := &file_epoch_proto_msgTypes[19]
+	mi := &file_epoch_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1609,7 +773,7 @@ func (x *BestQuery) String() string {
 func (*BestQuery) ProtoMessage() {}
 
 func (x *BestQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[19]
+	mi := &file_epoch_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1622,7 +786,7 @@ func (x *BestQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BestQuery.ProtoReflect.Descriptor instead.
 func (*BestQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{19}
+	return file_epoch_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *BestQuery) GetTable() uint64 {
@@ -1671,7 +835,7 @@ func (x *BestQuery) GetLive() bool {
 type ExplainQuery struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Table         uint64                 `protobuf:"fixed64,1,opt,name=table,proto3" json:"table,omitempty"`
-	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"`
+	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"` // none for all
 	Subject       string                 `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1679,7 +843,7 @@ type ExplainQuery struct {
 
 func (x *ExplainQuery) Reset() {
 	*x = ExplainQuery{}
-	mi := &file_epoch_proto_msgTypes[20]
+	mi := &file_epoch_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1691,7 +855,7 @@ func (x *ExplainQuery) String() string {
 func (*ExplainQuery) ProtoMessage() {}
 
 func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[20]
+	mi := &file_epoch_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1704,7 +868,7 @@ func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainQuery.ProtoReflect.Descriptor instead.
 func (*ExplainQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{20}
+	return file_epoch_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ExplainQuery) GetTable() uint64 {
@@ -1739,7 +903,7 @@ type Influence struct {
 
 func (x *Influence) Reset() {
 	*x = Influence{}
-	mi := &file_epoch_proto_msgTypes[21]
+	mi := &file_epoch_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1751,7 +915,7 @@ func (x *Influence) String() string {
 func (*Influence) ProtoMessage() {}
 
 func (x *Influence) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[21]
+	mi := &file_epoch_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1764,7 +928,7 @@ func (x *Influence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Influence.ProtoReflect.Descriptor instead.
 func (*Influence) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{21}
+	return file_epoch_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Influence) GetRater() string {
@@ -1801,7 +965,7 @@ type Influences struct {
 
 func (x *Influences) Reset() {
 	*x = Influences{}
-	mi := &file_epoch_proto_msgTypes[22]
+	mi := &file_epoch_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1813,7 +977,7 @@ func (x *Influences) String() string {
 func (*Influences) ProtoMessage() {}
 
 func (x *Influences) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[22]
+	mi := &file_epoch_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1826,7 +990,7 @@ func (x *Influences) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Influences.ProtoReflect.Descriptor instead.
 func (*Influences) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{22}
+	return file_epoch_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Influences) GetCovered() []uint64 {
@@ -1864,180 +1028,7 @@ func (x *Influences) GetDistrust() uint64 {
 	return 0
 }
 
-// Inquiry asks how a table came about, and has the callee keep its epoch for now.
-type Inquiry struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Table         uint64                 `protobuf:"fixed64,1,opt,name=table,proto3" json:"table,omitempty"`
-	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"` // the subjects whose contributions are wanted
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Inquiry) Reset() {
-	*x = Inquiry{}
-	mi := &file_epoch_proto_msgTypes[23]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Inquiry) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Inquiry) ProtoMessage() {}
-
-func (x *Inquiry) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[23]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Inquiry.ProtoReflect.Descriptor instead.
-func (*Inquiry) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{23}
-}
-
-func (x *Inquiry) GetTable() uint64 {
-	if x != nil {
-		return x.Table
-	}
-	return 0
-}
-
-func (x *Inquiry) GetKeys() []uint64 {
-	if x != nil {
-		return x.Keys
-	}
-	return nil
-}
-
-type Testimony struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Owners        []*Owner               `protobuf:"bytes,1,rep,name=owners,proto3" json:"owners,omitempty"` // of the callee's managed keys, when the table was fixed
-	Covered       []uint64               `protobuf:"fixed64,2,rep,packed,name=covered,proto3" json:"covered,omitempty"`
-	Received      *Flow                  `protobuf:"bytes,3,opt,name=received,proto3" json:"received,omitempty"`
-	SeededBy      *Step                  `protobuf:"bytes,4,opt,name=seeded_by,json=seededBy,proto3" json:"seeded_by,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Testimony) Reset() {
-	*x = Testimony{}
-	mi := &file_epoch_proto_msgTypes[24]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Testimony) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Testimony) ProtoMessage() {}
-
-func (x *Testimony) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[24]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Testimony.ProtoReflect.Descriptor instead.
-func (*Testimony) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{24}
-}
-
-func (x *Testimony) GetOwners() []*Owner {
-	if x != nil {
-		return x.Owners
-	}
-	return nil
-}
-
-func (x *Testimony) GetCovered() []uint64 {
-	if x != nil {
-		return x.Covered
-	}
-	return nil
-}
-
-func (x *Testimony) GetReceived() *Flow {
-	if x != nil {
-		return x.Received
-	}
-	return nil
-}
-
-func (x *Testimony) GetSeededBy() *Step {
-	if x != nil {
-		return x.SeededBy
-	}
-	return nil
-}
-
-type Owner struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Owner) Reset() {
-	*x = Owner{}
-	mi := &file_epoch_proto_msgTypes[25]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Owner) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Owner) ProtoMessage() {}
-
-func (x *Owner) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[25]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Owner.ProtoReflect.Descriptor instead.
-func (*Owner) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{25}
-}
-
-func (x *Owner) GetId() []byte {
-	if x != nil {
-		return x.Id
-	}
-	return nil
-}
-
-func (x *Owner) GetKeys() []uint64 {
-	if x != nil {
-		return x.Keys
-	}
-	return nil
-}
-
-// Served is what a peer keeps on disk of the published epoch.
+// Served is what a peer keeps on disk of the first release's epoch.
 type Served struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Summary       *Summary               `protobuf:"bytes,1,opt,name=summary,proto3" json:"summary,omitempty"`
@@ -2048,7 +1039,7 @@ type Served struct {
 
 func (x *Served) Reset() {
 	*x = Served{}
-	mi := &file_epoch_proto_msgTypes[26]
+	mi := &file_epoch_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2060,7 +1051,7 @@ func (x *Served) String() string {
 func (*Served) ProtoMessage() {}
 
 func (x *Served) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[26]
+	mi := &file_epoch_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2073,7 +1064,7 @@ func (x *Served) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Served.ProtoReflect.Descriptor instead.
 func (*Served) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{26}
+	return file_epoch_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Served) GetSummary() *Summary {
@@ -2106,56 +1097,20 @@ const file_epoch_proto_rawDesc = "" +
 	"\x05addrs\x18\x05 \x03(\tR\x05addrs\"3\n" +
 	"\tSignature\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"\xa7\x03\n" +
-	"\x04Step\x12%\n" +
-	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x16\n" +
-	"\x06serial\x18\x02 \x01(\rR\x06serial\x12)\n" +
-	"\x05phase\x18\x03 \x01(\x0e2\x13.powerring.v1.PhaseR\x05phase\x12\x12\n" +
-	"\x04walk\x18\x04 \x01(\rR\x04walk\x12\x18\n" +
-	"\acharter\x18\x05 \x01(\x04R\acharter\x12\x14\n" +
-	"\x05input\x18\x06 \x01(\fR\x05input\x12\x12\n" +
-	"\x04lost\x18\a \x03(\x06R\x04lost\x12\x1a\n" +
-	"\bsubjects\x18\b \x01(\x04R\bsubjects\x12\x18\n" +
-	"\aratings\x18\t \x01(\x04R\aratings\x12*\n" +
-	"\x05power\x18\n" +
-	" \x03(\v2\x14.powerring.v1.ResultR\x05power\x12\x14\n" +
-	"\x05table\x18\v \x01(\x06R\x05table\x12\x1a\n" +
-	"\belection\x18\f \x01(\x06R\belection\x125\n" +
-	"\tsignature\x18\r \x01(\v2\x17.powerring.v1.SignatureR\tsignature\x12\x12\n" +
-	"\x04near\x18\x0e \x01(\bR\x04near\">\n" +
-	"\x04Poll\x12&\n" +
-	"\x04step\x18\x01 \x01(\v2\x12.powerring.v1.StepR\x04step\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x06R\x02id\"\xa0\x02\n" +
-	"\bProgress\x12\x18\n" +
-	"\awaiting\x18\x01 \x01(\x04R\awaiting\x12\x14\n" +
-	"\x05stuck\x18\x02 \x01(\x04R\x05stuck\x12\x14\n" +
-	"\x05input\x18\x03 \x01(\fR\x05input\x12\x16\n" +
-	"\x06output\x18\x04 \x01(\fR\x06output\x12\x16\n" +
-	"\x06copies\x18\x05 \x01(\fR\x06copies\x12\x12\n" +
-	"\x04lost\x18\x06 \x03(\x06R\x04lost\x12\x18\n" +
-	"\aimplied\x18\a \x01(\x06R\aimplied\x12\x12\n" +
-	"\x04held\x18\b \x01(\x06R\x04held\x12\x1a\n" +
-	"\bsubjects\x18\t \x01(\x04R\bsubjects\x12\x18\n" +
-	"\aratings\x18\n" +
-	" \x01(\x04R\aratings\x12\x14\n" +
-	"\x05total\x18\v \x01(\x04R\x05total\x12\x10\n" +
-	"\x03far\x18\f \x01(\x04R\x03far\"\xd4\x03\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\xe9\x02\n" +
 	"\x06Survey\x12\x18\n" +
-	"\ahighest\x18\x01 \x01(\x04R\ahighest\x12,\n" +
-	"\arunning\x18\x02 \x01(\v2\x12.powerring.v1.StepR\arunning\x12:\n" +
+	"\ahighest\x18\x01 \x01(\x04R\ahighest\x12:\n" +
 	"\roldest_served\x18\x03 \x01(\v2\x15.powerring.v1.EpochIDR\foldestServed\x12:\n" +
 	"\rnewest_served\x18\x04 \x01(\v2\x15.powerring.v1.EpochIDR\fnewestServed\x12\x14\n" +
 	"\x05stale\x18\x05 \x01(\x04R\x05stale\x12\x16\n" +
 	"\x06behind\x18\x06 \x01(\x04R\x06behind\x12\x18\n" +
 	"\acopying\x18\a \x01(\x04R\acopying\x12\x16\n" +
 	"\x06strays\x18\b \x01(\x04R\x06strays\x12\x18\n" +
-	"\awriting\x18\t \x01(\x04R\awriting\x12\x1c\n" +
-	"\timporting\x18\n" +
-	" \x01(\x04R\timporting\x12\x18\n" +
 	"\amanaged\x18\v \x01(\x06R\amanaged\x12%\n" +
 	"\x0efirst_managers\x18\f \x01(\x04R\rfirstManagers\x12\x14\n" +
-	"\x05asker\x18\r \x01(\bR\x05asker\x12\x1b\n" +
-	"\tseat_rule\x18\x0e \x01(\x04R\bseatRule\"\xd9\x03\n" +
+	"\x05asker\x18\r \x01(\bR\x05askerJ\x04\b\x02\x10\x03J\x04\b\t\x10\n" +
+	"J\x04\b\n" +
+	"\x10\vJ\x04\b\x0e\x10\x0f\"\xd9\x03\n" +
 	"\aSummary\x12%\n" +
 	"\x02id\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x02id\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\x06R\x05table\x12\x18\n" +
@@ -2174,46 +1129,12 @@ const file_epoch_proto_rawDesc = "" +
 	"\tsignature\x18\x0e \x01(\v2\x17.powerring.v1.SignatureR\tsignature\x12!\n" +
 	"\fpublished_ms\x18\x0f \x01(\x03R\vpublishedMs\x12\x1f\n" +
 	"\vduration_ms\x18\x10 \x01(\x04R\n" +
-	"durationMs\"<\n" +
-	"\n" +
-	"WholeTable\x12.\n" +
-	"\aresults\x18\x01 \x03(\v2\x14.powerring.v1.ResultR\aresults\"M\n" +
+	"durationMs\"M\n" +
 	"\x06Gossip\x12-\n" +
 	"\x06served\x18\x01 \x01(\v2\x15.powerring.v1.EpochIDR\x06served\x12\x14\n" +
-	"\x05table\x18\x02 \x01(\x06R\x05table\"h\n" +
+	"\x05table\x18\x02 \x01(\x06R\x05table\"@\n" +
 	"\vGossipReply\x12+\n" +
-	"\x05newer\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\x05newer\x12,\n" +
-	"\arunning\x18\x02 \x01(\v2\x12.powerring.v1.StepR\arunning\"\x8b\x02\n" +
-	"\x04Flow\x12\x14\n" +
-	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
-	"\x04walk\x18\x02 \x01(\rR\x04walk\x12\x12\n" +
-	"\x04keys\x18\x03 \x03(\x06R\x04keys\x12\x14\n" +
-	"\x05edges\x18\x04 \x03(\x06R\x05edges\x12\x16\n" +
-	"\x06values\x18\x05 \x03(\x04R\x06values\x12\x14\n" +
-	"\x05names\x18\x06 \x03(\tR\x05names\x12\x16\n" +
-	"\x06sender\x18\a \x01(\x06R\x06sender\x12\x12\n" +
-	"\x04link\x18\t \x01(\x06R\x04link\x12\x1d\n" +
-	"\n" +
-	"first_slot\x18\n" +
-	" \x01(\rR\tfirstSlot\x12\x18\n" +
-	"\aupdates\x18\v \x01(\fR\aupdates\x12\x16\n" +
-	"\x06secret\x18\f \x01(\fR\x06secretJ\x04\b\b\x10\t\"\x84\x01\n" +
-	"\x06Parcel\x12\x14\n" +
-	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
-	"\x04walk\x18\x02 \x01(\rR\x04walk\x124\n" +
-	"\tenvelopes\x18\x03 \x03(\v2\x16.powerring.v1.EnvelopeR\tenvelopes\x12\x1a\n" +
-	"\bdelivery\x18\x04 \x01(\bR\bdelivery\"F\n" +
-	"\bEnvelope\x12\x12\n" +
-	"\x04peer\x18\x01 \x01(\fR\x04peer\x12\x12\n" +
-	"\x04flow\x18\x02 \x01(\fR\x04flow\x12\x12\n" +
-	"\x04seal\x18\x03 \x01(\fR\x04seal\";\n" +
-	"\tFlowReply\x12\x14\n" +
-	"\x05slots\x18\x01 \x01(\rR\x05slots\x12\x18\n" +
-	"\adoubted\x18\x02 \x01(\bR\adoubted\"R\n" +
-	"\x06Recall\x12\x14\n" +
-	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
-	"\x04walk\x18\x02 \x01(\rR\x04walk\x12\x12\n" +
-	"\x04link\x18\x05 \x01(\x06R\x04linkJ\x04\b\x03\x10\x04J\x04\b\x04\x10\x05\"f\n" +
+	"\x05newer\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\x05newerJ\x04\b\x02\x10\x03\"f\n" +
 	"\bTableRow\x12,\n" +
 	"\x06result\x18\x01 \x01(\v2\x14.powerring.v1.ResultR\x06result\x12\x16\n" +
 	"\x06ranked\x18\x02 \x01(\bR\x06ranked\x12\x14\n" +
@@ -2246,27 +1167,10 @@ const file_epoch_proto_rawDesc = "" +
 	"\alargest\x18\x02 \x03(\v2\x17.powerring.v1.InfluenceR\alargest\x12\x16\n" +
 	"\x06raters\x18\x03 \x01(\x04R\x06raters\x12\x16\n" +
 	"\x06praise\x18\x04 \x01(\x04R\x06praise\x12\x1a\n" +
-	"\bdistrust\x18\x05 \x01(\x04R\bdistrust\"3\n" +
-	"\aInquiry\x12\x14\n" +
-	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
-	"\x04keys\x18\x02 \x03(\x06R\x04keys\"\xb3\x01\n" +
-	"\tTestimony\x12+\n" +
-	"\x06owners\x18\x01 \x03(\v2\x13.powerring.v1.OwnerR\x06owners\x12\x18\n" +
-	"\acovered\x18\x02 \x03(\x06R\acovered\x12.\n" +
-	"\breceived\x18\x03 \x01(\v2\x12.powerring.v1.FlowR\breceived\x12/\n" +
-	"\tseeded_by\x18\x04 \x01(\v2\x12.powerring.v1.StepR\bseededBy\"+\n" +
-	"\x05Owner\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\fR\x02id\x12\x12\n" +
-	"\x04keys\x18\x02 \x03(\x06R\x04keys\"h\n" +
+	"\bdistrust\x18\x05 \x01(\x04R\bdistrust\"h\n" +
 	"\x06Served\x12/\n" +
 	"\asummary\x18\x01 \x01(\v2\x15.powerring.v1.SummaryR\asummary\x12-\n" +
-	"\x05table\x18\x02 \x01(\v2\x17.powerring.v1.TablePageR\x05table*9\n" +
-	"\x05Phase\x12\x0e\n" +
-	"\n" +
-	"PHASE_SEAL\x10\x00\x12\x0e\n" +
-	"\n" +
-	"PHASE_WALK\x10\x01\x12\x10\n" +
-	"\fPHASE_SETTLE\x10\x02B:Z8github.com/powerring/powerring/internal/transport/pbb\x06proto3"
+	"\x05table\x18\x02 \x01(\v2\x17.powerring.v1.TablePageR\x05tableB:Z8github.com/powerring/powerring/internal/transport/pbb\x06proto3"
 
 var (
 	file_epoch_proto_rawDescOnce sync.Once
@@ -2280,70 +1184,44 @@ func file_epoch_proto_rawDescGZIP() []byte {
 	return file_epoch_proto_rawDescData
 }
 
-var file_epoch_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_epoch_proto_goTypes = []any{
-	(Phase)(0),           // 0: powerring.v1.Phase
-	(*EpochID)(nil),      // 1: powerring.v1.EpochID
-	(*Result)(nil),       // 2: powerring.v1.Result
-	(*Signature)(nil),    // 3: powerring.v1.Signature
-	(*Step)(nil),         // 4: powerring.v1.Step
-	(*Poll)(nil),         // 5: powerring.v1.Poll
-	(*Progress)(nil),     // 6: powerring.v1.Progress
-	(*Survey)(nil),       // 7: powerring.v1.Survey
-	(*Summary)(nil),      // 8: powerring.v1.Summary
-	(*WholeTable)(nil),   // 9: powerring.v1.WholeTable
-	(*Gossip)(nil),       // 10: powerring.v1.Gossip
-	(*GossipReply)(nil),  // 11: powerring.v1.GossipReply
-	(*Flow)(nil),         // 12: powerring.v1.Flow
-	(*Parcel)(nil),       // 13: powerring.v1.Parcel
-	(*Envelope)(nil),     // 14: powerring.v1.Envelope
-	(*FlowReply)(nil),    // 15: powerring.v1.FlowReply
-	(*Recall)(nil),       // 16: powerring.v1.Recall
-	(*TableRow)(nil),     // 17: powerring.v1.TableRow
-	(*TableQuery)(nil),   // 18: powerring.v1.TableQuery
-	(*TablePage)(nil),    // 19: powerring.v1.TablePage
-	(*BestQuery)(nil),    // 20: powerring.v1.BestQuery
-	(*ExplainQuery)(nil), // 21: powerring.v1.ExplainQuery
-	(*Influence)(nil),    // 22: powerring.v1.Influence
-	(*Influences)(nil),   // 23: powerring.v1.Influences
-	(*Inquiry)(nil),      // 24: powerring.v1.Inquiry
-	(*Testimony)(nil),    // 25: powerring.v1.Testimony
-	(*Owner)(nil),        // 26: powerring.v1.Owner
-	(*Served)(nil),       // 27: powerring.v1.Served
+	(*EpochID)(nil),      // 0: powerring.v1.EpochID
+	(*Result)(nil),       // 1: powerring.v1.Result
+	(*Signature)(nil),    // 2: powerring.v1.Signature
+	(*Survey)(nil),       // 3: powerring.v1.Survey
+	(*Summary)(nil),      // 4: powerring.v1.Summary
+	(*Gossip)(nil),       // 5: powerring.v1.Gossip
+	(*GossipReply)(nil),  // 6: powerring.v1.GossipReply
+	(*TableRow)(nil),     // 7: powerring.v1.TableRow
+	(*TableQuery)(nil),   // 8: powerring.v1.TableQuery
+	(*TablePage)(nil),    // 9: powerring.v1.TablePage
+	(*BestQuery)(nil),    // 10: powerring.v1.BestQuery
+	(*ExplainQuery)(nil), // 11: powerring.v1.ExplainQuery
+	(*Influence)(nil),    // 12: powerring.v1.Influence
+	(*Influences)(nil),   // 13: powerring.v1.Influences
+	(*Served)(nil),       // 14: powerring.v1.Served
 }
 var file_epoch_proto_depIdxs = []int32{
-	1,  // 0: powerring.v1.Step.id:type_name -> powerring.v1.EpochID
-	0,  // 1: powerring.v1.Step.phase:type_name -> powerring.v1.Phase
-	2,  // 2: powerring.v1.Step.power:type_name -> powerring.v1.Result
-	3,  // 3: powerring.v1.Step.signature:type_name -> powerring.v1.Signature
-	4,  // 4: powerring.v1.Poll.step:type_name -> powerring.v1.Step
-	4,  // 5: powerring.v1.Survey.running:type_name -> powerring.v1.Step
-	1,  // 6: powerring.v1.Survey.oldest_served:type_name -> powerring.v1.EpochID
-	1,  // 7: powerring.v1.Survey.newest_served:type_name -> powerring.v1.EpochID
-	1,  // 8: powerring.v1.Summary.id:type_name -> powerring.v1.EpochID
-	2,  // 9: powerring.v1.Summary.top:type_name -> powerring.v1.Result
-	3,  // 10: powerring.v1.Summary.signature:type_name -> powerring.v1.Signature
-	2,  // 11: powerring.v1.WholeTable.results:type_name -> powerring.v1.Result
-	1,  // 12: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
-	8,  // 13: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
-	4,  // 14: powerring.v1.GossipReply.running:type_name -> powerring.v1.Step
-	14, // 15: powerring.v1.Parcel.envelopes:type_name -> powerring.v1.Envelope
-	2,  // 16: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
-	17, // 17: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
-	2,  // 18: powerring.v1.BestQuery.after:type_name -> powerring.v1.Result
-	2,  // 19: powerring.v1.BestQuery.last:type_name -> powerring.v1.Result
-	22, // 20: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
-	26, // 21: powerring.v1.Testimony.owners:type_name -> powerring.v1.Owner
-	12, // 22: powerring.v1.Testimony.received:type_name -> powerring.v1.Flow
-	4,  // 23: powerring.v1.Testimony.seeded_by:type_name -> powerring.v1.Step
-	8,  // 24: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
-	19, // 25: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
-	26, // [26:26] is the sub-list for method output_type
-	26, // [26:26] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	0,  // 0: powerring.v1.Survey.oldest_served:type_name -> powerring.v1.EpochID
+	0,  // 1: powerring.v1.Survey.newest_served:type_name -> powerring.v1.EpochID
+	0,  // 2: powerring.v1.Summary.id:type_name -> powerring.v1.EpochID
+	1,  // 3: powerring.v1.Summary.top:type_name -> powerring.v1.Result
+	2,  // 4: powerring.v1.Summary.signature:type_name -> powerring.v1.Signature
+	0,  // 5: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
+	4,  // 6: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
+	1,  // 7: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
+	7,  // 8: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
+	1,  // 9: powerring.v1.BestQuery.after:type_name -> powerring.v1.Result
+	1,  // 10: powerring.v1.BestQuery.last:type_name -> powerring.v1.Result
+	12, // 11: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
+	4,  // 12: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
+	9,  // 13: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_epoch_proto_init() }
@@ -2356,14 +1234,13 @@ func file_epoch_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_epoch_proto_rawDesc), len(file_epoch_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   27,
+			NumEnums:      0,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_epoch_proto_goTypes,
 		DependencyIndexes: file_epoch_proto_depIdxs,
-		EnumInfos:         file_epoch_proto_enumTypes,
 		MessageInfos:      file_epoch_proto_msgTypes,
 	}.Build()
 	File_epoch_proto = out.File

@@ -79,11 +79,11 @@ func TestEveryListOfEmptyEntriesIsRefusedBeforeItIsBuilt(t *testing.T) {
 
 // Protobuf's decoder copies the whole list for each piece, so a frame of them would take many minutes.
 func TestAListOfNumbersCannotComeInPieces(t *testing.T) {
-	values := field(5, []byte{1})
-	_, err := Decode[pb.Flow](slices.Concat(values, values))
+	covered := field(1, make([]byte, 8))
+	_, err := Decode[pb.TablePage](slices.Concat(covered, covered))
 	require.ErrorIs(t, err, errRepeated)
-	received := field(3, values)
-	_, err = Decode[pb.Testimony](slices.Concat(received, received))
+	table := field(2, covered)
+	_, err = Decode[pb.Served](slices.Concat(table, table))
 	require.ErrorIs(t, err, errRepeated)
 }
 
@@ -91,22 +91,21 @@ func TestAListOfNumbersCannotComeInPieces(t *testing.T) {
 // names that there are and no score, and numbers that are nearly all zero.
 func TestTheDensestHonestMessagesPass(t *testing.T) {
 	const entries, letters = 100_000, 94
-	whole, page, list, reply, flow := &pb.WholeTable{}, &pb.TablePage{}, &pb.TopList{}, &pb.PutReply{}, &pb.Flow{}
+	summary, page, list, reply, names := &pb.Summary{}, &pb.TablePage{}, &pb.TopList{}, &pb.PutReply{}, &pb.Summary{}
 	for i := range entries {
 		var name []byte
 		for n := i + 1; n > 0; n = (n - 1) / letters {
 			name = append(name, '!'+byte((n-1)%letters))
 		}
 		result := &pb.Result{Subject: string(name)}
-		whole.Results = append(whole.Results, result)
+		summary.Top = append(summary.Top, result)
 		page.Rows = append(page.Rows, &pb.TableRow{Result: result, Ranked: true})
 		list.Best = append(list.Best, &pb.Candidate{Subject: result.Subject})
 		reply.Outranked = append(reply.Outranked, &pb.Outranked{Record: uint32(i)})
-		flow.Names = append(flow.Names, "a")
-		flow.Keys = append(flow.Keys, 0)
-		flow.Values = append(flow.Values, 0)
+		names.Power = append(names.Power, result.Subject)
+		names.Seats = append(names.Seats, 0)
 	}
-	for _, message := range []proto.Message{whole, &pb.Served{Table: page}, list, reply, flow} {
+	for _, message := range []proto.Message{summary, &pb.Served{Table: page}, list, reply, names} {
 		data := Encode(message)
 		// With no spare bytes to draw on, a list of any length passes.
 		_, err := layoutOf(message.ProtoReflect().Descriptor()).spend(data, bytesPerByte*len(data))
@@ -136,18 +135,14 @@ func TestSmallMessagesDecodeAsProtobufHasIt(t *testing.T) {
 func BenchmarkDecode(b *testing.B) {
 	id := bytes.Repeat([]byte{1}, 38)
 	member := &pb.Member{Id: id, Slot: 3, Incarnation: 7, Addrs: []string{"/ip4/127.0.0.1/tcp/4710"}}
-	record, flow, page := &pb.Record{Rater: "alice"}, &pb.Flow{}, &pb.TablePage{}
+	record, page := &pb.Record{Rater: "alice"}, &pb.TablePage{}
 	for i := range uint64(1000) {
 		name := fmt.Sprint("subject-", i)
 		record.Ratings = append(record.Ratings, &pb.Rating{Subject: name, Value: 1, Time: 1})
-		flow.Keys = append(flow.Keys, i)
-		flow.Edges = append(flow.Edges, i)
-		flow.Values = append(flow.Values, i<<30)
-		flow.Names = append(flow.Names, name)
 		page.Rows = append(page.Rows, &pb.TableRow{Result: &pb.Result{Subject: name, Value: i << 30, Praise: i << 30}, Ranked: true, Input: id})
 	}
 	for _, message := range []proto.Message{
-		&pb.Frame{Call: 9, Method: 3, Body: id}, &pb.Stabilize{From: member, Predecessors: []*pb.Member{member, member, member}}, record, flow, page,
+		&pb.Frame{Call: 9, Method: 3, Body: id}, &pb.Stabilize{From: member, Predecessors: []*pb.Member{member, member, member}}, record, page,
 	} {
 		data, kind := Encode(message), message.ProtoReflect().Type()
 		for i, unmarshal := range []func([]byte, proto.Message) error{proto.Unmarshal, Unmarshal} {

@@ -19,7 +19,7 @@ const (
 
 const firstBulk = 16
 
-// Everything else.
+// Everything else. The first release also has the methods 25, 27, 29, 33 and 34, so those numbers stay taken.
 const (
 	Broadcast   uint8 = 16
 	Report      uint8 = 17
@@ -30,16 +30,11 @@ const (
 	List        uint8 = 22
 	Fetch       uint8 = 23
 	Offer       uint8 = 24
-	Wake        uint8 = 25
 	Gossip      uint8 = 26
-	Flow        uint8 = 27
 	Table       uint8 = 28
-	Recall      uint8 = 29
 	News        uint8 = 30
 	Best        uint8 = 31
 	Explain     uint8 = 32
-	Inquire     uint8 = 33
-	Parcel      uint8 = 34
 	Spread      uint8 = 35
 	Route       uint8 = 36
 	Meet        uint8 = 37
@@ -68,7 +63,3 @@ const (
 
 // Urgent reports whether a method belongs to the ring's upkeep.
 func Urgent(method uint8) bool { return method < firstBulk }
-
-// Background reports whether a method carries an epoch's contributions. On a narrow link those
-// give way to all else, since no user waits for one of them and a lost one is sent again.
-func Background(method uint8) bool { return method == Flow || method == Parcel }

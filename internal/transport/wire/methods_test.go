@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// methodsByNumber repeats the numbers that other peers rely on. It only ever gains lines.
+// methodsByNumber repeats the numbers that other peers rely on. A line leaves it only for retiredNumbers.
 var methodsByNumber = map[uint8]uint8{
 	1: Ping,
 	2: Stabilize,
@@ -30,16 +30,11 @@ var methodsByNumber = map[uint8]uint8{
 	22: List,
 	23: Fetch,
 	24: Offer,
-	25: Wake,
 	26: Gossip,
-	27: Flow,
 	28: Table,
-	29: Recall,
 	30: News,
 	31: Best,
 	32: Explain,
-	33: Inquire,
-	34: Parcel,
 	35: Spread,
 	36: Route,
 	37: Meet,
@@ -66,6 +61,9 @@ var methodsByNumber = map[uint8]uint8{
 	58: Await,
 }
 
+// retiredNumbers are those of methods that only an earlier release has.
+var retiredNumbers = []uint8{25, 27, 29, 33, 34}
+
 func TestMethodsKeepTheirNumbers(t *testing.T) {
 	for number, method := range methodsByNumber {
 		require.Equal(t, int(number), int(method), "released peers call this method by the number %d: give it that number again", number)
@@ -90,6 +88,7 @@ func TestEveryMethodHasANumberOfItsOwn(t *testing.T) {
 		require.NoError(t, err)
 		number := uint8(parsed)
 		require.Empty(t, names[number], "the number %d is taken: give %s the next free one", number, name)
+		require.NotContains(t, retiredNumbers, number, "released peers mean another method by this number: give %s the next free one", name)
 		require.Contains(t, methodsByNumber, number, "add %s to methodsByNumber", name)
 		names[number] = name
 	}

@@ -11,7 +11,6 @@ import (
 	"unicode"
 
 	"github.com/libp2p/go-libp2p/core/peer"
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 )
 
@@ -69,18 +68,6 @@ func Decode[T any, P Message[T]](data []byte) (P, error) {
 		return nil, fmt.Errorf("malformed message: %w", err)
 	}
 	return m, nil
-}
-
-// CountFields counts the fields of an encoded message, without decoding them.
-func CountFields(data []byte) (fields int, ok bool) {
-	for ; len(data) > 0; fields++ {
-		_, _, size := protowire.ConsumeField(data)
-		if size < 0 {
-			return 0, false
-		}
-		data = data[size:]
-	}
-	return fields, true
 }
 
 // Merge adapts a typed merge to the bytes that a reducer is given.

@@ -106,20 +106,6 @@ func TestARefusalIsShortAndCannotSteerATerminal(t *testing.T) {
 	})
 }
 
-func TestFieldsAreCountedWithoutDecoding(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		records := rapid.SliceOf(rapid.SliceOfN(rapid.Byte(), 1, 200)).Draw(t, "records")
-		data := wire.Encode(&pb.Put{Records: records})
-		fields, ok := wire.CountFields(data)
-		require.True(t, ok)
-		require.Equal(t, len(records), fields)
-		if len(data) > 0 {
-			_, ok = wire.CountFields(data[:len(data)-1])
-			require.False(t, ok, "the last field is cut short")
-		}
-	})
-}
-
 func TestMergeDecodesBothSides(t *testing.T) {
 	merge := func(a, b string) ([]byte, error) {
 		return wire.Merge([]byte(a), []byte(b), func(x, y *pb.Outranked) *pb.Outranked { return &pb.Outranked{Record: x.Record, Rating: y.Rating} })
