@@ -89,7 +89,9 @@ func TestInputRootIsThatOfRFC6962(t *testing.T) {
 }
 
 func TestLeavesOfOneKeyAreInTheOrderOfTheirNames(t *testing.T) {
-	leaf := func(key chordadapter.Key, name string) Leaf { return Leaf{Result: arith.Result{Subject: name}, Key: key} }
+	leaf := func(key chordadapter.Key, name string) Leaf {
+		return Leaf{Result: arith.Result{Subject: name}, Key: key}
+	}
 	leaves := []Leaf{leaf(2, "b"), leaf(2, "a"), leaf(1, "c")}
 	slices.SortFunc(leaves, byKey)
 	require.Equal(t, []Leaf{leaf(1, "c"), leaf(2, "a"), leaf(2, "b")}, leaves)

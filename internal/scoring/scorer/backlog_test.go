@@ -100,7 +100,7 @@ func TestTheBacklogOwesWhatNoEpochHasOrReplaces(t *testing.T) {
 					arrive(t)
 				}
 				b = b.rebased(input{records: set}, earlier, earlier.omittedFrom(set))
-				owed = append(kept, slices.DeleteFunc(owed[known:], func(o owedRecord) bool { return slices.Contains(list, o.index) })...)
+				owed = slices.Concat(kept, slices.DeleteFunc(owed[known:], func(o owedRecord) bool { return slices.Contains(list, o.index) }))
 				base = list
 			},
 		})
