@@ -190,3 +190,18 @@ func TestAnEpochComesWhateverStageAllScorersCrashIn(t *testing.T) {
 		}
 	}
 }
+
+func TestAScorerThatWasReplacedWhileDownFollowsAndCanBeNamedAgain(t *testing.T) {
+	r := scenario.New(t, 5, 5)
+	former, present := scenario.IDs(r.Peers[1]), scenario.IDs(r.Peers[2])
+	r.Amend(charter.Amendment{Scorers: former})
+	r.Peers[1].Host.Kill()
+	r.Repair()
+	r.Rate(r.Founder, 1)
+	r.Amend(charter.Amendment{Scorers: present, RemoveScorers: former})
+	r.Peers[1].Restart()
+	r.Repair()
+	r.UntilServed(15*time.Second, r.Peers...)
+	r.Amend(charter.Amendment{Scorers: former, RemoveScorers: present})
+	require.Equal(t, former, signers(r))
+}
