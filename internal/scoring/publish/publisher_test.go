@@ -86,6 +86,15 @@ func TestAJoinerTakesACheckpointWhoseSignersHaveAllGone(t *testing.T) {
 	require.Equal(t, served, others[0].Node.Epochs.Version(), "new scorers are no reason for an epoch")
 	require.Equal(t, served, joiner.Node.Epochs.Version())
 	r.ExpectRanking(joiner)
+
+	// Of two scorers, the one that has the checkpoint is no majority.
+	for _, p := range others {
+		require.NoError(t, p.Leave())
+		r.Repair()
+		r.World.Run(5 * time.Second)
+	}
+	require.NoError(t, r.Grow(1))
+	require.Equal(t, served, r.Peers[8].Node.Epochs.Version())
 }
 
 func TestAPeerThatSleptThroughAChangeOfAllScorersCatchesUp(t *testing.T) {
@@ -95,6 +104,7 @@ func TestAPeerThatSleptThroughAChangeOfAllScorersCatchesUp(t *testing.T) {
 	sleeper.Host.Kill()
 	r.Rate(signers[0], 1)
 	r.Wait(signers[0])
+	missed := signers[0].Node.Epochs.Version()
 	for _, p := range signers {
 		require.NoError(t, p.Leave())
 		r.Repair()
@@ -102,6 +112,7 @@ func TestAPeerThatSleptThroughAChangeOfAllScorersCatchesUp(t *testing.T) {
 	sleeper.Restart()
 	r.Repair()
 	r.UntilServed(30*time.Second, r.Live()...)
+	require.Equal(t, missed, sleeper.Node.Epochs.Version(), "the present scorers vouch for it, and need make no other")
 }
 
 func TestAWaitInALargeRingEndsWhenEveryPeerServesTheEpoch(t *testing.T) {

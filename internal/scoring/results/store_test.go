@@ -35,11 +35,10 @@ func TestSlicesOutliveARestartOfEveryPeer(t *testing.T) {
 	r.ExpectRanking(live[1])
 }
 
-func TestSlicesFollowTheRingUntilNoFirstManagerIsLeft(t *testing.T) {
+func TestSlicesFollowTheRingUntilOneJoinerIsLeft(t *testing.T) {
 	r := withoutScorers(t, 4)
-	first := r.Live()
-	require.NoError(t, r.Grow(6))
-	for _, p := range first {
+	require.NoError(t, r.Grow(5))
+	for _, p := range r.Live()[:8] {
 		r.World.Run(5 * time.Second)
 		p.Host.Kill()
 		r.Repair()
