@@ -40,7 +40,8 @@ var (
 	ErrFull = errkind.ErrFull
 	// ErrBusy marks what goes past a limit on its rate, or on how many may be under way.
 	ErrBusy = errkind.ErrBusy
-	// ErrUnavailable marks a submission that demands more copies than the ring has members for.
+	// ErrUnavailable marks a submission that demands more copies than the ring has members for, a proof
+	// while no epoch is signed, and a change to the charter that some members' release cannot read.
 	ErrUnavailable = errkind.ErrUnavailable
 	// ErrBehind marks the end of a stream whose source no longer has what the receiver needs next.
 	ErrBehind = multicast.ErrBehind

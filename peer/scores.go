@@ -2,12 +2,10 @@ package peer
 
 import (
 	"context"
-	"fmt"
 	"iter"
 	"slices"
 	"time"
 
-	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/trust"
 )
@@ -21,7 +19,7 @@ type Query struct {
 	// Power lists exactly the elected power nodes, whatever K and All are.
 	Power bool
 	// Fresh asks the trees even for the first 100 entries, of which every peer
-	// has a copy. What they say is confirmed with the entries' managers.
+	// has a copy. Each entry is checked against the scorers' signatures.
 	Fresh bool
 	// Live ranks only the peers that are up now, by their own scores, and gives
 	// their addresses. A peer that nobody has rated has the score 0.
@@ -55,46 +53,6 @@ func (p *Peer) Watch(ctx context.Context, query Query) iter.Seq2[trust.Ranking, 
 		return p.node.Epochs.Watch(q, func(ranking trust.Ranking) {
 			ranking.Top = slices.Clone(ranking.Top) // the watch keeps its own to compare with
 			each(ranking, nil)
-		})
-	})
-}
-
-// Standing is one subject's entry, and the epoch that it comes from.
-type Standing struct {
-	trust.Entry
-	Epoch uint64 `json:"epoch"`
-	// Complete is false if that epoch lacked some ratings, or the explanation some raters.
-	Complete bool `json:"complete"`
-	// Explanation is set by [Peer.Explain].
-	Explanation *trust.Explanation `json:"explanation,omitempty"`
-}
-
-// Score returns a subject's standing in the latest epoch, or [ErrNotFound]. Only
-// the first 100 subjects come with their rank, except at a [Mirror].
-func (p *Peer) Score(ctx context.Context, subject string) (Standing, error) {
-	return p.standing(ctx, subject, func(subject string, timeout time.Duration, done func(trust.Ranking, *trust.Explanation, error)) {
-		p.node.Epochs.Score(subject, timeout, func(r trust.Ranking, err error) { done(r, nil, err) })
-	})
-}
-
-// Explain is [Peer.Score] with the raters who add and subtract most. It calls
-// every peer of the ring.
-func (p *Peer) Explain(ctx context.Context, subject string) (Standing, error) {
-	return p.standing(ctx, subject, p.node.Epochs.Explain)
-}
-
-func (p *Peer) standing(ctx context.Context, subject string, find func(string, time.Duration, func(trust.Ranking, *trust.Explanation, error))) (Standing, error) {
-	subject, err := trust.CleanName(subject)
-	if err != nil {
-		return Standing{}, errkind.Mark(ErrInvalid, fmt.Errorf("subject: %w", err))
-	}
-	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(Standing, error)) {
-		find(subject, timeout, func(r trust.Ranking, x *trust.Explanation, err error) {
-			if err != nil {
-				done(Standing{}, err)
-				return
-			}
-			done(Standing{Entry: r.Top[0], Epoch: r.Epoch, Complete: r.Complete, Explanation: x}, nil)
 		})
 	})
 }

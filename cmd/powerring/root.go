@@ -69,7 +69,7 @@ func (a *app) root() *cobra.Command {
 	group(root, "Rate and ask", a.rate(), a.importFile(), a.top(), a.score(), a.export(), a.audit())
 	group(root, "Aggregate, find and broadcast", a.publish(), a.unpublish(), a.attributes(), a.aggregate(), a.find(), a.broadcast(), a.events())
 	group(root, "Stream", a.stream(), a.bandwidth())
-	group(root, "With no peer running", a.demo(), a.rank(), a.compact(), a.sim())
+	group(root, "With no peer running", a.demo(), a.rank(), a.verify(), a.compact(), a.sim())
 	a.addVersion(root)
 	addHelp(root)
 	addCompletion(root)

@@ -132,7 +132,7 @@ func TestAnyNameSurvivesTheURL(t *testing.T) {
 	_, err := client.Wait(t.Context())
 	require.NoError(t, err)
 	for _, r := range ratings {
-		standing, err := client.Score(t.Context(), r.Subject, false)
+		standing, err := client.Score(t.Context(), r.Subject, Extras{})
 		require.NoError(t, err, r.Subject)
 		require.Equal(t, r.Subject, standing.Subject)
 	}

@@ -67,7 +67,14 @@ func topRequest(query peer.Query) request {
 	return request{method: http.MethodGet, path: "/v1/top", params: params}
 }
 
+// Extras say what to add to a standing.
+type Extras struct{ Explanation, Proof bool }
+
 // Score returns one subject's standing.
-func (c *Client) Score(ctx context.Context, subject string, explain bool) (peer.Standing, error) {
-	return call[peer.Standing](ctx, c, request{method: http.MethodGet, path: "/v1/scores/" + escapeName(subject), params: url.Values{"explain": {strconv.FormatBool(explain)}}})
+func (c *Client) Score(ctx context.Context, subject string, with Extras) (peer.Standing, error) {
+	params := url.Values{"explain": {strconv.FormatBool(with.Explanation)}}
+	if with.Proof { // a peer of the first release refuses the parameter, even if it is false
+		params.Set("proof", "true")
+	}
+	return call[peer.Standing](ctx, c, request{method: http.MethodGet, path: "/v1/scores/" + escapeName(subject), params: params})
 }

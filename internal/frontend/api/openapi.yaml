@@ -137,11 +137,15 @@ paths:
     get:
       operationId: score
       summary: One subject's standing
-      description: The status is 404 for a subject that has no score.
+      description: The status is 404 for a subject that has no score, unless `proof` is set.
       security: [{token: []}, {pageKey: []}]
       parameters:
         - {name: subject, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}, example: bob}
         - {name: explain, in: query, description: Add the raters who raise and lower it most., schema: {type: boolean}}
+        - name: proof
+          in: query
+          description: Add a proof. A name with no score then has status 200 and `no_score`. The status is 409 while no epoch is signed.
+          schema: {type: boolean}
         - $ref: "#/components/parameters/timeout"
       responses:
         "200":
@@ -566,7 +570,7 @@ components:
       type: object
       required: [subject, score, trust, approval, power, epoch, complete]
       properties:
-        rank: {type: integer, description: From 1. Absent below the first 100.}
+        rank: {type: integer, description: From 1. Absent with `no_score`.}
         subject: {$ref: "#/components/schemas/Name"}
         score: {type: number, description: As in an Entry.}
         trust: {type: number}
@@ -592,6 +596,8 @@ components:
                   amount: {type: number}
             rest: {type: number}
             other_raters: {type: integer}
+        no_score: {type: boolean, description: "Present only beside a proof, which then shows that the epoch does not rank the name."}
+        proof: {type: string, format: byte, description: "The scorers' signatures and a Merkle path. `powerring verify` checks the whole answer against it."}
 
     Copies: {type: integer, description: The fewest disks that any of the ratings is known to be on.}
     Unchanged: {type: integer, description: The ratings that lost to a newer one.}

@@ -52,7 +52,7 @@ func (s *service) routes() []route {
 		{method: get, path: "/v1/invite", serve: answer(s.invite)},
 		{method: get, path: "/v1/web", serve: answer(s.link)},
 		{method: get, path: "/v1/top", access: pageUsers, params: []string{"k", "all", "power", "fresh", "live", "wait", "watch"}, serve: s.top},
-		{method: get, path: "/v1/scores/{subject...}", access: pageUsers, params: []string{"explain"}, serve: answer(s.score)},
+		{method: get, path: "/v1/scores/{subject...}", access: pageUsers, params: []string{"explain", "proof"}, serve: answer(s.score)},
 		{method: post, path: "/v1/ratings", access: pageUsers, params: []string{"wait", "copies"}, serve: answer(s.submit)},
 		{method: post, path: "/v1/wait", serve: answer(s.wait)},
 		{method: get, path: "/v1/network", serve: answer(s.charter)},
@@ -106,14 +106,20 @@ func (s *service) top(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *service) score(r *http.Request) (peer.Standing, error) {
-	var explain bool
-	if err := readFlag(r.URL.Query(), "explain", &explain); err != nil {
+	var with Extras
+	if err := errors.Join(readFlag(r.URL.Query(), "explain", &with.Explanation), readFlag(r.URL.Query(), "proof", &with.Proof)); err != nil {
 		return peer.Standing{}, err
 	}
-	if explain {
-		return s.peer.Explain(r.Context(), r.PathValue("subject"))
+	find := s.peer.Score
+	switch {
+	case with.Proof && with.Explanation:
+		find = s.peer.ProveAndExplain
+	case with.Proof:
+		find = s.peer.Prove
+	case with.Explanation:
+		find = s.peer.Explain
 	}
-	return s.peer.Score(r.Context(), r.PathValue("subject"))
+	return find(r.Context(), r.PathValue("subject"))
 }
 
 func (s *service) submit(r *http.Request) (Receipt, error) {

@@ -32,6 +32,7 @@ var layers = [][]string{
 	{"internal/storage"},
 	{"internal/services"},
 	{"internal/scoring"},
+	{"proof"},
 	{"internal/node"},
 	{"peer"},
 	{"internal/frontend"},
