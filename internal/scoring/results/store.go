@@ -21,7 +21,7 @@ import (
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-var log = logging.Logger("powerring/results")
+var log = logging.Logger("powerring/epoch")
 
 const (
 	// The served epoch and the one before it are always kept, and up to maxArchives

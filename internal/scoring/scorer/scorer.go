@@ -29,7 +29,7 @@ import (
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
-var log = logging.Logger("powerring/scorer")
+var log = logging.Logger("powerring/epoch")
 
 const (
 	// CopySource names a scorer's own copy of the records, in a pull.

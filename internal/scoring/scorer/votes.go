@@ -148,7 +148,7 @@ func (s *Scorer) announce(r *round, agreed *checkpoint.Signed) {
 		}
 	}
 	whole := r.solution.whole
-	e := checkpoint.NewEpoch(agreed, r.solution.head, s.env.Now().Sub(r.began).Truncate(time.Millisecond), hints)
+	e := checkpoint.NewEpoch(agreed, r.solution.head, max(s.env.Now().Sub(r.began), time.Millisecond).Truncate(time.Millisecond), hints)
 	s.publisher.Announce(e, func() {
 		note := wire.Encode(&pb.Announced{Epoch: e.Epoch})
 		for _, m := range s.scorers.Known().Members() {
