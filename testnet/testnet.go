@@ -18,6 +18,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -28,6 +29,11 @@ import (
 // joinersAtOnce keeps handshakes from crowding out the ring's pings when
 // hundreds of peers share a few cores.
 const joinersAtOnce = 8
+
+const (
+	surveyPeriod  = 20 * time.Millisecond
+	settleTimeout = 10 * time.Minute
+)
 
 var errNoPeers = errkind.Invalid("a network needs at least one peer")
 
@@ -117,6 +123,9 @@ func (n *Net) start(ctx context.Context, c config) error {
 	if err := joiners.Wait(); err != nil {
 		return err
 	}
+	if err := n.awaitRing(ctx); err != nil {
+		return err
+	}
 	if c.scorers > 0 {
 		var amendment peer.Amendment
 		for _, p := range n.Peers[:c.scorers] {
@@ -126,8 +135,26 @@ func (n *Net) start(ctx context.Context, c config) error {
 			return err
 		}
 	}
-	// A wait succeeds only on a survey that counts every member once.
 	return n.Peers[0].Wait(ctx)
+}
+
+// awaitRing returns once a survey has counted every member.
+func (n *Net) awaitRing(ctx context.Context) error {
+	poll := time.NewTicker(surveyPeriod)
+	defer poll.Stop()
+	for giveUp := time.After(settleTimeout); ; {
+		ring, err := n.Peers[0].Ring(ctx)
+		if err == nil && ring.Complete && ring.Peers == len(n.Peers) {
+			return nil
+		}
+		select {
+		case <-poll.C:
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-giveUp:
+			return errors.Join(errkind.Timeout("the ring has %d of its %d peers after %s: start fewer, or use a less busy machine", ring.Peers, len(n.Peers), settleTimeout), err)
+		}
+	}
 }
 
 // Close stops all peers at once.
