@@ -11,8 +11,8 @@ import (
 )
 
 // Audit fetches the latest epoch's records, verifies every signature, computes the
-// scores on this peer and compares them with every manager's copy and with what was
-// announced. A finding is no error: see the result's OK. All the network's records
+// scores on this peer and compares them with every manager's copy and with what the
+// scorers signed. A finding is no error: see the result's OK. All the network's records
 // are in this peer's memory meanwhile.
 func (p *Peer) Audit(ctx context.Context) (trust.Audit, error) {
 	return awaitOrCancel(ctx, p, writeTimeout, p.node.Epochs.Audit)

@@ -96,7 +96,8 @@ func (p *Peer) Charter(ctx context.Context) (Charter, error) {
 
 // Amend signs a new version of the charter, which only the founder may. It
 // returns once that is on this peer's disk; [Peer.Wait] waits for its first epoch.
-// An amendment that changes nothing makes no new version.
+// An amendment that changes nothing makes no new version. One that leaves named
+// scorers or an epoch interval gives [ErrUnavailable] while members run the first release.
 func (p *Peer) Amend(ctx context.Context, amendment Amendment) (Charter, error) {
 	change, err := amendment.internal()
 	if err != nil {

@@ -2,6 +2,7 @@ package peer
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -30,7 +31,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	defer cancel()
 	status, err := await(ctx, c.Peer, scrapeTimeout, func(_ time.Duration, done func(Status, error)) {
 		members, _ := c.node.Ring.Size()
-		done(c.status(members), nil)
+		done(c.status(members, c.node.Epochs.Lag()), nil)
 	})
 	c.report(func(_ *prometheus.Desc, series ...prometheus.Metric) {
 		for _, metric := range series {
@@ -46,6 +47,7 @@ func (c collector) report(s scrape, status Status, answered bool) {
 	if answered {
 		s.peer(status)
 		s.epoch(status)
+		s.delay(status)
 		s.warnings(status.Warnings)
 	}
 }
@@ -94,7 +96,23 @@ func (s scrape) epoch(status Status) {
 	if status.Running != nil {
 		running = status.Running.Seconds
 	}
-	s.gauge("epoch_running_seconds", "For how long the next epoch has been running, or 0.", running)
+	s.gauge("epoch_running_seconds", "For how long this peer has been working on the next epoch as a scorer, or 0.", running)
+}
+
+func (s scrape) delay(status Status) {
+	s.gauge("stale_seconds", "The age of the oldest rating that the peer knows of and no epoch has, or 0.", status.StaleSeconds)
+	description := prometheus.NewDesc("powerring_late_seconds", "By how much the scores are behind while they are late, once for each peer that they wait for.", []string{"cause", "waiting_for"}, nil)
+	var series []prometheus.Metric
+	if late := status.Late; late != nil {
+		peers := slices.Compact(slices.Sorted(slices.Values(late.WaitingFor))) // a repeated series would fail the whole scrape
+		if len(peers) == 0 {
+			peers = []string{""}
+		}
+		for _, id := range peers {
+			series = append(series, prometheus.MustNewConstMetric(description, prometheus.GaugeValue, late.StaleSeconds, late.Cause, id))
+		}
+	}
+	s(description, series...)
 }
 
 func (s scrape) warnings(warnings []Warning) {

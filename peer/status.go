@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/scoring/progress"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/trust"
 )
@@ -34,11 +36,17 @@ type Status struct {
 	Ratings  int    `json:"ratings"`
 	// Coverage is the share of the ring whose ratings that epoch had, which is 1 if it is complete.
 	Coverage float64 `json:"coverage"`
-	// Published is when it was finished, by its announcer's clock, and EpochSeconds how long it
-	// took. Both are zero for epoch 0.
+	// Published is when its input was fixed, by its proposer's clock, and EpochSeconds how long
+	// the scorers then took. Both are zero for epoch 0.
 	Published    time.Time `json:"published,omitzero"`
 	EpochSeconds float64   `json:"epoch_seconds"`
-	// Running is the next epoch, or nil while none is under way.
+	// Scorers compute and sign the scores. They are those that the charter names, or else those that this peer finds in the ring.
+	Scorers []ID `json:"scorers"`
+	// StaleSeconds is the age of the oldest known rating that no epoch has, or 0.
+	StaleSeconds float64 `json:"stale_seconds"`
+	// Late is nil unless that is more than the usual delay. Warnings then has its message too.
+	Late *trust.Delay `json:"late,omitempty"`
+	// Running is the next epoch while this peer works on it as a scorer, and otherwise nil.
 	Running *Progress `json:"running"`
 	// Mirrored is true while a [Mirror] has the served epoch's whole table.
 	Mirrored bool `json:"mirrored"`
@@ -81,7 +89,7 @@ func warningsOf(found []node.Warning) []Warning {
 // Progress describes an unfinished epoch.
 type Progress struct {
 	Epoch uint64 `json:"epoch"`
-	// Stage is "sealing", "electing", "scoring" or "publishing", in that order.
+	// Stage is "sealing", "scoring" or "publishing", in that order. The first release also had "electing".
 	Stage string `json:"stage"`
 	// Seconds is for how long this peer has been taking part.
 	Seconds float64 `json:"seconds"`
@@ -103,14 +111,27 @@ type RingStatus struct {
 	Successors  []ID `json:"successors"`
 }
 
-// Status describes the peer.
+// inquiryTimeout keeps a status quick while scorers are dead.
+const inquiryTimeout = time.Second
+
+// Status describes the peer. It asks the scorers how far behind they are, and waits a second for them at most.
 func (p *Peer) Status(ctx context.Context) (Status, error) {
 	return await(ctx, p, queryTimeout, func(timeout time.Duration, done func(Status, error)) {
-		p.node.CountPeers(timeout, func(peers int) { done(p.status(peers), nil) })
+		var peers int
+		var lag progress.Lag
+		both := loop.Join(2, func(error) { done(p.status(peers, lag), nil) })
+		p.node.CountPeers(timeout, func(counted int) {
+			peers = counted
+			both(nil)
+		})
+		p.node.Epochs.Inquire(min(timeout/2, inquiryTimeout), func(asked progress.Lag) {
+			lag = asked
+			both(nil)
+		})
 	})
 }
 
-func (p *Peer) status(peers int) Status {
+func (p *Peer) status(peers int, lag progress.Lag) Status {
 	ring, charter, served := p.node.Ring, p.node.Charter(), p.node.Epochs.Served()
 	s := Status{
 		ID: p.ID(), Addrs: p.env.Addrs(), Ready: ring.Joined(), Peers: peers,
@@ -126,6 +147,9 @@ func (p *Peer) status(peers int) Status {
 	}
 	s.Mirrored, s.Bandwidth, s.Pagoda = p.node.Epochs.Mirror.Mirrored(), int64(p.node.Pagoda.Bandwidth()), p.pagodaStatus()
 	s.Warnings = warningsOf(p.node.Warnings())
+	s.Scorers = p.node.Epochs.Scorers()
+	s.StaleSeconds = lag.Age(p.env.Now()).Seconds()
+	s.Late = lag.Delay(p.env.Now())
 	s.Connections, s.Streams = p.env.Usage()
 	published, took := p.node.Epochs.Published()
 	s.Coverage, s.Published, s.EpochSeconds = p.node.Epochs.Coverage(), published, took.Seconds()

@@ -12,7 +12,7 @@ const batchRows = 1024
 
 // Entry is one subject's standing.
 type Entry struct {
-	// Rank starts at 1. It is 0 where only the subject's own figures are known.
+	// Rank starts at 1. It is 0 only for a name that has no score.
 	Rank    int    `json:"rank,omitempty"`
 	Subject string `json:"subject"`
 	// Score is Trust less the distrust that complaints carry.
@@ -39,6 +39,20 @@ type Ranking struct {
 	// Ratings counts those that count and are not zero.
 	Ratings int     `json:"ratings"`
 	Top     []Entry `json:"top"`
+	// Late is set by a peer whose scores are further behind the ratings than they should be.
+	Late *Delay `json:"late,omitempty"`
+}
+
+// Delay says how far a ring's scores are behind its ratings, and why.
+type Delay struct {
+	// StaleSeconds is the age of the oldest known rating that no epoch has.
+	StaleSeconds float64 `json:"stale_seconds"`
+	// Cause is a fixed word, such as "silent_scorers". Later releases may add causes.
+	Cause string `json:"cause"`
+	// WaitingFor has the IDs of the peers that hold the scores up, if any are known to.
+	WaitingFor []string `json:"waiting_for"`
+	// Message says all this, with the remedy.
+	Message string `json:"message"`
 }
 
 // Rank scores every subject of the ratings. Ratings of oneself are ignored. Of

@@ -18,7 +18,7 @@ func (a *app) audit() *cobra.Command {
 		Use:   "audit",
 		Short: "Recompute the served epoch here, and name any peer that got it wrong",
 		Long: `Fetch the ratings of the served epoch, verify every signature, compute the scores on this peer,
-and compare them with every manager's copy and with what was announced. The exit code is 1 unless
+and compare them with every manager's copy and with what the scorers signed. The exit code is 1 unless
 all agree, and 3 if they do but the epoch is partial. Writes may go on meanwhile.`,
 		Example: "  powerring audit --json",
 		Args:    arguments(), Annotations: map[string]string{takesLong: "yes"},

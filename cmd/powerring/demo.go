@@ -87,7 +87,7 @@ func (d *demoRun) check() error {
 	case d.kill < 0 || d.kill >= d.peers:
 		return errkind.Invalid("--kill is %d: use 0 to %d, so that one of the peers is left to ask", d.kill, d.peers-1)
 	case d.kill > demo.SafeToKill(d.peers):
-		note("Warning: killing more than %d of %d peers takes all managers of some names, so the answer will be partial.", demo.SafeToKill(d.peers), d.peers)
+		note("Warning: killing more than %d of %d peers takes all managers of some names, so the answer will be partial unless a scorer is left.", demo.SafeToKill(d.peers), d.peers)
 	}
 	return epoch.CheckK(d.k)
 }

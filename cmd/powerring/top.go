@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/powerring/powerring/internal/frontend/api"
+	"github.com/powerring/powerring/internal/frontend/render"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/trust"
@@ -28,7 +29,7 @@ func (a *app) top() *cobra.Command {
 	cmd.Flags().IntVarP(&query.K, "k", "k", epoch.DefaultK, "how many subjects to list")
 	cmd.Flags().BoolVar(&query.All, "all", false, "list every subject")
 	cmd.Flags().BoolVar(&query.Power, "power", false, "list exactly the elected power nodes")
-	cmd.Flags().BoolVar(&query.Fresh, "fresh", false, "ask the trees and the entries' managers, instead of this peer's copy of the first 100")
+	cmd.Flags().BoolVar(&query.Fresh, "fresh", false, "ask the trees and check their proofs, instead of reading this peer's copy of the first 100")
 	cmd.Flags().BoolVar(&query.Live, "live", false, "rank only the peers that are up now, and give their addresses")
 	watch := cmd.Flags().Bool("watch", false, "print the list again whenever it changes, until Ctrl-C or --timeout")
 	wait := waitFlag(cmd)
@@ -47,12 +48,20 @@ func (a *app) top() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		warnIfLate(ranking)
 		return unlessPartial(ranking.Complete, show(a, ranking, a.printRanking))
 	})
 	return cmd
 }
 
+func warnIfLate(ranking trust.Ranking) {
+	if ranking.Late != nil {
+		note("Warning: %s.", render.Text(ranking.Late.Message))
+	}
+}
+
 func (a *app) printChange(ranking trust.Ranking) error {
+	defer warnIfLate(ranking) // below the list that it is about
 	return show(a, ranking, func(w io.Writer, r trust.Ranking) error {
 		if a.csv {
 			w = os.Stderr

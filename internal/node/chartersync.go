@@ -48,10 +48,16 @@ type revision struct {
 
 // Amend signs a new version of the charter, stores it and passes it on.
 func (n *Node) Amend(amendment charter.Amendment, done func(error)) {
-	lost := n.Epochs.Lost()
-	n.charters.revise(revision{own: true, done: done, next: func(current *charter.Charter) (*charter.Charter, error) {
-		return current.Amend(n.key, amendment, lost)
-	}})
+	n.Epochs.TakeCensus(func() {
+		lost, released := n.Epochs.Lost(), n.Epochs.NotUpgraded()
+		n.charters.revise(revision{own: true, done: done, next: func(current *charter.Charter) (*charter.Charter, error) {
+			next, err := current.Amend(n.key, amendment, lost)
+			if err != nil || next == current {
+				return next, err
+			}
+			return next, checkReadable(next, released)
+		}})
+	})
 }
 
 func (s *charterSync) revise(r revision) {

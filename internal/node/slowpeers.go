@@ -16,7 +16,7 @@ func (n *Node) checkSlowPeers() (messages []string) {
 	slow, everyone := n.Ring.SlowPeers()
 	switch {
 	case slices.Contains(slow, self):
-		return []string{fmt.Sprintf("this peer, %s, keeps stalling for over half a second, which holds up writes and epochs: "+
+		return []string{fmt.Sprintf("this peer, %s, keeps stalling for over half a second, which holds up writes and queries: "+
 			"check its machine for overload, swapping or a CPU limit", self)}
 	case everyone && len(slow) > 1:
 		return []string{fmt.Sprintf("all the peers that this one has asked keep taking over half a second to answer, "+
@@ -26,7 +26,7 @@ func (n *Node) checkSlowPeers() (messages []string) {
 			"so the cause may also be this peer or its link: check both machines for overload, and their links for congestion", slow[0])}
 	}
 	for _, id := range slow {
-		messages = append(messages, fmt.Sprintf("peer %s keeps taking over half a second to answer, which holds up writes and epochs: %s", id, slowRemedy))
+		messages = append(messages, fmt.Sprintf("peer %s keeps taking over half a second to answer, which holds up writes and queries: %s", id, slowRemedy))
 	}
 	return messages
 }

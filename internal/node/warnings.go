@@ -30,6 +30,10 @@ var warningChecks = []struct {
 	{nearQuota, (*Node).checkQuota},
 	{duplicateKey, (*Node).checkClones},
 	{slowPeer, (*Node).checkSlowPeers},
+	{lateScores, (*Node).checkLag},
+	{absentScorer, (*Node).checkAbsentScorers},
+	{faultyScorer, (*Node).checkCulprits},
+	{notUpgraded, (*Node).checkUpgrades},
 }
 
 // WarningKinds lists every kind of warning.

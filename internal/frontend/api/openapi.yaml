@@ -208,6 +208,7 @@ paths:
     patch:
       operationId: amend
       summary: Change the charter, on the founder
+      description: The status is 409 if members of an earlier release could not read the new charter.
       parameters:
         - $ref: "#/components/parameters/wait"
         - $ref: "#/components/parameters/timeout"
@@ -566,6 +567,16 @@ components:
         subjects: {type: integer}
         ratings: {type: integer}
         top: {type: array, items: {$ref: "#/components/schemas/Entry"}}
+        late: {$ref: "#/components/schemas/Delay"}
+    Delay:
+      type: object
+      description: Present only while the scores are further behind the ratings than they should be.
+      required: [stale_seconds, cause, waiting_for, message]
+      properties:
+        stale_seconds: {type: number, description: The age of the oldest known rating that no epoch has.}
+        cause: {type: string, description: A fixed word such as `silent_scorers`. Later releases may add causes.}
+        waiting_for: {$ref: "#/components/schemas/PeerIDs"}
+        message: {type: string, description: "All this in words, with the remedy."}
     Standing:
       type: object
       required: [subject, score, trust, approval, power, epoch, complete]
@@ -612,7 +623,8 @@ components:
     Status:
       type: object
       required: [peer_id, addrs, ready, network, founder, issuer, banned, anchors, peers, epoch, complete, digest, subjects, ratings,
-        coverage, epoch_seconds, running, mirrored, records, bytes, quota, refused, connections, streams, ring, bandwidth, pagoda, warnings]
+        coverage, epoch_seconds, running, mirrored, records, bytes, quota, refused, connections, streams, ring, bandwidth, pagoda, warnings,
+        scorers, stale_seconds]
       properties:
         warnings: {$ref: "#/components/schemas/Warnings"}
         peer_id: {$ref: "#/components/schemas/PeerID"}
@@ -632,10 +644,13 @@ components:
         coverage: {type: number, description: The share of the ring whose ratings it had.}
         published: {type: string, format: date-time}
         epoch_seconds: {type: number, description: How long it took.}
+        scorers: {$ref: "#/components/schemas/PeerIDs"}
+        stale_seconds: {type: number, description: "The age of the oldest known rating that no epoch has, or 0."}
+        late: {$ref: "#/components/schemas/Delay"}
         running:
           type: object
           nullable: true
-          description: The next epoch, while one is under way.
+          description: The next epoch, while this peer works on it as a scorer.
           required: [epoch, stage, seconds]
           properties:
             epoch: {type: integer, format: int64}

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 
@@ -25,6 +26,17 @@ func bandwidth(s peer.Status) string {
 		}
 	}
 	return text
+}
+
+func staleness(s peer.Status) string {
+	age := time.Duration(s.StaleSeconds * float64(time.Second)).Round(100 * time.Millisecond)
+	switch {
+	case s.Late != nil:
+		return fmt.Sprintf("%s behind the ratings (LATE)", age)
+	case s.StaleSeconds > 0:
+		return fmt.Sprintf("%s behind the ratings", age)
+	}
+	return "up to date"
 }
 
 // Status prints a peer's status.
@@ -54,7 +66,7 @@ func Status(w io.Writer, s peer.Status) error {
 		epoch += fmt.Sprintf("; %d is %s", s.Running.Epoch, s.Running.Stage)
 	}
 	if !s.Complete {
-		epoch += " (PARTIAL: all managers of some ratings are down; start them again, or accept the loss with `network set --accept-loss`)"
+		epoch += " (PARTIAL: the scorers lack some ratings, whose managers are all down; start those again, or accept the loss with `network set --accept-loss`)"
 	}
 	rows := [][]string{
 		{"peer", s.ID.String()},
@@ -63,12 +75,16 @@ func Status(w io.Writer, s peer.Status) error {
 		{"network", s.Network.String()},
 		{"ring", Count(s.Peers, "peer")},
 		{"epoch", epoch},
+		{"scores", staleness(s)},
+	}
+	rows = append(rows, listRows("scorers", s.Scorers)...)
+	rows = append(rows, [][]string{
 		{"stored here", fmt.Sprintf("%s, %s of %s", Count(s.Records, "signed record"), humanize.IBytes(uint64(s.Bytes)), humanize.IBytes(uint64(s.Quota)))},
 		{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "libp2p stream")},
 		{"bandwidth", bandwidth(s)},
 		{"position", s.Ring.Position},
 		{"predecessor", s.Ring.Predecessor.String()},
-	}
+	}...)
 	for i, id := range s.Ring.Successors[:min(len(s.Ring.Successors), shownSuccessors)] {
 		rows = append(rows, []string{fmt.Sprintf("successor %d", i+1), id.String()})
 	}

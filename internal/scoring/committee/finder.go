@@ -35,6 +35,7 @@ type Finder struct {
 	current  Committee
 	found    time.Time // when the latest search ended
 	searched time.Time // for named scorers, in a large ring
+	settled  bool      // whether a search has ended since the scorers were named
 	onChange []func()
 
 	alarm     *loop.Alarm
@@ -61,6 +62,7 @@ func (f *Finder) Name(named []peer.ID) {
 	}
 	f.named = named
 	f.searched = time.Time{}
+	f.settled = false
 	next := make(Committee, len(named))
 	for i, id := range named {
 		next[i].ID = id
@@ -74,6 +76,16 @@ func (f *Finder) Named() bool { return len(f.named) > 0 }
 
 // Known returns the last view, and sends nothing.
 func (f *Finder) Known() Committee { return f.current }
+
+// Absent lists the named scorers that the last search did not find in the ring.
+func (f *Finder) Absent() (absent []peer.ID) {
+	for _, seat := range f.current {
+		if f.settled && !seat.Found {
+			absent = append(absent, seat.ID)
+		}
+	}
+	return absent
+}
 
 // Get gives the last view, at once if there is one. An old one is renewed in the background.
 func (f *Finder) Get(done func(Committee)) {
@@ -138,6 +150,7 @@ func (f *Finder) search() {
 		f.searching = false
 		f.found = f.env.Now()
 		if ok && slices.Equal(named, f.named) {
+			f.settled = true
 			f.set(next)
 		} else if f.ring.Joined() {
 			f.alarm.Within(f.ring.Patience())

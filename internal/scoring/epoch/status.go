@@ -76,3 +76,9 @@ func (e *Epochs) Culprits() []publish.Culprit { return e.publisher.Culprits() }
 
 // NotUpgraded lists the members that are known to run the first release.
 func (e *Epochs) NotUpgraded() []peer.ID { return e.upgrade.Census.Released() }
+
+// TakeCensus brings NotUpgraded up to date. Unlike Inquire, it does not wait for the scorers.
+func (e *Epochs) TakeCensus(done func()) { e.upgrade.Refresh(done) }
+
+// AbsentScorers lists the named scorers that this peer has looked for in the ring, in vain.
+func (e *Epochs) AbsentScorers() []peer.ID { return e.scorers.Absent() }

@@ -1,6 +1,7 @@
 package progress
 
 import (
+	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
+	"github.com/powerring/powerring/trust"
 )
 
 const (
@@ -42,6 +44,22 @@ func (l Lag) Age(now time.Time) time.Duration {
 
 // Late reports whether the scores are further behind than they should be.
 func (l Lag) Late(now time.Time) bool { return !l.Since.IsZero() && now.After(l.LateFrom) }
+
+// Delay describes scores that are late, and is nil for others.
+func (l Lag) Delay(now time.Time) *trust.Delay {
+	if !l.Late(now) {
+		return nil
+	}
+	age := l.Age(now)
+	d := &trust.Delay{
+		StaleSeconds: age.Seconds(), Cause: l.Cause, WaitingFor: []string{},
+		Message: fmt.Sprintf("the scores are %s behind because %s", age.Round(time.Second), l.Reason),
+	}
+	for _, id := range l.Peers {
+		d.WaitingFor = append(d.WaitingFor, id.String())
+	}
+	return d
+}
 
 // Monitor follows the lag. It sends nothing while this peer knows of no rating that waits for an epoch.
 type Monitor struct {
@@ -81,15 +99,20 @@ func (m *Monitor) lagSince(since time.Time, reason Reason) Lag {
 func (m *Monitor) Note() {
 	m.noted = m.env.Now()
 	if m.Lag().Since.IsZero() {
-		m.lag.Store(new(m.lagSince(m.noted, Reason{Text: computing})))
+		m.lag.Store(new(m.lagSince(m.noted, computing)))
 		m.polls = 0
 		m.alarm.Within(firstPoll)
 	}
 }
 
-// EpochServed has the lag checked at once, since it has probably ended.
+// EpochServed has the lag checked at once, since it has probably ended. Until the answer
+// comes, the new epoch does not count as late for the old one's reason.
 func (m *Monitor) EpochServed() {
-	if !m.Lag().Since.IsZero() {
+	if lag, now := m.Lag(), m.env.Now(); !lag.Since.IsZero() {
+		if lag.Late(now) {
+			lag.LateFrom = now.Add(firstPoll)
+			m.lag.Store(&lag)
+		}
 		m.polls = 0
 		m.alarm.Within(max(m.polled.Add(minPollSpacing).Sub(m.env.Now()), 0))
 	}
@@ -111,7 +134,7 @@ func (m *Monitor) handleLate(payload []byte) {
 	}
 	m.heard = now
 	if m.Lag().Since.IsZero() {
-		m.lag.Store(&Lag{Since: now.Add(-millis(late.StaleMs)), LateFrom: now.Add(pollTimeout), Reason: Reason{Text: computing}})
+		m.lag.Store(&Lag{Since: now.Add(-millis(late.StaleMs)), LateFrom: now.Add(pollTimeout), Reason: computing})
 		m.polls = 0
 		m.alarm.Within(loop.Jitter(m.ring.Patience(), m.env.Random()))
 	}

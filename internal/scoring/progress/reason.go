@@ -2,7 +2,6 @@
 package progress
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/base/prose"
 	"github.com/powerring/powerring/internal/scoring/committee"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -17,39 +17,46 @@ import (
 
 // Reason says why scores are behind.
 type Reason struct {
-	// Text has the cause and the remedy. It calls the peers "these".
+	// Cause is a fixed word, on which programs rely.
+	Cause string
+	// Text has the cause and the remedy.
 	Text string
 	// Peers are those for which the scores are waiting.
 	Peers []peer.ID
 }
 
+// String reads well after "because".
 func (r Reason) String() string {
-	if len(r.Peers) == 0 {
-		return r.Text
+	cause, remedy, _ := strings.Cut(r.Text, ": ")
+	if len(r.Peers) > 0 {
+		cause += " (waiting for " + prose.List(r.Peers) + ")"
 	}
-	names := make([]string, len(r.Peers))
-	for i, id := range r.Peers {
-		names[i] = id.String()
-	}
-	return r.Text + "; waiting for " + strings.Join(names, ", ")
+	return strings.TrimSuffix(cause+": "+remedy, ": ")
 }
 
-const (
-	computing   = "the scorers are computing the next epoch"
-	notUpgraded = "most of the scorers run an earlier release: upgrade the peers"
-	noScorers   = "this peer cannot find the scorers: check its link, or wait for the ring to settle"
-	catchingUp  = "this peer is still getting the latest epoch, or the ratings that it manages"
+func (r Reason) waitingFor(peers []peer.ID) Reason {
+	r.Peers = peers
+	return r
+}
+
+var (
+	computing   = Reason{Cause: "computing", Text: "the scorers are still computing the next epoch: if that lasts, check their machines for overload"}
+	silent      = Reason{Cause: "silent_scorers", Text: "too few of the scorers answer: start or reconnect them, or on the founder replace them with `powerring network set --scorer PEER --remove-scorer PEER`"}
+	notUpgraded = Reason{Cause: "not_upgraded", Text: "too many of the scorers run an earlier release: upgrade them"}
+	noScorers   = Reason{Cause: "no_scorers", Text: "this peer cannot find the scorers: check its link, or wait for the ring to settle"}
+	notReceived = Reason{Cause: "not_received", Text: "this peer has not received the latest epoch yet: if that lasts, check its link"}
 )
 
-var causes = map[pb.Cause]string{
-	pb.Cause_CAUSE_CATCHING_UP:    "new scorers are still copying the ratings",
-	pb.Cause_CAUSE_COMPARING:      "the scorers are collecting the latest ratings, or managers are still copying theirs",
-	pb.Cause_CAUSE_SPACING:        "epochs are spaced out under steady writes, and --wait starts one at once",
+var causes = map[pb.Cause]Reason{
+	pb.Cause_CAUSE_NONE:           computing,
 	pb.Cause_CAUSE_COMPUTING:      computing,
-	pb.Cause_CAUSE_SILENT_SCORERS: "no majority of the scorers answers: start or reconnect them, or on the founder name others with `powerring network set --scorer`",
-	pb.Cause_CAUSE_OBJECTIONS:     "the scorers turn each other's proposals down, as they do while the ring or the charter is changing",
-	pb.Cause_CAUSE_CLOCKS:         "the scorers' clocks differ by over 10 minutes: set the wrong one, best by NTP",
-	pb.Cause_CAUSE_DISAGREEMENT:   "the scorers get different results from the same ratings: run `powerring audit`, and replace the faulty one",
+	pb.Cause_CAUSE_SILENT_SCORERS: silent,
+	pb.Cause_CAUSE_CATCHING_UP:    {Cause: "catching_up", Text: "new scorers are still copying the ratings: wait for them to finish"},
+	pb.Cause_CAUSE_COMPARING:      {Cause: "collecting", Text: "the scorers are still collecting the latest ratings: if that lasts, check the links of the peers that store them"},
+	pb.Cause_CAUSE_SPACING:        {Cause: "spacing", Text: "epochs are spaced out under steady writes: `powerring top --wait` starts one at once"},
+	pb.Cause_CAUSE_OBJECTIONS:     {Cause: "objections", Text: "the scorers refuse each other's proposals: wait until the ring and the charter have stopped changing"},
+	pb.Cause_CAUSE_CLOCKS:         {Cause: "clocks", Text: "the scorers' clocks differ by over 10 minutes: set the wrong one, best by NTP"},
+	pb.Cause_CAUSE_DISAGREEMENT:   {Cause: "disagreement", Text: "the scorers get different results from the same ratings: run `powerring audit`, and replace the faulty one"},
 }
 
 // answer is a scorer's latest reply, or why there is none.
@@ -81,27 +88,27 @@ func millis(ms uint64) time.Duration { return time.Duration(min(ms, 1<<38)) * ti
 
 // reason picks the gravest cause.
 func (as answers) reason(scorers committee.Committee) Reason {
-	var silent, released []peer.ID
+	var failed, released []peer.ID
 	gravest := &pb.AwaitReply{}
 	for _, seat := range scorers {
 		switch a := as[seat.ID]; {
 		case errors.Is(a.err, wire.ErrUnknown):
 			released = append(released, seat.ID)
 		case a.err != nil || !seat.Found:
-			silent = append(silent, seat.ID)
+			failed = append(failed, seat.ID)
 		case !a.reply.GetDone() && gravity(a.reply.GetCause()) > gravity(gravest.Cause):
 			gravest = a.reply
 		}
 	}
-	switch answering := len(scorers) - len(silent) - len(released); {
+	switch answering := len(scorers) - len(failed) - len(released); {
 	case len(scorers) == 0:
-		return Reason{Text: noScorers}
+		return noScorers
 	case answering < scorers.Quorum() && len(released) > 0:
-		return Reason{notUpgraded, append(released, silent...)}
+		return notUpgraded.waitingFor(append(released, failed...))
 	case answering < scorers.Quorum():
-		return Reason{causes[pb.Cause_CAUSE_SILENT_SCORERS], silent}
+		return silent.waitingFor(failed)
 	}
-	r := Reason{Text: cmp.Or(causes[gravest.Cause], computing)}
+	r := causes[gravest.Cause] // gravity ranks an unknown cause below all others
 	for _, raw := range gravest.Peers[:min(len(gravest.Peers), maxNamed)] {
 		if id, err := peer.IDFromBytes(raw); err == nil {
 			r.Peers = append(r.Peers, id)

@@ -102,14 +102,14 @@ func (ws *Waits) timedOut(w *wait) error {
 	scorers, now := ws.scorers.Known(), ws.env.Now()
 	reason := w.answers.reason(scorers)
 	if scorers.Majority(slices.DeleteFunc(scorers.IDs(), func(id peer.ID) bool { return !w.answers[id].reply.GetDone() })) {
-		reason = Reason{Text: catchingUp}
+		reason = notReceived
 	}
 	stale, _ := w.answers.stale(scorers)
-	behind := ""
+	behind := "that is"
 	if stale = max(stale, ws.monitor.Lag().Age(now)); stale > 0 {
-		behind = fmt.Sprintf("the scores are %s behind, because ", stale.Round(100*time.Millisecond))
+		behind = fmt.Sprintf("the scores are %s behind", stale.Round(100*time.Millisecond))
 	}
-	return errkind.Timeout("no epoch with the latest ratings was published in time (%s%s): they are still stored; wait again, with a longer timeout", behind, reason)
+	return errkind.Timeout("no epoch with the latest ratings was published in time; they are still stored, and you can wait again with a longer timeout\n%s because %s", behind, reason)
 }
 
 // confirms reports whether a reply vouches for the epoch that this peer serves. A higher number is

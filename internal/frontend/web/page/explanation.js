@@ -31,7 +31,7 @@ export function refreshExplanation(status) {
 function open(wanted) {
   if (!panel.contains(document.activeElement)) openerKey = document.activeElement?.getAttribute("data-key") ?? "";
   subject = wanted;
-  show(wanted, html("p", { class: "muted" }, "Asking its raters' managers…"));
+  show(wanted, html("p", { class: "muted" }, "Asking the scorers…"));
   panel.hidden = false;
   panel.focus();
   load(wanted);
@@ -64,7 +64,7 @@ function show(title, ...content) {
 
 /** @param {Standing} standing */
 function describe({ rank, power, score, approval, epoch, complete, explanation }) {
-  const place = `${rank ? `Number ${number(rank)}` : "Below the first 100"} in epoch ${number(epoch)}${power ? ", and a power node" : ""}`;
+  const place = `Number ${number(rank)} in epoch ${number(epoch)}${power ? ", and a power node" : ""}`;
   const summary = `${place}. Score ${figure(score)}${approval === null ? "" : `, approval ${percent(approval)}`}.`;
   const rows = explanation.raters.map(({ rater, rating, amount }) =>
     part(subjectButton(rater), `${rating > 0 ? "+" : ""}${Number(rating.toPrecision(6))}`, amount),

@@ -31,7 +31,7 @@ const pollStatus = api.repeat(
     const awaited = followRating(status);
     refreshExplanation(status);
     await refreshRanking(status);
-    warn(status.complete ? "" : "These scores are partial: all managers of some ratings are down. Start them again, or accept the loss.");
+    warn(status.complete ? "" : "These scores are partial: the scorers lack some ratings, whose managers are all down. Start those again, or accept the loss.");
     return (status.running || awaited ? 150 : 700) * slowness;
   },
   (error) => warn(sentence(error)),

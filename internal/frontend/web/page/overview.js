@@ -25,8 +25,9 @@ export function showOverview(status) {
 }
 
 /** @param {Status} status */
-function describe({ running, epoch, published, epoch_seconds: seconds, complete, coverage }) {
+function describe({ running, epoch, published, epoch_seconds: seconds, complete, coverage, stale_seconds: stale }) {
   if (running) return `Epoch ${number(running.epoch)} is ${running.stage}, after ${duration(running.seconds)}.`;
+  if (stale >= 1) return `Epoch ${number(epoch)} is ${duration(stale)} behind the ratings.`;
   if (!published) return epoch === 0 ? "The first epoch starts with the first rating." : `Epoch ${number(epoch)} is the latest.`;
   const age = Math.floor((Date.now() - Date.parse(published)) / 1000);
   const when = age < 1 ? "just now" : `${duration(age)} ago`;

@@ -19,12 +19,13 @@ interface Status {
   ratings: number;
   published?: string;
   epoch_seconds: number;
+  stale_seconds: number;
   anchors: number;
   running: { epoch: number; stage: string; seconds: number } | null;
 }
 
 interface Entry {
-  rank?: number;
+  rank: number;
   subject: string;
   score: number;
   trust: number;
