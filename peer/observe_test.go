@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"github.com/stretchr/testify/require"
 
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/peer"
 	"github.com/powerring/powerring/testnet"
 	"github.com/powerring/powerring/trust"
@@ -30,7 +31,7 @@ func TestCachedScoresFollowEpochsBelowTheFirstHundred(t *testing.T) {
 			require.ErrorIs(t, err, peer.ErrNotFound)
 		} else {
 			require.NotEqual(t, last, want.Score)
-			require.Zero(t, want.Rank)
+			require.Greater(t, want.Rank, 200)
 		}
 		require.Eventually(t, func() bool { return asker.CachedScore(rated) == want.Score }, patience, poll)
 		last = want.Score
@@ -96,14 +97,17 @@ func scrape(t *testing.T, p *peer.Peer) map[string]float64 {
 
 func TestMetricsShowAnEpochAndALostRange(t *testing.T) {
 	net := testnet.New(t, 2, testnet.Founder(peer.Replicas(1)))
-	p := net.Peers[0]
+	p, scorer := net.Peers[0], []peer.ID{net.Peers[1].ID()}
 	require.NotContains(t, scrape(t, p), "powerring_epoch_age_seconds")
+	_, err := p.Amend(t.Context(), peer.Amendment{Scorers: scorer}) // a scorer that survived would refill the range
+	require.NoError(t, err)
+	require.NoError(t, p.Wait(t.Context()))
 	require.NoError(t, p.Rate(t.Context(), "bob", 1))
 	require.NoError(t, p.Wait(t.Context()))
 	values := scrape(t, p)
 	require.Subset(t, values, map[string]float64{
 		"powerring_ready": 1, "powerring_members": 2, "powerring_epoch_subjects": 2, "powerring_epoch_ratings": 1, "powerring_epoch_coverage_ratio": 1,
-		"powerring_refusals_total": 0, "powerring_queue_drops_total": 0, "powerring_quota_bytes": 1 << 30,
+		"powerring_stale_seconds": 0, "powerring_refusals_total": 0, "powerring_queue_drops_total": 0, "powerring_quota_bytes": 1 << 30,
 	})
 	for _, name := range []string{"epoch", "epoch_age_seconds", "epoch_duration_seconds", "traffic_bytes_total", "traffic_frames_total"} {
 		require.Positive(t, values["powerring_"+name], name)
@@ -118,9 +122,18 @@ func TestMetricsShowAnEpochAndALostRange(t *testing.T) {
 		require.NoError(t, err)
 		positions[m.ID] = position
 	}
+	own, other := positions[p.ID()], positions[scorer[0]]
+	rater := "r"
+	for i := 0; uint64(chordadapter.KeyOf(rater))-own > other-own; i++ { // until it lies in the other peer's range
+		rater = fmt.Sprint("r", i)
+	}
+	require.NoError(t, p.Submit(t.Context(), trust.Rating{Rater: rater, Subject: "bob", Value: 1}))
+	require.NoError(t, p.Wait(t.Context()))
 	require.NoError(t, net.Peers[1].Abort())
+	_, err = p.Amend(t.Context(), peer.Amendment{Scorers: []peer.ID{p.ID()}, RemoveScorers: scorer})
+	require.NoError(t, err)
 	require.Eventually(t, func() bool { return scrape(t, p)["powerring_epoch_coverage_ratio"] < 1 }, patience, poll)
-	kept := float64(positions[p.ID()]-positions[net.Peers[1].ID()]) / (1 << 64)
+	kept := float64(own-other) / (1 << 64)
 	require.InDelta(t, kept, scrape(t, p)["powerring_epoch_coverage_ratio"], 1e-9)
 	require.NoError(t, p.Abort())
 	require.Subset(t, scrape(t, p), map[string]float64{"powerring_ready": 0})

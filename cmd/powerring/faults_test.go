@@ -57,10 +57,14 @@ func TestASignalledPeerHandsItsDataOver(t *testing.T) {
 func TestLosingAllManagersOfARangeGivesExitCodeThree(t *testing.T) {
 	ring, rows := startRing(t, 5), marketRows(5)
 	ring[0].do("import", writeFile(t, rows), "--wait").ok(t)
+	// A scorer has all ratings and scores, so the peer that is left must be another.
+	scorers := ring[0].status().Scorers
+	spared := slices.IndexFunc(ring, func(p *process) bool { return !slices.Contains(scorers, p.status().ID) })
+	ring[spared], ring[4] = ring[4], ring[spared]
 	for _, p := range ring[:4] {
 		p.stop(syscall.SIGKILL)
 	}
-	partial := ring[4].do("top", "--fresh", "--json")
+	partial := ring[4].do("top", "--all", "--fresh", "--json")
 	require.Equal(t, exitPartial, partial.code, partial.stderr)
 	require.Contains(t, partial.stdout, `"complete":false`)
 	eventually(t, "the status says so", func() bool { return !ring[4].status().Complete })

@@ -86,7 +86,7 @@ func TestTheKeyAloneRestoresTheFounder(t *testing.T) {
 	c := member.charter("show")
 	require.Equal(t, []float64{3, 0.2}, []float64{float64(c.Version), c.Alpha})
 	member.do("rate", "elm", "1", "--as", "ash", "--wait").ok(t)
-	require.Equal(t, 2, member.status().Peers)
+	eventually(t, "the banned peer is out of the ring", func() bool { return member.status().Peers == 2 })
 	eventually(t, "the banned peer knows", func() bool { return ring[2].status().Banned })
 	ring[2].do("top").fails(t, exitUsage, "has banned this peer")
 	require.Zero(t, ring[2].stop(syscall.SIGTERM))
@@ -123,6 +123,7 @@ func TestTheFounderNamesScorersAndAnEpochInterval(t *testing.T) {
 	require.Regexp(t, `epochs +at least 1.5s apart.*\nscorers +`+self, founder.do("network", "show").ok(t))
 
 	require.Contains(t, founder.do("network", "set", "--scorer", absent).stderr, "That is 2 of these 2")
+	require.Contains(t, founder.do("status").stderr, "scorer "+absent+" is not in the ring")
 	offered := func(flag string) string {
 		return powerring(t, "", "__complete", "network", "set", "--dir", founder.dir, flag, "").stdout
 	}

@@ -47,7 +47,6 @@ func TestFiveProcessesRankAsOneMachineDoes(t *testing.T) {
 		require.Equal(t, want.Top[:16], p.top().Top)
 	}
 	last := want.Top[len(want.Top)-1]
-	last.Rank = 0
 	require.Equal(t, last, decode[trust.Entry](t, ring[4].do("score", last.Subject, "--json")))
 	require.Len(t, ring[4].top("--power", "-k", "1").Top, 16)
 	ring[4].do("score", "nobody").fails(t, exitFailed, `"nobody" has no score`)
@@ -132,7 +131,8 @@ func TestStatusHasTheDocumentedKeys(t *testing.T) {
 	p := startRing(t, 1)[0]
 	status := decode[map[string]any](t, p.do("status", "--json"))
 	id := decode[peer.Status](t, p.do("id", "--json")).ID.String()
-	require.Subset(t, status, map[string]any{"peer_id": id, "ready": true, "peers": 1.0, "epoch": 0.0, "ratings": 0.0})
+	require.Subset(t, status, map[string]any{"peer_id": id, "ready": true, "peers": 1.0, "epoch": 0.0, "ratings": 0.0, "scorers": []any{id}, "stale_seconds": 0.0})
+	require.NotContains(t, status, "late")
 	require.Subset(t, status["ring"], map[string]any{"predecessor": id, "successors": []any{}})
 	require.Regexp(t, "^[0-9a-f]{16}$", p.status().Ring.Position)
 }
