@@ -32,6 +32,12 @@ func messagesOf(files *protoregistry.Files) messages {
 	return all
 }
 
+// retired are the messages of the first release's walk across peers. Today's peers neither send nor store them,
+// and know none of the methods and reducers that carried them.
+var retired = []protoreflect.Name{
+	"Step", "Poll", "Progress", "WholeTable", "Flow", "FlowReply", "Parcel", "Envelope", "Recall", "Inquiry", "Testimony", "Owner",
+}
+
 func TestReleasedMessagesKeepTheirNumbersAndTypes(t *testing.T) {
 	paths, err := filepath.Glob("../testdata/*/schema.binpb")
 	require.NoError(t, err)
@@ -56,7 +62,10 @@ type schemas struct{ released, today messages }
 
 func (s schemas) check(old protoreflect.MessageDescriptor) error {
 	now := s.today[old.FullName()]
-	// The signature of an epoch's step or summary covers the message's name, and finds its own field by name.
+	if now == nil && slices.Contains(retired, old.Name()) {
+		return nil
+	}
+	// The signature of an epoch's summary covers the message's name, and finds its own field by name.
 	if signature := old.Fields().ByName("signature"); signature != nil && signature.Message() != nil {
 		if now == nil || now.Fields().ByName("signature") == nil {
 			return fmt.Errorf("%s is signed under its name: keep that name, and that of its field signature", old.FullName())
