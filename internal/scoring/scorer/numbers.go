@@ -17,13 +17,15 @@ const (
 	// off may really be that far ahead, and nothing can tell it from a peer that only says so.
 	maxLeap   = 4096
 	maxClaims = 16
+	// maxUnpublished bounds what is remembered of signatures while no epoch comes of them.
+	maxUnpublished = 64
 )
 
 // numbers keeps a scorer from signing two checkpoints with one number, also across a restart,
 // and keeps a proposer from making the numbers jump.
 type numbers struct {
 	saver *store.Saver
-	// floor is the highest number that an earlier run may have signed, and highest the same for all runs.
+	// floor is the highest number that may have been signed and is not listed, as in an earlier run. Highest is the same for all.
 	floor, highest uint64
 	signed         []uint64 // above the served epoch's
 	// claims are the numbers of rival epochs, as members have reported them since the served one.
@@ -55,6 +57,10 @@ func (n *numbers) use(epoch uint64) bool {
 		return false
 	}
 	n.signed = append(n.signed, epoch)
+	if len(n.signed) > maxUnpublished {
+		n.floor = max(n.floor, slices.Min(n.signed))
+		n.signed = slices.DeleteFunc(n.signed, func(signed uint64) bool { return signed <= n.floor })
+	}
 	return true
 }
 

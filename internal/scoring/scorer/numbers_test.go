@@ -77,3 +77,14 @@ func TestAClaimRaisesTheNextNumberByABoundedLeap(t *testing.T) {
 	}
 	require.Len(t, n.claims, maxClaims)
 }
+
+func TestUnpublishedSignaturesTakeBoundedMemoryAndStayUsed(t *testing.T) {
+	var n numbers
+	for epoch := range uint64(10 * maxUnpublished) {
+		require.True(t, n.use(3*epoch+1))
+	}
+	require.LessOrEqual(t, len(n.signed), maxUnpublished)
+	for epoch := range uint64(10 * maxUnpublished) {
+		require.True(t, n.used(3*epoch+1))
+	}
+}

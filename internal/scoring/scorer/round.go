@@ -120,6 +120,10 @@ func (rs *rounds) drop(r *round) {
 	if r.stage == signed {
 		rs.dropped = append(rs.dropped, signedRound{r.header.Epoch, r.firstOmitted})
 	}
+	if d := rs.dropped; len(d) > maxUnpublished { // one entry then stands for the worse of two
+		d[1] = signedRound{max(d[0].epoch, d[1].epoch), min(d[0].firstOmitted, d[1].firstOmitted)}
+		rs.dropped = d[1:]
+	}
 	r.end()
 }
 
