@@ -64,6 +64,11 @@ func (b busy) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) 
 }
 
 func TestARangeThatLostAllItsManagersComesBackFromAScorer(t *testing.T) {
+	t.Run("in a settled ring", func(t *testing.T) { loseAllManagers(t, true) })
+	t.Run("while a former manager still claims it", func(t *testing.T) { loseAllManagers(t, false) })
+}
+
+func loseAllManagers(t *testing.T, settled bool) {
 	r := scenario.New(t, 8, 5)
 	key := chordadapter.KeyOf(r.Founder.ID.String())
 	managers := func() []*simnet.Peer {
@@ -72,9 +77,9 @@ func TestARangeThatLostAllItsManagersComesBackFromAScorer(t *testing.T) {
 	lost := append(managers(), r.Founder) // which keeps a copy of what it submits
 	scorer := r.Peers[slices.IndexFunc(r.Peers, func(p *simnet.Peer) bool { return !slices.Contains(lost, p) })]
 	r.Amend(charter.Amendment{Scorers: scenario.IDs(scorer)})
-	r.Until(5*time.Second, "the former managers of the new ring give the key up", func() bool {
-		return !slices.ContainsFunc(r.Peers, func(p *simnet.Peer) bool {
-			return p.Node.Replicas.Full().Contains(key) != p.Node.Ring.Managed().Contains(key)
+	r.Until(5*time.Second, "the former managers of the new ring have given the key up, or not", func() bool {
+		return settled != slices.ContainsFunc(r.Peers, func(p *simnet.Peer) bool {
+			return p.Node.Replicas.Full().Contains(key) && !p.Node.Ring.Managed().Contains(key)
 		})
 	})
 	for _, p := range lost {

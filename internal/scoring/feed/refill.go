@@ -16,6 +16,8 @@ const (
 	refilledTopic = "powerring/refilled"
 	// reofferSpacing bounds the work that such broadcasts can cause.
 	reofferSpacing = time.Minute
+	// inheritDelay lets the ring settle, and the neighbours supply what they have.
+	inheritDelay = 10 * time.Second
 )
 
 // Refill gets lost ranges back from the scorers. A scorer may lack the last ratings before the
@@ -25,6 +27,10 @@ type Refill struct {
 	ring     *chordadapter.Ring
 	scorers  *committee.Finder
 	replicas *replica.Manager
+
+	// owned is what this peer owned at the last change of the ring, and inherited what it has gained and not compared since.
+	owned, inherited chordadapter.Keys
+	comparing        *loop.Alarm
 
 	running   bool
 	toReoffer chordadapter.Keys
@@ -36,6 +42,8 @@ type Refill struct {
 func NewRefill(env loop.Env, ring *chordadapter.Ring, scorers *committee.Finder, replicas *replica.Manager) *Refill {
 	r := &Refill{env: env, ring: ring, scorers: scorers, replicas: replicas}
 	r.alarm = loop.NewAlarm(env, r.reoffer)
+	r.comparing = loop.NewAlarm(env, r.compareInherited)
+	ring.OnChange(r.ringChanged)
 	ring.OnBroadcast(refilledTopic, func(payload []byte) {
 		if note, err := wire.Decode[pb.Refilled](payload); err == nil {
 			r.Reoffer(chordadapter.KeysFrom(note.Keys))
@@ -53,13 +61,37 @@ func (r *Refill) Check() {
 	r.running = true
 	r.scorers.Refresh(func(scorers committee.Committee) {
 		loop.Each(scorers.Members(), 1, func(m chordadapter.Member, next func()) {
-			r.replicas.Refill(m, scorer.CopySource, func(error) { r.env.After(0, next) })
+			r.replicas.Refill(m, r.replicas.Lost(), scorer.CopySource, func(error) { r.env.After(0, next) })
 		}, func() {
 			r.env.After(r.ring.Patience(), func() { r.running = false })
 			if back := lost.Intersect(r.replicas.Full()).Intersect(r.ring.Owned()); !back.Empty() {
 				_ = r.ring.Broadcast(refilledTopic, wire.Encode(&pb.Refilled{Keys: back.Bounds()})) // a few keys always fit
 			}
 		})
+	})
+}
+
+func (r *Refill) ringChanged() {
+	owned := r.ring.Owned()
+	if gained := owned.Minus(r.owned); !gained.Empty() && !r.owned.Empty() {
+		r.inherited = r.inherited.Union(gained)
+		r.comparing.Within(inheritDelay)
+	}
+	r.owned = owned
+}
+
+// compareInherited is for the range of a dead peer. If its other managers have died too, the copy that
+// passes for whole may be that of a peer which stopped managing the range some time ago.
+func (r *Refill) compareInherited() {
+	keys := r.inherited.Intersect(r.ring.Owned()).Intersect(r.replicas.Full())
+	r.inherited = chordadapter.Keys{}
+	if keys.Empty() {
+		return
+	}
+	r.scorers.Get(func(scorers committee.Committee) {
+		loop.Each(scorers.Members(), 1, func(m chordadapter.Member, next func()) {
+			r.replicas.Refill(m, keys, scorer.CopySource, func(error) { r.env.After(0, next) })
+		}, func() {})
 	})
 }
 

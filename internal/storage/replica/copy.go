@@ -17,10 +17,10 @@ type copyRequest struct {
 	offered bool // see pull.offered
 }
 
-// Refill copies the Lost keys from a source at another peer or at this one, and
+// Refill copies some keys from a source at another peer or at this one, and
 // then holds in full whatever that source did.
-func (m *Manager) Refill(from chordadapter.Member, source uint64, done func(error)) {
-	m.copyFrom(copyRequest{from: from, keys: m.Lost(), source: source}, done)
+func (m *Manager) Refill(from chordadapter.Member, keys chordadapter.Keys, source uint64, done func(error)) {
+	m.copyFrom(copyRequest{from: from, keys: keys, source: source}, done)
 }
 
 // copyFrom pulls records, and then holds in full whatever the other peer did.

@@ -46,7 +46,7 @@ func TestLostKeysAreRefilledFromAnotherSource(t *testing.T) {
 	n.others()[0].Host.Crash()
 	require.True(t, n.World.RunUntil(patience, func() bool { return !survivor.Lost().Empty() }))
 	source := offer(survivor, records)
-	require.NoError(t, n.await(func(done func(error)) { survivor.Refill(survivor.Ring.Self(), 7, done) }))
+	require.NoError(t, n.await(func(done func(error)) { survivor.Refill(survivor.Ring.Self(), survivor.Lost(), 7, done) }))
 	require.NotZero(t, survivor.Records().Len())
 	require.Equal(t, marks(source, all.Minus(held)), marks(n.onDisk(survivor), all))
 	require.Equal(t, held.Union(chordadapter.Span(0, 1<<63)).Bounds(), survivor.Full().Bounds())

@@ -82,7 +82,7 @@ func TestLostKeysAreNamedAndCanBeOfferedAgain(t *testing.T) {
 
 	n.founder().Reoffer(keys)
 	n.founder().Frozen = func(uint64) replica.Holding { return replica.Holding{Held: keys, Full: keys} } // a scorer with none of them
-	require.NoError(t, n.await(func(done func(error)) { heir.Refill(n.founder().Ring.Self(), 1, done) }))
+	require.NoError(t, n.await(func(done func(error)) { heir.Refill(n.founder().Ring.Self(), keys, 1, done) }))
 	n.settle("after the records were offered again")
 	require.Equal(t, chordadapter.Keys{}.Bounds(), heir.Lost().Bounds())
 }
