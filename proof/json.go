@@ -72,6 +72,8 @@ func parseClaim(data []byte) (c claim, _ error) {
 		return c, errors.New(`no proof covers its field "addrs"`)
 	case len(c.Proof) == 0:
 		return c, errors.New("it has no proof")
+	case c.Subject == "":
+		return c, errors.New("it names no subject")
 	}
 	return c, nil
 }

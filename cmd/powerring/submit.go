@@ -63,7 +63,7 @@ func (a *app) confirm(ctx context.Context, client *api.Client, r receipt, wait b
 	defer cancel()
 	status, err := awaitScores(ctx, client)
 	if err != nil {
-		return fmt.Errorf("stored %s, but: %w", r.stored(), err)
+		return fmt.Errorf("stored %s, but %w", r.stored(), err)
 	}
 	r.Epoch, r.Complete = &status.Epoch, &status.Complete
 	return unlessPartial(status.Complete, show(a, r, printReceipt))

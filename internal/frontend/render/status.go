@@ -77,14 +77,17 @@ func Status(w io.Writer, s peer.Status) error {
 		{"epoch", epoch},
 		{"scores", staleness(s)},
 	}
-	rows = append(rows, listRows("scorers", s.Scorers)...)
-	rows = append(rows, [][]string{
+	scorers := listRows("scorers", s.Scorers)
+	if len(s.Scorers) == 0 {
+		scorers[0][1] = "not known"
+	}
+	rows = slices.Concat(rows, scorers, [][]string{
 		{"stored here", fmt.Sprintf("%s, %s of %s", Count(s.Records, "signed record"), humanize.IBytes(uint64(s.Bytes)), humanize.IBytes(uint64(s.Quota)))},
 		{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "libp2p stream")},
 		{"bandwidth", bandwidth(s)},
 		{"position", s.Ring.Position},
 		{"predecessor", s.Ring.Predecessor.String()},
-	}...)
+	})
 	for i, id := range s.Ring.Successors[:min(len(s.Ring.Successors), shownSuccessors)] {
 		rows = append(rows, []string{fmt.Sprintf("successor %d", i+1), id.String()})
 	}

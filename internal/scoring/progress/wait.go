@@ -105,11 +105,11 @@ func (ws *Waits) timedOut(w *wait) error {
 		reason = notReceived
 	}
 	stale, _ := w.answers.stale(scorers)
-	behind := "that is"
+	behind := "the scores are behind"
 	if stale = max(stale, ws.monitor.Lag().Age(now)); stale > 0 {
 		behind = fmt.Sprintf("the scores are %s behind", stale.Round(100*time.Millisecond))
 	}
-	return errkind.Timeout("no epoch with the latest ratings was published in time; they are still stored, and you can wait again with a longer timeout\n%s because %s", behind, reason)
+	return errkind.Timeout("no epoch with the latest ratings was published in time: %s because %s\nThe ratings are still stored: wait again, with a longer timeout", behind, reason)
 }
 
 // confirms reports whether a reply vouches for the epoch that this peer serves. A higher number is
