@@ -3,14 +3,15 @@ package peer_test
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"github.com/stretchr/testify/require"
 
-	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/peer"
+	"github.com/powerring/powerring/proof"
 	"github.com/powerring/powerring/testnet"
 	"github.com/powerring/powerring/trust"
 )
@@ -95,13 +96,9 @@ func scrape(t *testing.T, p *peer.Peer) map[string]float64 {
 	return values
 }
 
-func TestMetricsShowAnEpochAndALostRange(t *testing.T) {
-	net := testnet.New(t, 2, testnet.Founder(peer.Replicas(1)))
-	p, scorer := net.Peers[0], []peer.ID{net.Peers[1].ID()}
+func TestMetricsShowAnEpoch(t *testing.T) {
+	p := testnet.New(t, 2).Peers[0]
 	require.NotContains(t, scrape(t, p), "powerring_epoch_age_seconds")
-	_, err := p.Amend(t.Context(), peer.Amendment{Scorers: scorer}) // a scorer that survived would refill the range
-	require.NoError(t, err)
-	require.NoError(t, p.Wait(t.Context()))
 	require.NoError(t, p.Rate(t.Context(), "bob", 1))
 	require.NoError(t, p.Wait(t.Context()))
 	values := scrape(t, p)
@@ -112,29 +109,54 @@ func TestMetricsShowAnEpochAndALostRange(t *testing.T) {
 	for _, name := range []string{"epoch", "epoch_age_seconds", "epoch_duration_seconds", "traffic_bytes_total", "traffic_frames_total"} {
 		require.Positive(t, values["powerring_"+name], name)
 	}
-
-	ring, err := p.Ring(t.Context())
-	require.NoError(t, err)
-	positions := map[peer.ID]uint64{}
-	for _, m := range ring.Members {
-		var position uint64
-		_, err := fmt.Sscanf(m.Position, "%x", &position)
-		require.NoError(t, err)
-		positions[m.ID] = position
-	}
-	own, other := positions[p.ID()], positions[scorer[0]]
-	rater := "r"
-	for i := 0; uint64(chordadapter.KeyOf(rater))-own > other-own; i++ { // until it lies in the other peer's range
-		rater = fmt.Sprint("r", i)
-	}
-	require.NoError(t, p.Submit(t.Context(), trust.Rating{Rater: rater, Subject: "bob", Value: 1}))
-	require.NoError(t, p.Wait(t.Context()))
-	require.NoError(t, net.Peers[1].Abort())
-	_, err = p.Amend(t.Context(), peer.Amendment{Scorers: []peer.ID{p.ID()}, RemoveScorers: scorer})
-	require.NoError(t, err)
-	require.Eventually(t, func() bool { return scrape(t, p)["powerring_epoch_coverage_ratio"] < 1 }, patience, poll)
-	kept := float64(own-other) / (1 << 64)
-	require.InDelta(t, kept, scrape(t, p)["powerring_epoch_coverage_ratio"], 1e-9)
 	require.NoError(t, p.Abort())
 	require.Subset(t, scrape(t, p), map[string]float64{"powerring_ready": 0})
+}
+
+// A scorer that survived would refill the range. So the only one dies, and the founder takes its seat.
+func TestMetricsAndProofsShowALostRange(t *testing.T) {
+	t.Parallel()
+	const raters = 64
+	ctx, p := t.Context(), testnet.New(t, 1, testnet.Founder(peer.Replicas(1))).Peers[0]
+	rateAllRoundTheRing := func(subject string) {
+		ratings := make([]trust.Rating, raters)
+		for i := range ratings {
+			ratings[i] = trust.Rating{Rater: fmt.Sprint(subject, i), Subject: subject, Value: 1}
+		}
+		require.NoError(t, p.Submit(ctx, ratings...))
+		require.NoError(t, p.Wait(ctx))
+	}
+	rateAllRoundTheRing("bob")
+	invite, err := p.Invite(ctx)
+	require.NoError(t, err)
+	other, err := peer.New(ctx, peer.Join(invite), peer.Listen("/ip4/127.0.0.1/tcp/0"))
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, other.Abort()) })
+	require.Eventually(t, func() bool { return scrape(t, p)["powerring_stored_records"] < raters }, patience, poll, "the founder hands a range over")
+	_, err = p.Amend(ctx, peer.Amendment{Scorers: []peer.ID{other.ID()}})
+	require.NoError(t, err)
+	require.NoError(t, p.Wait(ctx))
+	rateAllRoundTheRing("carol")
+	kept := float64(positionOf(t, p)-positionOf(t, other)) / (1 << 64)
+
+	require.NoError(t, other.Abort())
+	charter, err := p.Amend(ctx, peer.Amendment{Scorers: []peer.ID{p.ID()}, RemoveScorers: []peer.ID{other.ID()}})
+	require.NoError(t, err)
+	require.Eventually(t, func() bool { return scrape(t, p)["powerring_epoch_coverage_ratio"] < 1 }, patience, poll)
+	require.InDelta(t, kept, scrape(t, p)["powerring_epoch_coverage_ratio"], 1e-9)
+	nobody, err := p.Prove(ctx, "nobody")
+	require.NoError(t, err)
+	require.False(t, nobody.Complete)
+	statement, err := proof.Verify(nobody.Proof, "nobody", proof.Policy{Network: charter.Network})
+	require.NoError(t, err)
+	require.True(t, statement.NoScore)
+	require.False(t, statement.Complete)
+}
+
+func positionOf(t *testing.T, p *peer.Peer) uint64 {
+	status, err := p.Status(t.Context())
+	require.NoError(t, err)
+	position, err := strconv.ParseUint(status.Ring.Position, 16, 64)
+	require.NoError(t, err)
+	return position
 }

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -69,10 +70,10 @@ func TestThePageRatesExplainsAndSeesAPeerDie(t *testing.T) {
 	b.tabTo("#rate-subject")
 	b.press("newcomer" + kb.Tab + "500" + kb.Tab + before.Top[0].Subject + kb.Enter)
 	b.awaitText("#rate-outcome", "Stored the rating 500 of newcomer")
-	b.awaitText("#progress", "Epoch 2 is")
-	b.awaitRanking(ring[5].top("--wait"))
+	after := ring[5].top("--wait")
+	b.awaitRanking(after)
 	require.Contains(t, b.texts("#entries button"), "newcomer")
-	b.awaitText("#progress", "Epoch 2 took")
+	b.awaitText("#progress", fmt.Sprintf("Epoch %d took", after.Epoch))
 
 	b.tabTo("#search-subject")
 	b.press("newcomer" + kb.Enter)
