@@ -5,6 +5,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/scoring/checkpoint"
 	"github.com/powerring/powerring/internal/scoring/committee"
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -14,6 +15,12 @@ import (
 
 // judge reports whether a checkpoint has a majority of the scorers behind it. It may call done at once.
 func (p *Publisher) judge(from peer.ID, e *checkpoint.Epoch, done func(passed bool)) {
+	// This comes before the limit, which a cheat can have honest relays use up.
+	if signed := p.scorers.Known().Majority(e.Signed.Signers); signed || p.scorers.Named() {
+		p.scorers.Get(func(committee.Committee) {}) // which renews an old view
+		done(signed)
+		return
+	}
 	if p.judging[from] >= maxJudging/2 || len(p.judging) >= maxJudging && p.judging[from] == 0 {
 		done(false)
 		return
@@ -25,10 +32,6 @@ func (p *Publisher) judge(from peer.ID, e *checkpoint.Epoch, done func(passed bo
 			delete(p.judging, from)
 		}
 		done(passed)
-	}
-	if p.scorers.Named() {
-		finish(p.scorers.Known().Majority(e.Signed.Signers))
-		return
 	}
 	p.scorers.Get(func(known committee.Committee) {
 		if known.Majority(e.Signed.Signers) {
@@ -48,7 +51,7 @@ func (p *Publisher) askWitnesses(e *checkpoint.Epoch, scorers committee.Committe
 		return
 	}
 	var once loop.Once
-	witnesses := scorers.Others(p.env.Self())
+	witnesses := slices.DeleteFunc(scorers.Others(p.env.Self()), func(m chordadapter.Member) bool { return slices.Contains(backers, m.ID) })
 	asked := loop.Join(len(witnesses), func(error) { once.Do(func() { done(false) }) })
 	for _, m := range witnesses {
 		// Naming the epoch spares the reply its bulletin.
