@@ -66,7 +66,8 @@ func (p *Publisher) handleEvidence(payload []byte) {
 	served, servedErr := checkpoint.Parse(evidence.Served, p.network)
 	other, otherErr := checkpoint.Parse(evidence.Other, p.network)
 	if servedErr == nil && otherErr == nil {
-		p.blame(served, other, p.results.Epoch(served.ID) != nil || p.scorers.Known().Majority(served.Signers))
+		known := p.results.Epoch(served.ID)
+		p.blame(served, other, known != nil && known.Signed != nil && known.Signed.Same(served) || p.scorers.Known().Majority(served.Signers))
 	}
 }
 

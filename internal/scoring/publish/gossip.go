@@ -54,7 +54,7 @@ func (p *Publisher) Join(done func()) {
 	answered := loop.Join(len(neighbours), func(error) {
 		if bulletin := replies[0].GetBulletin(); bulletin != nil && p.results.Served().Signed == nil {
 			e, err := p.parse(neighbours[0].ID, bulletin)
-			if err == nil && e.ID == replies[1].GetId() && !p.scorers.Named() {
+			if err == nil && e.Signed != nil && vouches(replies[1], e) && !p.scorers.Named() {
 				p.serve(e, results.Supply{})
 			}
 		}

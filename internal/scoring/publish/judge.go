@@ -1,6 +1,7 @@
 package publish
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -54,9 +55,8 @@ func (p *Publisher) askWitnesses(e *checkpoint.Epoch, scorers committee.Committe
 	witnesses := slices.DeleteFunc(scorers.Others(p.env.Self()), func(m chordadapter.Member) bool { return slices.Contains(backers, m.ID) })
 	asked := loop.Join(len(witnesses), func(error) { once.Do(func() { done(false) }) })
 	for _, m := range witnesses {
-		// Naming the epoch spares the reply its bulletin.
-		p.ring.Call(m, wire.Latest, wire.Encode(&pb.Latest{Epoch: e.Epoch, Id: e.ID}), gossipTimeout, wire.Reply(func(reply *pb.Latest, _ error) {
-			if reply.GetId() == e.ID {
+		p.ring.Call(m, wire.Latest, wire.Encode(&pb.Latest{Epoch: e.Epoch}), gossipTimeout, wire.Reply(func(reply *pb.Latest, _ error) {
+			if vouches(reply, e) {
 				backers = append(backers, m.ID)
 			}
 			if scorers.Majority(backers) {
@@ -65,6 +65,12 @@ func (p *Publisher) askWitnesses(e *checkpoint.Epoch, scorers committee.Committe
 			asked(nil)
 		}))
 	}
+}
+
+// vouches reports whether a reply has the same checkpoint. The ID is not enough: it is so short
+// that a proposer could find a true checkpoint and a false one that share it.
+func vouches(reply *pb.Latest, e *checkpoint.Epoch) bool {
+	return bytes.Equal(reply.GetBulletin().GetCheckpoint().GetBody(), e.Signed.Message().Body)
 }
 
 // plausible reports whether a checkpoint is worth passing on before it has been judged.
