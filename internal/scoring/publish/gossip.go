@@ -130,11 +130,19 @@ func (p *Publisher) CompareWithScorers() {
 
 // Nudge tells the fingers which epoch this peer serves. Each that lacks it gets it and nudges
 // its own, so an epoch that a broadcast has missed spreads in a logarithmic number of steps.
+// In a small ring a scorer tells everyone.
 func (p *Publisher) Nudge() {
 	served := p.results.Served()
 	note := wire.Encode(&pb.Latest{Epoch: served.Epoch, Id: served.ID, Sender: p.ring.Self().Encode()})
+	var targets []chordadapter.Member
 	for _, finger := range p.ring.Fingers() {
-		p.env.Send(finger.To.ID, finger.To.Addrs, wire.Latest, note)
+		targets = append(targets, finger.To)
+	}
+	if _, small := p.ring.Size(); small && p.scorers.Known().Has(p.env.Self()) {
+		targets = p.ring.Successors()
+	}
+	for _, m := range targets {
+		p.env.Send(m.ID, m.Addrs, wire.Latest, note)
 	}
 }
 

@@ -40,6 +40,7 @@ type Publisher struct {
 	judging  map[peer.ID]int                          // by sender
 	relayed  *simplelru.LRU[uint64, chordadapter.Key] // the farthest limit of each recent checkpoint
 	gossip   *loop.Alarm
+	followUp *loop.Alarm
 	pulling  []peer.ID
 	culprits []Culprit
 }
@@ -52,6 +53,7 @@ func New(env loop.Env, ring *chordadapter.Ring, scorers *committee.Finder, store
 	}
 	p.relayed, _ = simplelru.NewLRU[uint64, chordadapter.Key](maxJudging, nil) // fails only for a size below 1
 	p.gossip = loop.NewAlarm(env, p.gossipOnce)
+	p.followUp = loop.NewAlarm(env, p.Nudge)
 	ring.OnChange(func() { p.gossip.Within(ring.Patience()) })
 	ring.OnBroadcast(evidenceTopic, p.handleEvidence)
 	wire.Handle(env, wire.Publish, p.handlePublish)
@@ -73,7 +75,12 @@ func (p *Publisher) parse(from peer.ID, bulletin *pb.Bulletin) (*checkpoint.Epoc
 
 // serve takes an epoch that has passed, unless a later one has come meanwhile.
 func (p *Publisher) serve(e *checkpoint.Epoch, supply results.Supply) {
-	if e.Epoch > p.results.Served().Epoch {
-		p.results.Serve(e, supply)
+	if e.Epoch <= p.results.Served().Epoch {
+		return
+	}
+	p.results.Serve(e, supply)
+	// The scorer that published it may have told only the other scorers, so that they would not stand in.
+	if supply.From != nil && p.scorers.Known().Has(p.env.Self()) {
+		p.followUp.Within(p.Budget())
 	}
 }
