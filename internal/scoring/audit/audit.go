@@ -63,6 +63,9 @@ func (a *Auditor) Audit(timeout time.Duration, done func(trust.Audit, error)) (c
 		var liars []peer.ID
 		// The managers are asked meanwhile, since they keep an epoch only for seconds after the next.
 		both := loop.Join(2, func(error) {
+			if signed := in.Epoch.Signed; signed != nil && !truth.right() {
+				a.publisher.Discredit(func(id peer.ID) bool { return slices.Contains(signed.Signers, id) })
+			}
 			a.published(truth, deadline, func(published []checkpoint.Leaf) { finish(report(truth, published, liars, a.publisher.Culprits())) })
 		})
 		a.recompute(in, func(r Recomputed) {

@@ -143,6 +143,7 @@ func (e *Epochs) Join(done func()) {
 func (e *Epochs) SetCharter(c *charter.Charter) {
 	e.charter = c
 	e.results.SetCharter(c)
+	e.publisher.Discredit(c.IsBanned)
 	e.scorers.Name(c.Scorers)
 	e.scorer.SetCharter(c)
 	e.queries.SetTrees(c.Trees)

@@ -30,6 +30,8 @@ type Culprit struct {
 	Twice bool
 
 	named time.Time
+	// majority signed the published checkpoint.
+	majority []peer.ID
 }
 
 // Cause says what the scorer has done.
@@ -44,6 +46,11 @@ func (c Culprit) Cause() string {
 func (p *Publisher) Culprits() []Culprit {
 	p.culprits = slices.DeleteFunc(p.culprits, func(c Culprit) bool { return p.env.Now().Sub(c.named) > blameLifetime })
 	return p.culprits
+}
+
+// Discredit clears the scorers whose only fault is to have disagreed with one of some peers.
+func (p *Publisher) Discredit(untrusted func(peer.ID) bool) {
+	p.culprits = slices.DeleteFunc(p.culprits, func(c Culprit) bool { return !c.Twice && slices.ContainsFunc(c.majority, untrusted) })
 }
 
 // Accuse compares a signed checkpoint with the published one of its number. If they
@@ -84,7 +91,7 @@ func (p *Publisher) blame(first, other *checkpoint.Signed, right bool) (news boo
 		if i >= 0 {
 			p.culprits = slices.Delete(p.culprits, i, i+1)
 		}
-		p.culprits = append(p.culprits[max(len(p.culprits)+1-maxCulprits, 0):], Culprit{id, first.Epoch, twice, p.env.Now()})
+		p.culprits = append(p.culprits[max(len(p.culprits)+1-maxCulprits, 0):], Culprit{id, first.Epoch, twice, p.env.Now(), first.Signers})
 		p.refused.Count(refusal.EpochMessages, id)
 		news = true
 	}
