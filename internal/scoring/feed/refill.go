@@ -60,8 +60,9 @@ func (r *Refill) Check() {
 	}
 	r.running = true
 	r.scorers.Refresh(func(scorers committee.Committee) {
+		// Each is asked for all the keys, since the one before it may have passed off an empty range as whole.
 		loop.Each(scorers.Members(), 1, func(m chordadapter.Member, next func()) {
-			r.replicas.Refill(m, r.replicas.Lost(), scorer.CopySource, func(error) { r.env.After(0, next) })
+			r.replicas.Refill(m, lost, scorer.CopySource, func(error) { r.env.After(0, next) })
 		}, func() {
 			r.env.After(r.ring.Patience(), func() { r.running = false })
 			if back := lost.Intersect(r.replicas.Full()).Intersect(r.ring.Owned()); !back.Empty() {
