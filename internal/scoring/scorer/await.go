@@ -44,6 +44,7 @@ type ticket struct {
 	stage  ticketStage
 	sweep  uint64
 	serial uint64    // from scoring on
+	first  uint64    // the epoch that was served when scoring began
 	epoch  uint64    // from spreading on
 	limit  time.Time // of spreading
 	// reply answers the request that is being held, if there is one.
@@ -133,9 +134,12 @@ func (s *Scorer) advance(t *ticket) bool {
 	if t.stage == comparing && s.sweeper.ended >= t.sweep {
 		t.stage = scoring
 		t.serial = owed.serial
+		t.first = s.results.Served().Epoch
 	}
+	// A rival holds a wait for one epoch only, since any member can claim to have one again and again.
+	rival := s.numbers.contested(t.first) && s.results.Served().Epoch == t.first
 	if t.stage == scoring && owed.firstOmitted(owed.pending) > t.serial && !s.outdated() && s.charter.Stamp >= t.charter &&
-		s.rounds.threat(t.serial) == 0 && !s.numbers.contested(s.results.Served().Epoch) {
+		s.rounds.threat(t.serial) == 0 && !rival {
 		t.stage = spreading
 		t.epoch = s.results.Served().Epoch
 		t.limit = s.tickets.spreadBy
