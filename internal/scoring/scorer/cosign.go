@@ -44,6 +44,17 @@ func (s *Scorer) handleProposal(from peer.ID, proposal *pb.Proposal, respond wir
 		respond.Send(reply)
 		return
 	}
+	// Each proposal costs a pull or a pass over all records, so one proposer must not pile them up.
+	if s.examining[from] {
+		respond.Refuse(wire.ErrBusy)
+		return
+	}
+	s.examining[from] = true
+	answer := respond
+	respond = func(reply []byte) {
+		delete(s.examining, from)
+		answer(reply)
+	}
 	scorers, now := s.scorers.Known(), s.env.Now()
 	r := s.rounds.begin(from, now)
 	r.header = header

@@ -91,6 +91,7 @@ type Scorer struct {
 	// proposing is this scorer's own round, from when it is sealed until it has succeeded or timed out.
 	proposing *round
 	offered   map[peer.ID]bool // the scorers that have yet to answer a proposal
+	examining map[peer.ID]bool // the scorers whose proposals this one has yet to answer
 	votes     votes
 	pace      pace
 	tickets   tickets
@@ -105,7 +106,8 @@ func New(parts Parts, c *charter.Charter) (*Scorer, error) {
 	env := parts.Env
 	s := &Scorer{
 		env: env, ring: parts.Ring, scorers: parts.Scorers, replicas: parts.Replicas, results: parts.Results, publisher: parts.Publisher,
-		key: parts.Key, refused: parts.Refused, charter: c, solver: &solver{env: env}, votes: votes{}, offered: map[peer.ID]bool{}, idleSince: env.Now(),
+		key: parts.Key, refused: parts.Refused, charter: c, solver: &solver{env: env}, votes: votes{}, offered: map[peer.ID]bool{},
+		examining: map[peer.ID]bool{}, idleSince: env.Now(),
 	}
 	s.alarm = loop.NewAlarm(env, s.consider)
 	s.upkeep = loop.NewAlarm(env, s.keepUp)
