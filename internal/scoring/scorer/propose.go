@@ -161,7 +161,9 @@ func changeFrom(base, next input) *pb.Proposal {
 
 func (s *Scorer) propose(header checkpoint.Header, in input, firstOmitted uint64, proposal *pb.Proposal) {
 	self, now, scorers := s.env.Self(), s.env.Now(), s.scorers.Known()
-	above := max(s.numbers.toExceed(s.results.Served().Epoch, ""), s.ticketThreat())
+	above := s.numbers.toExceed(s.results.Served().Epoch, "")
+	// The others refuse a number that is more than two turns ahead, so a threat beyond that is passed in steps.
+	above = max(above, min(s.ticketThreat(), above+uint64(len(scorers))))
 	// The same work is not begun twice: another's proposal of it may just have come, or this scorer's own be unanswered.
 	r := s.rounds.find(func(r *round) bool {
 		fresh := r.proposer == self && now.Sub(r.began) < maxResendAge || now.Sub(r.began) < s.roundTime(in.ratings) && s.pace.failures == 0
