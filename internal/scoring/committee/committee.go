@@ -15,13 +15,14 @@ import (
 type Seat struct {
 	chordadapter.Member
 	// Found is false for a named scorer that is not known to be in the ring. Only its ID is then set.
+	// A seat whose key could not be looked up has no ID either.
 	Found bool
 }
 
 // Committee lists the scorers in the order of their turns. It is empty while they are not known.
 type Committee []Seat
 
-// IDs lists the scorers.
+// IDs lists the scorers. That of an empty seat is "".
 func (c Committee) IDs() []peer.ID {
 	ids := make([]peer.ID, len(c))
 	for i, seat := range c {

@@ -149,10 +149,12 @@ func (f *Finder) search() {
 	end := func(next Committee, ok bool) {
 		f.searching = false
 		f.found = f.env.Now()
-		if ok && slices.Equal(named, f.named) {
+		current := slices.Equal(named, f.named)
+		if next != nil && current {
 			f.settled = true
 			f.set(next)
-		} else if f.ring.Joined() {
+		}
+		if (!ok || !current) && f.ring.Joined() {
 			f.alarm.Within(f.ring.Patience())
 		}
 		for _, done := range waiting {
@@ -165,7 +167,7 @@ func (f *Finder) search() {
 	case f.Named():
 		f.findNamed(end)
 	default:
-		findOwners(f.ring, end)
+		findOwners(f.ring, f.current, end)
 	}
 }
 

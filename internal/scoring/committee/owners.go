@@ -6,20 +6,30 @@ import (
 )
 
 // findOwners gives each key's seat to its owner or, if that has one already, to the next member that has none.
-func findOwners(ring *chordadapter.Ring, done func(_ Committee, ok bool)) {
-	owners := make([]chordadapter.Member, len(Keys))
-	found := loop.Join(len(Keys), func(err error) {
-		if err != nil {
+//
+// If one lookup fails, that seat stays with its last holder, or else is empty, and whole is false. Otherwise
+// a member on the way of that lookup could hide the other seats too. If more fail, there is no committee.
+func findOwners(ring *chordadapter.Ring, last Committee, done func(_ Committee, whole bool)) {
+	owners := make([]Seat, len(Keys))
+	failed := 0
+	found := loop.Join(len(Keys), func(error) {
+		if failed > 1 {
 			done(nil, false)
 			return
 		}
-		s := &seating{ring: ring, done: done}
+		s := &seating{ring: ring, done: func(c Committee, ok bool) { done(c, ok && failed == 0) }}
 		s.seat(owners)
 	})
 	for i, key := range Keys {
 		ownerOf(ring, key, func(owner chordadapter.Member, err error) {
-			owners[i] = owner
-			found(err)
+			owners[i] = Seat{owner, err == nil}
+			if err != nil {
+				failed++
+			}
+			if err != nil && i < len(last) {
+				owners[i] = last[i]
+			}
+			found(nil)
 		})
 	}
 }
@@ -43,13 +53,13 @@ type seating struct {
 
 // seat takes the candidates for the seats that are left. The number of seats comes from this
 // peer's own count of the ring, so that no answer to a lookup can make the majority smaller.
-func (s *seating) seat(candidates []chordadapter.Member) {
+func (s *seating) seat(candidates []Seat) {
 	size, counted := s.ring.Size()
 	switch {
 	case len(candidates) == 0 || counted && len(s.seats) == size:
 		s.done(s.seats, true)
 	case !s.seats.Has(candidates[0].ID):
-		s.seats = append(s.seats, Seat{candidates[0], true})
+		s.seats = append(s.seats, candidates[0])
 		s.seat(candidates[1:])
 	case s.steps == unnamedSeats:
 		s.done(nil, false)
@@ -60,7 +70,7 @@ func (s *seating) seat(candidates []chordadapter.Member) {
 				s.done(nil, false)
 				return
 			}
-			candidates[0] = next
+			candidates[0] = Seat{next, true}
 			s.seat(candidates)
 		})
 	}

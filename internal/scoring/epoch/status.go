@@ -2,6 +2,7 @@ package epoch
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -51,7 +52,9 @@ func (e *Epochs) Running() (_ scorer.Running, ok bool) { return e.scorer.Running
 func (e *Epochs) CatchingUp() bool { return e.scorer.CatchingUp() }
 
 // Scorers lists the scorers as this peer last saw them, which in a large ring may be not at all.
-func (e *Epochs) Scorers() []peer.ID { return e.scorers.Known().IDs() }
+func (e *Epochs) Scorers() []peer.ID {
+	return slices.DeleteFunc(e.scorers.Known().IDs(), func(id peer.ID) bool { return id == "" })
+}
 
 // Lag is how far the scores were last known to be behind. Any goroutine may call it.
 func (e *Epochs) Lag() progress.Lag { return e.monitor.Lag() }
