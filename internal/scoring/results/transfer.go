@@ -20,6 +20,8 @@ const (
 	pageLeaves  = 8192
 	pageTimeout = 30 * time.Second
 	maxWait     = 10 * time.Second
+	// maxWaitingBounds limits the keys of a request that is held, since those are kept and checked again and again.
+	maxWaitingBounds = 512
 )
 
 func (s *Store) handleSlice(_ peer.ID, query *pb.SliceQuery, respond wire.Responder) {
@@ -30,7 +32,11 @@ func (s *Store) handleSlice(_ peer.ID, query *pb.SliceQuery, respond wire.Respon
 		// An epoch that this peer does not know may be on its way.
 		return a.epoch != nil && (a != s.served() || lacking.Intersect(s.fetch.wanted()).Empty() || a.table.Count(keys) >= pageLeaves)
 	}
-	s.waiting.add(s.env, min(time.Duration(query.WaitMs)*time.Millisecond, maxWait), ready, func() {
+	wait := min(time.Duration(query.WaitMs)*time.Millisecond, maxWait)
+	if len(query.Keys) > maxWaitingBounds {
+		wait = 0
+	}
+	s.waiting.add(s.env, wait, ready, func() {
 		respond.Send(&pb.Slices{Slices: s.Table(query.Id).Prove(keys, pageLeaves)})
 	})
 }
