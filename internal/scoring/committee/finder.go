@@ -80,7 +80,7 @@ func (f *Finder) Known() Committee { return f.current }
 // Absent lists the named scorers that the last search did not find in the ring.
 func (f *Finder) Absent() (absent []peer.ID) {
 	for _, seat := range f.current {
-		if f.settled && !seat.Found {
+		if f.settled && f.Named() && !seat.Found {
 			absent = append(absent, seat.ID)
 		}
 	}
