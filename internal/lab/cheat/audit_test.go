@@ -25,7 +25,14 @@ func (m *market) audit() trust.Audit {
 
 func (m *market) expectCleanAudit() {
 	m.t.Helper()
-	audit, want := m.audit(), m.truth()
+	m.expectCleanAuditAt(m.founder)
+}
+
+func (m *market) expectCleanAuditAt(auditor *simnet.Peer) {
+	m.t.Helper()
+	audit, err := auditor.Audit()
+	require.NoError(m.t, err)
+	want := m.truth()
 	require.Empty(m.t, audit.Mismatches)
 	require.True(m.t, audit.OK)
 	require.Equal(m.t, []string{want.Digest, want.Digest}, []string{audit.Digest, audit.Recomputed})

@@ -23,14 +23,23 @@ type Env struct {
 	Reply func(method uint8, request, reply []byte) []byte
 	// Withhold selects requests that are not sent. The peer's own code takes them for acknowledged.
 	Withhold func(to peer.ID, method uint8) bool
+	// Answer gives a reply before the peer's own code has seen the request, or nil to leave it to that.
+	Answer func(method uint8) []byte
 	// Unanswered are the methods whose requests get no reply.
 	Unanswered []uint8
 	// Acts counts the messages that it has changed or kept back, so that a test can tell that it has cheated.
 	Acts int
+
+	owed []func()
 }
 
-// Reform makes the loop honest again.
-func (e *Env) Reform() { *e = Env{Env: e.Env} }
+// Reform makes the loop honest again, and sends the replies that it has kept back.
+func (e *Env) Reform() {
+	for _, reply := range e.owed {
+		reply()
+	}
+	*e = Env{Env: e.Env}
+}
 
 // note counts a message that is not the honest one.
 func (e *Env) note(honest, sent []byte) []byte {
@@ -52,11 +61,17 @@ func (e *Env) outgoing(to peer.ID, method uint8, body []byte) (_ []byte, withhel
 	return body, false
 }
 
+// acknowledgement is the reply with an empty message.
+func acknowledgement() (reply []byte) {
+	wire.Responder(func(encoded []byte) { reply = encoded }).Send(nil)
+	return reply
+}
+
 // Call implements loop.Env.
 func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
 	body, withheld := e.outgoing(to, method, body)
 	if withheld {
-		e.After(0, func() { wire.Responder(func(reply []byte) { done(reply, nil) }).Send(nil) })
+		e.After(0, func() { done(acknowledgement(), nil) })
 		return
 	}
 	e.Env.Call(to, addrs, method, body, timeout, done)
@@ -72,11 +87,17 @@ func (e *Env) Send(to peer.ID, addrs []string, method uint8, body []byte) {
 // Handle implements loop.Env.
 func (e *Env) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
 	e.Env.Handle(method, func(from peer.ID, request []byte, reply func([]byte)) {
+		if e.Answer != nil && from != e.Self() && e.Answer(method) != nil {
+			e.Acts++
+			reply(append(acknowledgement(), e.Answer(method)...))
+			return
+		}
 		handler(from, request, func(answer []byte) {
 			switch {
 			case from == e.Self():
 			case slices.Contains(e.Unanswered, method):
 				e.Acts++
+				e.owed = append(e.owed, func() { reply(answer) })
 				return
 			case e.Reply != nil && wire.Verdict(answer, nil) == nil:
 				answer = append(answer[:1:1], e.note(answer[1:], e.Reply(method, request, answer[1:]))...)

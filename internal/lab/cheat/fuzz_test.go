@@ -4,7 +4,6 @@ import (
 	"testing"
 	"time"
 
-	logging "github.com/ipfs/go-log/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/powerring/powerring/internal/lab/cheat"
@@ -90,7 +89,6 @@ func FuzzMessages(f *testing.F) {
 // not make any other panic or hang. The seeds are its messages from the lowest method on, and it
 // has to answer each of the given ones in the play.
 func fuzzMessages(f *testing.F, play func(testing.TB, func(*market)), lowest uint8, methods ...uint8) {
-	logging.SetAllLoggers(logging.LevelFatal)
 	type kind struct {
 		method uint8
 		reply  bool

@@ -52,7 +52,7 @@ func (m *market) expectAnswer(asker *simnet.Peer, query epoch.Query, want []trus
 
 func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
 	// The last ring is past the size at which every member is called for the live ranking.
-	for _, ring := range []struct{ peers, trees int }{{14, 3}, {14, 1}, {130, 3}} {
+	for _, ring := range []struct{ peers, trees int }{{14, 3}, {14, 1}, {120, 3}} {
 		m := newMarket(t, ring.peers, func(s *charter.Settings) { s.Trees = ring.trees })
 		m.ratePeers()
 		dead := m.Peers[ring.peers-1] // the best of them
