@@ -243,3 +243,19 @@ func TestARequestForSlicesWithManyRangesIsNotHeld(t *testing.T) {
 		require.Equal(t, held, m.World.Elapsed()-began >= time.Second)
 	}
 }
+
+// Anyone can add a signature to a published checkpoint, and contradict it. With enough keys that would push a real culprit off the list.
+func TestOnlyScorersAreNamed(t *testing.T) {
+	m := newScoredMarket(t, smallRing, false)
+	for _, p := range []*simnet.Peer{m.members()[0], m.scorers()[0]} {
+		v := m.turn(p)
+		v.withServed(func(e *checkpoint.Epoch) {
+			other := e.Checkpoint
+			other.Total++
+			evidence := &pb.Evidence{Served: e.Signed.With(v.sign(e.Checkpoint)).Message(), Other: v.sign(other).Message()}
+			require.NoError(t, p.Node.Ring.Broadcast("powerring/evidence", wire.Encode(evidence)))
+		})
+	}
+	m.World.Run(time.Second)
+	require.Equal(t, idsOf(m.scorers()[:1]), culprits(m.founder))
+}

@@ -83,7 +83,8 @@ func (p *Publisher) handleEvidence(payload []byte) {
 func (p *Publisher) blame(first, other *checkpoint.Signed, right bool) (news bool) {
 	for _, id := range first.Contradictors(other) {
 		twice := slices.Contains(first.Signers, id)
-		scorer := p.scorers.Known().Has(id) || twice && right
+		// Any key can add its signature to a checkpoint, so that does not show a scorer.
+		scorer := p.scorers.Known().Has(id)
 		i := slices.IndexFunc(p.Culprits(), func(c Culprit) bool { return c.ID == id })
 		if !scorer || !twice && !right || i >= 0 && p.env.Now().Sub(p.culprits[i].named) < evidenceSpacing {
 			continue
