@@ -226,11 +226,15 @@ func TestOneCheatInALargeRingChangesNoAnswerAndStopsNoEpoch(t *testing.T) {
 		_, counted := r.founder.Node.Ring.Size()
 		require.False(t, counted)
 		for i, w := range ways {
-			r.run(w, r.scorers()[i%3])
+			// Cheats that stay among the scorers are the same in any ring. Those that
+			// only answer falsely run once in a seat, and once outside.
+			if w.missed || w.named || w.leaps && !named || w.anyMember && named {
+				r.run(w, r.scorers()[i%3])
+			}
 			switch {
 			case w.anyRelay || w.anyMember && w.missed:
 				r.run(w, r.relay())
-			case w.anyMember:
+			case w.anyMember && !named:
 				r.run(w, r.beforeFirstSeat())
 			}
 		}

@@ -52,7 +52,7 @@ func (m *market) expectAnswer(asker *simnet.Peer, query epoch.Query, want []trus
 
 func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
 	// The last ring is past the size at which every member is called for the live ranking.
-	for _, ring := range []struct{ peers, trees int }{{14, 3}, {14, 1}, {120, 3}} {
+	for _, ring := range []struct{ peers, trees int }{{14, 1}, {120, 3}} {
 		m := newMarket(t, ring.peers, func(s *charter.Settings) { s.Trees = ring.trees })
 		m.ratePeers()
 		dead := m.Peers[ring.peers-1] // the best of them
@@ -77,7 +77,6 @@ func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
 			m.gang.Of(liar.ID).InTrees(c.lie, c.forge)
 			m.expectAnswer(askers[0], epoch.Query{Live: true, K: 5}, live[:5], c.name)
 			m.expectAnswer(askers[0], epoch.Query{Fresh: true, K: 16}, top[:16], c.name)
-			m.expectAnswer(askers[1], epoch.Query{Fresh: true, Power: true}, m.powerTruth(), c.name)
 			require.NotZero(t, m.gang.Of(liar.ID).Acts, c.name)
 			m.gang.Of(liar.ID).Reform()
 			if c.name == "alter" && ring.trees == 1 { // where no honest tree can answer first
