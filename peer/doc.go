@@ -1,17 +1,18 @@
 // Package peer runs a powerring peer inside a program.
 //
 // [New] founds a network or joins one. The peer then stores its share of the
-// ratings and computes its share of the scores until [Peer.Close].
+// ratings and of the scores until [Peer.Close].
 //
 // A subject is whatever is rated: a peer, or any other name. Its managers are the
-// three peers that hold its ratings and score. Scores come in numbered epochs, one soon
-// after each change. The founder signs the network's settings, its charter, and names
-// the issuers: peers that may also sign for raters which are not peers.
+// three peers that hold its ratings and score. A few peers, the scorers, compute the scores
+// and sign them. Scores come in numbered epochs, one soon after each change. The founder
+// signs the network's settings, its charter, and names the issuers: peers that may also
+// sign for raters which are not peers.
 //
 // A peer makes a libp2p host of its own, or runs on the caller's with [Host]. Each of
 // the main jobs is one call: [Peer.Rate], [Peer.Top], [Peer.Score], and [Peer.Watch]
 // for new epochs. [Peer.CachedScore] is for code that must not wait, such as
-// gossipsub's scoring.
+// gossipsub's scoring. [Peer.Prove] gives a score with a proof that needs no peer to check.
 //
 // The same ring serves applications. [Peer.Aggregate] sums up the numbers that peers
 // [Peer.Publish], and [Peer.Reduce] runs a [Reducer] of the application's own. [Peer.Route]

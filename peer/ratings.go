@@ -79,8 +79,9 @@ func (p *Peer) Store(ctx context.Context, s Submission) (Receipt, error) {
 	return Receipt{Copies: r.Copies, Unchanged: r.Unchanged, Skipped: r.Skipped, Warnings: warningsOf(r.Warnings)}, nil
 }
 
-// Wait returns once every peer serves scores that include all ratings that any
-// peer had acknowledged before the call. If they already do, it returns at once.
+// Wait returns once every peer that answers serves scores that include all ratings that any
+// peer had acknowledged before the call. If they already do, it returns at once. If its time
+// runs out, the error says how far behind the scores are, and why.
 func (p *Peer) Wait(ctx context.Context) error {
 	_, err := awaitOrCancel(ctx, p, writeTimeout, func(timeout time.Duration, done func(struct{}, error)) func() {
 		return p.node.Epochs.Wait(timeout, func(err error) { done(struct{}{}, err) })
