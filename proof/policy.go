@@ -54,8 +54,7 @@ func checkAppointment(signed *checkpoint.Signed) error {
 	version, appointed, err := charter.ParseAppointment(signed.Appointment, signed.Network)
 	switch {
 	case err != nil:
-		// Not wrapped: a false proof is no mistake of the caller's.
-		return fmt.Errorf("the proof is not valid (%v): do not rely on it", err)
+		return fmt.Errorf("the proof is not valid (%w): do not rely on it", err)
 	case version != charterVersion(signed.Header):
 		return fmt.Errorf("the proof is of version %d of the charter, but its scorers were appointed in version %d: do not rely on it",
 			charterVersion(signed.Header), version)
