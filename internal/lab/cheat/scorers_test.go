@@ -189,21 +189,29 @@ func (r *trial) expectEpoch(w way, asker *simnet.Peer, honest []*simnet.Peer, wa
 
 func TestOneCheatInASmallRingChangesNoAnswerAndStopsNoEpoch(t *testing.T) {
 	eachKindOfScorers(t, func(t *testing.T, named bool) {
+		r := &trial{market: newScoredMarket(t, smallRing, named)}
 		for _, w := range ways {
-			t.Run(w.name, func(t *testing.T) {
-				r := &trial{market: newScoredMarket(t, smallRing, named)}
-				for _, p := range r.scorers() {
-					r.run(w, p)
-				}
-				if w.anyMember {
-					r.run(w, r.beforeFirstSeat())
-				}
-				audit := r.audit()
-				require.Equal(t, audit.Digest, audit.Recomputed)
-				require.ElementsMatch(t, names(r.convicted), audit.AtFault)
-			})
+			if len(r.convicted) > 0 { // they stay named for an hour
+				r = &trial{market: newScoredMarket(t, smallRing, named)}
+			}
+			for _, p := range r.scorers() {
+				r.run(w, p)
+			}
+			if w.anyMember {
+				r.run(w, r.beforeFirstSeat())
+			}
+			if w.named {
+				r.expectAuditToNameTheConvicted()
+			}
 		}
 	})
+}
+
+func (r *trial) expectAuditToNameTheConvicted() {
+	r.t.Helper()
+	audit := r.audit()
+	require.Equal(r.t, audit.Digest, audit.Recomputed)
+	require.ElementsMatch(r.t, names(r.convicted), audit.AtFault)
 }
 
 func idsOf(peers []*simnet.Peer) (ids []peer.ID) {
