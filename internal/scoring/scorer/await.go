@@ -6,6 +6,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -175,7 +176,7 @@ func (s *Scorer) progress(t *ticket) *pb.AwaitReply {
 	if pending := s.copy.backlog.pending; len(pending) > 0 && !pending[0].at.IsZero() {
 		since = pending[0].at
 	}
-	if !since.IsZero() {
+	if !since.IsZero() && !s.releasedEpochWillDo() {
 		reply.StaleMs = uint64(max(now.Sub(since).Milliseconds(), 1))
 	}
 	var peers []peer.ID
@@ -195,4 +196,27 @@ func (s *Scorer) progress(t *ticket) *pb.AwaitReply {
 		reply.Peers = append(reply.Peers, []byte(id))
 	}
 	return reply
+}
+
+// inputCheck remembers whether some records are an epoch's input.
+type inputCheck struct {
+	epoch   uint64
+	records ledger.Set
+	equal   bool
+}
+
+// releasedEpochWillDo reports whether the served epoch is the first release's, and this scorer knows of no
+// change since. A checkpoint is still wanted, but the scores are not behind.
+func (s *Scorer) releasedEpochWillDo() bool {
+	e, records := s.results.Served(), s.copy.records()
+	if e.Signed != nil || e.Epoch == 0 || e.Charter != s.charter.Stamp {
+		return false
+	}
+	if s.role == catchingUp {
+		return true
+	}
+	if s.compared.epoch != e.ID || s.compared.records != records {
+		s.compared = inputCheck{e.ID, records, e.Scored(records)}
+	}
+	return s.compared.equal
 }

@@ -96,6 +96,7 @@ type Scorer struct {
 	pace      pace
 	tickets   tickets
 	trouble   trouble
+	compared  inputCheck
 
 	alarm, upkeep *loop.Alarm
 	idleSince     time.Time
