@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/csv"
 	"fmt"
+	"maps"
 	"os/exec"
 	"strings"
 	"sync"
@@ -18,6 +19,9 @@ import (
 
 // writePeriod paces each client, so that the peers keep most of a small machine.
 const writePeriod = 200 * time.Millisecond
+
+// loadQueries take turns. Each exits with an error unless its answer is complete.
+var loadQueries = [][]string{{"top", "--fresh"}, {"top", "--all", "--fresh"}, {"top", "--live"}, {"score", "u0"}, {"top"}}
 
 // load is a client at each peer, which writes and asks until it is stopped. Every one of its
 // commands must succeed, even while another peer is down.
@@ -66,7 +70,7 @@ func (l *load) turn(c *client, index int) {
 	if l.run(c.peer, "rate", subject, fmt.Sprint(value), "--as", rater, "--ref", ref) {
 		c.acknowledged[[3]string{rater, subject, ref}] = value
 	}
-	l.run(c.peer, "top", "--fresh")
+	l.run(c.peer, loadQueries[turn%len(loadQueries)]...)
 	c.turns.Add(1)
 }
 
@@ -88,10 +92,19 @@ func (l *load) without(index int, do func()) {
 	do()
 }
 
+// paused is without for all clients.
+func (l *load) paused(do func()) {
+	for _, c := range l.clients {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+	}
+	do()
+}
+
 // awaitProgress waits until every client has had some more turns.
 func (l *load) awaitProgress() {
 	for _, c := range l.clients {
-		goal := c.turns.Load() + 3
+		goal := c.turns.Load() + int64(len(loadQueries))
 		eventually(l.t, "a client has written and asked", func() bool {
 			require.False(l.t, l.t.Failed(), "a client's command has failed")
 			return c.turns.Load() >= goal
@@ -107,8 +120,8 @@ func (l *load) String() string {
 	return fmt.Sprintf("%d writes and as many queries so far", turns)
 }
 
-// expectRatings checks that an export has exactly the clients' latest ratings. The load has been stopped.
-func (l *load) expectRatings(export string) {
+// hasRatings reports whether an export has exactly the clients' latest ratings. The load has been stopped.
+func (l *load) hasRatings(export string) bool {
 	want, got := map[[3]string]string{}, map[[3]string]string{}
 	for _, c := range l.clients {
 		for key, value := range c.acknowledged {
@@ -125,5 +138,5 @@ func (l *load) expectRatings(export string) {
 		}
 	}
 	require.NotEmpty(l.t, want)
-	require.Equal(l.t, want, got)
+	return maps.Equal(want, got)
 }
