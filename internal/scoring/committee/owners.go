@@ -34,13 +34,14 @@ func findOwners(ring *chordadapter.Ring, last Committee, done func(_ Committee, 
 	}
 }
 
+// ownerOf asks the ring even where this peer lists every member. The far end of that list can be many seconds old.
 func ownerOf(ring *chordadapter.Ring, key chordadapter.Key, done func(chordadapter.Member, error)) {
-	ring.Locate(chordadapter.Span(key, key), findTimeout, func(at []chordadapter.Location) {
-		if len(at) == 0 {
-			done(chordadapter.Member{}, loop.ErrUnreachable)
+	ring.Lookup(key, findTimeout, func(at chordadapter.Location, err error) {
+		if err != nil {
+			done(chordadapter.Member{}, err)
 			return
 		}
-		done(at[0].Managers[0], nil)
+		done(at.Managers[0], nil)
 	})
 }
 

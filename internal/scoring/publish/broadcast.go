@@ -2,6 +2,7 @@ package publish
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -34,8 +35,13 @@ func (p *Publisher) Announce(e *checkpoint.Epoch, done func()) {
 		direct = p.ring.Successors()
 	}
 	all := loop.Join(len(direct)+1, func(error) { done() })
-	for _, m := range direct {
-		p.send(e, m, m.Position+1, budget, all)
+	limits := append(slices.Clip(direct), self)[1:]
+	for i, m := range direct {
+		limit := m.Position + 1
+		if small { // each covers the joiners after it that this peer has not heard of
+			limit = limits[i].Position
+		}
+		p.send(e, m, limit, budget, all)
 	}
 	if small {
 		p.env.After(0, func() { all(nil) })
@@ -86,8 +92,8 @@ func (p *Publisher) handlePublish(from peer.ID, request *pb.Publish, respond wir
 		relay()
 	}
 	supply := results.Supply{From: &sender}
-	if self := p.ring.Self().Position; limit != self+1 {
-		supply.Relayed = chordadapter.Arc(self, limit-1)
+	for range p.ring.Split(limit) {
+		supply.Relayed = chordadapter.Arc(p.ring.Self().Position, limit-1)
 	}
 	p.consider(from, e, supply, func(served bool) {
 		switch {
