@@ -212,10 +212,11 @@ func (s *Scorer) send(r *round, proposal []byte, scorers committee.Committee) {
 	attempt.SetTimer(s.env, s.roundTime(r.input.ratings)/2, watch)
 	for _, m := range scorers.Others(self) {
 		// A scorer that is still fetching the last proposal is left to it, as more would only crowd a narrow link.
-		if s.offered[m.ID] {
+		// That lasts only so long, since its reply may have been lost.
+		if sent, pending := s.offered[m.ID]; pending && s.env.Now().Sub(sent) < 2*s.roundTime(r.input.ratings) {
 			continue
 		}
-		s.offered[m.ID] = true
+		s.offered[m.ID] = s.env.Now()
 		s.ring.Call(m, wire.Propose, proposal, proposeTimeout, wire.Reply(func(reply *pb.ProposalReply, err error) {
 			delete(s.offered, m.ID)
 			if err != nil || reply.Objection == pb.Objection_OBJECTION_NONE {

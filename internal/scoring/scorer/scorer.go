@@ -90,8 +90,8 @@ type Scorer struct {
 	rounds  rounds
 	// proposing is this scorer's own round, from when it is sealed until it has succeeded or timed out.
 	proposing *round
-	offered   map[peer.ID]bool // the scorers that have yet to answer a proposal
-	examining map[peer.ID]bool // the scorers whose proposals this one has yet to answer
+	offered   map[peer.ID]time.Time // when each scorer was sent a proposal that it has yet to answer
+	examining map[peer.ID]bool      // the scorers whose proposals this one has yet to answer
 	votes     votes
 	pace      pace
 	tickets   tickets
@@ -107,7 +107,7 @@ func New(parts Parts, c *charter.Charter) (*Scorer, error) {
 	env := parts.Env
 	s := &Scorer{
 		env: env, ring: parts.Ring, scorers: parts.Scorers, replicas: parts.Replicas, results: parts.Results, publisher: parts.Publisher,
-		key: parts.Key, refused: parts.Refused, charter: c, solver: &solver{env: env}, votes: votes{}, offered: map[peer.ID]bool{},
+		key: parts.Key, refused: parts.Refused, charter: c, solver: &solver{env: env}, votes: votes{}, offered: map[peer.ID]time.Time{},
 		examining: map[peer.ID]bool{}, idleSince: env.Now(),
 	}
 	s.alarm = loop.NewAlarm(env, s.consider)
@@ -247,7 +247,7 @@ func (s *Scorer) served() {
 func (s *Scorer) restore() {
 	e := s.results.Served()
 	in, known := s.input(checkpoint.IDOf(e.Input))
-	if !known || e.Signed == nil {
+	if !known || e.Signed == nil || in.root != e.Input {
 		return
 	}
 	s.copy.rebase(in, e.Lost)
