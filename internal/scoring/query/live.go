@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/powerring/powerring/dat"
+
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
@@ -39,6 +41,15 @@ type live struct {
 	reader  reader
 	refused *refusal.Tally
 	ranker  *ranking.Ranker
+}
+
+// patientTrees end a round only when every member has been counted. Nothing proves that a list of live
+// peers is whole, so a cheat's claim to cover the ring must not make an honest root answer early.
+type patientTrees struct{ *dat.Trees }
+
+// Register hides that the reducer is a dat.Finisher.
+func (t patientTrees) Register(name string, reducer dat.Reducer) {
+	t.Trees.Register(name, struct{ dat.Reducer }{reducer})
 }
 
 // livePeer is a peer that has answered.

@@ -61,7 +61,7 @@ func New(parts Parts, count int) *Service {
 // SetTrees takes the charter's number of trees.
 func (s *Service) SetTrees(count int) {
 	s.trees.plant(count)
-	s.live.ranker = ranking.New(s.trees.dat, liveReducer, s.Presence, ranking.TreeKeys(count))
+	s.live.ranker = ranking.New(patientTrees{s.trees.dat}, liveReducer, s.Presence, ranking.TreeKeys(count))
 }
 
 func (s *Service) served() {
