@@ -109,7 +109,9 @@ func (s *charterSync) adopt(c *charter.Charter) {
 		s.Ring.Start(s.invite.Seeds, rejoinTimeout, func(err error) {
 			if err != nil {
 				log.Warnw("the ban is lifted, but this peer could not rejoin: restart it with --join", "err", err)
+				return
 			}
+			s.Epochs.Join(func() {})
 		})
 	}
 }
