@@ -19,8 +19,10 @@ const (
 	// searchSpacing paces the search of a large ring for a named scorer, which takes dozens of lookups.
 	searchSpacing = 10 * time.Second
 	// smallRing is the size below which any change of neighbours may concern a seat.
-	smallRing  = 64
-	maxWaiting = 4096
+	smallRing = 64
+	// recheckPatience is in units of the ring's patience.
+	recheckPatience = 8
+	maxWaiting      = 4096
 )
 
 // Keys are those whose owners are the unnamed scorers.
@@ -39,6 +41,7 @@ type Finder struct {
 	onChange []func()
 
 	alarm     *loop.Alarm
+	recheck   *loop.Alarm
 	searching bool
 	waiting   []func(Committee) // for the next search
 }
@@ -47,6 +50,7 @@ type Finder struct {
 func New(env loop.Scheduler, ring *chordadapter.Ring, named []peer.ID) *Finder {
 	f := &Finder{env: env, ring: ring}
 	f.alarm = loop.NewAlarm(env, f.search)
+	f.recheck = loop.NewAlarm(env, f.Doubt)
 	f.Name(named)
 	ring.OnChange(f.ringChanged)
 	return f
@@ -135,6 +139,9 @@ func (f *Finder) ringChanged() {
 	if size < smallRing || f.current.Has(f.ring.Self().ID) || slices.ContainsFunc(Keys, f.ring.Owned().Contains) ||
 		!f.Named() && len(f.current) > 0 && len(f.current) < unnamedSeats {
 		f.Doubt()
+		// The owners of the keys may hear of the change later than this peer.
+		f.recheck.Stop()
+		f.recheck.Within(recheckPatience * f.ring.Patience())
 	}
 }
 

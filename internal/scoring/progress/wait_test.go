@@ -43,7 +43,7 @@ func TestAWaitsErrorAndTheLagNameTheDeadScorersUntilTheyReturn(t *testing.T) {
 		rated := r.Founder.Host.Now()
 		err := waitFor(r, r.Founder, 20*time.Second)
 		require.ErrorIs(t, err, context.DeadlineExceeded)
-		require.ErrorContains(t, err, "the scores are 20s behind, because no majority of the scorers answers")
+		require.ErrorContains(t, err, "the scores are 20s behind because too few of the scorers answer")
 		for _, p := range r.Peers {
 			require.Equal(t, slices.Contains(dead, p), strings.Contains(err.Error(), p.ID.String()), err)
 		}
