@@ -13,7 +13,10 @@ const (
 	// maxPostponement, or that many times the time of an epoch, is how long an epoch waits for an import to end.
 	maxPostponement     = 10 * time.Second
 	postponementInCosts = 20
-	maxRetryDelay       = 5 * time.Second
+	// A large import gets a second for each importRate bytes that it has brought, up to maxImportTime.
+	importRate    = 500_000
+	maxImportTime = 5 * time.Minute
+	maxRetryDelay = 5 * time.Second
 )
 
 // pace decides when a scorer proposes. It has no clock and no side effects.
@@ -30,8 +33,8 @@ type pace struct {
 // conditions are what the pace depends on beside its own state.
 type conditions struct {
 	// interval is the charter's.
-	interval  time.Duration
-	bulkUntil time.Time
+	interval time.Duration
+	bulk     bulk
 	// turn counts the scorers that come first, and step is the time that each of them gets.
 	turn int
 	step time.Duration
@@ -66,7 +69,8 @@ func (p *pace) failed(now time.Time, firstDelay time.Duration) {
 // eligible is when the first scorer in turn should propose. Epochs take at most a third of a scorer's time.
 func (p *pace) eligible(c conditions) time.Time {
 	spacing := max(c.interval, 2*p.took+time.Duration(p.subjects*bytesPerSubject)*(time.Second/resultsRate))
-	importEnd := earlier(c.bulkUntil, p.wanted.Add(max(maxPostponement, postponementInCosts*p.took)))
+	earned := min(time.Duration(c.bulk.bytes/importRate)*time.Second, maxImportTime)
+	importEnd := earlier(c.bulk.until, p.wanted.Add(max(maxPostponement, postponementInCosts*p.took, earned)))
 	at := later(p.lastEpoch.Add(spacing), importEnd)
 	if !p.hurried.IsZero() {
 		at = earlier(at, p.hurried)
@@ -87,7 +91,10 @@ const (
 )
 
 // bulk tells until when an import is taken to be under way.
-type bulk struct{ last, until time.Time }
+type bulk struct {
+	last, until time.Time
+	bytes       int // since the last epoch
+}
 
 func (b *bulk) note(bytes int, now time.Time) {
 	if bytes < bulkBytes {
@@ -97,7 +104,7 @@ func (b *bulk) note(bytes int, now time.Time) {
 	if gap := now.Sub(b.last); gap < maxBulkPause {
 		pause = max(pause, 2*gap)
 	}
-	*b = bulk{now, later(b.until, now.Add(pause))}
+	*b = bulk{now, later(b.until, now.Add(pause)), b.bytes + bytes}
 }
 
 func earlier(a, b time.Time) time.Time {

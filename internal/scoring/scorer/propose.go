@@ -103,7 +103,7 @@ func (s *Scorer) proposeIfDue() {
 		return
 	}
 	c := conditions{
-		interval: s.charter.EpochInterval, bulkUntil: s.copy.bulk.until,
+		interval: s.charter.EpochInterval, bulk: s.copy.bulk,
 		turn: s.turn(s.scorers.Known().Proposer(s.results.Served().Epoch + 1)), step: s.step(),
 	}
 	if r := s.rounds.find(func(r *round) bool { return r.proposer != self }); r != nil {

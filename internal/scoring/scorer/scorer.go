@@ -230,6 +230,7 @@ func (s *Scorer) served() {
 	s.rounds.endUpTo(e.Epoch)
 	s.pace.epochServed(s.env.Now(), e.Subjects, took)
 	s.trouble = trouble{}
+	s.copy.bulk.bytes = 0
 	s.tickets.spreadBy = s.env.Now().Add(2 * s.publisher.Budget())
 	if s.role == idle {
 		s.copy.outdate()
