@@ -1,8 +1,13 @@
 package node_test
 
 import (
+	"slices"
 	"testing"
 	"time"
+
+	"github.com/powerring/powerring/internal/lab/simnet"
+
+	"github.com/powerring/powerring/internal/lab/sample"
 
 	"github.com/stretchr/testify/require"
 
@@ -39,4 +44,29 @@ func TestAWaitCoversWhatEachPeerManagesInTheTrueRing(t *testing.T) {
 		}
 	}
 	require.Greater(t, checked, 50)
+}
+
+// Just after joins, peers still differ on who manages a key and on who the scorers are.
+func TestAWaitInARingThatHasJustFormedIncludesEveryRating(t *testing.T) {
+	for seed := range uint64(42) {
+		net := newNet(t, seed, 1)
+		net.World.Delay = []time.Duration{100 * time.Microsecond, time.Millisecond, 20 * time.Millisecond}[seed%3]
+		founder, invite := net.Peers[0], net.Peers[0].Node.Invite()
+		for range 2 + seed%7 {
+			if p := net.Join(&invite); seed%2 == 0 {
+				require.True(t, net.World.RunUntil(time.Minute, p.Up))
+			}
+		}
+		require.True(t, net.World.RunUntil(time.Minute, func() bool { return len(net.Live()) == len(net.Peers) }))
+		ratings := sample.Generate(seed, 30, 30).Ratings
+		require.NoError(t, founder.Submit(ratings...))
+		waiter := net.Peers[int(seed/2)%len(net.Peers)]
+		require.NoError(t, waiter.Wait())
+		want := rank(t, ratings)
+		require.Equal(t, want.Digest, waiter.Node.Epochs.Served().Digest, "seed %d", seed)
+		// A peer may have taken a rival epoch from scorers that have just lost their seats.
+		require.True(t, net.World.RunUntil(time.Second, func() bool {
+			return !slices.ContainsFunc(net.Peers, func(p *simnet.Peer) bool { return p.Node.Epochs.Served().Digest != want.Digest })
+		}), "seed %d", seed)
+	}
 }

@@ -91,9 +91,20 @@ func (f *Finder) Absent() (absent []peer.ID) {
 	return absent
 }
 
+// Outgrown reports whether the ring has gained members since a view with fewer than three seats. One
+// peer may be a majority of that, so it must not be acted on. Such a view is renewed at once.
+func (f *Finder) Outgrown() bool {
+	members := 1 + max(len(f.ring.Successors()), len(f.ring.Predecessors()))
+	outgrown := !f.Named() && len(f.current) < min(members, unnamedSeats)
+	if outgrown {
+		f.Doubt()
+	}
+	return outgrown
+}
+
 // Get gives the last view, at once if there is one. An old one is renewed in the background.
 func (f *Finder) Get(done func(Committee)) {
-	if len(f.current.Members()) == 0 {
+	if len(f.current.Members()) == 0 || f.Outgrown() {
 		f.Refresh(done)
 		return
 	}

@@ -62,6 +62,7 @@ type wait struct {
 	once           loop.Once
 	done           func(error)
 
+	looked  bool // for the scorers
 	answers answers
 	asking  map[peer.ID]bool
 	retries int
@@ -85,8 +86,12 @@ func (ws *Waits) Wait(charter uint64, timeout time.Duration, done func(error)) (
 		ws.scorers.Get(func(scorers committee.Committee) { ws.advance(w, scorers) })
 	})
 	w.once.SetTimer(ws.env, timeout, func() { ws.finish(w, ws.timedOut(w)) })
+	// The last view may be of scorers that have been replaced, and do not know it yet.
+	ws.scorers.Refresh(func(committee.Committee) {
+		w.looked = true
+		w.alarm.Within(0)
+	})
 	ws.all = append(ws.all, w)
-	w.alarm.Within(0)
 	return func() { ws.finish(w, context.Canceled) }
 }
 
@@ -120,7 +125,7 @@ func (ws *Waits) confirms(w *wait, reply *pb.AwaitReply) bool {
 }
 
 func (ws *Waits) advance(w *wait, scorers committee.Committee) {
-	if w.once.Done() {
+	if w.once.Done() || !w.looked {
 		return
 	}
 	unconfirmed := func(id peer.ID) bool { return !ws.confirms(w, w.answers[id].reply) }

@@ -34,7 +34,11 @@ type trouble struct {
 
 // consider runs after anything has changed. It answers the waits that it can, and proposes if that is due.
 func (s *Scorer) consider() {
-	if s.role == ready && s.copy.next == nil {
+	switch {
+	case s.role != ready || s.copy.next != nil:
+	case s.scorers.Outgrown():
+		s.alarm.Within(s.ring.Patience())
+	default:
 		s.acceptLoss()
 		s.reviewTickets()
 		s.proposeIfDue()

@@ -103,7 +103,7 @@ func (s *Scorer) tally(r *round) {
 	for _, vote := range others {
 		agreed = agreed.With(vote)
 	}
-	if !scorers.Majority(agreed.Signers) {
+	if !scorers.Majority(agreed.Signers) || s.scorers.Outgrown() {
 		return
 	}
 	r.publishing = true
