@@ -119,7 +119,9 @@ func report(r Recomputed, published []checkpoint.Leaf, liars []peer.ID, culprits
 		convict(id, "", "its copy of the figures is not the one that the scorers signed")
 	}
 	for _, c := range culprits {
-		convict(c.ID, "", c.Cause())
+		if !r.Charter.IsBanned(c.ID) {
+			convict(c.ID, "", c.Cause())
+		}
 	}
 	var wrong []string
 	for _, leaf := range published {
