@@ -17,6 +17,7 @@ import (
 	"github.com/powerring/powerring/internal/services/search/trie"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/storage/charter"
+	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
@@ -54,8 +55,10 @@ func play(t testing.TB, meddle func(*market)) {
 		n.Epochs.Wait(time.Second, func(error) {})
 		net.World.Run(200 * time.Millisecond)
 	}
-	// A tree that answers with nothing sends the asker to the scorers.
+	// A tree that answers with nothing sends the asker to the scorers. Whether one does depends on who its root is.
 	m.gang.Of(m.Peers[2].ID).InTrees(cheat.Drop, true)
+	ranked := wire.Encode(&pb.TopQuery{Table: n.Epochs.Version(), K: 3})
+	m.founder.Host.Call(m.Peers[1].ID, m.Peers[1].Host.Addrs(), wire.Ranked, ranked, time.Second, wire.Ignore)
 	for _, query := range []epoch.Query{{K: 3, Fresh: true}, {Power: true, Fresh: true}, {K: 3, Live: true}} {
 		n.Epochs.Top(query, time.Second, func(trust.Ranking) {})
 	}

@@ -81,7 +81,7 @@ func TestRealPeersCatchAndBanACheat(t *testing.T) {
 	m.expectTruth(t)
 	audit, err = m.founder.Audit(m.ctx)
 	require.NoError(t, err)
-	require.True(t, audit.OK)
+	require.True(t, audit.OK, "%+v", audit)
 }
 
 func TestARealPeerServesOthersDuringAFlood(t *testing.T) {

@@ -22,7 +22,7 @@ func TestAThousandTreesAddNoUpkeepAndSpreadTheirRoots(t *testing.T) {
 
 func TestTheWatchedSumFollowsATrace(t *testing.T) {
 	t.Parallel()
-	grid := Grid{Setup: Setup{Seed: 1, Peers: 40, Delay: 10 * time.Millisecond}, Period: time.Second, Rows: [][]float64{{1, 0.25, 0.5, -7}, {2, 0.5, 0.25, 7}}}
+	grid := Grid{Setup: Setup{Seed: 1, Peers: 40, Delay: 10 * time.Millisecond}, Period: time.Second, Rows: [][]float64{{1, 0.25, 0.25, -7}, {2, 0.5, 0.5, 7}}}
 	r, err := grid.Run()
 	require.NoError(t, err)
 	require.True(t, r.OK)

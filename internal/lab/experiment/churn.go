@@ -3,6 +3,8 @@ package experiment
 import (
 	"time"
 
+	"github.com/powerring/powerring/internal/lab/simnet"
+
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/trust"
 )
@@ -46,6 +48,8 @@ type churning struct {
 	Churn
 	ring     *ratedRing
 	replaced int
+	// submitting is spared until its rating is acknowledged, or that would die with it.
+	submitting *simnet.Peer
 }
 
 func (c Churn) start() (*churning, error) {
@@ -79,14 +83,19 @@ func (r *churning) replace() {
 	if len(r.ring.net.Live()) < 2 {
 		return
 	}
-	r.ring.replace(r.ring.anyPeer())
+	r.ring.replace(r.ring.anyOf(r.ring.liveExcept(r.submitting)))
 	r.replaced++
 }
 
 func (r *churning) nextEpoch() (ChurnEpoch, error) {
 	world, start, replaced := r.ring.net.World, r.ring.net.World.Elapsed(), r.replaced
 	rater := r.ring.anyPeer()
-	rater.Node.Submit(r.ring.newRating(rater), 0, r.Limit, func(node.Receipt, error) {}) // a failure shows as a missing epoch
+	r.submitting = rater
+	rater.Node.Submit(r.ring.newRating(rater), 0, r.Limit, func(node.Receipt, error) { // a failure shows as a missing epoch
+		if r.submitting == rater {
+			r.submitting = nil
+		}
+	})
 	want, err := trust.Rank(r.ring.ratings, trust.DefaultParams())
 	if err != nil {
 		return ChurnEpoch{}, err

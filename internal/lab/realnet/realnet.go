@@ -10,6 +10,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/powerring/powerring/dat"
+	"github.com/powerring/powerring/internal/services/aggregate"
+
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/multiformats/go-multiaddr"
@@ -75,7 +78,20 @@ func (n *Net) startAll(ctx context.Context) error {
 	if err := joiners.Wait(); err != nil {
 		return err
 	}
-	return founder.Wait(ctx) // which needs every member to be counted once
+	return errors.Join(n.awaitWhole(ctx), founder.Wait(ctx))
+}
+
+// awaitWhole asks a tree until it has counted every peer exactly once.
+func (n *Net) awaitWhole(ctx context.Context) error {
+	founder := n.Peers[0]
+	for {
+		result, _ := p2p.Await(ctx, founder.Env, time.Second, func(_ time.Duration, done func(dat.Result, error)) {
+			founder.Node.Trees.Ask(dat.Query{Reducer: node.CountReducer}, aggregate.TreeTimeout(founder.Node.Ring, 0), done)
+		})
+		if result.Exact && result.Peers == len(n.Peers) || ctx.Err() != nil {
+			return ctx.Err()
+		}
+	}
 }
 
 func (n *Net) start(ctx context.Context, p *Peer, invite *charter.Invite) (err error) {
