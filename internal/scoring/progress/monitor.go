@@ -18,11 +18,12 @@ const (
 	// lateAfter, beyond the charter's interval, is the age from which scores count as late.
 	lateAfter = 5 * time.Second
 	// lateSpacing paces the broadcasts that say so.
-	lateSpacing             = 30 * time.Second
-	firstPoll, maxPollDelay = time.Second, 15 * time.Second
-	minPollSpacing          = 200 * time.Millisecond
-	pollTimeout             = 5 * time.Second
-	maxWaitingForPoll       = 1024
+	lateSpacing       = 30 * time.Second
+	firstPoll         = time.Second
+	maxPollDelay      = 15 * time.Second
+	minPollSpacing    = 200 * time.Millisecond
+	pollTimeout       = 5 * time.Second
+	maxWaitingForPoll = 1024
 )
 
 // Lag says how far the served epoch is behind. The zero value is for scores that are up to date.

@@ -52,7 +52,9 @@ type top struct {
 
 func (t *top) begin() {
 	e := t.results.Served()
-	t.epoch, t.leaves, t.partial = e, nil, false
+	t.epoch = e
+	t.leaves = nil
+	t.partial = false
 	t.giveUp = t.env.Now().Add(retryPatience * t.ring.Patience())
 	if !t.query.Fresh {
 		t.leaves = slices.DeleteFunc(slices.Clone(e.Leaves), func(leaf checkpoint.Leaf) bool { return !t.query.selects(leaf) })

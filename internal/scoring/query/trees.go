@@ -41,7 +41,8 @@ type trees struct {
 }
 
 func (t *trees) plant(count int) {
-	t.top, t.power = nil, nil
+	t.top = nil
+	t.power = nil
 	for _, key := range ranking.TreeKeys(count) {
 		t.top = append(t.top, ranking.New(t.dat, topReducer, managed{t.ring, t.results, false}, []chordadapter.Key{key}))
 		t.power = append(t.power, ranking.New(t.dat, powerReducer, managed{t.ring, t.results, true}, []chordadapter.Key{key}))

@@ -17,7 +17,8 @@ import (
 
 const (
 	// A census calls every member that is not known to be upgraded, so a large ring takes it rarely.
-	smallRingPeriod, largeRingPeriod = 2 * time.Second, 10 * time.Minute
+	smallRingPeriod = 2 * time.Second
+	largeRingPeriod = 10 * time.Minute
 	// demandedPeriod is how old a large ring's census may be when somebody asks for it.
 	demandedPeriod = 30 * time.Second
 	callsAtOnce    = 64

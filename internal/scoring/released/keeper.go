@@ -73,7 +73,9 @@ func (k *Keeper) Epoch() *checkpoint.Epoch { return k.epoch }
 
 func (k *Keeper) take(s *pb.Summary) {
 	if s.GetId() == nil {
-		k.summary, k.epoch, k.table = &pb.Summary{}, nil, table{held: chordadapter.AllKeys()}
+		k.summary = &pb.Summary{}
+		k.epoch = nil
+		k.table = table{held: chordadapter.AllKeys()}
 		return
 	}
 	e := &checkpoint.Epoch{ID: s.Table, PowerNodes: len(s.Power), Took: time.Duration(min(s.DurationMs, 1<<40)) * time.Millisecond}
@@ -87,7 +89,9 @@ func (k *Keeper) take(s *pb.Summary) {
 	for i, r := range s.Top {
 		e.Leaves = append(e.Leaves, checkpoint.LeafOf(resultOf(r), uint32(i+1), slices.Contains(s.Power, r.Subject)))
 	}
-	k.summary, k.epoch, k.table = s, e, table{}
+	k.summary = s
+	k.epoch = e
+	k.table = table{}
 }
 
 func (k *Keeper) save() {

@@ -87,7 +87,8 @@ const (
 	// bulkBytes of records at once suggest an import.
 	bulkBytes = 16 << 10
 	// An import is taken to have ended after minBulkPause, or on a narrow link after twice its last pause.
-	minBulkPause, maxBulkPause = time.Second, 10 * time.Second
+	minBulkPause = time.Second
+	maxBulkPause = 10 * time.Second
 )
 
 // bulk tells until when an import is taken to be under way.
