@@ -47,7 +47,9 @@ type top struct {
 	leaves []checkpoint.Leaf // in rank order
 	// partial is for an epoch of the first release, whose ranks only count what was found.
 	partial bool
-	giveUp  time.Time
+	// again is set once the trees have had gaps that no scorer filled.
+	again  bool
+	giveUp time.Time
 }
 
 func (t *top) begin() {
@@ -78,7 +80,7 @@ func (t *top) begin() {
 }
 
 func (t *top) nextPage() {
-	p := &page{epoch: t.epoch, power: t.query.Power}
+	p := &page{epoch: t.epoch, power: t.query.Power, again: t.again}
 	if p.power {
 		for _, leaf := range t.epoch.Leaves {
 			if leaf.Power {
@@ -102,6 +104,10 @@ func (t *top) nextPage() {
 			t.nextPage()
 		case t.epoch != t.results.Served() && t.deadline.Left() > 4*t.ring.Patience():
 			t.begin()
+		case !t.again && !p.power: // finding stand-ins for dead roots may have taken the trees' time
+			t.again = true
+			t.leaves = t.leaves[:len(t.leaves)-len(leaves)]
+			t.nextPage()
 		default:
 			t.read()
 		}

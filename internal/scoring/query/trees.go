@@ -96,6 +96,8 @@ type page struct {
 	ranks []uint32
 	after *ranking.Candidate
 	power bool
+	// again is set for a second attempt, which gets more time.
+	again bool
 
 	got     map[uint32]checkpoint.Leaf
 	sources int // that have yet to answer
@@ -114,7 +116,11 @@ func (t *trees) draw(p *page, deadline loop.Deadline, done func([]checkpoint.Lea
 	p.sources = len(rankers)
 	p.done = done
 	// Long pages take time to merge at every level.
-	timeout := min(aggregate.TreeTimeout(t.ring, len(p.ranks)/250), deadline.Left()/2)
+	timeout := aggregate.TreeTimeout(t.ring, len(p.ranks)/250)
+	if p.again {
+		timeout *= 2
+	}
+	timeout = min(timeout, deadline.Left()/2)
 	var fallBack loop.Once
 	for _, ranker := range rankers {
 		ranker.Top(ranking.Query{Table: p.epoch.ID, K: len(p.ranks), After: p.after}, timeout, func(answer ranking.Answer) {
