@@ -10,8 +10,10 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/trust"
 )
 
@@ -50,6 +52,26 @@ func TestAnImportThroughANarrowLinkOutlivesItsSubmitter(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestAScorerDoesNotProposeItsOwnImportThroughANarrowLink(t *testing.T) {
+	var ratings []trust.Rating
+	for i := range 15_000 {
+		ratings = append(ratings, trust.Rating{Rater: fmt.Sprint("rater ", i/50), Subject: fmt.Sprint("subject ", i%50), Value: 1})
+	}
+	net := newNet(t, 1, 3)
+	importer := net.Peers[0]
+	net.World.Delay = 20 * time.Millisecond
+	importer.Host.Uplink = 256_000 / 8
+	sent := map[uint8]int{}
+	net.World.Observe = func(m sim.Message) {
+		if m.From == importer.ID && m.To != m.From {
+			sent[m.Method] += len(m.Body)
+		}
+	}
+	require.NoError(t, importer.Submit(ratings...))
+	require.NoError(t, importer.Wait())
+	require.Less(t, sent[wire.Propose], sent[wire.Put]/4, "bytes of proposals and objections, against those of the import")
 }
 
 func TestALinkMayNarrowBetweenTwoImports(t *testing.T) {

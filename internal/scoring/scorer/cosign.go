@@ -150,7 +150,10 @@ func (s *Scorer) examine(r *round, records ledger.Set, overdue time.Time, respon
 			s.refused.Count(refusal.EpochMessages, r.proposer)
 			s.turnDown(r, respond, &pb.ProposalReply{Objection: pb.Objection_OBJECTION_INPUT})
 		case len(omitted) > 0 && omitted[0].at.Before(overdue):
-			some, _ := inline(recordsOf(omitted))
+			var some [][]byte
+			if !s.replicas.Importing() { // or they are on their way
+				some, _ = inline(recordsOf(omitted))
+			}
 			s.turnDown(r, respond, &pb.ProposalReply{Objection: pb.Objection_OBJECTION_OMISSION, Omitted: some})
 		default:
 			respond.Send(nil)

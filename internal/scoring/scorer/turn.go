@@ -92,6 +92,11 @@ func (s *Scorer) proposeIfDue() {
 	if r := s.rounds.find(func(r *round) bool { return r.proposer != self }); r != nil {
 		c.grace = s.roundTime(r.input.ratings)
 	}
+	// A proposal from here would send this peer's import over its uplink once more, so the others go first.
+	if s.replicas.Importing() && len(s.scorers.Known()) > 1 {
+		c.grace += maxPostponement
+		s.alarm.Within(minBulkPause)
+	}
 	if wait := s.pace.due(c).Sub(now); wait > 0 {
 		s.alarm.Within(wait)
 		return

@@ -34,6 +34,9 @@ type waitingBatch struct {
 	start func()
 }
 
+// Importing reports whether this peer is submitting so much that its uplink may be full.
+func (m *Manager) Importing() bool { return m.inFlight.bytes >= minInFlight/2 }
+
 // batchBytes is the size at which to cut the next batch.
 func (f *inFlight) batchBytes() int {
 	if f.bytes == 0 && f.clock.Now().Sub(f.released) > idleTime {
