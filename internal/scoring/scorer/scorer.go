@@ -164,6 +164,7 @@ func (s *Scorer) takeSeat() {
 func (s *Scorer) swept() {
 	if s.role == catchingUp && s.sweeper.caughtUp {
 		s.role = ready
+		s.copy.bulk = bulk{} // what has come was no import, and the others may be waiting for a majority
 	}
 	s.alarm.Within(0)
 }

@@ -2,6 +2,7 @@ package scorer_test
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -14,11 +15,13 @@ import (
 	"github.com/powerring/powerring/internal/lab/scenario"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/query"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/store"
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/wire"
+	"github.com/powerring/powerring/trust"
 )
 
 func TestAnIdleRingMakesNoEpochNotEvenForAWaitOrANewScorer(t *testing.T) {
@@ -100,6 +103,36 @@ func TestAScorerIsIdleThenCatchingUpThenReadyThenIdle(t *testing.T) {
 	r.Amend(charter.Amendment{RemoveScorers: scenario.IDs(p)})
 	_, err = progress()
 	require.ErrorContains(t, err, "not a scorer")
+}
+
+func TestANewScorerDoesNotTakeItsCatchingUpForAnImport(t *testing.T) {
+	r := scenario.New(t, 12, 5)
+	var ratings []trust.Rating
+	for i := range 2000 {
+		ratings = append(ratings, trust.Rating{Rater: fmt.Sprint("rater ", i/200), Subject: "bob", Ref: fmt.Sprintf("%0250d", i)})
+	}
+	require.NoError(t, r.Founder.Submit(ratings...))
+	r.Wait(r.Founder)
+	r.World.Delay = 20 * time.Millisecond
+
+	scorers, others := r.Roles()
+	for _, p := range scorers {
+		p.Host.Kill()
+	}
+	others[0].Node.Submit([]trust.Rating{{Rater: "ann", Subject: "bob", Value: 1}}, 0, time.Minute, func(node.Receipt, error) {})
+	seated := map[peer.ID]bool{}
+	var first *simnet.Peer
+	r.Until(time.Minute, "a new scorer is ready", func() bool {
+		return slices.ContainsFunc(others, func(p *simnet.Peer) bool {
+			first = p
+			seated[p.ID] = seated[p.ID] || p.Node.Epochs.CatchingUp()
+			return seated[p.ID] && !p.Node.Epochs.CatchingUp()
+		})
+	})
+	r.Until(500*time.Millisecond, "it proposes", func() bool {
+		_, running := first.Node.Epochs.Running()
+		return running
+	})
 }
 
 func TestAWaitIsComparingThenScoringThenSpreading(t *testing.T) {
