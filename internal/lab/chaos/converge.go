@@ -64,11 +64,24 @@ func (r *run) inspect(e *end) {
 	s, b, f := r.workload.sum(ring[0]), r.workload.broadcast(ring[0]), r.workload.searchAtRest(ring[0])
 	s.calm, b.everyone = true, len(ring)
 	r.net.World.RunUntil(callTimeout, func() bool { return s.finished > 0 && b.finished > 0 && f.finished > 0 })
+	// A manager may just have had an unacknowledged write back from the scorers, which reaches the others in two comparisons.
+	for range placementTime / time.Second {
+		if e.misplaced = r.misplaced(ring); len(e.misplaced) == 0 {
+			break
+		}
+		r.net.World.Run(time.Second)
+	}
+}
+
+const placementTime = 15 * time.Second
+
+func (r *run) misplaced(ring []*simnet.Peer) (markers []string) {
 	for _, w := range r.history.writes {
 		if held := holders(ring, w); len(held) > 0 && !slices.Equal(held, managers(ring, w.ratings[0].Rater)) {
-			e.misplaced = append(e.misplaced, w.marker)
+			markers = append(markers, w.marker)
 		}
 	}
+	return markers
 }
 
 func (r *run) unsettled() error {
