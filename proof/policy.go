@@ -40,7 +40,8 @@ func (p Policy) checkSigners(signed *checkpoint.Signed) error {
 	switch {
 	case len(believed) > 0 && !checkpoint.Majority(believed, signed.Signers):
 		return fmt.Errorf("the proof is signed by %s, and needs more than half of the scorers that you gave: "+
-			"compare those with what `powerring status` lists on a peer that you trust", prose.List(signed.Signers))
+			"compare those with what `powerring status` lists on a peer that you trust. If the scorers have changed "+
+			"since this epoch, ask for a proof again after the next rating", prose.List(signed.Signers))
 	case len(signed.Appointment) > 0:
 		return checkAppointment(signed)
 	case len(believed) == 0:

@@ -44,7 +44,7 @@ included. If there are fewer, list them all. The NAME score stands for the peers
 	flags.Var(bound{&search.Min}, "min", "the least value (default none)")
 	flags.Var(bound{&search.Max}, "max", "the greatest value (default none)")
 	flags.IntVarP(&search.K, "k", "k", attribute.DefaultK, "how many peers to find")
-	flags.Var(bound{&search.MinScore}, "min-score", "keep only peers whose managers confirm at least this score")
+	flags.Var(bound{&search.MinScore}, "min-score", "keep only peers whose proved score is at least this")
 	choiceFlag(cmd, &search.Digest, "digest", sketch.Names, "how the trie sums values up")
 	choiceFlag(cmd, &search.Mapping, "mapping", trie.MappingNames, "how the trie is shared among peers")
 	cmd.RunE = a.withPeer(func(ctx context.Context, client *api.Client, args []string) error {

@@ -18,6 +18,7 @@ once and ask a live one for a fresh top 16. One ring spares the scorers, and ano
 	var t experiment.Top
 	prepare := newNetworkFlags(cmd, &t.Network, paperPeers)
 	cmd.Flags().Float64SliceVar(&t.Fail, "fail", []float64{0.01, 0.05, 0.2}, "the `fractions` of the peers that fail")
+	cmd.Flags().Lookup("fail").DefValue = "0.01,0.05,0.2" // pflag pads it with zeros
 	cmd.Flags().IntVar(&t.Trials, "trials", 10, "how many trials to average for each")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		for _, fail := range t.Fail {

@@ -19,7 +19,7 @@ func (a *app) verify() *cobra.Command {
 		Use:   "verify FILE --network ID",
 		Short: "Check a score against its proof",
 		Long: `Check every figure that "score --proof --json" printed against the scorers' signatures. FILE holds that
-output, and - is standard input. The exit code is 0 if all is right, and otherwise 1.
+output, and - is standard input. The exit code is 0 if all is right, and 1 if the proof fails.
 
 If the founder has named the scorers, the network's ID is enough. If not, say whom to believe with --scorer.
 Scorers that the founder has since replaced can still sign under their old appointment: --scorer shuts them out.`,

@@ -361,7 +361,7 @@ paths:
         - {name: min, in: query, description: The least value. Without it there is none., schema: {type: number}, example: 0}
         - {name: max, in: query, description: The greatest value. Without it there is none., schema: {type: number}}
         - {name: k, in: query, description: How many peers to find., schema: {type: integer, minimum: 1, maximum: 10000, default: 16}}
-        - {name: min_score, in: query, description: Keeps only peers whose managers confirm at least this score., schema: {type: number}}
+        - {name: min_score, in: query, description: Keeps only peers whose proved score is at least this., schema: {type: number}}
         - {name: digest, in: query, schema: {type: string, enum: [q-digest, bit-vector, maximum], default: q-digest}}
         - {name: mapping, in: query, schema: {type: string, enum: [load-balancing, largest-key], default: load-balancing}}
         - $ref: "#/components/parameters/timeout"
