@@ -51,6 +51,10 @@ func (r *run) inspect(e *end) {
 	if e.stuck = r.net.Live()[0].Wait(); e.stuck != nil {
 		return
 	}
+	// A wait ends on a majority's word. Another scorer may then outbid an old signature of its own, with the same ratings.
+	if e.stuck = r.settle(); e.stuck != nil {
+		return
+	}
 	ring := r.net.ByPosition()
 	for _, p := range ring {
 		for _, c := range p.Node.Epochs.Culprits() {
