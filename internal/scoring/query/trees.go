@@ -63,6 +63,10 @@ func (m managed) Best(id uint64, after *ranking.Candidate, k int) ([]ranking.Can
 	keep := func(leaf checkpoint.Leaf) bool { return keys.Contains(leaf.Key) && (leaf.Power || !m.power) }
 	var best []ranking.Candidate
 	for _, found := range table.Best(ranksAfter(after), min(k, pageRanks), keep) {
+		// A leaf says its rank, so one that cannot be on the first page is not worth its proof.
+		if after == nil && !m.power && int(found.Rank) > k {
+			break
+		}
 		best = append(best, ranking.Candidate{Subject: found.Subject, Score: found.Score(), Detail: wire.Encode(found.Proof())})
 	}
 	return best, keys
@@ -105,8 +109,9 @@ type page struct {
 	done    func([]checkpoint.Leaf)
 }
 
-// draw gives, in order, those of a page's leaves that it can get. When a tree's answer has
-// gaps it also asks the scorers, rather than wait for the other trees, which have the same managers.
+// draw gives, in order, those of a page's leaves that it can get. A tree's answer proves itself, so it asks
+// the others only when the first is late or has gaps. For gaps it also asks the scorers, rather
+// than wait for the other trees, which have the same managers.
 func (t *trees) draw(p *page, deadline loop.Deadline, done func([]checkpoint.Leaf)) {
 	rankers := t.top
 	if p.power {
@@ -121,16 +126,30 @@ func (t *trees) draw(p *page, deadline loop.Deadline, done func([]checkpoint.Lea
 		timeout *= 2
 	}
 	timeout = min(timeout, deadline.Left()/2)
-	var fallBack loop.Once
-	for _, ranker := range rankers {
+	var spare, fallBack loop.Once
+	var askSpare func()
+	ask := func(ranker *ranking.Ranker) {
 		ranker.Top(ranking.Query{Table: p.epoch.ID, K: len(p.ranks), After: p.after}, timeout, func(answer ranking.Answer) {
 			proofs := make([][]byte, len(answer.Best))
 			for i, c := range answer.Best {
 				proofs[i] = c.Detail
 			}
-			t.take(p, "", proofs, func() { fallBack.Do(func() { t.askScorers(p, deadline) }) })
+			t.take(p, "", proofs, func() {
+				spare.Do(askSpare)
+				fallBack.Do(func() { t.askScorers(p, deadline) })
+			})
 		})
 	}
+	first := int(t.env.Random() % uint64(len(rankers)))
+	askSpare = func() {
+		for i, ranker := range rankers {
+			if i != first && !p.once.Done() {
+				ask(ranker)
+			}
+		}
+	}
+	ask(rankers[first])
+	spare.SetTimer(t.env, timeout/4, func() { spare.Do(askSpare) })
 }
 
 func (t *trees) askScorers(p *page, deadline loop.Deadline) {
