@@ -104,8 +104,10 @@ func TestMetricsShowAnEpoch(t *testing.T) {
 	values := scrape(t, p)
 	require.Subset(t, values, map[string]float64{
 		"powerring_ready": 1, "powerring_members": 2, "powerring_epoch_subjects": 2, "powerring_epoch_ratings": 1, "powerring_epoch_coverage_ratio": 1,
-		"powerring_stale_seconds": 0, "powerring_refusals_total": 0, "powerring_queue_drops_total": 0, "powerring_quota_bytes": 1 << 30,
+		"powerring_refusals_total": 0, "powerring_queue_drops_total": 0, "powerring_quota_bytes": 1 << 30,
 	})
+	// A copy of the rating that arrives during the wait counts as new, until the scorers have been asked.
+	require.Eventually(t, func() bool { return scrape(t, p)["powerring_stale_seconds"] == 0 }, patience, poll)
 	for _, name := range []string{"epoch", "epoch_age_seconds", "epoch_duration_seconds", "traffic_bytes_total", "traffic_frames_total"} {
 		require.Positive(t, values["powerring_"+name], name)
 	}

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -66,7 +67,11 @@ func (p *process) signal(signal os.Signal) { require.NoError(p.t, p.cmd.Process.
 // stop sends a signal and returns the exit code.
 func (p *process) stop(signal os.Signal) int {
 	p.signal(signal)
-	<-p.exited
+	select {
+	case <-p.exited:
+	case <-time.After(patience):
+		p.t.Fatalf("the peer has not ended on the signal %q", signal)
+	}
 	return p.cmd.ProcessState.ExitCode()
 }
 

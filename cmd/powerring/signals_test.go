@@ -4,6 +4,8 @@ package main
 
 import (
 	"bytes"
+	"os"
+	"os/signal"
 	"syscall"
 	"testing"
 
@@ -11,6 +13,9 @@ import (
 )
 
 func TestAHangupHandsDataOver(t *testing.T) {
+	// Under nohup the peer would inherit that hangups are ignored, unless this process handles them.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	defer signal.Reset(syscall.SIGHUP)
 	var output bytes.Buffer
 	p := newProcess(t)
 	p.output = &output

@@ -37,8 +37,10 @@ func newScoredMarket(t testing.TB, peers int, named bool) *market {
 	require.NoError(t, m.Settle(time.Minute))
 	require.NoError(t, m.founder.Wait())
 	if named {
-		members := m.members()
-		m.amend(charter.Amendment{Scorers: idsOf(members[len(members)-3:])})
+		// They stand apart, so that their death does not also take all managers of a range.
+		others := m.members()
+		ring := slices.DeleteFunc(m.ByPosition(), func(p *simnet.Peer) bool { return !slices.Contains(others, p) })
+		m.amend(charter.Amendment{Scorers: []peer.ID{ring[0].ID, ring[len(ring)/3].ID, ring[2*len(ring)/3].ID}})
 	}
 	return m
 }

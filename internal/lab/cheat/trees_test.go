@@ -58,13 +58,14 @@ func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
 		dead := m.Peers[ring.peers-1] // the best of them
 		dead.Host.Kill()
 		require.NoError(t, m.Settle(time.Minute))
-		require.NoError(t, m.founder.Wait())
+		// Any peer can hide itself, so the liar must not be among the best.
+		liar := m.managersOf(ranking.TreeKeys(3)[0])[0]
+		m.submit(trust.Rating{Rater: m.truth().Top[0].Subject, Subject: liar.ID.String(), Value: -10})
 		top, live := m.truth().Top, m.liveTruth()
 		crowd := []string{dead.ID.String(), live[len(live)-1].Subject}
 		for i := range 16 {
 			crowd = append(crowd, fmt.Sprint("invented-", i))
 		}
-		liar := m.managersOf(ranking.TreeKeys(3)[0])[0]
 		askers := slices.DeleteFunc(m.Live(), func(p *simnet.Peer) bool { return p == liar })
 		for _, c := range []struct {
 			name  string
@@ -76,7 +77,9 @@ func TestTheTrueListOutlastsAPeerThatLiesInEveryTree(t *testing.T) {
 		} {
 			m.gang.Of(liar.ID).InTrees(c.lie, c.forge)
 			m.expectAnswer(askers[0], epoch.Query{Live: true, K: 5}, live[:5], c.name)
-			m.expectAnswer(askers[0], epoch.Query{Fresh: true, K: 16}, top[:16], c.name)
+			for range 12 { // a query starts with any one tree, and the liar is the root of the first
+				m.expectAnswer(askers[0], epoch.Query{Fresh: true, K: 16}, top[:16], c.name)
+			}
 			require.NotZero(t, m.gang.Of(liar.ID).Acts, c.name)
 			m.gang.Of(liar.ID).Reform()
 			if c.name == "alter" && ring.trees == 1 { // where no honest tree can answer first
