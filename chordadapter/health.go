@@ -20,6 +20,8 @@ const (
 	// maxUnanswered ends the benefit of the doubt for a peer whose bytes arrive but that answers
 	// no ping, as when ours do not reach it.
 	maxUnanswered = time.Minute
+	// dialRoundTrips is what libp2p takes to open a stream to a new peer over TCP.
+	dialRoundTrips = 6
 )
 
 // monitor judges other peers. One that misses a single deadline is a suspect, and
@@ -44,6 +46,7 @@ type health struct {
 	touched   time.Time
 	// unanswered is when the first ping since its last answer was sent.
 	unanswered time.Time
+	severance  severance
 }
 
 // Late reports whether a peer is a suspect: it has missed a deadline and not answered since.
@@ -74,7 +77,12 @@ func (m *monitor) patienceWith(id peer.ID) time.Duration {
 // expectation is how long a call may go unanswered before its peer is pinged.
 // That is no verdict yet, so on a fast network it comes sooner than one.
 func (m *monitor) expectation(id peer.ID) time.Duration {
-	return m.allowance(minPatience/2, m.peers[id])
+	expected := m.allowance(minPatience/2, m.peers[id])
+	// Most of a client's calls have to make their connection first.
+	if m.ring.client && m.lastHeard(id).IsZero() {
+		expected += dialRoundTrips * m.rtt
+	}
+	return expected
 }
 
 func (m *monitor) allowance(least time.Duration, h *health) time.Duration {
@@ -129,7 +137,7 @@ func (m *monitor) answered(member Member, sent time.Time) {
 	}
 	m.rtt += (h.rtt - m.rtt) / 8
 	m.lag -= m.lag / 4
-	if h.suspected || h.rtt > slowAnswer {
+	if (h.suspected || h.rtt > slowAnswer) && !m.ring.client {
 		m.ring.slowness.watch(h.member)
 	}
 	if h.suspected {
@@ -138,12 +146,20 @@ func (m *monitor) answered(member Member, sent time.Time) {
 	h.suspected = false
 	h.misses = 0
 	h.unanswered = time.Time{}
+	h.severance = severance{}
 }
 
 // heardSince reports whether bytes from a peer have arrived lately, and still count as a sign of life.
 func (m *monitor) heardSince(h *health, since time.Time) bool {
-	env, ok := m.ring.env.(interface{ LastHeard(peer.ID) time.Time })
-	return ok && env.LastHeard(h.member.ID).After(since) && m.ring.env.Now().Sub(h.unanswered) < maxUnanswered
+	return m.lastHeard(h.member.ID).After(since) && m.ring.env.Now().Sub(h.unanswered) < maxUnanswered
+}
+
+// lastHeard is zero if the Env does not say.
+func (m *monitor) lastHeard(id peer.ID) time.Time {
+	if env, ok := m.ring.env.(interface{ LastHeard(peer.ID) time.Time }); ok {
+		return env.LastHeard(id)
+	}
+	return time.Time{}
 }
 
 // suspect marks a peer as a suspect until it answers a ping.

@@ -53,7 +53,8 @@ func (n neighbourhood) message() *pb.LookupReply {
 
 func (r *Ring) neighbourhood(reply *pb.LookupReply) (neighbourhood, error) {
 	peers := r.members(reply.GetPeers())
-	if uint64(reply.GetResponder()) >= uint64(len(peers)) {
+	// A peer that was listed twice would count as two managers.
+	if uint64(reply.GetResponder()) >= uint64(len(peers)) || hasRepeats(peers) {
 		return neighbourhood{}, errors.New("malformed answer to a lookup")
 	}
 	return neighbourhood{r.members(reply.Predecessors), peers, int(reply.Responder), int(reply.Hops)}, nil

@@ -42,7 +42,22 @@ func (r *Ring) lookUp(key Key, timeout time.Duration, done func(neighbourhood, e
 		}
 		done(r.neighbourhood(reply))
 	}
-	r.env.After(0, l.step)
+	if r.client {
+		r.env.After(0, l.askGateway)
+	} else {
+		r.env.After(0, l.step)
+	}
+}
+
+// LookupVia is [Ring.Lookup] by the word of one peer, in whatever ring that belongs to.
+func (r *Ring) LookupVia(via Contact, key Key, timeout time.Duration, done func(Location, error)) {
+	r.lookupVia(via, key, timeout, func(found neighbourhood, err error) {
+		if err != nil {
+			done(Location{}, err)
+			return
+		}
+		done(found.location(key, r.config.Replicas), nil)
+	})
 }
 
 // lookupVia asks a peer to look a key up in whatever ring it belongs to.

@@ -138,3 +138,12 @@ func (r *Ring) members(list []*pb.Member) []Member {
 func hasID(members []Member, id peer.ID) bool {
 	return slices.ContainsFunc(members, func(m Member) bool { return m.ID == id })
 }
+
+func hasRepeats(members []Member) bool {
+	for i, m := range members {
+		if hasID(members[:i], m.ID) {
+			return true
+		}
+	}
+	return false
+}

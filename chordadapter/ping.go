@@ -96,7 +96,7 @@ func (p *ping) miss(pause time.Duration) {
 	r, h := p.ring, p.health
 	p.markSuspect()
 	h.misses++
-	if h.misses == r.config.Misses {
+	if h.misses == r.config.Misses && !r.client {
 		p.lastEviction = r.env.Now()
 		log.Warnw("a neighbour has stopped answering, and the ring is closing the gap", "self", r.self.ID, "peer", h.member.ID)
 	}

@@ -72,6 +72,9 @@ type Ring struct {
 	config Config
 	self   Member
 	joined bool
+	// client is set from Observe until the peer joins. Its view is then all that it knows of the ring.
+	client bool
+	view   View
 	nonce  uint64 // tells this process from another with the same key
 
 	// successors and predecessors are ordered nearest first, exclude self and
@@ -83,6 +86,7 @@ type Ring struct {
 	health     monitor
 	slowness   slowWatch
 	clones     cloneWatch
+	severed    severedWatch
 	stabilizer stabilizer
 	notified   predecessorTracker
 	fingers    fingerTable
@@ -111,6 +115,7 @@ func New(env Env, config Config) (*Ring, error) {
 	r.health = monitor{ring: r, peers: map[peer.ID]*health{}}
 	r.slowness = slowWatch{ring: r}
 	r.clones = cloneWatch{ring: r, runs: map[peer.ID][]run{}}
+	r.severed = severedWatch{ring: r}
 	r.stabilizer = stabilizer{ring: r, alarm: loop.NewAlarm(env, r.stabilizer.run)}
 	r.notified = predecessorTracker{ring: r}
 	r.fingers = fingerTable{ring: r}
@@ -138,6 +143,7 @@ func (r *Ring) OnChange(f func()) { r.listeners = append(r.listeners, f) }
 // enter makes this peer a member, with the neighbours that a join has found.
 func (r *Ring) enter(predecessors, successors []Member) {
 	r.joined = true
+	r.stopObserving()
 	r.refreshAddrs()
 	r.setSuccessors(successors)
 	r.notified.set(predecessors)
@@ -149,7 +155,7 @@ func (r *Ring) enter(predecessors, successors []Member) {
 }
 
 func (r *Ring) announceChange() {
-	if !r.joined {
+	if !r.joined && !r.client {
 		return
 	}
 	r.refreshAddrs()
@@ -161,6 +167,10 @@ func (r *Ring) announceChange() {
 }
 
 func (r *Ring) slowUpkeep() {
+	if r.client {
+		r.health.expire()
+		r.slowTick.Within(healthMemory)
+	}
 	if !r.joined {
 		return
 	}
@@ -173,6 +183,7 @@ func (r *Ring) slowUpkeep() {
 		r.slowness.watch(r.self)
 	}
 	r.seekOtherRings()
+	r.severed.look()
 	period := slowPeriod
 	if r.alone() && len(r.memory.contacts()) > 0 {
 		period = stabilizePeriod

@@ -30,7 +30,7 @@ type Relay struct {
 // one could not be. After cancel, nothing more is sent and no callback runs.
 func (r *Ring) Spread(after, limit Key, relay Relay, timeout time.Duration, done func(error)) (cancel func()) {
 	s := &spreading{ring: r, relay: relay, deadline: loop.NewDeadline(r.env, timeout), done: done}
-	if after != r.self.Position {
+	if after != r.self.Position || r.client {
 		s.open = 1
 		s.failOver(after, limit, 0)
 		return s.once.Cancel

@@ -28,6 +28,15 @@ func (r *Ring) Start(seeds []Contact, timeout time.Duration, done func(error)) {
 	r.rejoin(func() { done(nil) })
 }
 
+// Placed reports whether this peer has been a member, in this run or an earlier one.
+func (r *Ring) Placed() bool { return r.memory.placed }
+
+// Contacts lists the peers through which this one might find its ring: the seeds and those that it remembers.
+func (r *Ring) Contacts(seeds []Contact) []Contact {
+	r.memory.addSeeds(seeds)
+	return r.memory.contacts()
+}
+
 func (r *Ring) takeSlot(slot uint32) {
 	r.self.slot, r.self.Position = slot, position(r.config.Network, r.self.ID, slot)
 }

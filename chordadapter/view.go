@@ -53,13 +53,24 @@ func (r *Ring) Managed() Keys {
 }
 
 // Size returns the number of members. It is counted while the successor list
-// reaches round the ring (up to 33 peers), and estimated from it otherwise.
+// reaches round the ring (up to 33 peers), and estimated from it otherwise. A client has it from its view.
 func (r *Ring) Size() (members int, counted bool) {
+	if r.client {
+		return max(r.view.Size, len(r.view.Gateways)), r.view.Counted
+	}
 	n := len(r.successors)
 	if r.alone() || n > 0 && r.successors[n-1].ID == r.Predecessor().ID {
 		return n + 1, true
 	}
 	return max(r.estimateSize(r.successors), n+1), false
+}
+
+// LeastSize is how many members this peer knows of without taking another's word for the ring's size.
+func (r *Ring) LeastSize() int {
+	if r.client {
+		return len(r.view.Gateways)
+	}
+	return 1 + max(len(r.successors), len(r.predecessors))
 }
 
 // Everyone lists all members clockwise, this one first, if the ring is so small
@@ -113,12 +124,15 @@ func (r *Ring) clockwise(members []Member) []Member {
 	return slices.CompactFunc(members, Member.is)
 }
 
-// Links lists the successors and fingers that are not suspects, nearest first.
+// Links lists the successors and fingers that are not suspects, nearest first. A client's links are its gateways.
 func (r *Ring) Links() []Member {
 	return slices.DeleteFunc(r.links(), r.Late)
 }
 
 func (r *Ring) links() []Member {
+	if r.client {
+		return slices.Clone(r.view.Gateways)
+	}
 	links := append(make([]Member, 0, len(r.successors)+len(r.fingers.links)), r.successors...)
 	for _, f := range r.fingers.links {
 		if len(links) == 0 || r.distanceTo(f.To) > r.distanceTo(links[len(links)-1]) {

@@ -52,7 +52,7 @@ var _ chordadapter.Env = (*Env)(nil)
 // New starts a loop. The host must listen where the other peers can dial it. It can carry
 // one loop or one peer.Peer at a time.
 func New(h host.Host, config Config) (*Env, error) {
-	if err := p2p.CheckBorrowed(h); err != nil {
+	if err := p2p.CheckBorrowed(h, false); err != nil {
 		return nil, err
 	}
 	env, err := p2p.New(h, config.Network, config.Secret, &refusal.Tally{})

@@ -12,13 +12,20 @@ import (
 
 // Publish sets a numeric attribute of this peer, and returns once it is on disk. It counts
 // in aggregates whenever the peer is up, after a restart too. A peer can have 4,096.
+// A client gets [ErrClient].
 func (p *Peer) Publish(ctx context.Context, name string, value float64) error {
+	if err := p.checkMember(ctx, noAttributes); err != nil {
+		return err
+	}
 	return awaitError(ctx, p, queryTimeout, func(_ time.Duration, done func(error)) { p.node.Attributes.Set(name, value, done) })
 }
 
 // PublishTransient is [Peer.Publish] for a measurement that a restart would outdate. It
 // does not touch the disk, and hides a stored value of the same name until the peer stops.
 func (p *Peer) PublishTransient(ctx context.Context, name string, value float64) error {
+	if err := p.checkMember(ctx, noAttributes); err != nil {
+		return err
+	}
 	return awaitError(ctx, p, queryTimeout, func(_ time.Duration, done func(error)) { done(p.node.Attributes.SetTransient(name, value)) })
 }
 

@@ -17,8 +17,8 @@ func await[T any](ctx context.Context, p *Peer, timeout time.Duration, start fun
 	return p2p.Await(ctx, p.env, timeout, start)
 }
 
-// awaitAsMember is await for what a banned peer cannot do.
-func awaitAsMember[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(T, error))) (none T, _ error) {
+// awaitUnlessBanned is await for what a banned peer cannot do.
+func awaitUnlessBanned[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(T, error))) (none T, _ error) {
 	return await(ctx, p, timeout, func(timeout time.Duration, done func(T, error)) {
 		if err := p.node.Banned(); err != nil {
 			done(none, err)
@@ -29,7 +29,7 @@ func awaitAsMember[T any](ctx context.Context, p *Peer, timeout time.Duration, s
 }
 
 func awaitError(ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(error))) error {
-	_, err := awaitAsMember(ctx, p, timeout, func(timeout time.Duration, done func(struct{}, error)) {
+	_, err := awaitUnlessBanned(ctx, p, timeout, func(timeout time.Duration, done func(struct{}, error)) {
 		start(timeout, func(err error) { done(struct{}{}, err) })
 	})
 	return err
@@ -39,7 +39,7 @@ func awaitError(ctx context.Context, p *Peer, timeout time.Duration, start func(
 func awaitOrCancel[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(T, error)) (cancel func())) (T, error) {
 	cancel := func() {} // touched only on the loop
 	defer p.env.Post(func() { cancel() })
-	return awaitAsMember(ctx, p, timeout, func(timeout time.Duration, done func(T, error)) { cancel = start(timeout, done) })
+	return awaitUnlessBanned(ctx, p, timeout, func(timeout time.Duration, done func(T, error)) { cancel = start(timeout, done) })
 }
 
 // onLoop runs f there, and fails only if the peer has stopped.

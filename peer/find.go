@@ -46,6 +46,9 @@ type Match struct {
 	Addrs []string `json:"addrs"`
 	// Score is what the peer's managers say. It is set for a search by "score" or with MinScore.
 	Score *float64 `json:"score,omitempty"`
+	// Client marks a peer that is no member of the ring. Only a search by "score" finds those, by
+	// their signed signs of life. Their addresses may not be dialable.
+	Client bool `json:"client,omitempty"`
 }
 
 func (s Search) query() (trie.Query, error) {
@@ -69,7 +72,7 @@ func (p *Peer) Find(ctx context.Context, s Search) (Found, error) {
 		return p.node.Find(query, timeout, func(result trie.Result) {
 			found := Found{Matches: make([]Match, len(result.Matches)), Visited: result.Visited, Complete: result.Complete}
 			for i, m := range result.Matches {
-				found.Matches[i] = Match{m.ID, m.Value, append([]string{}, m.Addrs...), m.Score}
+				found.Matches[i] = Match{m.ID, m.Value, append([]string{}, m.Addrs...), m.Score, m.Client}
 			}
 			done(found, nil)
 		})

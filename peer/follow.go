@@ -13,7 +13,7 @@ func follow[T any](ctx context.Context, p *Peer, start func(each func(T, error))
 	return func(yield func(T, error) bool) {
 		latest := make(chan outcome[T], 1)
 		// With no context, so that an activity that has begun is always stopped.
-		stop, err := awaitAsMember(context.Background(), p, 0, func(_ time.Duration, done func(func(), error)) {
+		stop, err := awaitUnlessBanned(context.Background(), p, 0, func(_ time.Duration, done func(func(), error)) {
 			done(start(func(value T, err error) {
 				select {
 				case <-latest:

@@ -15,8 +15,8 @@ import (
 // The options that say how other peers reach this one.
 
 // Host runs the peer on the caller's libp2p host, under that host's identity,
-// instead of on one of its own. The host must listen where all other peers can
-// dial it, and can carry one peer at a time. Close the peer first: the host then
+// instead of on one of its own. The peer is a member if the others can dial the host
+// directly, and otherwise a client. A host can carry one peer at a time. Close the peer first: the host then
 // works as before, whereas closing the host stops the peer as [Peer.Abort] would. Its key is never written to a [Dir], so give the host the same
 // key at each start.
 func Host(h host.Host) Option {
@@ -30,8 +30,8 @@ func Host(h host.Host) Option {
 }
 
 // Listen sets the TCP or QUIC multiaddresses of the peer's own host, such as
-// "/ip4/0.0.0.0/tcp/4710". The default is a port on 127.0.0.1. A peer that
-// listens on loopback only also dials loopback only.
+// "/ip4/0.0.0.0/tcp/4710". The default is a port on 127.0.0.1. A peer that is
+// given only loopback addresses also dials loopback only, unless it is a [Client].
 func Listen(addrs ...string) Option {
 	return func(c *config) error {
 		for _, text := range addrs {
@@ -96,7 +96,7 @@ func (c *config) check() error {
 	case c.key == nil:
 		return errkind.Invalid("the host's peerstore lacks its private key, which signs the ratings: add it with AddPrivKey")
 	}
-	return p2p.CheckBorrowed(c.host)
+	return p2p.CheckBorrowed(c.host, true)
 }
 
 // leaveIfListenerLost closes a peer that others can no longer dial. It would otherwise stay a

@@ -42,7 +42,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 
 // report leaves out what only the status tells, unless the peer has answered.
 func (c collector) report(s scrape, status Status, answered bool) {
-	s.gauge("ready", "1 while the peer is a member of a ring and answers.", oneIf(status.Ready))
+	s.gauge("ready", "1 while the peer answers, as a member of a ring or as a client with a gateway.", oneIf(status.Ready))
 	c.collectTraffic(s)
 	if answered {
 		s.peer(status)
@@ -67,6 +67,11 @@ type scrape func(description *prometheus.Desc, series ...prometheus.Metric)
 
 func (s scrape) peer(status Status) {
 	s.gauge("members", "Peers of the ring: counted up to 33, and estimated from the neighbours beyond.", float64(status.Peers))
+	s.gauge("client", "1 while the peer is a client, and 0 while it is a member.", oneIf(status.Role == RoleClient))
+	s.gauge("gateways", "Members through which it takes part as a client.", float64(len(status.Gateways)))
+	s.gauge("undelivered_ratings", "Ratings that it has kept as a client, and has yet to deliver.", float64(status.Undelivered))
+	s.gauge("clients", "Clients that it serves as a member.", float64(status.Clients))
+	s.gauge("max_clients", "The limit on those.", float64(status.MaxClients))
 	s.gauge("connections", "Open libp2p connections.", float64(status.Connections))
 	s.gauge("streams", "Open libp2p streams.", float64(status.Streams))
 	s.gauge("stored_records", "Signed records that the peer stores as a manager.", float64(status.Records))

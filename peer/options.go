@@ -25,7 +25,8 @@ type config struct {
 	key              crypto.PrivKey
 	listen, announce []multiaddr.Multiaddr
 	bandwidth        byterate.Rate
-	mirror           bool
+	mirror, client   bool
+	maxClients       *int
 	joinTimeout      time.Duration
 	// founding changes the default settings of a new network.
 	founding []func(*charter.Settings)
@@ -68,7 +69,8 @@ func Join(invite string) Option {
 }
 
 // Mirror has the peer receive each epoch's whole table as a stream, and check it against the
-// epoch's digest. It then answers [Peer.Score] and [Peer.Top] without asking others.
+// epoch's digest. It then answers [Peer.Score] and [Peer.Top] without asking others. A client receives
+// no stream, so the option has no effect while the peer is one.
 func Mirror() Option {
 	return func(c *config) error {
 		c.mirror = true

@@ -43,6 +43,11 @@ var (
 	// ErrUnavailable marks a submission that demands more copies than the ring has members for, a proof
 	// while no epoch is signed, and a change to the charter that some members' release cannot read.
 	ErrUnavailable = errkind.ErrUnavailable
+	// ErrUndelivered marks ratings that a client could not deliver. They do not count yet. It has kept them,
+	// in its [Dir] if it has one, and delivers them when it can.
+	ErrUndelivered = errkind.ErrUndelivered
+	// ErrClient marks what only a member can do: publishing attributes, streams, and values by key.
+	ErrClient = errkind.ErrClient
 	// ErrBehind marks the end of a stream whose source no longer has what the receiver needs next.
 	ErrBehind = multicast.ErrBehind
 	// ErrClosed is returned once the peer has stopped.
@@ -55,7 +60,7 @@ const (
 	leaveTimeout = 20 * time.Second
 )
 
-// Peer is a running member of a network.
+// Peer is a running member or client of a network.
 type Peer struct {
 	env         *p2p.Env
 	node        *node.Node    // touched only on env's loop, unless a method says otherwise

@@ -22,6 +22,7 @@ func (p *Peer) Rate(ctx context.Context, subject string, value float64) error {
 // name a rater that is not a peer. If any rating is invalid, none is submitted.
 // After other errors some may be stored, and it is safe to submit all again.
 // A peer that is alone succeeds with one copy: [Peer.Store] tells, and can refuse that.
+// A client that cannot reach the managers keeps the ratings, and gives [ErrUndelivered].
 func (p *Peer) Submit(ctx context.Context, ratings ...trust.Rating) error {
 	_, err := p.Store(ctx, Submission{Ratings: ratings})
 	return err
@@ -66,7 +67,7 @@ func (p *Peer) Store(ctx context.Context, s Submission) (Receipt, error) {
 		return Receipt{}, errkind.Invalid("the submission has both ratings and records: store them in two calls")
 	}
 	ratings, records := slices.Clone(s.Ratings), slices.Clone(s.Records) // the work may outlive a cancelled call
-	r, err := awaitAsMember(ctx, p, writeTimeout, func(timeout time.Duration, done func(node.Receipt, error)) {
+	r, err := awaitUnlessBanned(ctx, p, writeTimeout, func(timeout time.Duration, done func(node.Receipt, error)) {
 		if len(records) > 0 {
 			p.node.SubmitRecords(records, s.Copies, timeout, done)
 		} else {

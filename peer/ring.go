@@ -41,7 +41,7 @@ type Edge struct {
 
 // Ring asks every member for its position and its parents.
 func (p *Peer) Ring(ctx context.Context) (Ring, error) {
-	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(Ring, error)) {
+	return awaitUnlessBanned(ctx, p, queryTimeout, func(timeout time.Duration, done func(Ring, error)) {
 		p.node.Chart(timeout, func(chart node.Chart, err error) { done(describeRing(chart), err) })
 	})
 }

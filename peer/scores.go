@@ -39,7 +39,7 @@ func (p *Peer) Top(ctx context.Context, query Query) (trust.Ranking, error) {
 	if ranking, ok := p.node.Epochs.TopAtOnce(q); ok && ctx.Err() == nil && !p.stopped() {
 		return p.withDelay(ranking), nil
 	}
-	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(trust.Ranking, error)) {
+	return awaitUnlessBanned(ctx, p, queryTimeout, func(timeout time.Duration, done func(trust.Ranking, error)) {
 		p.node.Epochs.Top(q, timeout, func(r trust.Ranking) { done(p.withDelay(r), nil) })
 	})
 }

@@ -80,7 +80,7 @@ func (p *Peer) lookUp(ctx context.Context, subject string, find func(string, tim
 	if err != nil {
 		return Standing{}, errkind.Mark(ErrInvalid, fmt.Errorf("subject: %w", err))
 	}
-	return awaitAsMember(ctx, p, queryTimeout, func(timeout time.Duration, done func(Standing, error)) { find(subject, timeout, done) })
+	return awaitUnlessBanned(ctx, p, queryTimeout, func(timeout time.Duration, done func(Standing, error)) { find(subject, timeout, done) })
 }
 
 func standingOf(r trust.Ranking, x *trust.Explanation, err error) (Standing, error) {

@@ -26,7 +26,7 @@ const (
 	portService = "listen"
 )
 
-// New starts a peer and returns once it is a member of a ring. The context bounds that, not
+// New starts a peer and returns once it is a member of a ring, or a client of one. The context bounds that, not
 // the peer's life; without a deadline or a [JoinTimeout], joining may take a minute.
 //
 // The time to load the store does not count, so with a large one New may return after the deadline.
@@ -46,7 +46,7 @@ func New(ctx context.Context, options ...Option) (*Peer, error) {
 	load := func() error { return s.load(ctx) }
 	// The network is founded last, so that a port in use leaves the folder free
 	// to found or join another.
-	for _, step := range []func() error{s.check, openDisk, s.openHost, s.enrol, s.startLoop, load} {
+	for _, step := range []func() error{s.check, openDisk, s.checkRole, s.openHost, s.enrol, s.startLoop, load} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, s.Abort())
 		}
@@ -65,6 +65,8 @@ type starting struct {
 	config
 	disk       store.Disk
 	membership node.Membership
+	// dialOut is set for a peer whose network is on other machines, and that has not been confined to this one.
+	dialOut bool
 }
 
 func (s *starting) timeToJoin(ctx context.Context) time.Duration {
@@ -117,6 +119,16 @@ func (s *starting) openDisk(ctx context.Context) (err error) {
 	return err
 }
 
+func (s *starting) checkRole() error {
+	stored := node.StoredInvite(s.disk)
+	s.dialOut = (s.client || len(s.listen) == 0) && (leadsOut(s.invite) || leadsOut(stored))
+	joins := s.invite != nil || stored != nil
+	if s.host != nil && !joins {
+		return cmp.Or(s.checkClient(joins), p2p.CheckBorrowed(s.host, false))
+	}
+	return s.checkClient(joins)
+}
+
 func (s *starting) openHost() error {
 	if s.host != nil {
 		return nil
@@ -146,7 +158,7 @@ func loopback(port int) multiaddr.Multiaddr {
 }
 
 func (s *starting) listenOn(addrs ...multiaddr.Multiaddr) (err error) {
-	if s.host, err = p2p.NewHost(p2p.HostConfig{Key: s.key, Listen: addrs, Announce: s.announce}); err == nil {
+	if s.host, err = p2p.NewHost(p2p.HostConfig{Key: s.key, Listen: addrs, Announce: s.announce, DialOut: s.dialOut}); err == nil {
 		s.closers = append(s.closers, s.host.Close)
 	}
 	return err
@@ -182,7 +194,12 @@ func (s *starting) startLoop() (err error) {
 func (s *starting) nodeConfig() node.Config {
 	return node.Config{
 		Env: s.env, Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused,
-		Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror,
+		Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror, Client: s.client, MaxClients: s.maxClients,
+		OnRole: func(client bool) {
+			if err := s.env.SetClient(client); err != nil {
+				log.Warnw("Kademlia could not follow the peer's role, so moved members may be harder to find", "err", err)
+			}
+		},
 	}
 }
 

@@ -15,7 +15,17 @@ import (
 type Status struct {
 	ID    ID       `json:"peer_id"`
 	Addrs []string `json:"addrs"`
-	// Ready is true while the peer is a member of a ring.
+	Role  Role     `json:"role"`
+	// RoleReason says why a client is one, and what would make it a member. It is empty for a member.
+	RoleReason string `json:"role_reason"`
+	// Gateways are the members through which a client takes part.
+	Gateways []ID `json:"gateways"`
+	// Undelivered counts the ratings that it has kept as a client, and has yet to deliver.
+	Undelivered int `json:"undelivered"`
+	// Clients counts those that a member serves, and MaxClients is its limit.
+	Clients    int `json:"clients"`
+	MaxClients int `json:"max_clients"`
+	// Ready is true while the peer is a member of a ring, or a client with a gateway.
 	Ready   bool            `json:"ready"`
 	Network trust.NetworkID `json:"network"`
 	Founder ID              `json:"founder"`
@@ -102,7 +112,7 @@ type RefusalCount struct {
 	Last ID `json:"last,omitempty"`
 }
 
-// RingStatus is a peer's place on the ring.
+// RingStatus is a member's place on the ring. A client has no neighbours, and its position means nothing.
 type RingStatus struct {
 	// Position is 16 hex digits.
 	Position string `json:"position"`
@@ -134,7 +144,7 @@ func (p *Peer) Status(ctx context.Context) (Status, error) {
 func (p *Peer) status(peers int, lag progress.Lag) Status {
 	ring, charter, served := p.node.Ring, p.node.Charter(), p.node.Epochs.Served()
 	s := Status{
-		ID: p.ID(), Addrs: p.env.Addrs(), Ready: ring.Joined(), Peers: peers,
+		ID: p.ID(), Addrs: p.env.Addrs(), Ready: ring.Connected(), Role: RoleMember, Gateways: p.node.Gateways(), Peers: peers,
 		Network: charter.Network, Founder: charter.Founder, Issuer: charter.IsIssuer(p.ID()),
 		Epoch: served.Epoch, Complete: served.Complete, Digest: served.Digest, Subjects: served.Subjects, Ratings: served.Ratings,
 		Banned: charter.IsBanned(p.ID()), Anchors: len(charter.Params.Anchors), Refused: map[string]RefusalCount{},
@@ -146,6 +156,12 @@ func (p *Peer) status(peers int, lag progress.Lag) Status {
 		s.Refused[string(kind)] = RefusalCount{count.Times, count.Last}
 	}
 	s.Mirrored, s.Bandwidth, s.Pagoda = p.node.Epochs.Mirror.Mirrored(), int64(p.node.Pagoda.Bandwidth()), p.pagodaStatus()
+	if p.node.Role.IsClient() {
+		s.Role = RoleClient
+		s.RoleReason = p.node.Role.Reason()
+	}
+	s.Undelivered, _ = p.node.Replicas.Undelivered()
+	s.Clients, s.MaxClients = p.node.Gateway.Clients()
 	s.Warnings = warningsOf(p.node.Warnings())
 	s.Scorers = p.node.Epochs.Scorers()
 	s.StaleSeconds = lag.Age(p.env.Now()).Seconds()
@@ -167,7 +183,7 @@ func (p *Peer) status(peers int, lag progress.Lag) Status {
 }
 
 // Invite returns the line with which another peer can [Join]. It holds the
-// secret of a private network, and the addresses of this peer and of two others.
+// secret of a private network, and the addresses of three members: this one, if it is a member, and others.
 func (p *Peer) Invite(ctx context.Context) (string, error) {
 	return await(ctx, p, queryTimeout, func(_ time.Duration, done func(string, error)) {
 		done(p.node.Invite().Encode(), nil)

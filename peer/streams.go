@@ -29,8 +29,11 @@ func (p *Peer) SendStream(ctx context.Context, name string, rate int64) (io.Writ
 	if err != nil {
 		return nil, err
 	}
+	if err := p.checkMember(ctx, noStreams); err != nil {
+		return nil, err
+	}
 	offer := multicast.Publication{Name: name, Rate: cmp.Or(byterate.Rate(rate), multicast.DefaultRate)}
-	return awaitAsMember(ctx, p, writeTimeout, func(timeout time.Duration, done func(io.WriteCloser, error)) {
+	return awaitUnlessBanned(ctx, p, writeTimeout, func(timeout time.Duration, done func(io.WriteCloser, error)) {
 		p.node.Streams.Open(offer, min(timeout, writeTimeout), func(sender *multicast.Sender, err error) {
 			if err != nil {
 				done(nil, err)
@@ -90,8 +93,11 @@ func (p *Peer) receive(ctx context.Context, source ID, name string, live bool) (
 	if err != nil {
 		return nil, err
 	}
+	if err := p.checkMember(context.Background(), noStreams); err != nil {
+		return nil, err
+	}
 	// With no context, so that a receiver that has begun is always closed.
-	receiver, err := awaitAsMember(context.Background(), p, 0, func(_ time.Duration, done func(*multicast.Receiver, error)) {
+	receiver, err := awaitUnlessBanned(context.Background(), p, 0, func(_ time.Duration, done func(*multicast.Receiver, error)) {
 		done(p.node.Streams.Receive(multicast.Subscription{ID: multicast.ID{Source: source, Name: name}, Live: live}), nil)
 	})
 	if err != nil {
@@ -116,7 +122,7 @@ func (r *streamReader) Read(into []byte) (int, error) {
 		if r.unread.Last {
 			return 0, io.EOF
 		}
-		r.unread, r.err = awaitAsMember(r.ctx, r.peer, 0, func(_ time.Duration, done func(multicast.Batch, error)) { r.receiver.Next(done) })
+		r.unread, r.err = awaitUnlessBanned(r.ctx, r.peer, 0, func(_ time.Duration, done func(multicast.Batch, error)) { r.receiver.Next(done) })
 		if r.err != nil {
 			r.err = cmp.Or(r.ctx.Err(), r.err)
 		}

@@ -70,6 +70,8 @@ func parseClaim(data []byte) (c claim, _ error) {
 		return c, fmt.Errorf("it is not one well-formed JSON value (%w)", err)
 	case c.Addrs != nil:
 		return c, errors.New(`no proof covers its field "addrs"`)
+	case c.Client:
+		return c, errors.New(`no proof covers its field "client"`)
 	case len(c.Proof) == 0:
 		return c, errors.New("it has no proof")
 	case c.Subject == "":

@@ -25,6 +25,8 @@ type Entry struct {
 	Power bool `json:"power"`
 	// Addrs are a peer's multiaddresses, in a ranking of live peers.
 	Addrs []string `json:"addrs,omitempty"`
+	// Client marks a live peer that is no member of the ring. Its addresses may not be dialable.
+	Client bool `json:"client,omitempty"`
 }
 
 // Ranking lists subjects by falling score, then by name.

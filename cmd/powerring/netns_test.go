@@ -150,31 +150,3 @@ func TestNamespacesWithTwelvePeersBehindOneAddress(t *testing.T) {
 	expectScores(t, ring[12], rows)
 	require.Len(t, ring[0].top("--live").Top, 13)
 }
-
-func TestNamespacesWithAPeerBehindNAT(t *testing.T) {
-	l := newLAN(t)
-	router, inside := l.addHost(), l.name+"-inside"
-	l.addNamespace(inside)
-	l.sh("ip -n %s link add lan0 type veth peer name eth0 netns %s && ip -n %[1]s address add 10.78.0.1/24 dev lan0 && ip -n %[1]s link set lan0 up", router.namespace, inside)
-	l.sh("ip -n %s address add 10.78.0.2/24 dev eth0 && ip -n %[1]s link set eth0 up && ip -n %[1]s link set lo up && ip -n %[1]s route add default via 10.78.0.1", inside)
-	l.sh("ip netns exec %s sh -c 'echo 1 > /proc/sys/net/ipv4/ip_forward'", router.namespace)
-	l.sh(`ip netns exec %s nft 'table ip nat {
-		chain in_ { type nat hook prerouting priority -100; iifname eth0 tcp dport 14710 dnat to 10.78.0.2:4710; }
-		chain out { type nat hook postrouting priority 100; oifname eth0 masquerade; }; }'`, router.namespace)
-
-	start := func(namespace string, args ...string) *process {
-		p := newProcess(t)
-		p.wrapper = []string{"ip", "netns", "exec", namespace}
-		return p.start(append(args, "--listen", "/ip4/0.0.0.0/tcp/4710")...)
-	}
-	ring, rows := []*process{start(inside, "--announce", "/ip4/"+router.ip+"/tcp/14710")}, marketRows(9)
-	ring[0].status()
-	invite := ring[0].do("invite")
-	require.Empty(t, invite.stderr)
-	for range 2 {
-		ring = append(ring, start(l.addHost().namespace, "--join", invite.ok(t)))
-	}
-	awaitRing(t, ring)
-	ring[0].do("import", writeFile(t, rows), "--wait").ok(t)
-	expectScores(t, ring[2], rows)
-}

@@ -18,6 +18,7 @@ import (
 	"github.com/powerring/powerring/internal/frontend/api"
 	"github.com/powerring/powerring/internal/frontend/hostmetrics"
 	"github.com/powerring/powerring/internal/frontend/render"
+	"github.com/powerring/powerring/internal/node/gateway"
 	"github.com/powerring/powerring/internal/services/pagoda"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/folder"
@@ -42,7 +43,8 @@ type runFlags struct {
 	open, hostMetrics bool
 	quota             size
 	bandwidth         rate
-	mirror            bool
+	mirror, client    bool
+	maxClients        int
 	trees, replicas   int
 	scorers           peerIDs
 	epochInterval     time.Duration
@@ -54,7 +56,8 @@ func (a *app) run() *cobra.Command {
 		Short: "Run a peer",
 		Long: `Run a peer until it is interrupted. A new folder founds a network, with the scoring flags,
 --trees, --replicas, --quota, --scorer, --epoch-interval and --open, unless --join names one.
-An old folder rejoins its network.`,
+An old folder rejoins its network. A peer that members cannot dial, as behind NAT, takes part
+as a client, and needs no set-up for that.`,
 		Example: `  powerring run --listen /ip4/0.0.0.0/tcp/4710 --anchor alice
   powerring run --dir second --join "$(powerring invite)"`,
 		Args: arguments(),
@@ -69,6 +72,8 @@ An old folder rejoins its network.`,
 	f.bandwidth = rate{pagoda.DefaultBandwidth, byterate.Parse}
 	f.flags.Var(&f.bandwidth, "bandwidth", "the `RATE` at which this peer can send, and receive, streams; those with more relay more")
 	f.flags.BoolVar(&f.mirror, "mirror", false, "receive each epoch's whole table, and answer score and top --all from it")
+	f.flags.BoolVar(&f.client, "client", false, "never join the ring, even if members can dial this peer")
+	f.flags.IntVar(&f.maxClients, "max-clients", gateway.DefaultLimit, "how many clients to serve as a member; further ones go to other members")
 	f.flags.IntVar(&f.trees, "trees", defaults.Trees, treesHelp)
 	f.flags.StringArrayVar(&f.api.Hosts, "api-host", nil, "another `NAME` under which the API is reached, as through a proxy; repeatable")
 	f.flags.BoolVar(&f.open, "open", false, "found a network that has no secret, which needs anchors")
@@ -103,7 +108,13 @@ An old folder rejoins its network.`,
 }
 
 func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
-	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...), peer.Announce(f.announce...), peer.Bandwidth(int64(f.bandwidth.Rate))}
+	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...), peer.Announce(f.announce...), peer.Bandwidth(int64(f.bandwidth.Rate)), peer.MaxClients(f.maxClients)}
+	if f.client && f.hostMetrics {
+		return nil, errkind.Invalid("a client cannot publish --host-metrics, as aggregates count only members: leave one of the two out")
+	}
+	if f.client {
+		options = append(options, peer.Client())
+	}
 	// An empty --join is a failed $(powerring invite), not a wish to found.
 	if invite := cmp.Or(f.join, os.Getenv("POWERRING_JOIN")); invite != "" || f.flags.Changed("join") {
 		invite, err := readInvite(invite)
@@ -203,6 +214,7 @@ func (a *app) announce(ctx context.Context, p *peer.Peer, server *api.Server) er
 	if err == nil {
 		err = show(a, status, render.Status)
 	}
+	noteRole(status)
 	if p.Founded() {
 		note("Founded a new network. To join an existing one instead, start in a new folder with --join.")
 	}

@@ -21,9 +21,16 @@ func (a *app) status() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			noteRole(status)
 			warnAbout(status)
 			return show(a, status, render.Status)
 		}),
+	}
+}
+
+func noteRole(s peer.Status) {
+	if s.Role == peer.RoleClient {
+		note("This peer is a client because %s.", render.Text(s.RoleReason))
 	}
 }
 

@@ -97,6 +97,7 @@ func (s *charterSync) adopt(c *charter.Charter) {
 	s.charter = c
 	s.Replicas.SetCharter(c)
 	s.Epochs.SetCharter(c)
+	s.Gateway.Changed()
 	for _, m := range slices.Concat(s.Ring.Links(), s.Ring.Predecessors()) {
 		s.tell(m.Contact)
 	}
@@ -104,14 +105,14 @@ func (s *charterSync) adopt(c *charter.Charter) {
 	switch banned := s.Banned(); {
 	case banned != nil && !wasBanned:
 		log.Warn(banned)
-		s.Ring.Leave(func() {})
+		s.Role.Stop()
+		s.roles.stopFollowing()
+		s.roles.LeaveRing(func() {})
 	case banned == nil && wasBanned:
-		s.Ring.Start(s.invite.Seeds, rejoinTimeout, func(err error) {
+		s.Role.Start(s.invite.Seeds, rejoinTimeout, func(err error) {
 			if err != nil {
 				log.Warnw("the ban is lifted, but this peer could not rejoin: restart it with --join", "err", err)
-				return
 			}
-			s.Epochs.Join(func() {})
 		})
 	}
 }
@@ -134,15 +135,22 @@ func (s *charterSync) tellNeighbours() {
 
 func (s *charterSync) tell(other chordadapter.Contact) {
 	s.env.Call(other.ID, other.Addrs, wire.News, wire.Encode(&pb.News{Stamp: s.charter.Stamp}), charterTimeout,
-		wire.Reply(func(theirs *pb.News, _ error) { s.hear(other, theirs.GetStamp()) }))
+		wire.Reply(func(theirs *pb.News, _ error) { s.Hear(other, theirs.GetStamp()) }))
 }
 
 func (s *charterSync) handleNews(from peer.ID, news *pb.News, respond wire.Responder) {
 	respond.Send(&pb.News{Stamp: s.charter.Stamp})
-	s.hear(chordadapter.Contact{ID: from}, news.Stamp)
+	s.Hear(chordadapter.Contact{ID: from}, news.Stamp)
 }
 
-func (s *charterSync) hear(from chordadapter.Contact, stamp uint64) {
+// Stamp is the present charter's.
+func (s *charterSync) Stamp() uint64 { return s.charter.Stamp }
+
+// Scorers lists those that it names.
+func (s *charterSync) Scorers() []peer.ID { return s.charter.Scorers }
+
+// Hear fetches a peer's charter if the stamp is that of a newer one.
+func (s *charterSync) Hear(from chordadapter.Contact, stamp uint64) {
 	if stamp <= s.charter.Stamp || len(s.fetching) >= fetchesAtOnce || slices.Contains(s.fetching, from.ID) {
 		return
 	}

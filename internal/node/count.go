@@ -23,7 +23,7 @@ func (Counter) Merge(_, _, _ []byte) ([]byte, error) { return nil, nil }
 // ring, and through a tree in a large one.
 func (n *Node) CountPeers(timeout time.Duration, done func(int)) {
 	size, counted := n.Ring.Size()
-	if counted || !n.Ring.Joined() {
+	if counted || !n.Ring.Connected() {
 		n.env.After(0, func() { done(size) })
 		return
 	}

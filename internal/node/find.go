@@ -5,7 +5,9 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/services/lifesign"
 	"github.com/powerring/powerring/internal/services/search/trie"
 	"github.com/powerring/powerring/internal/transport/loop"
 )
@@ -16,9 +18,23 @@ const maxCountTime = 2 * time.Second
 // trieSource gives the tries this peer's attributes, and its score as one more.
 type trieSource struct{ *Node }
 
-func (n *Node) attachTries() {
+func (n *Node) attachTries(board *lifesign.Board) {
 	n.Tries = trie.New(n.env, n.Ring, trieSource{n})
+	n.Tries.Clients = scoredClients{board, n.Epochs}
 	n.Attributes.OnChange = n.Tries.Changed
+	board.OnChange = func() { n.Tries.Changed(attribute.Score) }
+	n.Epochs.OnResults(board.OnChange)
+}
+
+// scoredClients gives the tries the clients that this peer manages.
+type scoredClients struct {
+	*lifesign.Board
+	epochs *epoch.Epochs
+}
+
+func (s scoredClients) Managed() (clients []trie.Client) {
+	s.epochs.Clients(func(sign []byte, score float64) { clients = append(clients, trie.Client{Score: score, Sign: sign}) })
+	return clients
 }
 
 func (s trieSource) Value(name string) (float64, bool) {

@@ -12,9 +12,10 @@ import (
 func (n *Node) Leave(timeout time.Duration, done func(error)) {
 	l := &leaving{node: n, done: done, cause: loop.ErrTimeout}
 	l.once.SetTimer(n.env, timeout, func() { l.finish(l.cause) })
+	n.Role.Stop()
 	// The Pagoda comes first, as it needs the ring.
 	n.Pagoda.Leave(timeout/4, func() {
-		n.KV.HandOver(timeout/4, func() { n.Ring.Leave(l.handOver) })
+		n.KV.HandOver(timeout/4, func() { n.roles.LeaveRing(l.handOver) })
 	})
 }
 
@@ -33,8 +34,8 @@ func (l *leaving) handOver() {
 	if l.once.Done() {
 		return
 	}
-	if n.Ring.Deserted() {
-		l.flush() // the last one out
+	if n.Ring.Deserted() || n.Ring.IsClient() && !n.Replicas.HasUnmanaged() {
+		l.flush() // the last one out, or a client with nothing to hand over
 		return
 	}
 	n.Replicas.HandOver(func(err error) {
@@ -49,6 +50,7 @@ func (l *leaving) handOver() {
 }
 
 func (l *leaving) flush() {
+	l.node.roles.stopFollowing()
 	l.node.ringSaver.Flush(func() { l.node.Epochs.Flush(func() { l.finish(nil) }) })
 }
 

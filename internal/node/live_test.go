@@ -33,12 +33,13 @@ func liveEntries(t *testing.T, net *simnet.Net, ratings []trust.Rating) []trust.
 	t.Helper()
 	all := rank(t, ratings).Top
 	var entries []trust.Entry
-	for _, p := range net.Live() {
+	for _, p := range slices.Concat(net.Live(), net.Clients()) {
 		e := trust.Entry{Subject: p.ID.String()}
 		if i := slices.IndexFunc(all, func(known trust.Entry) bool { return known.Subject == e.Subject }); i >= 0 {
 			e = all[i]
 		}
 		e.Addrs = p.Host.Addrs()
+		e.Client = p.Firewalled
 		entries = append(entries, e)
 	}
 	slices.SortFunc(entries, func(a, b trust.Entry) int {

@@ -47,6 +47,16 @@ func Enrol(disk store.Disk, key crypto.PrivKey, invite *charter.Invite, settings
 	return found(disk, key, settings, random)
 }
 
+// StoredInvite returns the invite of the network that a disk belongs to, or nil.
+func StoredInvite(disk store.Disk) *charter.Invite {
+	stored, _ := disk.Get(store.Meta, store.KeyInvite) // Enrol reports both errors
+	invite, err := charter.ParseInvite(string(stored))
+	if err != nil {
+		return nil
+	}
+	return &invite
+}
+
 func resume(disk store.Disk, stored string, given *charter.Invite) (Membership, error) {
 	invite, err := charter.ParseInvite(stored)
 	if err != nil {

@@ -22,6 +22,7 @@ func TestManyPeersJoinAtOnceWhileRatingsArrive(t *testing.T) {
 	for range 120 {
 		net.Join(&invite)
 	}
+	require.True(t, net.World.RunUntil(time.Minute, func() bool { return len(net.Live()) > 1 }))
 	joinedMeanwhile := map[int]bool{}
 	for batch := range slices.Chunk(ratings, 4) {
 		require.NoError(t, founder.Submit(batch...))

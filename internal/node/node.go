@@ -11,9 +11,12 @@ import (
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/base/byterate"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/node/gateway"
+	"github.com/powerring/powerring/internal/node/role"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/aggregate"
 	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/services/lifesign"
 	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/internal/services/pagoda"
 	"github.com/powerring/powerring/internal/services/pagoda/kv"
@@ -45,6 +48,18 @@ type Config struct {
 	Mirror bool
 	// Discover, if set, names other peers of the network.
 	Discover func() []peer.ID
+	// Client keeps the peer out of the ring, even if members can dial it.
+	Client bool
+	// MaxClients, if set, is how many clients it serves as a member.
+	MaxClients *int
+	// OnRole, if set, is told whenever the peer becomes a member or a client.
+	OnRole func(client bool)
+}
+
+func (c Config) onRole(client bool) {
+	if c.OnRole != nil {
+		c.OnRole(client)
+	}
 }
 
 func (c Config) discover() (contacts []chordadapter.Contact) {
@@ -64,6 +79,8 @@ type Node struct {
 	Replicas *replica.Manager
 	Epochs   *epoch.Epochs
 	Refused  *refusal.Tally
+	Role     *role.Machine
+	Gateway  *gateway.Gateway
 
 	// These serve applications.
 	Services   *service.Registry
@@ -78,13 +95,14 @@ type Node struct {
 	env       loop.Env
 	disk      *store.Monitor
 	charters  charterSync
+	roles     *roles
 	key       crypto.PrivKey
 	invite    charter.Invite
 	charter   *charter.Charter
 	ringSaver *store.Saver
 }
 
-// Start fetches the charter if need be, joins the ring and learns the served
+// Start fetches the charter if need be, joins the network and learns the served
 // epoch, and then calls done.
 func Start(config Config, done func(*Node, error)) {
 	s := &starting{Config: config, deadline: loop.NewDeadline(config.Env, config.JoinTimeout), done: done}
@@ -129,21 +147,19 @@ func (s *starting) join() {
 	n.Join(left, s.done)
 }
 
-// Join takes a loaded node into its ring and learns the served epoch, and then calls done.
+// Join makes a loaded node a member or a client and learns the served epoch, and then calls done.
 func (n *Node) Join(timeout time.Duration, done func(*Node, error)) {
 	n.charters.alarm.Within(0)
 	if n.Banned() != nil {
 		done(n, nil) // it waits for the ban to be lifted
 		return
 	}
-	n.Ring.Start(n.invite.Seeds, timeout, func(err error) {
+	n.Role.Start(n.invite.Seeds, timeout, func(err error) {
 		if err != nil {
 			done(nil, err)
 			return
 		}
-		ready := loop.Join(2, func(error) { done(n, nil) })
-		n.ringSaver.Flush(func() { ready(nil) })
-		n.Epochs.Join(func() { ready(nil) })
+		n.ringSaver.Flush(func() { done(n, nil) })
 	})
 }
 
@@ -173,7 +189,8 @@ func Load(config Config) (*Node, error) {
 	if n.Replicas, err = replica.New(env, n.Ring, c, disk, n.Refused); err != nil {
 		return nil, err
 	}
-	parts := epoch.Parts{Env: env, Ring: n.Ring, Trees: n.Trees, Replicas: n.Replicas, Key: n.key, Disk: disk, Refused: n.Refused}
+	board := lifesign.NewBoard(env, c.Network, n.charters.IsBanned)
+	parts := epoch.Parts{Env: env, Ring: n.Ring, Trees: n.Trees, Replicas: n.Replicas, Board: board, Key: n.key, Disk: disk, Refused: n.Refused}
 	if n.Epochs, err = epoch.New(parts, c); err != nil {
 		return nil, err
 	}
@@ -183,8 +200,9 @@ func Load(config Config) (*Node, error) {
 		return nil, err
 	}
 	n.Messenger = messaging.New(messaging.Parts{Env: env, Ring: n.Ring, Services: n.Services, Key: n.key, Network: c.Network, IsBanned: n.charters.IsBanned, Refused: n.Refused})
-	n.attachTries()
+	n.attachTries(board)
 	n.attachPagoda(config)
+	n.attachRoles(config)
 	n.Epochs.OnOwnScore(func() {
 		n.Tries.Changed(attribute.Score)
 		n.Pagoda.Reweigh()
@@ -221,14 +239,20 @@ const (
 	inviteAddrs = 64
 )
 
-// Invite lets another peer join through this one or its neighbours.
+// Invite lets another peer join through this one or its neighbours. A client names its gateways,
+// or while it has none, the members that it remembers.
 func (n *Node) Invite() charter.Invite {
 	invite := n.invite
-	addrs := n.env.Addrs()
-	invite.Seeds = []chordadapter.Contact{{ID: n.env.Self(), Addrs: addrs[:min(len(addrs), inviteAddrs)]}}
-	links := n.Ring.Links()
-	for _, m := range links[:min(len(links), inviteSeeds-1)] {
+	invite.Seeds = nil
+	if addrs := n.env.Addrs(); !n.Role.IsClient() {
+		invite.Seeds = []chordadapter.Contact{{ID: n.env.Self(), Addrs: addrs[:min(len(addrs), inviteAddrs)]}}
+	}
+	for _, m := range n.Ring.Links() {
 		invite.Seeds = append(invite.Seeds, m.Contact)
 	}
+	if len(invite.Seeds) == 0 {
+		invite.Seeds = n.Ring.Contacts(nil)
+	}
+	invite.Seeds = invite.Seeds[:min(len(invite.Seeds), inviteSeeds)]
 	return invite
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/powerring/powerring/internal/base/prose"
+	"github.com/powerring/powerring/internal/scoring/progress"
 )
 
 const (
@@ -14,13 +15,17 @@ const (
 )
 
 func (n *Node) checkLag() []string {
-	if late := n.Epochs.Lag().Delay(n.env.Now()); late != nil {
+	if late := n.Epochs.Lag().Delay(n.env.Now()); late != nil && late.Cause != progress.NoGateway {
 		return []string{late.Message}
 	}
 	return nil
 }
 
 func (n *Node) checkAbsentScorers() []string {
+	if self := n.env.Self(); n.Role.IsClient() && slices.Contains(n.charter.Scorers, self) {
+		return []string{fmt.Sprintf("peer %s is a named scorer, and signs nothing while it is a client: make it a member, "+
+			"or on the founder replace it with `powerring network set --scorer PEER --remove-scorer %[1]s`", self)}
+	}
 	absent, named := n.Epochs.AbsentScorers(), len(n.charter.Scorers)
 	if len(absent) == 0 || !n.Ring.Joined() {
 		return nil

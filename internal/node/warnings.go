@@ -34,6 +34,9 @@ var warningChecks = []struct {
 	{absentScorer, (*Node).checkAbsentScorers},
 	{faultyScorer, (*Node).checkCulprits},
 	{notUpgraded, (*Node).checkUpgrades},
+	{noGateway, (*Node).checkGateways},
+	{undelivered, (*Node).checkOutbox},
+	{unreachablePeer, (*Node).checkSevered},
 }
 
 // WarningKinds lists every kind of warning.
@@ -80,6 +83,10 @@ func (n *Node) checkCopies() []string {
 }
 
 func (n *Node) describeCopies(copies int) string {
+	if n.Role.IsClient() {
+		return fmt.Sprintf("ratings have %d of the promised %d copies, as the ring has too few members, and a client holds none: "+
+			"start or reconnect the other members, or add one that can be dialled", copies, n.Replicas.Promised())
+	}
 	if copies == 1 {
 		return fmt.Sprintf("ratings have 1 copy instead of the promised %d, as peer %s is alone in its ring, so losing its disk would lose them: "+
 			"start or reconnect the other peers, or add one with `powerring invite`", n.Replicas.Promised(), n.env.Self())

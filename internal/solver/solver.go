@@ -42,6 +42,7 @@ type Entry struct {
 	Approval     *float64
 	Power        bool
 	Addrs        []string
+	Client       bool
 }
 
 // Options are the choices that Solve makes by itself.

@@ -16,6 +16,8 @@ var (
 	ErrNotFound    = errors.New("not found")
 	ErrBusy        = errors.New("too much at once")
 	ErrUnavailable = errors.New("too few peers")
+	ErrUndelivered = errors.New("kept for later delivery")
+	ErrClient      = errors.New("only members can")
 )
 
 type kinded struct {

@@ -28,6 +28,8 @@ var statuses = []struct {
 	{errUnauthorized, http.StatusUnauthorized},
 	{errMethod, http.StatusMethodNotAllowed},
 	{errTooLarge, http.StatusRequestEntityTooLarge},
+	{peer.ErrUndelivered, http.StatusBadGateway},
+	{peer.ErrClient, http.StatusMisdirectedRequest},
 	{peer.ErrNotAllowed, http.StatusForbidden},
 	{peer.ErrInvalid, http.StatusBadRequest},
 	{peer.ErrNotFound, http.StatusNotFound},

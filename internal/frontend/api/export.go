@@ -91,6 +91,7 @@ func (c *Client) Export(ctx context.Context, signed bool) (Export, error) {
 // SubmitRecords is Submit for signed records.
 func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record, copies int, stored func(int)) (total RecordsReceipt, _ error) {
 	total.Warnings = []peer.Warning{}
+	var kept undelivered
 	for len(records) > 0 {
 		var batch recordsBody
 		for size := 0; len(records) > 0 && size < recordBatchBytes; records = records[1:] {
@@ -98,7 +99,7 @@ func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record, cop
 		}
 		body, _ := json.Marshal(batch) // bytes always encode
 		receipt, err := store[RecordsReceipt](ctx, c, "/v1/records", body, copies)
-		if err != nil {
+		if err = kept.note(len(batch.Records), err); err != nil {
 			return total, fmt.Errorf("%w\n%d records are confirmed, and it is safe to import the file again", err, total.Records)
 		}
 		stored(len(batch.Records))
@@ -106,5 +107,5 @@ func (c *Client) SubmitRecords(ctx context.Context, records []*trust.Record, cop
 		total.Records += receipt.Records
 		total.Skipped += receipt.Skipped
 	}
-	return total, nil
+	return total, kept.err(total.Records, "records")
 }

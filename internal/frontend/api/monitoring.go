@@ -11,6 +11,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/base/version"
+	"github.com/powerring/powerring/internal/scoring/progress"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -24,12 +25,15 @@ type health struct {
 
 func (*service) healthy(*http.Request) (health, error) { return health{true}, nil }
 
-// ready reads the local copy of the ranking, which a stopped or banned peer does not give.
+// ready reads the local copy of the ranking, which a stopped or banned peer does not give, and which says if a client is cut off.
 func (s *service) ready(r *http.Request) (health, error) {
 	if !s.hasStarted() {
 		return health{}, errStarting
 	}
-	_, err := s.peer.Top(r.Context(), peer.Query{K: 1})
+	top, err := s.peer.Top(r.Context(), peer.Query{K: 1})
+	if top.Late != nil && top.Late.Cause == progress.NoGateway {
+		err = errors.New(top.Late.Message)
+	}
 	if err != nil {
 		err = errkind.Mark(peer.ErrClosed, errors.New(err.Error())) // of no other kind
 	}

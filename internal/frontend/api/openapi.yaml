@@ -500,8 +500,9 @@ components:
       description: |
         400 bad input; 401 no or a wrong token; 403 not allowed; 404 not found; 405 wrong method;
         409 too few members for the copies demanded;
-        410 a stream's start is gone; 413 a body over 16 MiB; 429 too many at once, or a refused reservation;
-        500 anything else; 503 starting or stopping;
+        410 a stream's start is gone; 413 a body over 16 MiB; 421 only a member can do this, and the peer is a client;
+        429 too many at once, or a refused reservation;
+        500 anything else; 502 a client has kept the ratings, and has yet to deliver them; 503 starting or stopping;
         504 the timeout passed, or the body stalled; 507 past the storage quota, one rater's limit or 4,096 attributes.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Health:
@@ -557,6 +558,7 @@ components:
         approval: {type: number, nullable: true, description: Praise as a share of praise and distrust.}
         power: {type: boolean, description: Whether it is a power node.}
         addrs: {$ref: "#/components/schemas/Multiaddrs"}
+        client: {type: boolean, description: Set for a live peer that is no member. Its addresses may not be dialable.}
     Ranking:
       type: object
       required: [epoch, complete, digest, subjects, ratings, top]
@@ -588,6 +590,7 @@ components:
         approval: {type: number, nullable: true}
         power: {type: boolean}
         addrs: {$ref: "#/components/schemas/Multiaddrs"}
+        client: {type: boolean}
         epoch: {type: integer, format: int64}
         complete: {type: boolean}
         explanation:
@@ -624,12 +627,18 @@ components:
       type: object
       required: [peer_id, addrs, ready, network, founder, issuer, banned, anchors, peers, epoch, complete, digest, subjects, ratings,
         coverage, epoch_seconds, running, mirrored, records, bytes, quota, refused, connections, streams, ring, bandwidth, pagoda, warnings,
-        scorers, stale_seconds]
+        scorers, stale_seconds, role, role_reason, gateways, undelivered, clients, max_clients]
       properties:
         warnings: {$ref: "#/components/schemas/Warnings"}
         peer_id: {$ref: "#/components/schemas/PeerID"}
         addrs: {$ref: "#/components/schemas/Multiaddrs"}
-        ready: {type: boolean, description: True while the peer is a member of a ring.}
+        role: {type: string, enum: [member, client]}
+        role_reason: {type: string, description: "Why a client is one, and what would make it a member. Empty for a member."}
+        gateways: {$ref: "#/components/schemas/PeerIDs"}
+        undelivered: {type: integer, description: "Ratings that the peer has kept as a client, and has yet to deliver."}
+        clients: {type: integer, description: The clients that a member serves.}
+        max_clients: {type: integer}
+        ready: {type: boolean, description: "True while the peer is a member of a ring, or a client with a gateway."}
         network: {type: string}
         founder: {$ref: "#/components/schemas/PeerID"}
         issuer: {type: boolean}
@@ -841,6 +850,7 @@ components:
               value: {type: number}
               addrs: {type: array, items: {type: string}}
               score: {type: number, description: "As the peer's managers give it, in a search by score or with min_score."}
+              client: {type: boolean, description: Set for a peer that is no member. Only a search by score finds those.}
         visited: {type: integer, description: "The peers that the search went to, this one included."}
         complete: {type: boolean, description: "True for k matches, and for fewer if there are no more."}
     Delivery:

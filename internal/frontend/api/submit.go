@@ -34,12 +34,13 @@ const (
 func (c *Client) Submit(ctx context.Context, ratings []trust.Rating, copies int, stored func(int)) (Receipt, error) {
 	var mu sync.Mutex
 	total := Receipt{Warnings: []peer.Warning{}}
+	var kept undelivered
 	batches := batchesOf(ratings)
 	requests, ctx := errgroup.WithContext(ctx)
 	requests.SetLimit(requestsAtOnce)
 	for _, batch := range batches {
 		requests.Go(func() error {
-			return c.post(ctx, slices.Concat(batch...), copies, func(receipt Receipt) {
+			return c.post(ctx, slices.Concat(batch...), copies, &kept, func(receipt Receipt) {
 				stored(receipt.Submitted)
 				mu.Lock()
 				defer mu.Unlock()
@@ -48,9 +49,12 @@ func (c *Client) Submit(ctx context.Context, ratings []trust.Rating, copies int,
 		})
 	}
 	err := requests.Wait()
+	if err == nil {
+		return total, kept.err(total.Submitted, "ratings")
+	}
 	refused := len(batches) == 1 && (errors.Is(err, peer.ErrInvalid) || errors.Is(err, peer.ErrNotAllowed)) || errors.Is(err, errNoPeer)
 	switch {
-	case err == nil || total.Submitted == 0 && refused || len(ratings) == 1 && (errors.Is(err, peer.ErrFull) || errors.Is(err, peer.ErrUnavailable)):
+	case total.Submitted == 0 && refused || len(ratings) == 1 && (errors.Is(err, peer.ErrFull) || errors.Is(err, peer.ErrUnavailable)):
 		return total, err
 	case errors.Is(err, peer.ErrFull):
 		return total, fmt.Errorf("%w\nsome of the ratings may be stored, and count: once there is room, run the command again", err)
@@ -85,7 +89,7 @@ func batchesOf(ratings []trust.Rating) (batches [][][]trust.Rating) {
 }
 
 // post halves a batch that is too large for one request.
-func (c *Client) post(ctx context.Context, batch []trust.Rating, copies int, stored func(Receipt)) error {
+func (c *Client) post(ctx context.Context, batch []trust.Rating, copies int, kept *undelivered, stored func(Receipt)) error {
 	if err := ctx.Err(); err != nil {
 		return c.explain(err)
 	}
@@ -94,16 +98,42 @@ func (c *Client) post(ctx context.Context, batch []trust.Rating, copies int, sto
 		return err
 	}
 	if len(body) > maxBodyBytes {
-		if err := c.post(ctx, batch[:len(batch)/2], copies, stored); err != nil {
+		if err := c.post(ctx, batch[:len(batch)/2], copies, kept, stored); err != nil {
 			return err
 		}
-		return c.post(ctx, batch[len(batch)/2:], copies, stored)
+		return c.post(ctx, batch[len(batch)/2:], copies, kept, stored)
 	}
 	receipt, err := store[Receipt](ctx, c, "/v1/ratings", body, copies)
 	if err == nil {
 		stored(receipt)
 	}
-	return err
+	return kept.note(len(batch), err)
+}
+
+// undelivered counts what a client has kept for later. The requests go on after such an answer, so that it gets to keep all.
+type undelivered struct {
+	mu    sync.Mutex
+	count int
+	cause error
+}
+
+// note returns any other error.
+func (u *undelivered) note(count int, err error) error {
+	if !errors.Is(err, peer.ErrUndelivered) {
+		return err
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.count += count
+	u.cause = err
+	return nil
+}
+
+func (u *undelivered) err(confirmed int, what string) error {
+	if u.cause == nil || confirmed == 0 {
+		return u.cause
+	}
+	return fmt.Errorf("%w\nThat is so for %d %s. The other %d are confirmed", u.cause, u.count, what, confirmed)
 }
 
 func store[T any](ctx context.Context, c *Client, path string, body []byte, copies int) (T, error) {

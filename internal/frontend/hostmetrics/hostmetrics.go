@@ -61,7 +61,7 @@ func Start(ctx context.Context, p *peer.Peer, dir string) {
 func (g *gauge) renew(ctx context.Context, p *peer.Peer) {
 	percent, err := g.percent(ctx)
 	if err == nil {
-		// These fail only for a peer that has stopped or is banned.
+		// These fail only for a peer that has stopped, is banned or is a client.
 		_ = p.PublishTransient(ctx, g.name, math.Round(percent*10)/10)
 	} else if !g.failing && ctx.Err() == nil {
 		log.Warnw("cannot measure this, so it is not published", "attribute", g.name, "err", err)

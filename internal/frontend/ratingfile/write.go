@@ -26,9 +26,13 @@ func WriteAnchors(w io.Writer, anchors []trust.Anchor) error {
 // WriteRanking saves a ranking's entries as CSV, with every digit of their figures.
 func WriteRanking(w io.Writer, ranking trust.Ranking) error {
 	header := "rank,subject,score,trust,approval,power"
-	live := slices.ContainsFunc(ranking.Top, func(e trust.Entry) bool { return len(e.Addrs) > 0 })
+	live := slices.ContainsFunc(ranking.Top, func(e trust.Entry) bool { return len(e.Addrs) > 0 || e.Client })
+	clients := slices.ContainsFunc(ranking.Top, func(e trust.Entry) bool { return e.Client })
 	if live {
 		header += ",addrs"
+	}
+	if clients {
+		header += ",client"
 	}
 	return writeRows(w, header, ranking.Top, func(e trust.Entry) []string {
 		cells := []string{strconv.Itoa(e.Rank), asText(e.Subject), number(e.Score), number(e.Trust), "", strconv.FormatBool(e.Power)}
@@ -37,6 +41,9 @@ func WriteRanking(w io.Writer, ranking trust.Ranking) error {
 		}
 		if live {
 			cells = append(cells, asText(strings.Join(e.Addrs, " ")))
+		}
+		if clients {
+			cells = append(cells, strconv.FormatBool(e.Client))
 		}
 		return cells
 	})

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/powerring/powerring/internal/frontend/api"
@@ -70,7 +69,7 @@ func Aggregate(w io.Writer, q peer.Aggregation, a peer.Aggregate) error {
 func Found(w io.Writer, s peer.Search, found peer.Found) error {
 	rows := [][]string{{"PEER", "VALUE", "SCORE", "ADDRESS"}}
 	for _, m := range found.Matches {
-		row := []string{m.ID.String(), Value(m.Value), "", strings.Join(m.Addrs[:min(len(m.Addrs), 1)], "")}
+		row := []string{m.ID.String(), Value(m.Value), "", addresses(m.Addrs[:min(len(m.Addrs), 1)], m.Client)}
 		if m.Score != nil {
 			row[2] = Value(*m.Score)
 		}

@@ -46,12 +46,20 @@ func Entries(w io.Writer, entries ...trust.Entry) error {
 		if e.Power {
 			power = "yes"
 		}
-		rows = append(rows, []string{rank, e.Subject, figure(e.Score), figure(e.Trust), approval, power, strings.Join(e.Addrs, " ")})
+		rows = append(rows, []string{rank, e.Subject, figure(e.Score), figure(e.Trust), approval, power, addresses(e.Addrs, e.Client)})
 	}
-	if slices.ContainsFunc(entries, func(e trust.Entry) bool { return len(e.Addrs) > 0 }) {
+	if slices.ContainsFunc(entries, func(e trust.Entry) bool { return len(e.Addrs) > 0 || e.Client }) {
 		rows[0] = append(rows[0], "ADDRESSES")
 	}
 	return Table(w, "rlrrrll", rows)
+}
+
+// addresses marks a client's, which may not be dialable.
+func addresses(addrs []string, client bool) string {
+	if client {
+		addrs = append([]string{"(client)"}, addrs...)
+	}
+	return strings.Join(addrs, " ")
 }
 
 // figure keeps a small score from printing as zero.

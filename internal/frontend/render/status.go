@@ -11,6 +11,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/powerring/powerring/internal/base/byterate"
+	"github.com/powerring/powerring/internal/scoring/progress"
 	"github.com/powerring/powerring/peer"
 )
 
@@ -31,6 +32,8 @@ func bandwidth(s peer.Status) string {
 func staleness(s peer.Status) string {
 	age := time.Duration(s.StaleSeconds * float64(time.Second)).Round(100 * time.Millisecond)
 	switch {
+	case s.Late != nil && s.Late.Cause == progress.NoGateway:
+		return fmt.Sprintf("not confirmed for %s (LATE)", age)
 	case s.Late != nil:
 		return fmt.Sprintf("%s behind the ratings (LATE)", age)
 	case s.StaleSeconds > 0:
@@ -39,22 +42,55 @@ func staleness(s peer.Status) string {
 	return "up to date"
 }
 
-// Status prints a peer's status.
-func Status(w io.Writer, s peer.Status) error {
-	role := "member"
+func role(s peer.Status) string {
+	text := string(s.Role)
 	switch {
 	case s.Banned:
-		role = "banned by the founder"
+		return "banned by the founder (not in the ring)"
 	case s.Founder == s.ID && s.Issuer:
-		role = "founder and issuer"
+		text += ", founder and issuer"
 	case s.Founder == s.ID:
-		role = "founder"
+		text += ", founder"
 	case s.Issuer:
-		role = "issuer"
+		text += ", issuer"
 	}
-	if !s.Ready {
-		role += " (not in the ring)"
+	switch {
+	case s.Ready:
+	case s.Role == peer.RoleClient:
+		text += " (with no gateway)"
+	default:
+		text += " (not in the ring)"
 	}
+	return text
+}
+
+func clientRows(s peer.Status) [][]string {
+	rows := listRows("gateways", s.Gateways)
+	if s.Undelivered > 0 {
+		rows = append(rows, []string{"undelivered", Count(s.Undelivered, "rating")})
+	}
+	return rows
+}
+
+func memberRows(s peer.Status) [][]string {
+	rows := [][]string{
+		{"stored here", fmt.Sprintf("%s, %s of %s", Count(s.Records, "signed record"), humanize.IBytes(uint64(s.Bytes)), humanize.IBytes(uint64(s.Quota)))},
+		{"clients", fmt.Sprintf("%s of at most %s", Number(s.Clients), Number(s.MaxClients))},
+		{"bandwidth", bandwidth(s)},
+		{"position", s.Ring.Position},
+		{"predecessor", s.Ring.Predecessor.String()},
+	}
+	for i, id := range s.Ring.Successors[:min(len(s.Ring.Successors), shownSuccessors)] {
+		rows = append(rows, []string{fmt.Sprintf("successor %d", i+1), id.String()})
+	}
+	if s.Pagoda != nil {
+		rows = append(rows, listRows("sending", s.Pagoda.Sending)...)
+	}
+	return rows
+}
+
+// Status prints a peer's status.
+func Status(w io.Writer, s peer.Status) error {
 	epoch := fmt.Sprintf("%d: %s, %s", s.Epoch, Count(s.Subjects, "subject"), Count(s.Ratings, "rating"))
 	if !s.Published.IsZero() {
 		epoch += fmt.Sprintf(", computed in %.3g s, %s", s.EpochSeconds, humanize.Time(s.Published))
@@ -70,7 +106,7 @@ func Status(w io.Writer, s peer.Status) error {
 	}
 	rows := [][]string{
 		{"peer", s.ID.String()},
-		{"role", role},
+		{"role", role(s)},
 		{"addresses", strings.Join(s.Addrs, " ")},
 		{"network", s.Network.String()},
 		{"ring", Count(s.Peers, "peer")},
@@ -81,19 +117,11 @@ func Status(w io.Writer, s peer.Status) error {
 	if len(s.Scorers) == 0 {
 		scorers[0][1] = "not known"
 	}
-	rows = slices.Concat(rows, scorers, [][]string{
-		{"stored here", fmt.Sprintf("%s, %s of %s", Count(s.Records, "signed record"), humanize.IBytes(uint64(s.Bytes)), humanize.IBytes(uint64(s.Quota)))},
-		{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "libp2p stream")},
-		{"bandwidth", bandwidth(s)},
-		{"position", s.Ring.Position},
-		{"predecessor", s.Ring.Predecessor.String()},
-	})
-	for i, id := range s.Ring.Successors[:min(len(s.Ring.Successors), shownSuccessors)] {
-		rows = append(rows, []string{fmt.Sprintf("successor %d", i+1), id.String()})
+	own := memberRows(s)
+	if s.Role == peer.RoleClient {
+		own = clientRows(s)
 	}
-	if s.Pagoda != nil {
-		rows = append(rows, listRows("sending", s.Pagoda.Sending)...)
-	}
+	rows = slices.Concat(rows, scorers, own, [][]string{{"open", Count(s.Connections, "connection") + ", " + Count(s.Streams, "libp2p stream")}})
 	var refused []string
 	for _, kind := range slices.Sorted(maps.Keys(s.Refused)) {
 		if r := s.Refused[kind]; r.Last != "" {

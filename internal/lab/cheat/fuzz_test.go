@@ -12,6 +12,7 @@ import (
 	"github.com/powerring/powerring/internal/node"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/internal/services/attribute"
+	"github.com/powerring/powerring/internal/services/lifesign"
 	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/internal/services/search/sketch"
 	"github.com/powerring/powerring/internal/services/search/trie"
@@ -86,6 +87,41 @@ func play(t testing.TB, meddle func(*market)) {
 func FuzzMessages(f *testing.F) {
 	fuzzMessages(f, play, wire.Ping, wire.Best, wire.Explain, wire.Fetch, wire.News, wire.Spread, wire.Route, wire.Meet, wire.Visit,
 		wire.Publish, wire.Latest, wire.Slice, wire.Ranked, wire.Pass, wire.Propose, wire.Vote, wire.Await)
+}
+
+// playWithClient has a client start in a ring of three, hear of all kinds of news, and be looked for.
+func playWithClient(t testing.TB, meddle func(*market)) {
+	net, err := simnet.Found(1, charter.DefaultSettings())
+	require.NoError(t, err)
+	m := &market{Net: net, t: t, founder: net.Peers[0]}
+	net.Wrap = m.gang.Wrap
+	n := m.founder.Node
+	net.Join(new(n.Invite()))
+	meddle(m)
+	net.World.Run(50 * time.Millisecond)
+	net.Join(new(n.Invite()))
+	n.Submit(cycle(), 0, time.Second, func(node.Receipt, error) {})
+	net.World.Run(300 * time.Millisecond)
+	client := net.JoinWith(new(n.Invite()), simnet.Setup{Client: true})
+	net.World.Run(100 * time.Millisecond)
+	n.Amend(charter.Amendment{Trees: new(2)}, func(error) {})
+	for _, size := range []int{10, 2000} {
+		for _, p := range net.Live() {
+			p.Node.Messenger.Broadcast(messaging.Broadcast{Data: make([]byte, size)}, time.Second, func(service.Outcome, error) {})
+		}
+	}
+	net.World.Run(500 * time.Millisecond)
+	n.Epochs.Top(epoch.Query{K: 9, Live: true}, time.Second, func(trust.Ranking) {})
+	n.Find(trie.Query{Spec: trie.Spec{Name: attribute.Score}, Max: 1, K: 9}, time.Second, func(trie.Result) {})
+	// The liar speaks as a client too.
+	sign, err := lifesign.New(m.Peers[1].Key, m.network(), client.Host.Now(), client.Host.Addrs())
+	require.NoError(t, err)
+	m.gang.Of(m.Peers[1].ID).Call(m.founder.ID, m.founder.Host.Addrs(), wire.Follow, wire.Encode(&pb.Follow{First: true, Sign: sign, AfterEpoch: new(uint64(0))}), time.Second, wire.Ignore)
+	net.World.Run(1500 * time.Millisecond)
+}
+
+func FuzzClientMessages(f *testing.F) {
+	fuzzMessages(f, playWithClient, wire.DialBack, wire.DialBack, wire.Follow, wire.Heard, wire.Best, wire.Visit)
 }
 
 // fuzzMessages replaces one of the requests or replies of one peer, which must

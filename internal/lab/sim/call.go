@@ -15,6 +15,7 @@ type call struct {
 	to             peer.ID
 	began          time.Duration
 	index          int // among the caller's pending calls
+	disconnects    int // the caller's, when it began
 	method         uint8
 	body           []byte
 	deadline       *event              // cancelled once done has been called
@@ -24,7 +25,7 @@ type call struct {
 // Call implements loop.Env.
 func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func([]byte, error)) {
 	w := h.world
-	c := &call{caller: h, callee: w.hosts[to], to: to, began: w.now, method: method, body: body, done: done}
+	c := &call{caller: h, callee: w.hosts[to], to: to, began: w.now, disconnects: h.disconnects, method: method, body: body, done: done}
 	h.calls.count(method, w.now)
 	h.calls.begin(c)
 	c.deadline = w.schedule(h, timeout, func() { c.finish(nil, loop.ErrTimeout) })
@@ -33,6 +34,7 @@ func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeo
 		w.schedule(h, 0, func() { c.finish(nil, loop.ErrTooLarge) })
 	case c.callee != nil && (c.callee.refusing || !h.canReach(c.callee, addrs)):
 		w.schedule(h, 2*w.latency(), func() { c.finish(nil, loop.ErrUnreachable) })
+	case c.callee != nil && c.callee.drops(h):
 	default:
 		h.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, timeout, c.arrive)
 	}
@@ -42,7 +44,7 @@ func (h *Host) Call(to peer.ID, addrs []string, method uint8, body []byte, timeo
 func (h *Host) Send(to peer.ID, addrs []string, method uint8, body []byte) {
 	c := &call{caller: h, callee: h.world.hosts[to], method: method, body: body}
 	h.calls.count(method, h.world.now)
-	if len(body) <= loop.MaxBody && (c.callee == nil || !c.callee.refusing && h.canReach(c.callee, addrs)) {
+	if len(body) <= loop.MaxBody && (c.callee == nil || !c.callee.refusing && h.canReach(c.callee, addrs) && !c.callee.drops(h)) {
 		h.transmit(Message{From: h.id, To: to, Method: method, Body: body}, c.callee, sendTimeout, c.arrive)
 	}
 }
@@ -55,6 +57,20 @@ func (h *Host) canReach(callee *Host, addrs []string) bool {
 	return connected
 }
 
+func (h *Host) admits(caller *Host) bool {
+	return !h.Firewalled || h == caller || h.Neighbour == caller.id
+}
+
+// drops reports whether a caller would need a new connection, and cannot have one.
+func (h *Host) drops(caller *Host) bool {
+	if h.admits(caller) {
+		return false
+	}
+	_, inbound := h.callers[caller]
+	_, outbound := caller.callers[h]
+	return !inbound && !outbound
+}
+
 func (c *call) arrive() {
 	c.callee.callers[c.caller] = struct{}{}
 	if handler := c.callee.handlers[c.method]; handler != nil {
@@ -65,7 +81,7 @@ func (c *call) arrive() {
 }
 
 func (c *call) reply(body []byte) {
-	if c.done == nil || len(body) > loop.MaxBody {
+	if c.done == nil || len(body) > loop.MaxBody || c.disconnects != c.caller.disconnects {
 		return // as on a real stream, the caller never gets it
 	}
 	m := Message{From: c.callee.id, To: c.caller.id, Method: c.method, Reply: true, Body: body}

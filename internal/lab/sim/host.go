@@ -19,6 +19,10 @@ type Host struct {
 	Uplink, Downlink int64
 	// Slowdown multiplies the time that its jobs take.
 	Slowdown int
+	// Firewalled drops new connections to this host, as NAT does. Those that exist carry calls both ways.
+	Firewalled bool
+	// Neighbour is a peer on its side of the firewall.
+	Neighbour peer.ID
 	// Status, if set, describes the peer in reports. It must change nothing.
 	Status func() Status
 
@@ -33,8 +37,10 @@ type Host struct {
 	refusing bool // while down, callers learn so at once
 	paused   bool
 	pauses   int
-	backlog  []*event
-	calls    callLog
+	// disconnects counts the times that all its connections have been lost.
+	disconnects int
+	backlog     []*event
+	calls       callLog
 
 	pacer         *pacer.Pacer
 	probed        time.Time // by another host's pacer
@@ -99,6 +105,15 @@ func (h *Host) Crash() {
 func (h *Host) Kill() {
 	h.Crash()
 	h.refusing = true
+}
+
+// Disconnect silently loses the host's connections, as when its router gets a new address.
+func (h *Host) Disconnect() {
+	h.disconnects++
+	clear(h.callers)
+	for _, other := range h.world.hosts {
+		delete(other.callers, h)
+	}
 }
 
 // Pause freezes the host. Its timers and messages wait for Resume.

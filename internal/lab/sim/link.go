@@ -7,8 +7,8 @@ const (
 	DefaultBandwidth = 100_000_000 / 8
 	// Unlimited is the bandwidth of a link with no queue, which the papers' experiments assume.
 	Unlimited = 0
-	// packetOverhead stands for the headers of TCP/IP, encryption and framing.
-	packetOverhead = 100
+	// PacketOverhead stands for the headers of TCP/IP, encryption and framing.
+	PacketOverhead = 100
 )
 
 // link is one direction of a host's connection to the network. All traffic shares its
@@ -21,7 +21,7 @@ func (l *link) occupy(now time.Duration, bytes int, bandwidth int64) (first, las
 		return now, now
 	}
 	first = max(now, l.busyUntil)
-	l.busyUntil = first + time.Duration(bytes+packetOverhead)*time.Second/time.Duration(bandwidth)
+	l.busyUntil = first + time.Duration(bytes+PacketOverhead)*time.Second/time.Duration(bandwidth)
 	return first, l.busyUntil
 }
 

@@ -17,7 +17,7 @@ func arrivals(w *World, routes ...[2]*Host) *[]time.Duration {
 	var times []time.Duration
 	for _, route := range routes {
 		route[1].Handle(wire.Nudge, func(peer.ID, []byte, func([]byte)) { times = append(times, w.Elapsed()) })
-		route[0].Send(route[1].Self(), route[1].Addrs(), wire.Nudge, make([]byte, 1000-packetOverhead))
+		route[0].Send(route[1].Self(), route[1].Addrs(), wire.Nudge, make([]byte, 1000-PacketOverhead))
 	}
 	return &times
 }

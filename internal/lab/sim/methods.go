@@ -53,6 +53,10 @@ var methodNames = map[uint8]string{
 	wire.Vote:        "Vote",
 	wire.Announced:   "Announced",
 	wire.Await:       "Await",
+	wire.DialBack:    "DialBack",
+	wire.Follow:      "Follow",
+	wire.Heard:       "Heard",
+	wire.LifeSigns:   "LifeSigns",
 }
 
 func methodName(method uint8) string {

@@ -72,7 +72,8 @@ func (stream) Expired() {}
 
 // LastHeard implements loop.Env.
 func (h *Host) LastHeard(id peer.ID) time.Time {
-	if at, heard := h.heard[h.world.hosts[id]]; heard {
+	other := h.world.hosts[id]
+	if at, heard := h.heard[other]; heard && !other.refusing { // a killed host's machine closes its connections
 		return Start.Add(at + h.Skew)
 	}
 	return time.Time{}

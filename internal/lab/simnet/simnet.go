@@ -49,12 +49,19 @@ type Peer struct {
 	Node *node.Node
 	// Err is why the present run could not start.
 	Err error
-	// Mirror is for its next start.
-	Mirror bool
+	Setup
 
 	net    *Net
 	invite *charter.Invite
 	addr   string
+}
+
+// Setup is how a peer starts, each time.
+type Setup struct {
+	Mirror, Client bool
+	// Firewalled keeps others from dialling it.
+	Firewalled bool
+	MaxClients *int
 }
 
 // Found starts a network of one peer.
@@ -68,8 +75,11 @@ func Found(seed uint64, settings charter.Settings) (*Net, error) {
 }
 
 // Join starts a new peer with an invite, and returns before it has joined.
-func (n *Net) Join(invite *charter.Invite) *Peer {
-	p := &Peer{Disk: &store.Memory{}, net: n, invite: invite}
+func (n *Net) Join(invite *charter.Invite) *Peer { return n.JoinWith(invite, Setup{}) }
+
+// JoinWith is Join for a peer that is set up otherwise.
+func (n *Net) JoinWith(invite *charter.Invite, setup Setup) *Peer {
+	p := &Peer{Disk: &store.Memory{}, Setup: setup, net: n, invite: invite}
 	p.Key, p.ID = n.World.NewKey()
 	n.Peers = append(n.Peers, p)
 	p.Move()
@@ -105,11 +115,15 @@ func (p *Peer) Restart() {
 	p.Host, p.Node = n.World.Boot(p.ID, p.addr), nil
 	p.Host.Skew = time.Duration(n.World.Random().Int64N(int64(2*n.MaxSkew+1))) - n.MaxSkew
 	p.Host.Status = p.status
+	p.Host.Firewalled = p.Firewalled
 	var membership node.Membership
 	if membership, p.Err = node.Enrol(p.Disk, p.Key, p.invite, n.settings, rand.NewChaCha8(seed)); p.Err != nil {
 		return
 	}
-	config := node.Config{Env: p.Host, Disk: p.Disk, Key: p.Key, Membership: membership, Refused: &refusal.Tally{}, JoinTimeout: joinTimeout, Mirror: p.Mirror}
+	config := node.Config{
+		Env: p.Host, Disk: p.Disk, Key: p.Key, Membership: membership, Refused: &refusal.Tally{}, JoinTimeout: joinTimeout,
+		Mirror: p.Mirror, Client: p.Client, MaxClients: p.MaxClients,
+	}
 	if n.Wrap != nil {
 		config.Env = n.Wrap(p.Host)
 	}
@@ -122,14 +136,25 @@ func (p *Peer) Destroy() {
 	p.Disk, p.Node = &store.Memory{}, nil
 }
 
+// SetFirewalled stops others from dialling the peer, or lets them again. Its connections stay.
+func (p *Peer) SetFirewalled(firewalled bool) {
+	p.Firewalled = firewalled
+	p.Host.Firewalled = firewalled
+}
+
 // Up reports whether the peer has joined and not stopped since.
 func (p *Peer) Up() bool { return p.Node != nil && !p.Host.Down() }
 
-// Live lists the peers that are up and not banned, oldest first.
-func (n *Net) Live() []*Peer {
+// Live lists the members that are up and not banned, oldest first.
+func (n *Net) Live() []*Peer { return n.live(false) }
+
+// Clients is Live for the clients.
+func (n *Net) Clients() []*Peer { return n.live(true) }
+
+func (n *Net) live(clients bool) []*Peer {
 	var live []*Peer
 	for _, p := range n.Peers {
-		if p.Up() && p.Node.Banned() == nil {
+		if p.Up() && p.Node.Banned() == nil && p.Node.Role.IsClient() == clients {
 			live = append(live, p)
 		}
 	}
@@ -143,7 +168,8 @@ func (n *Net) ByPosition() []*Peer {
 	})
 }
 
-// CheckRing reports the first way in which the running peers are not one right ring.
+// CheckRing reports the first way in which the running peers are not one right ring of those that can be
+// dialled, with the others as its clients.
 func (n *Net) CheckRing() error {
 	var rings []*chordadapter.Ring
 	for _, p := range n.Peers {
@@ -153,6 +179,10 @@ func (n *Net) CheckRing() error {
 			return sim.PeerError{Peer: p.ID, Err: p.Err}
 		case p.Node == nil:
 			return sim.PeerError{Peer: p.ID, Err: fmt.Errorf("%s is still joining", n.World.Name(p.ID))}
+		case p.Client || p.Firewalled:
+			if !p.Node.Ring.IsClient() || !p.Node.Ring.Connected() {
+				return sim.PeerError{Peer: p.ID, Err: fmt.Errorf("%s is not yet a client with a gateway", n.World.Name(p.ID))}
+			}
 		default:
 			rings = append(rings, p.Node.Ring)
 		}

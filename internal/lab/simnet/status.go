@@ -22,6 +22,9 @@ func (p *Peer) status() sim.Status {
 		return sim.Status{State: "banned"}
 	}
 	status := StorageStatus(p.net.World, p.Node.Ring, p.Node.Replicas)
+	if p.Node.Role.IsClient() {
+		status = sim.Status{State: fmt.Sprint("client with ", len(p.Node.Gateways()), " gateways")}
+	}
 	served := p.Node.Epochs.Served()
 	status.State += fmt.Sprint("; serves epoch ", served.Epoch)
 	if !served.Complete {

@@ -94,8 +94,7 @@ func (f *Finder) Absent() (absent []peer.ID) {
 // Outgrown reports whether the ring has gained members since a view with fewer than three seats. One
 // peer may be a majority of that, so it must not be acted on. Such a view is renewed at once.
 func (f *Finder) Outgrown() bool {
-	members := 1 + max(len(f.ring.Successors()), len(f.ring.Predecessors()))
-	outgrown := !f.Named() && len(f.current) < min(members, unnamedSeats)
+	outgrown := !f.Named() && len(f.current) < min(f.ring.LeastSize(), unnamedSeats)
 	if outgrown {
 		f.Doubt()
 	}
@@ -145,7 +144,12 @@ func (f *Finder) Hint(encoded [][]byte) {
 	f.set(next)
 }
 
+// ringChanged leaves a client's view to be renewed when it is next needed.
 func (f *Finder) ringChanged() {
+	if f.ring.IsClient() {
+		f.found = time.Time{}
+		return
+	}
 	size, _ := f.ring.Size()
 	if size < smallRing || f.current.Has(f.ring.Self().ID) || slices.ContainsFunc(Keys, f.ring.Owned().Contains) ||
 		!f.Named() && len(f.current) > 0 && len(f.current) < unnamedSeats {
@@ -180,7 +184,7 @@ func (f *Finder) search() {
 		}
 	}
 	switch {
-	case !f.ring.Joined():
+	case !f.ring.Connected():
 		end(nil, false)
 	case f.Named():
 		f.findNamed(end)
@@ -192,6 +196,7 @@ func (f *Finder) search() {
 func (f *Finder) findNamed(done func(Committee, bool)) {
 	next := slices.Clone(f.current)
 	_, counted := f.ring.Size()
+	counted = counted && f.ring.Joined() // a client lists no members, however few there are
 	due := f.env.Now().Sub(f.searched) > searchSpacing
 	all := loop.Join(len(next), func(error) { done(next, true) })
 	for i, seat := range next {

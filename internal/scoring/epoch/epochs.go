@@ -3,6 +3,8 @@
 package epoch
 
 import (
+	"math"
+
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -19,6 +21,7 @@ import (
 	"github.com/powerring/powerring/internal/scoring/released"
 	"github.com/powerring/powerring/internal/scoring/results"
 	"github.com/powerring/powerring/internal/scoring/scorer"
+	"github.com/powerring/powerring/internal/services/lifesign"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/ledger"
 	"github.com/powerring/powerring/internal/storage/replica"
@@ -35,6 +38,7 @@ type Parts struct {
 	Ring     *chordadapter.Ring
 	Trees    *dat.Trees
 	Replicas *replica.Manager
+	Board    *lifesign.Board
 	Key      crypto.PrivKey
 	Disk     store.Disk
 	Refused  *refusal.Tally
@@ -84,7 +88,7 @@ func New(parts Parts, c *charter.Charter) (_ *Epochs, err error) {
 	e.monitor.Interval = c.EpochInterval
 	e.waits = progress.NewWaits(env, ring, e.scorers, e.results, e.publisher, e.monitor)
 	e.queries = query.New(query.Parts{
-		Env: env, Ring: ring, Trees: parts.Trees, Scorers: e.scorers, Results: e.results, Released: e.upgrade.Keeper, Refused: parts.Refused,
+		Env: env, Ring: ring, Trees: parts.Trees, Scorers: e.scorers, Results: e.results, Released: e.upgrade.Keeper, Board: parts.Board, Refused: parts.Refused,
 	}, c.Trees)
 	e.upgrade.OnEpoch = e.queries.Presence.Refresh
 	e.auditor = audit.New(env, ring, e.scorers, replicas, e.results, e.publisher)
@@ -126,7 +130,7 @@ func (e *Epochs) connect(ring *chordadapter.Ring, replicas *replica.Manager) {
 
 func (e *Epochs) handleBest(_ peer.ID, request *pb.BestQuery, respond wire.Responder) {
 	if request.Live {
-		respond.Send(e.queries.Presence.Answer(request.Table))
+		respond.Send(e.queries.Presence.Answer(request.Table, int(request.Clients&math.MaxInt32)))
 	} else {
 		respond.Send(e.upgrade.Keeper.Confirm(request))
 	}

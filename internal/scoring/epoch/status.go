@@ -81,7 +81,7 @@ func (e *Epochs) Culprits() []publish.Culprit { return e.publisher.Culprits() }
 func (e *Epochs) NotUpgraded() []peer.ID { return e.upgrade.Census.Released() }
 
 // TakeCensus brings NotUpgraded up to date. Unlike Inquire, it does not wait for the scorers.
-func (e *Epochs) TakeCensus(done func()) { e.upgrade.Refresh(done) }
+func (e *Epochs) TakeCensus(done func()) { e.upgrade.Count(done) }
 
 // AbsentScorers lists the named scorers that this peer has looked for in the ring, in vain.
 func (e *Epochs) AbsentScorers() []peer.ID { return e.scorers.Absent() }

@@ -55,11 +55,18 @@ func Attach(parts Parts, isMirror bool) {
 			timers: parts.Env, ring: parts.Ring, pagoda: parts.Pagoda, receive: parts.Streams.Receive, tables: parts.Tables, refused: parts.Refused,
 			table: parts.Tables.Version(),
 		}
-		// An epoch of the first release has no root to check a table against.
-		if e := parts.Tables.results.Served(); e.Signed != nil || parts.Tables.AtHand() {
+		// An epoch of the first release has no root to check a table against. A client receives no stream.
+		if e := parts.Tables.results.Served(); e.Signed != nil && !parts.Ring.IsClient() || parts.Tables.AtHand() {
 			parts.Env.After(0, latest.attempt)
 		}
 	}
 	parts.Tables.results.OnServe(follow)
 	follow()
+	wasClient := parts.Ring.IsClient()
+	parts.Ring.OnChange(func() {
+		if wasClient != parts.Ring.IsClient() {
+			wasClient = !wasClient
+			follow()
+		}
+	})
 }

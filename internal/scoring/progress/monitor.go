@@ -51,10 +51,13 @@ func (l Lag) Delay(now time.Time) *trust.Delay {
 	if !l.Late(now) {
 		return nil
 	}
-	age := l.Age(now)
+	age, are := l.Age(now), "are"
+	if l.Cause == NoGateway {
+		are = "may be"
+	}
 	d := &trust.Delay{
 		StaleSeconds: age.Seconds(), Cause: l.Cause, WaitingFor: []string{},
-		Message: fmt.Sprintf("the scores are %s behind because %s", age.Round(time.Second), l.Reason),
+		Message: fmt.Sprintf("the scores %s %s behind because %s", are, age.Round(time.Second), l.Reason),
 	}
 	for _, id := range l.Peers {
 		d.WaitingFor = append(d.WaitingFor, id.String())
@@ -72,7 +75,8 @@ type Monitor struct {
 	scorers *committee.Finder
 	alarm   *loop.Alarm
 
-	lag atomic.Pointer[Lag]
+	// lag is what this peer has found. On a client, reported is what its gateways have, and cutOff is set while it has too few.
+	lag, reported, cutOff atomic.Pointer[Lag]
 	// noted is when this peer last learnt of a new rating, and heard when a broadcast last said that scores are late.
 	noted, heard, polled time.Time
 	polls                int
@@ -90,7 +94,16 @@ func NewMonitor(env loop.Env, ring *chordadapter.Ring, scorers *committee.Finder
 }
 
 // Lag returns what was last known. Any goroutine may call it.
-func (m *Monitor) Lag() Lag { return *m.lag.Load() }
+func (m *Monitor) Lag() Lag {
+	if cutOff := m.cutOff.Load(); cutOff != nil {
+		return *cutOff
+	}
+	own, reported := m.lag.Load(), m.reported.Load()
+	if own.Since.IsZero() && reported != nil {
+		return *reported
+	}
+	return *own
+}
 
 func (m *Monitor) lagSince(since time.Time, reason Reason) Lag {
 	return Lag{since, since.Add(lateAfter + m.Interval), reason}
@@ -99,7 +112,7 @@ func (m *Monitor) lagSince(since time.Time, reason Reason) Lag {
 // Note is for a rating that this peer has just stored or submitted.
 func (m *Monitor) Note() {
 	m.noted = m.env.Now()
-	if m.Lag().Since.IsZero() {
+	if m.lag.Load().Since.IsZero() {
 		m.lag.Store(new(m.lagSince(m.noted, computing)))
 		m.polls = 0
 		m.alarm.Within(firstPoll)
@@ -109,7 +122,7 @@ func (m *Monitor) Note() {
 // EpochServed has the lag checked at once, since it has probably ended. Until the answer
 // comes, the new epoch does not count as late for the old one's reason.
 func (m *Monitor) EpochServed() {
-	if lag, now := m.Lag(), m.env.Now(); !lag.Since.IsZero() {
+	if lag, now := *m.lag.Load(), m.env.Now(); !lag.Since.IsZero() {
 		if lag.Late(now) {
 			lag.LateFrom = now.Add(firstPoll)
 			m.lag.Store(&lag)
@@ -134,7 +147,7 @@ func (m *Monitor) handleLate(payload []byte) {
 		return
 	}
 	m.heard = now
-	if m.Lag().Since.IsZero() {
+	if m.lag.Load().Since.IsZero() {
 		m.lag.Store(&Lag{Since: now.Add(-millis(late.StaleMs)), LateFrom: now.Add(pollTimeout), Reason: computing})
 		m.polls = 0
 		m.alarm.Within(loop.Jitter(m.ring.Patience(), m.env.Random()))
@@ -144,15 +157,18 @@ func (m *Monitor) handleLate(payload []byte) {
 // Ask gives the lag as the scorers see it now, or within the timeout what was last known.
 func (m *Monitor) Ask(timeout time.Duration, done func(Lag)) {
 	once := &loop.Once{}
+	if m.cutOff.Load() != nil {
+		timeout = 0
+	}
 	once.SetTimer(m.env, timeout, func() { once.Do(func() { done(m.Lag()) }) })
-	if len(m.waiting) < maxWaitingForPoll {
+	if timeout > 0 && len(m.waiting) < maxWaitingForPoll {
 		m.waiting = append(m.waiting, func(lag Lag) { once.Do(func() { done(lag) }) })
 		m.alarm.Within(0)
 	}
 }
 
 func (m *Monitor) poll() {
-	if m.polling || m.Lag().Since.IsZero() && len(m.waiting) == 0 {
+	if m.polling || m.lag.Load().Since.IsZero() && len(m.waiting) == 0 {
 		return
 	}
 	waiting := m.waiting
@@ -187,7 +203,7 @@ func (m *Monitor) poll() {
 // conclude returns the lag, and keeps it unless it is the usual delay of other peers' ratings.
 func (m *Monitor) conclude(scorers committee.Committee, got answers) Lag {
 	m.polling = false
-	now, known := m.env.Now(), m.Lag().Since
+	now, known := m.env.Now(), m.lag.Load().Since
 	stale, majority := got.stale(scorers)
 	var since time.Time
 	if stale > 0 {

@@ -39,11 +39,15 @@ func (r Reason) waitingFor(peers []peer.ID) Reason {
 	return r
 }
 
+// NoGateway is the cause on a client that cannot learn of new epochs.
+const NoGateway = "no_gateway"
+
 var (
 	computing   = Reason{Cause: "computing", Text: "the scorers are still computing the next epoch: if that lasts, check their machines for overload"}
 	silent      = Reason{Cause: "silent_scorers", Text: "too few of the scorers answer: start or reconnect them, or on the founder replace them with `powerring network set --scorer PEER --remove-scorer PEER`"}
 	notUpgraded = Reason{Cause: "not_upgraded", Text: "too many of the scorers run an earlier release: upgrade them"}
 	noScorers   = Reason{Cause: "no_scorers", Text: "this peer cannot find the scorers: check its link, or wait for the ring to settle"}
+	cutOff      = Reason{Cause: NoGateway, Text: "this client is out of touch with the ring: check its connection, and see `powerring status`"}
 	notReceived = Reason{Cause: "not_received", Text: "this peer has not received the latest epoch yet: if that lasts, check its link"}
 )
 
@@ -108,13 +112,16 @@ func (as answers) reason(scorers committee.Committee) Reason {
 	case answering < scorers.Quorum():
 		return silent.waitingFor(failed)
 	}
-	r := causes[gravest.Cause] // gravity ranks an unknown cause below all others
-	for _, raw := range gravest.Peers[:min(len(gravest.Peers), maxNamed)] {
-		if id, err := peer.IDFromBytes(raw); err == nil {
-			r.Peers = append(r.Peers, id)
+	return causes[gravest.Cause].waitingFor(namedIn(gravest.Peers)) // gravity ranks an unknown cause below all others
+}
+
+func namedIn(raw [][]byte) (ids []peer.ID) {
+	for _, data := range raw[:min(len(raw), maxNamed)] {
+		if id, err := peer.IDFromBytes(data); err == nil {
+			ids = append(ids, id)
 		}
 	}
-	return r
+	return ids
 }
 
 const maxNamed = 8

@@ -109,6 +109,9 @@ func (ws *Waits) timedOut(w *wait) error {
 	if scorers.Majority(slices.DeleteFunc(scorers.IDs(), func(id peer.ID) bool { return !w.answers[id].reply.GetDone() })) {
 		reason = notReceived
 	}
+	if lag := ws.monitor.Lag(); lag.Cause == NoGateway {
+		reason = lag.Reason
+	}
 	stale, _ := w.answers.stale(scorers)
 	behind := "the scores are behind"
 	if stale = max(stale, ws.monitor.Lag().Age(now)); stale > 0 {

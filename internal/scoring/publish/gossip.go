@@ -71,15 +71,19 @@ func (p *Publisher) Join(done func()) {
 	}
 }
 
-// Compare has this peer and another end with the later of their epochs.
+// Compare has this peer and another end with the later of their epochs. A client gets epochs only from its gateways.
 func (p *Publisher) Compare(m chordadapter.Member, done func()) {
+	if p.ring.IsClient() {
+		p.env.After(0, done)
+		return
+	}
 	p.ask(m, func(reply *pb.Latest) { p.hear(m, reply, done) })
 }
 
 // ask gives nil if there is no answer.
 func (p *Publisher) ask(m chordadapter.Member, done func(*pb.Latest)) {
 	served := p.results.Served()
-	request := &pb.Latest{Epoch: served.Epoch, Id: served.ID, Sender: p.ring.Self().Encode()}
+	request := &pb.Latest{Epoch: served.Epoch, Id: served.ID, Sender: p.ring.Self().Encode(), Client: p.ring.IsClient()}
 	p.ring.Call(m, wire.Latest, wire.Encode(request), gossipTimeout, wire.Reply(func(reply *pb.Latest, err error) {
 		if errors.Is(err, wire.ErrUnknown) {
 			p.OnReleased(m.ID)
@@ -119,11 +123,15 @@ func (p *Publisher) hear(from chordadapter.Member, reply *pb.Latest, done func()
 	p.consider(from.ID, e, results.Supply{From: &from}, finish)
 }
 
-// CompareWithScorers is Compare with each of them.
+// CompareWithScorers is Compare with each of them. A client only tells them its epoch.
 func (p *Publisher) CompareWithScorers() {
 	p.scorers.Refresh(func(scorers committee.Committee) {
 		for _, m := range scorers.Others(p.env.Self()) {
-			p.Compare(m, func() {})
+			if p.ring.IsClient() {
+				p.ask(m, func(*pb.Latest) {})
+			} else {
+				p.Compare(m, func() {})
+			}
 		}
 	})
 }
@@ -158,7 +166,7 @@ func (p *Publisher) handleLatest(from peer.ID, request *pb.Latest, respond wire.
 	sender, err := p.ring.DecodeMember(request.Sender)
 	switch {
 	case err != nil || sender.ID != from || request.Id == served.ID || request.Epoch < served.Epoch || !p.ring.Joined():
-	case !ahead:
+	case !ahead || request.Client:
 		p.OnRival(from, request.Epoch)
 	case len(p.pulling) < pullsAtOnce && !slices.Contains(p.pulling, from):
 		p.pulling = append(p.pulling, from)

@@ -1,20 +1,20 @@
 package query
 
 import (
+	"maps"
 	"slices"
 	"time"
-
-	"github.com/powerring/powerring/dat"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/scoring/checkpoint"
 	"github.com/powerring/powerring/internal/services/aggregate"
+	"github.com/powerring/powerring/internal/services/lifesign"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
-	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
 	"github.com/powerring/powerring/ranking"
 	"github.com/powerring/powerring/trust"
@@ -34,13 +34,14 @@ const (
 )
 
 // live ranks the peers that are up. The trees nominate them. Each then confirms that it is up,
-// and at which addresses, and its score comes from its managers with a proof.
+// and at which addresses, and its score comes from its managers with a proof. For a client,
+// which cannot be called, its sign of life stands in.
 type live struct {
-	env     loop.Env
-	ring    *chordadapter.Ring
-	reader  reader
-	refused *refusal.Tally
-	ranker  *ranking.Ranker
+	env    loop.Env
+	ring   *chordadapter.Ring
+	reader reader
+	board  *lifesign.Board
+	ranker *ranking.Ranker
 }
 
 // patientTrees end a round only when every member has been counted. Nothing proves that a list of live
@@ -52,10 +53,11 @@ func (t patientTrees) Register(name string, reducer dat.Reducer) {
 	t.Trees.Register(name, struct{ dat.Reducer }{reducer})
 }
 
-// livePeer is a peer that has answered.
+// livePeer is a member that has answered, or a client with a valid sign of life.
 type livePeer struct {
-	leaf  checkpoint.Leaf
-	addrs []string
+	leaf   checkpoint.Leaf
+	addrs  []string
+	client bool
 }
 
 func (l *live) top(query Query, timeout time.Duration, done func(trust.Ranking)) {
@@ -89,6 +91,7 @@ func liveAnswer(query Query, e *checkpoint.Epoch, peers []livePeer, complete boo
 		p.leaf.Rank = uint32(i + 1)
 		if entry := e.Entry(p.leaf); query.selects(p.leaf) {
 			entry.Addrs = p.addrs
+			entry.Client = p.client
 			answer.Top = append(answer.Top, entry)
 		}
 	}
@@ -100,18 +103,18 @@ func liveAnswer(query Query, e *checkpoint.Epoch, peers []livePeer, complete boo
 func (l *live) list(query Query, e *checkpoint.Epoch, failures int, deadline loop.Deadline, done func([]livePeer, bool)) {
 	size, _ := l.ring.Size()
 	if size <= calledRing || query.All || query.Power || query.K > livePage || failures%2 == 1 {
-		l.callEveryone(e, deadline, done)
+		l.callEveryone(query, e, deadline, done)
 		return
 	}
 	// Waiting for every tree lets what a peer has dropped from one come through another.
 	timeout := min(aggregate.TreeTimeout(l.ring, 2*failures), deadline.Left()/2)
 	l.ranker.Top(ranking.Query{Table: e.ID, K: query.K, Thorough: true}, timeout, func(answer ranking.Answer) {
-		l.call(e, nominees(answer.Best), deadline, func(peers []livePeer, _ chordadapter.Keys, scored bool) {
+		l.call(e, nominees(answer.Best), 0, deadline, func(peers []livePeer, _ chordadapter.Keys, scored bool) {
 			truthful := slices.EqualFunc(peers, answer.Best, func(p livePeer, c ranking.Candidate) bool {
 				return p.leaf.Subject == c.Subject && p.leaf.Score() == c.Score
 			})
 			if answer.Complete && scored && (!truthful || len(peers) < min(query.K, calledRing/2)) {
-				l.callEveryone(e, deadline, done)
+				l.callEveryone(query, e, deadline, done)
 				return
 			}
 			done(peers, answer.Complete && scored)
@@ -123,20 +126,30 @@ func (l *live) list(query Query, e *checkpoint.Epoch, failures int, deadline loo
 type callee struct {
 	member chordadapter.Member
 	keys   chordadapter.Keys
+	// sign is set for a client, which is not called.
+	sign []byte
 }
 
 func nominees(best []ranking.Candidate) (listed []callee) {
 	for _, c := range best {
 		id, err := peer.Decode(c.Subject)
-		claim, _ := wire.Decode[pb.Result](c.Detail)
+		claim, _ := wire.Decode[pb.Nominee](c.Detail)
+		contact := chordadapter.Contact{ID: id, Addrs: wire.Dialable(claim.GetAddrs())}
+		if err == nil && len(claim.GetSign()) > 0 {
+			contact, err = lifesign.Claim(claim.Sign)
+		}
 		if err == nil {
-			listed = append(listed, callee{member: chordadapter.Member{Contact: chordadapter.Contact{ID: id, Addrs: wire.Dialable(claim.GetAddrs())}}})
+			listed = append(listed, callee{member: chordadapter.Member{Contact: contact}, sign: claim.GetSign()})
 		}
 	}
 	return listed
 }
 
-func (l *live) callEveryone(e *checkpoint.Epoch, deadline loop.Deadline, done func([]livePeer, bool)) {
+func (l *live) callEveryone(query Query, e *checkpoint.Epoch, deadline loop.Deadline, done func([]livePeer, bool)) {
+	clients := lifesign.MaxOffered
+	if !query.All && !query.Power {
+		clients = min(query.K, clients)
+	}
 	l.ring.Locate(chordadapter.AllKeys(), deadline.Left()/2, func(ranges []chordadapter.Location) {
 		var all []callee
 		places := map[peer.ID]int{}
@@ -148,43 +161,74 @@ func (l *live) callEveryone(e *checkpoint.Epoch, deadline loop.Deadline, done fu
 			}
 			all[places[owner.ID]].keys = all[places[owner.ID]].keys.Union(at.Keys)
 		}
-		l.call(e, all, deadline, func(peers []livePeer, covered chordadapter.Keys, scored bool) { done(peers, scored && covered.Whole()) })
+		l.call(e, all, clients, deadline, func(peers []livePeer, covered chordadapter.Keys, scored bool) { done(peers, scored && covered.Whole()) })
 	})
 }
 
-// call gives in rank order those that answer, the keys that they own, and whether all their scores could be read.
-func (l *live) call(e *checkpoint.Epoch, callees []callee, deadline loop.Deadline, done func(_ []livePeer, covered chordadapter.Keys, scored bool)) {
-	var names []string
-	var covered chordadapter.Keys
-	addrs := map[string][]string{}
-	body := wire.Encode(&pb.BestQuery{Table: e.ID, Live: true})
+// roll is what the calls for one list have brought.
+type roll struct {
+	peers   map[string]livePeer
+	signs   [][]byte
+	covered chordadapter.Keys
+}
+
+func (r *roll) take(c callee, reply *pb.TablePage, clients int) {
+	if len(reply.GetRows()) != 1 {
+		return
+	}
+	r.peers[c.member.ID.String()] = livePeer{addrs: wire.Dialable(reply.Rows[0].Result.GetAddrs())}
+	r.signs = append(r.signs, reply.Clients[:min(len(reply.Clients), clients)]...)
+	// A peer that owns less than it should has a neighbour that this one does not know yet.
+	if owned := chordadapter.KeysFrom(reply.Covered); !owned.Empty() {
+		c.keys = c.keys.Intersect(owned)
+	}
+	// One with more clients than fit a reply has left some out.
+	if len(reply.Clients) < lifesign.MaxOffered {
+		r.covered = r.covered.Union(c.keys)
+	}
+}
+
+// call gives in rank order those that answer and so many of each one's clients, the keys that they own,
+// and whether all their scores could be read.
+func (l *live) call(e *checkpoint.Epoch, callees []callee, clients int, deadline loop.Deadline, done func(_ []livePeer, covered chordadapter.Keys, scored bool)) {
+	r := &roll{peers: map[string]livePeer{}}
+	body := wire.Encode(&pb.BestQuery{Table: e.ID, Live: true, Clients: uint32(clients)})
 	loop.Each(callees, callsAtOnce, func(c callee, next func()) {
 		take := wire.Reply(func(reply *pb.TablePage, _ error) {
-			if name := c.member.ID.String(); len(reply.GetRows()) == 1 {
-				names = append(names, name)
-				addrs[name] = wire.Dialable(reply.Rows[0].Result.GetAddrs())
-				// A peer that owns less than it should has a neighbour that this one does not know yet.
-				if owned := chordadapter.KeysFrom(reply.Covered); !owned.Empty() {
-					c.keys = c.keys.Intersect(owned)
-				}
-				covered = covered.Union(c.keys)
-			}
+			r.take(c, reply, clients)
 			next()
 		})
-		timeout := min(aggregate.TreeTimeout(l.ring, 0), deadline.Left()/2)
-		if c.keys.Empty() { // the position of a nominee is not known, so the ring cannot supervise the call
+		switch timeout := min(aggregate.TreeTimeout(l.ring, 0), deadline.Left()/2); {
+		case len(c.sign) > 0:
+			r.signs = append(r.signs, c.sign)
+			l.env.After(0, next)
+		case c.keys.Empty(): // the position of a nominee is not known, so the ring cannot supervise the call
 			l.env.Call(c.member.ID, c.member.Addrs, wire.Best, body, timeout, take)
-		} else {
+		default:
 			l.ring.Call(c.member, wire.Best, body, timeout, take)
 		}
 	}, func() {
-		l.reader.lookUp(e, names, deadline, func(all map[string]found) {
-			var peers []livePeer
-			for name, f := range all {
-				peers = append(peers, livePeer{f.leaf, addrs[name]})
+		l.board.Verify(r.signs, func(signs []lifesign.Sign) {
+			for _, s := range signs {
+				if _, member := r.peers[s.Name]; !member { // it may have just become one
+					r.peers[s.Name] = livePeer{addrs: s.Addrs, client: true}
+				}
 			}
-			slices.SortFunc(peers, func(a, b livePeer) int { return arith.Compare(a.leaf.Result, b.leaf.Result) })
-			done(peers, covered, len(all) == len(addrs))
+			l.score(e, r.peers, deadline, func(peers []livePeer) { done(peers, r.covered, len(peers) == len(r.peers)) })
 		})
+	})
+}
+
+// score gives in rank order the peers whose figures could be read.
+func (l *live) score(e *checkpoint.Epoch, byName map[string]livePeer, deadline loop.Deadline, done func([]livePeer)) {
+	l.reader.lookUp(e, slices.Sorted(maps.Keys(byName)), deadline, func(all map[string]found) {
+		var peers []livePeer
+		for name, f := range all {
+			p := byName[name]
+			p.leaf = f.leaf
+			peers = append(peers, p)
+		}
+		slices.SortFunc(peers, func(a, b livePeer) int { return arith.Compare(a.leaf.Result, b.leaf.Result) })
+		done(peers)
 	})
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/scoring/checkpoint"
+	"github.com/powerring/powerring/internal/services/lifesign"
 	"github.com/powerring/powerring/internal/solver/arith"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -22,13 +23,14 @@ const (
 )
 
 // Presence is this peer's part in the ranking of live peers: it offers itself, with the score that it has learnt
-// from its managers. It covers the keys that it owns, so an answer covers the ring only if every member is in it.
+// from its managers, and the clients that it manages. It covers the keys that it owns, so an answer covers the ring only if every member is in it.
 type Presence struct {
 	// OnScore, if set, is told when this peer has learnt its score in the served epoch.
 	OnScore func()
 
 	ring     *chordadapter.Ring
 	reader   reader
+	board    *lifesign.Board
 	alarm    *loop.Alarm
 	learning bool
 	retries  int
@@ -41,8 +43,8 @@ type ownScore struct {
 	result arith.Result // with no figures for a peer that is no subject
 }
 
-func newPresence(env loop.Env, ring *chordadapter.Ring, r reader) *Presence {
-	p := &Presence{ring: ring, reader: r}
+func newPresence(env loop.Env, ring *chordadapter.Ring, r reader, board *lifesign.Board) *Presence {
+	p := &Presence{ring: ring, reader: r, board: board}
 	p.alarm = loop.NewAlarm(env, p.learn)
 	ring.OnChange(p.Refresh)
 	return p
@@ -115,19 +117,39 @@ func (p *Presence) claim(id uint64) (*pb.Result, chordadapter.Keys) {
 	return claim, p.ring.Owned()
 }
 
-// Answer is the reply to a peer that asks this one directly.
-func (p *Presence) Answer(id uint64) *pb.TablePage {
+// Answer is the reply to a peer that asks this one directly, for itself and so many clients.
+func (p *Presence) Answer(id uint64, clients int) *pb.TablePage {
 	claim, covered := p.claim(id)
-	return &pb.TablePage{Covered: covered.Bounds(), Rows: []*pb.TableRow{{Result: claim, Ranked: true}}}
+	page := &pb.TablePage{Covered: covered.Bounds(), Rows: []*pb.TableRow{{Result: claim, Ranked: true}}}
+	all := p.Clients(id)
+	for _, c := range all[:min(len(all), clients, lifesign.MaxOffered)] {
+		page.Clients = append(page.Clients, c.Encoded)
+	}
+	return page
 }
 
 // Best implements ranking.Source.
 func (p *Presence) Best(id uint64, after *ranking.Candidate, k int) ([]ranking.Candidate, chordadapter.Keys) {
 	claim, covered := p.claim(id)
-	own, _ := p.own(id)
-	if covered.Empty() || k == 0 || after != nil && !ranksAfter(after)(own) {
+	if covered.Empty() {
 		return nil, covered
 	}
+	own, _ := p.own(id)
 	claim.Subject = ""
-	return []ranking.Candidate{{Subject: own.Subject, Score: own.Score(), Detail: wire.Encode(claim)}}, covered
+	all := p.Clients(id)
+	place, _ := slices.BinarySearchFunc(all, own, func(c Client, r arith.Result) int { return arith.Compare(c.Result, r) })
+	var best []ranking.Candidate
+	for i, c := range slices.Insert(all, place, Client{Result: own}) {
+		if len(best) == min(k, livePage) {
+			break
+		}
+		detail := wire.Encode(claim)
+		if i != place {
+			detail = wire.Encode(&pb.Nominee{Sign: c.Encoded})
+		}
+		if after == nil || ranksAfter(after)(c.Result) {
+			best = append(best, ranking.Candidate{Subject: c.Subject, Score: c.Score(), Detail: detail})
+		}
+	}
+	return best, covered
 }

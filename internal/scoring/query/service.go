@@ -8,6 +8,7 @@ import (
 	"github.com/powerring/powerring/internal/scoring/checkpoint"
 	"github.com/powerring/powerring/internal/scoring/committee"
 	"github.com/powerring/powerring/internal/scoring/results"
+	"github.com/powerring/powerring/internal/services/lifesign"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
@@ -43,6 +44,7 @@ type Parts struct {
 	Scorers  *committee.Finder
 	Results  *results.Store
 	Released Released
+	Board    *lifesign.Board
 	Refused  *refusal.Tally
 }
 
@@ -50,8 +52,8 @@ type Parts struct {
 func New(parts Parts, count int) *Service {
 	s := &Service{env: parts.Env, ring: parts.Ring, results: parts.Results, reader: reader{parts.Env, parts.Results, parts.Released}}
 	s.trees = &trees{env: s.env, ring: s.ring, dat: parts.Trees, scorers: parts.Scorers, results: s.results, refused: parts.Refused}
-	s.Presence = newPresence(s.env, s.ring, s.reader)
-	s.live = &live{env: s.env, ring: s.ring, reader: s.reader, refused: parts.Refused}
+	s.Presence = newPresence(s.env, s.ring, s.reader, parts.Board)
+	s.live = &live{env: s.env, ring: s.ring, reader: s.reader, board: parts.Board}
 	s.SetTrees(count)
 	s.results.OnServe(s.served)
 	wire.Handle(s.env, wire.Ranked, s.trees.handleRanked)

@@ -76,7 +76,7 @@ func (c *Census) take(demanded bool, done func()) {
 		period = demandedPeriod
 	}
 	switch {
-	case c.env.Now().Sub(c.taken) < period || !c.ring.Joined() || len(c.waiting) > callsAtOnce:
+	case c.env.Now().Sub(c.taken) < period || !c.ring.Connected() || c.ring.IsClient() && !demanded || len(c.waiting) > callsAtOnce:
 		c.env.After(0, done)
 	case len(c.waiting) > 0:
 		c.waiting = append(c.waiting, done)

@@ -115,6 +115,15 @@ func (u *Upgrade) Refresh(done func()) {
 	}
 }
 
+// Count is Refresh that also works on a client, which has no neighbours to show it that the ring is mixed.
+func (u *Upgrade) Count(done func()) {
+	if u.ring.IsClient() {
+		u.Census.take(true, done)
+	} else {
+		u.Refresh(done)
+	}
+}
+
 // WhenUpToDate calls done if this peer serves the first release's epoch in a mixed ring, and a survey finds
 // that nothing has been rated since. No checkpoint may be able to come there, and none is needed.
 func (u *Upgrade) WhenUpToDate(done func()) (stop func()) {

@@ -50,7 +50,7 @@ type Aggregator struct {
 func New(env loop.Env, ring *chordadapter.Ring, trees *dat.Trees, services *service.Registry) *Aggregator {
 	trees.Register(dispatcherName, dispatcher{env.Self(), services})
 	trees.Register(rootFinderName, rootFinder{ring})
-	return &Aggregator{env: env, ring: ring, client: treeClient{env.Self(), trees, services}, roots: rootLocator{env, ring, trees}}
+	return &Aggregator{env: env, ring: ring, client: treeClient{env.Self(), ring, trees, services}, roots: rootLocator{env, ring, trees}}
 }
 
 // TreeTimeout is how long one attempt on a tree may take. If a peer is dead, the root waits

@@ -5,6 +5,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/dat"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/service"
@@ -15,6 +16,7 @@ import (
 // treeClient encodes queries for the trees, and decodes their results.
 type treeClient struct {
 	self     peer.ID
+	ring     *chordadapter.Ring
 	trees    *dat.Trees
 	services *service.Registry
 }
@@ -51,8 +53,8 @@ func (c treeClient) decodeFor(query Query, done func(Result, error)) func(dat.Re
 			done(Result{}, err)
 			return
 		}
-		// After a partition, a lookup can lead into another ring, which is whole without this peer.
-		exact := from.Exact && replies.Asker
+		// After a partition, a lookup can lead into another ring, which is whole without this peer. A client is in no tree.
+		exact := from.Exact && (replies.Asker || c.ring.IsClient())
 		done(Result{c.services.Conclude(query.Reducer, query.Arg, replies), exact, from.Root}, nil)
 	}
 }

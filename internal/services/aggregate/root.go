@@ -52,7 +52,11 @@ func (l rootLocator) knownKey(query Query) (key chordadapter.Key, known bool) {
 	if query.Root == "" {
 		return query.Key, true
 	}
-	for _, m := range append(l.ring.Links(), l.ring.Self()) {
+	members := l.ring.Links()
+	if !l.ring.IsClient() {
+		members = append(members, l.ring.Self())
+	}
+	for _, m := range members {
 		if m.ID == query.Root {
 			return m.Position, true
 		}

@@ -32,8 +32,8 @@ func (m *Messenger) clean(b Broadcast) (_ Broadcast, err error) {
 		err = errkind.Invalid("enough is %d: use a number of replies, or 0 to ask all at once", b.Enough)
 	case b.Reducer != "" && !m.Services.HasReducer(b.Reducer):
 		err = errkind.Invalid("this peer has no reducer %q: register it here too, to merge the last replies", b.Reducer)
-	case !m.Ring.Joined():
-		err = errNotMember
+	case !m.Ring.Connected():
+		err = errNotConnected
 	}
 	if b.Fraction == 0 {
 		b.Fraction = 1
@@ -67,6 +67,7 @@ func (m *Messenger) begin(w *widening) {
 	_, _ = m.senders.admit(message, m.Env.Now()) // so that a replay is not delivered here; the pace keeps it within the limit
 	w.newSpread = func(done func(*pb.Replies)) *spread { return m.newSpread(signed, message, w.deadline.Left(), done) }
 	first := w.start()
+	m.offer(signed)
 	m.deliver(message, false, w.deadline.Left(), first.expectOwn())
 }
 

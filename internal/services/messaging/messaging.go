@@ -31,6 +31,8 @@ type Messenger struct {
 	Parts
 	// OnBroadcast, if set, is told of each broadcast once.
 	OnBroadcast func(Message)
+	// OnSigned, if set, is also given it in the form that Hear takes.
+	OnSigned func(encoded []byte)
 
 	senders   senders
 	pace      *rate.Limiter

@@ -7,6 +7,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/services/service"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/pb"
@@ -22,8 +23,9 @@ const (
 )
 
 var (
-	errNotMember = wire.Refusal("this peer is not a member of the ring at the moment")
-	errOverdue   = errors.New("some peers did not answer in time")
+	errNotMember    = wire.Refusal("this peer is not a member of the ring at the moment")
+	errNotConnected = errkind.Mark(errkind.ErrUnavailable, errors.New("this peer is out of touch with the ring at the moment: check its link, and try again"))
+	errOverdue      = errors.New("some peers did not answer in time")
 )
 
 func (m *Messenger) handleSpread(relay peer.ID, signed *pb.Spread, respond wire.Responder) {
@@ -47,6 +49,9 @@ func (m *Messenger) handleSpread(relay peer.ID, signed *pb.Spread, respond wire.
 	}
 	s := m.newSpread(signed, message, service.Duration(signed.TimeoutMs), func(all *pb.Replies) { respond.Send(all) })
 	s.start(m.Ring.Self().Position, chordadapter.Key(signed.Limit))
+	if !repeat {
+		m.offer(signed)
+	}
 	m.deliver(message, repeat, s.deadline.Left(), s.expectOwn())
 }
 

@@ -19,6 +19,8 @@ const (
 	// An offer is answered when its range has been copied. A pull that outlasts the offer goes on, and the
 	// next offer finds less to do. So the first is given up soon, in case it was lost.
 	firstOfferTimeout, maxOfferTimeout = 5 * time.Second, 2 * time.Minute
+	// spareCopyPeriod is how often a former member offers its records again, while the ring is too small for it to delete them.
+	spareCopyPeriod = time.Minute
 )
 
 var errNotManager = errors.New("this peer does not manage those keys")
@@ -42,18 +44,22 @@ func (m *Manager) firstHeld(keys chordadapter.Keys) (chordadapter.Key, bool) {
 }
 
 func (m *Manager) handOverUnmanaged() {
-	if m.handing || !m.ring.Joined() || !m.HasUnmanaged() {
+	if m.handing || !m.ring.Connected() || !m.HasUnmanaged() {
 		return
 	}
 	m.handing = true
-	m.HandOver(func(error) {
+	m.HandOver(func(err error) {
 		m.handing = false
-		m.handover.Within(2 * m.ring.Patience())
+		if err == nil && m.ring.IsClient() {
+			m.handover.Within(spareCopyPeriod)
+		} else {
+			m.handover.Within(2 * m.ring.Patience())
+		}
 	})
 }
 
 // HandOver offers everything that this peer does not manage to those who do.
-// A member then deletes it. A peer that has left keeps its copy for its return.
+// A member or client then deletes it. A peer that has left keeps its copy for its return.
 func (m *Manager) HandOver(done func(error)) {
 	h := &handover{manager: m, remaining: chordadapter.AllKeys().Minus(m.ring.Managed()), done: done}
 	m.env.After(0, h.dispatch)
@@ -116,7 +122,7 @@ func (h *handover) offer(keys chordadapter.Keys, managers []chordadapter.Member)
 	}
 	snapshot := m.Records()
 	copied := loop.Join(len(managers), func(err error) {
-		if err != nil || !m.ring.Joined() || len(managers) < m.charter.Replicas {
+		if err != nil || !m.ring.Connected() || len(managers) < m.charter.Replicas {
 			h.finished(err)
 			return
 		}

@@ -58,6 +58,7 @@ type Manager struct {
 	ledger    *ledger.Ledger
 	submitted *ledger.Ledger
 	scored    *ledger.Ledger
+	outbox    *outbox
 	refused   *refusal.Tally
 
 	views      map[peer.ID][]*view           // least recently used first
@@ -93,6 +94,11 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	if m.scored, err = ledger.OpenScored(env, disk, m.ledger); err != nil {
 		return nil, err
 	}
+	m.outbox = &outbox{env: env, ring: ring, deliver: m.deliverKept, limit: deliveryRecords}
+	m.outbox.alarm = loop.NewAlarm(env, m.outbox.attempt)
+	if m.outbox.ledger, err = ledger.Open(env, disk, store.Outbox); err != nil {
+		return nil, err
+	}
 	m.SetCharter(c)
 	m.ledger.OnChange = m.ledgerChanged
 	m.backfill = NewBackfill(env, ring, lossPatience, m.missing, m.fill, func() { m.OnChange() })
@@ -112,6 +118,7 @@ func (m *Manager) SetCharter(c *charter.Charter) {
 	m.charter = c
 	m.ledger.Charter = c
 	m.ledger.Quota = ledger.Quota(c.Quota)
+	m.outbox.ledger.Quota = m.ledger.Quota
 }
 
 // Bytes is what the records that this peer stores as a manager cost, as the quota counts it.
@@ -142,6 +149,7 @@ func (m *Manager) ledgerChanged() {
 func (m *Manager) ringChanged() {
 	m.backfill.Wake()
 	m.syncer.ringChanged()
+	m.outbox.wake()
 	m.handover.Within(m.ring.Patience())
 }
 

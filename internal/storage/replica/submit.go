@@ -2,6 +2,7 @@ package replica
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -22,12 +23,30 @@ const (
 	// holdTime is how long after losing a neighbour a peer waits for it to return, rather
 	// than acknowledge with too few copies. The fault may well be in its own link.
 	holdTime = 10 * time.Second
+	// cutOffTime is how long a client waits for a gateway before it gives a submission up.
+	cutOffTime = 3 * time.Second
 )
 
 var (
 	errTurnedAway = errors.New("a manager was busy, or the ring was changing")
 	errHeld       = fmt.Errorf("this peer's neighbours have just gone silent, so for %s it holds writes back rather than keep too few copies", holdTime)
+	errCutOff     = errkind.Mark(errkind.ErrUnavailable, errors.New("this client reaches no member"))
 )
+
+// unconfirmed is the error of a submission that has run out of time.
+type unconfirmed struct{ cause error }
+
+func (u unconfirmed) Error() string {
+	return fmt.Sprintf("too few managers confirmed the ratings in time (%v): submit them again", u.cause)
+}
+
+func (u unconfirmed) Unwrap() []error { return []error{u.cause, context.DeadlineExceeded} }
+
+// mayPass reports whether a submission has failed only because the managers were out of reach.
+func mayPass(err error) bool {
+	_, late := errors.AsType[unconfirmed](err)
+	return late || errors.Is(err, errCutOff)
+}
 
 // Stored is the outcome of a submission.
 type Stored struct {
@@ -49,7 +68,7 @@ type Terms struct {
 func (m *Manager) Promised() int { return m.charter.Replicas/2 + 1 }
 
 // Submit stores records at their managers. It succeeds once each is on the promised number of
-// disks, or in a smaller ring on all.
+// disks, or in a smaller ring on all. A client that cannot reach them keeps the records in its outbox, and still fails.
 func (m *Manager) Submit(signed []*trust.Record, terms Terms, timeout time.Duration, done func(Stored, error)) {
 	if terms.Copies < 0 || terms.Copies > m.charter.Replicas {
 		err := errkind.Invalid("copies is %d, and this network keeps %d of each rating: ask for 1 to %[2]d", terms.Copies, m.charter.Replicas)
@@ -61,7 +80,14 @@ func (m *Manager) Submit(signed []*trust.Record, terms Terms, timeout time.Durat
 		records[i] = ledger.Place(r)
 	}
 	deadline := loop.NewDeadline(m.env, timeout)
+	if m.ring.IsClient() {
+		timeout -= min(timeout/10, maxKeepTime)
+	}
 	m.send(slices.Clone(records), terms, timeout, func(stored Stored, err error) {
+		if m.ring.IsClient() && mayPass(err) {
+			m.outbox.keep(records, err, deadline, func(err error) { done(Stored{}, err) })
+			return
+		}
 		if err != nil {
 			done(Stored{}, err)
 			return
@@ -92,10 +118,8 @@ func (m *Manager) Reoffer(lost chordadapter.Keys) {
 }
 
 func (m *Manager) send(records []*ledger.Record, terms Terms, timeout time.Duration, done func(Stored, error)) {
-	s := &submission{manager: m, Terms: terms, deadline: loop.NewDeadline(m.env, timeout), done: done, cause: loop.ErrTimeout}
-	s.once.SetTimer(m.env, timeout, func() {
-		s.finish(errkind.Timeout("too few managers confirmed the ratings in time (%w): submit them again", s.cause))
-	})
+	s := &submission{manager: m, Terms: terms, deadline: loop.NewDeadline(m.env, timeout), done: done, cause: loop.ErrTimeout, connected: m.env.Now()}
+	s.once.SetTimer(m.env, timeout, func() { s.finish(unconfirmed{s.cause}) })
 	s.requeue(records)
 	m.env.After(0, s.dispatch)
 }
@@ -115,6 +139,8 @@ type submission struct {
 	stored   Stored
 	setbacks int   // since a batch was last stored
 	cause    error // of the latest setback
+	// connected is when the peer was last seen to have a way into the ring.
+	connected time.Time
 }
 
 func (s *submission) finish(err error) {
@@ -158,7 +184,7 @@ func (s *submission) checkManagers(members []chordadapter.Member) error {
 	m, managers := s.manager, len(members)
 	suspects := slices.DeleteFunc(slices.Clone(members), func(member chordadapter.Member) bool { return !m.ring.Late(member) })
 	switch {
-	case managers < min(m.charter.Replicas, 1+len(m.ring.Successors())):
+	case managers < min(m.charter.Replicas, s.leastMembers()):
 		return errTurnedAway // the lookup ended at a peer that wrongly takes itself to be alone
 	case managers < max(m.Promised(), s.Copies) && m.env.Now().Sub(m.ring.LastEviction()) < holdTime:
 		return errHeld
@@ -173,6 +199,15 @@ func (s *submission) checkManagers(members []chordadapter.Member) error {
 		return fmt.Errorf("manager %s has stopped answering", suspects[0].ID)
 	}
 	return nil
+}
+
+// leastMembers is how many the ring has for certain.
+func (s *submission) leastMembers() int {
+	if ring := s.manager.ring; ring.IsClient() {
+		size, _ := ring.Size()
+		return size
+	}
+	return 1 + len(s.manager.ring.Successors())
 }
 
 // needed is how many of so many managers must store a batch.
@@ -194,6 +229,11 @@ func (s *submission) cut(keys chordadapter.Keys) (batch []*ledger.Record, size i
 
 func (s *submission) retry(batch []*ledger.Record, cause error) {
 	s.cause = cause
+	if ring, now := s.manager.ring, s.manager.env.Now(); ring.Connected() || !ring.IsClient() {
+		s.connected = now
+	} else if now.Sub(s.connected) > cutOffTime {
+		s.finish(errCutOff)
+	}
 	// A manager that is only slow still has the last copy to work through.
 	s.setbacks++
 	patience := s.manager.ring.Patience()

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -208,7 +209,7 @@ func (b *Bolt) scan(bucket Bucket, visit func(key, value []byte) error) error {
 
 func (b *Bolt) view(bucket Bucket, read func(*bolt.Bucket) error) error {
 	return b.read(func(tx *bolt.Tx) error {
-		if bucket == Scored && b.hasFirstFormat(tx) {
+		if slices.Contains(laterBuckets, bucket) && b.hasFirstFormat(tx) {
 			return nil // it is empty
 		}
 		values, err := b.bucket(tx, bucket)

@@ -16,7 +16,7 @@ import (
 const compactBatchBytes = 8 << 20
 
 // Rewrite returns what a compacted store should hold in place of a value, or false to leave it out.
-// It is given the buckets in the order Meta, Managed, Submitted, Scored.
+// It is given the buckets in the order Meta, Managed, Submitted, Scored, Outbox.
 type Rewrite func(bucket Bucket, value []byte) (kept []byte, keep bool, err error)
 
 // Compact replaces the store's file by one with no free pages, and closes the store. The new file

@@ -10,10 +10,12 @@ import (
 
 const (
 	keyFormat = "format"
-	// firstFormat lacks the bucket Scored, and the keys that needsMigration lists.
+	// firstFormat lacks the laterBuckets, and the keys that needsMigration lists.
 	firstFormat = "1"
 	format      = "2"
 )
+
+var laterBuckets = []Bucket{Scored, Outbox}
 
 func (b *Bolt) checkFormat() error {
 	found, err := b.Get(Meta, keyFormat)
@@ -44,13 +46,15 @@ func (b *Bolt) migrateFor(tx *bolt.Tx, ops []Op) error {
 		return nil
 	}
 	// Compacting keeps a store's format, but gives it every bucket.
-	if _, err := tx.CreateBucketIfNotExists([]byte(Scored)); err != nil {
-		return err
+	for _, bucket := range laterBuckets {
+		if _, err := tx.CreateBucketIfNotExists([]byte(bucket)); err != nil {
+			return err
+		}
 	}
 	_, err := apply(tx.Bucket([]byte(Meta)), SetMeta(keyFormat, []byte(format)))
 	return err
 }
 
 func needsMigration(op Op) bool {
-	return op.Bucket == Scored || op.Bucket == Meta && slices.Contains([]string{KeyScoredFull, KeyCheckpoint, KeySigned}, string(op.Key))
+	return slices.Contains(laterBuckets, op.Bucket) || op.Bucket == Meta && slices.Contains([]string{KeyScoredFull, KeyCheckpoint, KeySigned}, string(op.Key))
 }

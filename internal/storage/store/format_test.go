@@ -80,7 +80,7 @@ func commitTo(t *testing.T, path string, ops ...Op) error {
 var scoredOp = Op{Bucket: Scored, Key: []byte("key"), Value: []byte("record")}
 
 func TestAReleasedStoreIsMigratedByTheFirstCommitThatNeedsIt(t *testing.T) {
-	for _, op := range []Op{scoredOp, SetMeta(KeyScoredFull, []byte("a")), SetMeta(KeyCheckpoint, []byte("b")), SetMeta(KeySigned, []byte("c"))} {
+	for _, op := range []Op{scoredOp, {Bucket: Outbox, Key: []byte("key"), Value: []byte("record")}, SetMeta(KeyScoredFull, []byte("a")), SetMeta(KeyCheckpoint, []byte("b")), SetMeta(KeySigned, []byte("c"))} {
 		for _, path := range copyReleasedStores(t) {
 			want := entriesOf(t, path)
 			require.Equal(t, "1", want["meta/format"])

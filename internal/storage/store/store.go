@@ -16,9 +16,11 @@ const (
 	Submitted Bucket = "submitted"
 	// Scored holds a scorer's copy of all records.
 	Scored Bucket = "scored"
+	// Outbox holds the records that a client has yet to deliver.
+	Outbox Bucket = "outbox"
 )
 
-var buckets = []Bucket{Meta, Managed, Submitted, Scored}
+var buckets = []Bucket{Meta, Managed, Submitted, Scored, Outbox}
 
 // The keys of Meta.
 const (

@@ -49,7 +49,7 @@ func (e *Env) Call(to peer.ID, addrs []string, method uint8, body []byte, timeou
 		e.After(0, func() { done(nil, fmt.Errorf("%w: it is banned", loop.ErrUnreachable)) })
 		return
 	}
-	if method != wire.Lookup && method != wire.Ping { // which every member or joiner soon sends
+	if method != wire.Lookup && method != wire.Ping && method != wire.Follow { // which every member, joiner or client soon sends
 		e.Env.Call(to, addrs, method, body, timeout, done)
 		return
 	}
@@ -95,7 +95,7 @@ func (e *Env) Handle(method uint8, handler func(from peer.ID, body []byte, reply
 func (e *Env) costOf(method uint8, body []byte) time.Duration {
 	cost := requestCost + byteCost*time.Duration(len(body))
 	switch method {
-	case wire.Explain, wire.Offer, wire.Propose:
+	case wire.Explain, wire.Offer, wire.Propose, wire.DialBack:
 		return cost + heavyCost
 	case wire.Await:
 		// A nonce starts a comparison with every manager. Without one, it only asks how far behind the scores are.

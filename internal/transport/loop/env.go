@@ -41,7 +41,11 @@ type Env interface {
 	Call(to peer.ID, addrs []string, method uint8, body []byte, timeout time.Duration, done func(reply []byte, err error))
 	// Send is Call for a request that needs no reply. Nothing tells of its loss.
 	Send(to peer.ID, addrs []string, method uint8, body []byte)
-	// LastHeard is when the latest bytes from a peer arrived, or zero if that is not known.
+	// DialBack makes a new connection to a peer at one of the addresses, whatever connections there are,
+	// and closes it. It calls done within the timeout. If this host cannot tell, the error is ErrNotDialled
+	// while it is at a limit of its own, and otherwise errors.ErrUnsupported.
+	DialBack(id peer.ID, addrs []string, timeout time.Duration, done func(error))
+	// LastHeard is when the latest bytes from a peer arrived, or zero if it has no connection with this one.
 	LastHeard(id peer.ID) time.Time
 	// CarriedBulk reports whether this peer has sent or received paced data after a given time.
 	CarriedBulk(since time.Time) bool

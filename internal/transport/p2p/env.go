@@ -3,6 +3,7 @@ package p2p
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	logging "github.com/ipfs/go-log/v2"
@@ -35,8 +36,9 @@ const (
 // goroutines; all else is called on the loop.
 type Env struct {
 	*scheduler
-	host     provingHost
-	kademlia *kademlia
+	host provingHost
+	// kademlia is nil while the peer is a client.
+	kademlia atomic.Pointer[kademlia]
 	book     *addressBook
 	redials  *redials
 	notifiee network.Notifiee
@@ -70,8 +72,7 @@ func New(h host.Host, networkID, secret [32]byte, refused *refusal.Tally) (*Env,
 	e.pacer = pacer.New(e.scheduler)
 	e.heard.peers = map[peer.ID]*heardPeer{}
 	e.closeOnce = sync.OnceValue(e.detach)
-	var err error
-	if e.kademlia, err = newKademlia(e.scheduler, e.host); err != nil {
+	if err := e.startKademlia(); err != nil {
 		e.close()
 		return nil, err
 	}
@@ -96,12 +97,12 @@ func (e *Env) stopIfDeaf() {
 }
 
 // CheckBorrowed refuses a caller's host that cannot carry a loop.
-func CheckBorrowed(h host.Host) error {
+func CheckBorrowed(h host.Host, mayBeClient bool) error {
 	switch {
 	case h == nil:
 		return errkind.Invalid("the host is nil: make one with libp2p.New")
-	case len(h.Addrs()) == 0:
-		return errkind.Invalid("the host has no address, and every peer must be able to dial it: have it listen, and do not close it before the peer")
+	case len(h.Addrs()) == 0 && !mayBeClient:
+		return errkind.Invalid("the host has no address, and others must be able to dial it: have it listen, and do not close it before the peer")
 	case slices.Contains(h.Mux().Protocols(), oldestProtocol):
 		return errkind.Invalid("the host already carries a powerring peer: close that first, or use another host")
 	}
@@ -118,15 +119,16 @@ func (e *Env) detach() error {
 	}
 	e.host.Network().StopNotify(e.notifiee)
 	e.close()
-	err := e.kademlia.close()
-	for _, conn := range e.host.Network().Conns() {
-		for _, stream := range conn.GetStreams() {
-			if stream.Protocol() == kademliaProtocol { // the library leaves them open
-				reset(stream)
-			}
-		}
+	return e.stopKademlia()
+}
+
+// SetClient says whether the peer is a client. A client takes no part in Kademlia, whose
+// tables would fill with peers that nobody can dial, and keeps no connection that it does not use.
+func (e *Env) SetClient(client bool) error {
+	if client {
+		return e.stopKademlia()
 	}
-	return err
+	return e.startKademlia()
 }
 
 // Self implements loop.Env.
@@ -168,6 +170,14 @@ func (e *Env) closeIdleLanes() {
 			if l != nil && len(l.calls) == 0 && time.Since(l.used) > idleLifetime {
 				l.fail(loop.ErrUnreachable)
 			}
+		}
+	}
+	if _, own := e.host.Host.(*ownHost); !own || e.kademlia.Load() != nil {
+		return
+	}
+	for _, conn := range e.host.Network().Conns() {
+		if id := conn.RemotePeer(); e.remotes[id] == nil && len(e.inbound[id]) == 0 && time.Since(conn.Stat().Opened) > proofTimeout {
+			e.spawn(func() { _ = conn.Close() }) // nothing uses it
 		}
 	}
 }

@@ -118,7 +118,7 @@ func TestAWrongSecretIsNamedAndGetsNothing(t *testing.T) {
 	member, stranger := newPeer(t, 1, anyTCP), newPeer(t, 2, anyTCP)
 	require.ErrorIs(t, stranger.echo(member, nil), loop.ErrWrongSecret)
 	require.ErrorIs(t, member.echo(stranger, nil), loop.ErrWrongSecret)
-	require.Error(t, stranger.kademlia.dht.Ping(t.Context(), member.Self()))
+	require.Error(t, stranger.kademlia.Load().dht.Ping(t.Context(), member.Self()))
 	_, err := stranger.host.NewStream(t.Context(), member.Self(), kademliaProtocol)
 	require.ErrorIs(t, err, loop.ErrWrongSecret)
 	require.Empty(t, member.Discover())

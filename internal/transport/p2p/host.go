@@ -25,6 +25,8 @@ type HostConfig struct {
 	Listen []multiaddr.Multiaddr
 	// Announce, if set, are the addresses that others are given instead.
 	Announce []multiaddr.Multiaddr
+	// DialOut lets a host that listens on loopback only dial other machines, as a client must.
+	DialOut bool
 	// Security secures TCP connections. The default is Noise.
 	Security libp2p.Option
 }
@@ -33,13 +35,15 @@ type HostConfig struct {
 type ownHost struct {
 	host.Host
 	order dialOrder
+	// local is set if it dials loopback only.
+	local bool
 	// listenerLost gets the error of the first listener that ends.
 	listenerLost <-chan error
 }
 
 // NewHost returns a host that listens on all the addresses and nowhere else, with
 // no relay, port mapping or NAT service. While they are all loopback addresses
-// it also dials nothing else.
+// it also dials nothing else, unless DialOut is set.
 func NewHost(config HostConfig) (host.Host, error) {
 	listen, err := distinctListeners(config.Listen)
 	if err != nil {
@@ -65,7 +69,7 @@ func NewHost(config HostConfig) (host.Host, error) {
 	if len(announce) > 0 {
 		options = append(options, libp2p.AddrsFactory(func([]multiaddr.Multiaddr) []multiaddr.Multiaddr { return slices.Clone(announce) }))
 	}
-	local := Loopback(listen)
+	local := Loopback(listen) && !config.DialOut
 	if local {
 		options = append(options, libp2p.ConnectionGater(&loopbackGater{}), libp2p.MultiaddrResolver(noResolver{}))
 	}
@@ -77,7 +81,7 @@ func NewHost(config HostConfig) (host.Host, error) {
 	if err != nil {
 		return nil, errors.Join(err, resources.Close())
 	}
-	own := &ownHost{Host: h, order: order, listenerLost: watchListeners(h.Network())}
+	own := &ownHost{Host: h, order: order, local: local, listenerLost: watchListeners(h.Network())}
 	if err := listenOn(h.Network(), listen); err != nil {
 		return nil, errors.Join(err, h.Close())
 	}

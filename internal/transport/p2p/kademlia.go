@@ -39,6 +39,7 @@ const (
 type kademlia struct {
 	scheduler *scheduler
 	host      provingHost
+	closed    chan struct{}
 	dht       *dht.IpfsDHT
 
 	mu      sync.Mutex
@@ -52,16 +53,20 @@ type untaggedHost struct{ provingHost }
 
 func (untaggedHost) ConnManager() connmgr.ConnManager { return connmgr.NullConnMgr{} }
 
-func newKademlia(s *scheduler, h provingHost) (*kademlia, error) {
-	table, err := dht.New(untaggedHost{h}, dht.ProtocolPrefix(kademliaPrefix), dht.Mode(dht.ModeServer),
+func (e *Env) startKademlia() error {
+	if e.kademlia.Load() != nil {
+		return nil
+	}
+	table, err := dht.New(untaggedHost{e.host}, dht.ProtocolPrefix(kademliaPrefix), dht.Mode(dht.ModeServer),
 		dht.BucketSize(bucketSize), dht.DisableProviders(), dht.DisableValues(), dht.DisableAutoRefresh())
 	if err != nil {
-		return nil, fmt.Errorf("starting Kademlia: %w", err)
+		return fmt.Errorf("starting Kademlia: %w", err)
 	}
-	k := &kademlia{scheduler: s, host: h, dht: table}
+	k := &kademlia{scheduler: e.scheduler, host: e.host, closed: make(chan struct{}), dht: table}
 	k.sought, _ = simplelru.NewLRU[peer.ID, time.Time](seekMemory, nil) // fails only for a size below 1
-	s.spawn(k.refresh)
-	return k, nil
+	e.kademlia.Store(k)
+	e.spawn(k.refresh)
+	return nil
 }
 
 // refresh stands in for the library's own schedule, which begins with a burst
@@ -71,6 +76,8 @@ func (k *kademlia) refresh() {
 		select {
 		case <-time.After(loop.Jitter(RefreshPeriod, k.scheduler.Random())):
 			k.dht.RefreshRoutingTable()
+		case <-k.closed:
+			return
 		case <-k.scheduler.Done():
 			return
 		}
@@ -99,10 +106,28 @@ func (k *kademlia) seek(id peer.ID) {
 	})
 }
 
-func (k *kademlia) close() error {
-	k.host.RemoveStreamHandler(kademliaProtocol)
-	return k.dht.Close()
+func (e *Env) stopKademlia() error {
+	k := e.kademlia.Swap(nil)
+	if k == nil {
+		return nil
+	}
+	close(k.closed)
+	e.host.RemoveStreamHandler(kademliaProtocol)
+	err := k.dht.Close()
+	for _, conn := range e.host.Network().Conns() {
+		for _, stream := range conn.GetStreams() {
+			if stream.Protocol() == kademliaProtocol { // the library leaves them open
+				reset(stream)
+			}
+		}
+	}
+	return err
 }
 
 // Discover lists the members of the network that Kademlia knows. The host has their addresses.
-func (e *Env) Discover() []peer.ID { return e.kademlia.dht.RoutingTable().ListPeers() }
+func (e *Env) Discover() []peer.ID {
+	if k := e.kademlia.Load(); k != nil {
+		return k.dht.RoutingTable().ListPeers()
+	}
+	return nil
+}

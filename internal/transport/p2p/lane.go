@@ -45,7 +45,9 @@ func (l *lane) run(ctx context.Context, addrs []string) error {
 	e := l.env
 	stream, err := e.dial(ctx, l.remote.id, addrs)
 	if err != nil {
-		e.kademlia.seek(l.remote.id)
+		if k := e.kademlia.Load(); k != nil {
+			k.seek(l.remote.id)
+		}
 		return err
 	}
 	e.book.note(stream.Conn())

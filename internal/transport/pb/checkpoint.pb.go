@@ -721,6 +721,7 @@ type Latest struct {
 	Id            uint64                 `protobuf:"fixed64,2,opt,name=id,proto3" json:"id,omitempty"`
 	Sender        []byte                 `protobuf:"bytes,3,opt,name=sender,proto3" json:"sender,omitempty"`     // in a request: an encoded member
 	Bulletin      *Bulletin              `protobuf:"bytes,4,opt,name=bulletin,proto3" json:"bulletin,omitempty"` // in a reply, if the asker's epoch is another and no later
+	Client        bool                   `protobuf:"varint,5,opt,name=client,proto3" json:"client,omitempty"`    // in a request: the asker is a client, and cannot be asked back
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -781,6 +782,13 @@ func (x *Latest) GetBulletin() *Bulletin {
 		return x.Bulletin
 	}
 	return nil
+}
+
+func (x *Latest) GetClient() bool {
+	if x != nil {
+		return x.Client
+	}
+	return false
 }
 
 // Evidence is two checkpoints of one epoch number that contradict each other.
@@ -1324,8 +1332,11 @@ func (x *AwaitReply) GetPeers() [][]byte {
 
 // Late is a broadcast that has every peer ask the scorers why scores are behind.
 type Late struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	StaleMs       uint64                 `protobuf:"varint,1,opt,name=stale_ms,json=staleMs,proto3" json:"stale_ms,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	StaleMs uint64                 `protobuf:"varint,1,opt,name=stale_ms,json=staleMs,proto3" json:"stale_ms,omitempty"`
+	// A gateway also tells its clients why.
+	Cause         string   `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
+	Peers         [][]byte `protobuf:"bytes,3,rep,name=peers,proto3" json:"peers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1365,6 +1376,20 @@ func (x *Late) GetStaleMs() uint64 {
 		return x.StaleMs
 	}
 	return 0
+}
+
+func (x *Late) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
+func (x *Late) GetPeers() [][]byte {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
 }
 
 // Refilled is a broadcast that has every peer offer its own copies of the records with some keys again.
@@ -1466,12 +1491,13 @@ const file_checkpoint_proto_rawDesc = "" +
 	"\bbulletin\x18\x01 \x01(\v2\x16.powerring.v1.BulletinR\bbulletin\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\x06R\x05limit\x12\x16\n" +
 	"\x06sender\x18\x03 \x01(\fR\x06sender\x12\x1b\n" +
-	"\tbudget_ms\x18\x04 \x01(\rR\bbudgetMs\"z\n" +
+	"\tbudget_ms\x18\x04 \x01(\rR\bbudgetMs\"\x92\x01\n" +
 	"\x06Latest\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12\x16\n" +
 	"\x06sender\x18\x03 \x01(\fR\x06sender\x122\n" +
-	"\bbulletin\x18\x04 \x01(\v2\x16.powerring.v1.BulletinR\bbulletin\"x\n" +
+	"\bbulletin\x18\x04 \x01(\v2\x16.powerring.v1.BulletinR\bbulletin\x12\x16\n" +
+	"\x06client\x18\x05 \x01(\bR\x06client\"x\n" +
 	"\bEvidence\x126\n" +
 	"\x06served\x18\x01 \x01(\v2\x1e.powerring.v1.SignedCheckpointR\x06served\x124\n" +
 	"\x05other\x18\x02 \x01(\v2\x1e.powerring.v1.SignedCheckpointR\x05other\"I\n" +
@@ -1508,9 +1534,11 @@ const file_checkpoint_proto_rawDesc = "" +
 	"\x02id\x18\x03 \x01(\x06R\x02id\x12\x19\n" +
 	"\bstale_ms\x18\x04 \x01(\x04R\astaleMs\x12)\n" +
 	"\x05cause\x18\x05 \x01(\x0e2\x13.powerring.v1.CauseR\x05cause\x12\x14\n" +
-	"\x05peers\x18\x06 \x03(\fR\x05peers\"!\n" +
+	"\x05peers\x18\x06 \x03(\fR\x05peers\"M\n" +
 	"\x04Late\x12\x19\n" +
-	"\bstale_ms\x18\x01 \x01(\x04R\astaleMs\"\x1e\n" +
+	"\bstale_ms\x18\x01 \x01(\x04R\astaleMs\x12\x14\n" +
+	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x14\n" +
+	"\x05peers\x18\x03 \x03(\fR\x05peers\"\x1e\n" +
 	"\bRefilled\x12\x12\n" +
 	"\x04keys\x18\x01 \x03(\x06R\x04keys*\xe5\x01\n" +
 	"\tObjection\x12\x12\n" +

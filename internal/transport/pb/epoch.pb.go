@@ -150,6 +150,59 @@ func (x *Result) GetAddrs() []string {
 	return nil
 }
 
+// Nominee is the detail of a live peer in a tree. A member's is its Result, which has the same field for its addresses.
+type Nominee struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Addrs         []string               `protobuf:"bytes,5,rep,name=addrs,proto3" json:"addrs,omitempty"`
+	Sign          []byte                 `protobuf:"bytes,6,opt,name=sign,proto3" json:"sign,omitempty"` // for a client: an encoded LifeSign
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Nominee) Reset() {
+	*x = Nominee{}
+	mi := &file_epoch_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Nominee) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Nominee) ProtoMessage() {}
+
+func (x *Nominee) ProtoReflect() protoreflect.Message {
+	mi := &file_epoch_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Nominee.ProtoReflect.Descriptor instead.
+func (*Nominee) Descriptor() ([]byte, []int) {
+	return file_epoch_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Nominee) GetAddrs() []string {
+	if x != nil {
+		return x.Addrs
+	}
+	return nil
+}
+
+func (x *Nominee) GetSign() []byte {
+	if x != nil {
+		return x.Sign
+	}
+	return nil
+}
+
 // Signature is a scorer's of a checkpoint, or an announcer's of the rest of a Summary.
 type Signature struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -161,7 +214,7 @@ type Signature struct {
 
 func (x *Signature) Reset() {
 	*x = Signature{}
-	mi := &file_epoch_proto_msgTypes[2]
+	mi := &file_epoch_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -173,7 +226,7 @@ func (x *Signature) String() string {
 func (*Signature) ProtoMessage() {}
 
 func (x *Signature) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[2]
+	mi := &file_epoch_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -186,7 +239,7 @@ func (x *Signature) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Signature.ProtoReflect.Descriptor instead.
 func (*Signature) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{2}
+	return file_epoch_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Signature) GetKey() []byte {
@@ -222,7 +275,7 @@ type Survey struct {
 
 func (x *Survey) Reset() {
 	*x = Survey{}
-	mi := &file_epoch_proto_msgTypes[3]
+	mi := &file_epoch_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -234,7 +287,7 @@ func (x *Survey) String() string {
 func (*Survey) ProtoMessage() {}
 
 func (x *Survey) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[3]
+	mi := &file_epoch_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -247,7 +300,7 @@ func (x *Survey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Survey.ProtoReflect.Descriptor instead.
 func (*Survey) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{3}
+	return file_epoch_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Survey) GetHighest() uint64 {
@@ -345,7 +398,7 @@ type Summary struct {
 
 func (x *Summary) Reset() {
 	*x = Summary{}
-	mi := &file_epoch_proto_msgTypes[4]
+	mi := &file_epoch_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -357,7 +410,7 @@ func (x *Summary) String() string {
 func (*Summary) ProtoMessage() {}
 
 func (x *Summary) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[4]
+	mi := &file_epoch_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -370,7 +423,7 @@ func (x *Summary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Summary.ProtoReflect.Descriptor instead.
 func (*Summary) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{4}
+	return file_epoch_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Summary) GetId() *EpochID {
@@ -495,7 +548,7 @@ type Gossip struct {
 
 func (x *Gossip) Reset() {
 	*x = Gossip{}
-	mi := &file_epoch_proto_msgTypes[5]
+	mi := &file_epoch_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -507,7 +560,7 @@ func (x *Gossip) String() string {
 func (*Gossip) ProtoMessage() {}
 
 func (x *Gossip) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[5]
+	mi := &file_epoch_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -520,7 +573,7 @@ func (x *Gossip) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gossip.ProtoReflect.Descriptor instead.
 func (*Gossip) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{5}
+	return file_epoch_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Gossip) GetServed() *EpochID {
@@ -546,7 +599,7 @@ type GossipReply struct {
 
 func (x *GossipReply) Reset() {
 	*x = GossipReply{}
-	mi := &file_epoch_proto_msgTypes[6]
+	mi := &file_epoch_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -558,7 +611,7 @@ func (x *GossipReply) String() string {
 func (*GossipReply) ProtoMessage() {}
 
 func (x *GossipReply) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[6]
+	mi := &file_epoch_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -571,7 +624,7 @@ func (x *GossipReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GossipReply.ProtoReflect.Descriptor instead.
 func (*GossipReply) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{6}
+	return file_epoch_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *GossipReply) GetNewer() *Summary {
@@ -593,7 +646,7 @@ type TableRow struct {
 
 func (x *TableRow) Reset() {
 	*x = TableRow{}
-	mi := &file_epoch_proto_msgTypes[7]
+	mi := &file_epoch_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -605,7 +658,7 @@ func (x *TableRow) String() string {
 func (*TableRow) ProtoMessage() {}
 
 func (x *TableRow) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[7]
+	mi := &file_epoch_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -618,7 +671,7 @@ func (x *TableRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableRow.ProtoReflect.Descriptor instead.
 func (*TableRow) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{7}
+	return file_epoch_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *TableRow) GetResult() *Result {
@@ -652,7 +705,7 @@ type TableQuery struct {
 
 func (x *TableQuery) Reset() {
 	*x = TableQuery{}
-	mi := &file_epoch_proto_msgTypes[8]
+	mi := &file_epoch_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -664,7 +717,7 @@ func (x *TableQuery) String() string {
 func (*TableQuery) ProtoMessage() {}
 
 func (x *TableQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[8]
+	mi := &file_epoch_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -677,7 +730,7 @@ func (x *TableQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableQuery.ProtoReflect.Descriptor instead.
 func (*TableQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{8}
+	return file_epoch_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TableQuery) GetTable() uint64 {
@@ -698,13 +751,14 @@ type TablePage struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Covered       []uint64               `protobuf:"fixed64,1,rep,packed,name=covered,proto3" json:"covered,omitempty"`
 	Rows          []*TableRow            `protobuf:"bytes,2,rep,name=rows,proto3" json:"rows,omitempty"`
+	Clients       [][]byte               `protobuf:"bytes,3,rep,name=clients,proto3" json:"clients,omitempty"` // each an encoded LifeSign
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TablePage) Reset() {
 	*x = TablePage{}
-	mi := &file_epoch_proto_msgTypes[9]
+	mi := &file_epoch_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -716,7 +770,7 @@ func (x *TablePage) String() string {
 func (*TablePage) ProtoMessage() {}
 
 func (x *TablePage) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[9]
+	mi := &file_epoch_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -729,7 +783,7 @@ func (x *TablePage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TablePage.ProtoReflect.Descriptor instead.
 func (*TablePage) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{9}
+	return file_epoch_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *TablePage) GetCovered() []uint64 {
@@ -746,6 +800,13 @@ func (x *TablePage) GetRows() []*TableRow {
 	return nil
 }
 
+func (x *TablePage) GetClients() [][]byte {
+	if x != nil {
+		return x.Clients
+	}
+	return nil
+}
+
 // BestQuery asks one peer what a tree would ask all. The reply is a TablePage.
 type BestQuery struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -753,15 +814,16 @@ type BestQuery struct {
 	Keys          []uint64               `protobuf:"fixed64,2,rep,packed,name=keys,proto3" json:"keys,omitempty"`
 	K             uint32                 `protobuf:"varint,3,opt,name=k,proto3" json:"k,omitempty"`
 	After         *Result                `protobuf:"bytes,4,opt,name=after,proto3" json:"after,omitempty"`
-	Last          *Result                `protobuf:"bytes,5,opt,name=last,proto3" json:"last,omitempty"`  // if set, nothing that ranks after it is wanted
-	Live          bool                   `protobuf:"varint,6,opt,name=live,proto3" json:"live,omitempty"` // the callee's own entry, instead of those that it manages
+	Last          *Result                `protobuf:"bytes,5,opt,name=last,proto3" json:"last,omitempty"`        // if set, nothing that ranks after it is wanted
+	Live          bool                   `protobuf:"varint,6,opt,name=live,proto3" json:"live,omitempty"`       // the callee's own entry, instead of those that it manages
+	Clients       uint32                 `protobuf:"varint,7,opt,name=clients,proto3" json:"clients,omitempty"` // with live: how many of its best clients are wanted
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BestQuery) Reset() {
 	*x = BestQuery{}
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -773,7 +835,7 @@ func (x *BestQuery) String() string {
 func (*BestQuery) ProtoMessage() {}
 
 func (x *BestQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[10]
+	mi := &file_epoch_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -786,7 +848,7 @@ func (x *BestQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BestQuery.ProtoReflect.Descriptor instead.
 func (*BestQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{10}
+	return file_epoch_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *BestQuery) GetTable() uint64 {
@@ -831,6 +893,13 @@ func (x *BestQuery) GetLive() bool {
 	return false
 }
 
+func (x *BestQuery) GetClients() uint32 {
+	if x != nil {
+		return x.Clients
+	}
+	return 0
+}
+
 // ExplainQuery asks what the raters with some keys add to a subject's score.
 type ExplainQuery struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -843,7 +912,7 @@ type ExplainQuery struct {
 
 func (x *ExplainQuery) Reset() {
 	*x = ExplainQuery{}
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -855,7 +924,7 @@ func (x *ExplainQuery) String() string {
 func (*ExplainQuery) ProtoMessage() {}
 
 func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[11]
+	mi := &file_epoch_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -868,7 +937,7 @@ func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainQuery.ProtoReflect.Descriptor instead.
 func (*ExplainQuery) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{11}
+	return file_epoch_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ExplainQuery) GetTable() uint64 {
@@ -903,7 +972,7 @@ type Influence struct {
 
 func (x *Influence) Reset() {
 	*x = Influence{}
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -915,7 +984,7 @@ func (x *Influence) String() string {
 func (*Influence) ProtoMessage() {}
 
 func (x *Influence) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[12]
+	mi := &file_epoch_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -928,7 +997,7 @@ func (x *Influence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Influence.ProtoReflect.Descriptor instead.
 func (*Influence) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{12}
+	return file_epoch_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Influence) GetRater() string {
@@ -965,7 +1034,7 @@ type Influences struct {
 
 func (x *Influences) Reset() {
 	*x = Influences{}
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -977,7 +1046,7 @@ func (x *Influences) String() string {
 func (*Influences) ProtoMessage() {}
 
 func (x *Influences) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[13]
+	mi := &file_epoch_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -990,7 +1059,7 @@ func (x *Influences) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Influences.ProtoReflect.Descriptor instead.
 func (*Influences) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{13}
+	return file_epoch_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Influences) GetCovered() []uint64 {
@@ -1039,7 +1108,7 @@ type Served struct {
 
 func (x *Served) Reset() {
 	*x = Served{}
-	mi := &file_epoch_proto_msgTypes[14]
+	mi := &file_epoch_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1051,7 +1120,7 @@ func (x *Served) String() string {
 func (*Served) ProtoMessage() {}
 
 func (x *Served) ProtoReflect() protoreflect.Message {
-	mi := &file_epoch_proto_msgTypes[14]
+	mi := &file_epoch_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1064,7 +1133,7 @@ func (x *Served) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Served.ProtoReflect.Descriptor instead.
 func (*Served) Descriptor() ([]byte, []int) {
-	return file_epoch_proto_rawDescGZIP(), []int{14}
+	return file_epoch_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Served) GetSummary() *Summary {
@@ -1088,13 +1157,16 @@ const file_epoch_proto_rawDesc = "" +
 	"\vepoch.proto\x12\fpowerring.v1\"7\n" +
 	"\aEpochID\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x14\n" +
-	"\x05nonce\x18\x02 \x01(\x06R\x05nonce\"\x82\x01\n" +
+	"\x05nonce\x18\x02 \x01(\x06R\x05nonce\"\x88\x01\n" +
 	"\x06Result\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value\x12\x16\n" +
 	"\x06praise\x18\x03 \x01(\x04R\x06praise\x12\x1a\n" +
 	"\bdistrust\x18\x04 \x01(\x04R\bdistrust\x12\x14\n" +
-	"\x05addrs\x18\x05 \x03(\tR\x05addrs\"3\n" +
+	"\x05addrs\x18\x05 \x03(\tR\x05addrsJ\x04\b\x06\x10\a\"3\n" +
+	"\aNominee\x12\x14\n" +
+	"\x05addrs\x18\x05 \x03(\tR\x05addrs\x12\x12\n" +
+	"\x04sign\x18\x06 \x01(\fR\x04sign\"3\n" +
 	"\tSignature\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\"\xe9\x02\n" +
@@ -1142,17 +1214,19 @@ const file_epoch_proto_rawDesc = "" +
 	"\n" +
 	"TableQuery\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
-	"\x04keys\x18\x02 \x03(\x06R\x04keys\"Q\n" +
+	"\x04keys\x18\x02 \x03(\x06R\x04keys\"k\n" +
 	"\tTablePage\x12\x18\n" +
 	"\acovered\x18\x01 \x03(\x06R\acovered\x12*\n" +
-	"\x04rows\x18\x02 \x03(\v2\x16.powerring.v1.TableRowR\x04rows\"\xad\x01\n" +
+	"\x04rows\x18\x02 \x03(\v2\x16.powerring.v1.TableRowR\x04rows\x12\x18\n" +
+	"\aclients\x18\x03 \x03(\fR\aclients\"\xc7\x01\n" +
 	"\tBestQuery\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\x06R\x04keys\x12\f\n" +
 	"\x01k\x18\x03 \x01(\rR\x01k\x12*\n" +
 	"\x05after\x18\x04 \x01(\v2\x14.powerring.v1.ResultR\x05after\x12(\n" +
 	"\x04last\x18\x05 \x01(\v2\x14.powerring.v1.ResultR\x04last\x12\x12\n" +
-	"\x04live\x18\x06 \x01(\bR\x04live\"R\n" +
+	"\x04live\x18\x06 \x01(\bR\x04live\x12\x18\n" +
+	"\aclients\x18\a \x01(\rR\aclients\"R\n" +
 	"\fExplainQuery\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\x06R\x04keys\x12\x18\n" +
@@ -1184,39 +1258,40 @@ func file_epoch_proto_rawDescGZIP() []byte {
 	return file_epoch_proto_rawDescData
 }
 
-var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_epoch_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_epoch_proto_goTypes = []any{
 	(*EpochID)(nil),      // 0: powerring.v1.EpochID
 	(*Result)(nil),       // 1: powerring.v1.Result
-	(*Signature)(nil),    // 2: powerring.v1.Signature
-	(*Survey)(nil),       // 3: powerring.v1.Survey
-	(*Summary)(nil),      // 4: powerring.v1.Summary
-	(*Gossip)(nil),       // 5: powerring.v1.Gossip
-	(*GossipReply)(nil),  // 6: powerring.v1.GossipReply
-	(*TableRow)(nil),     // 7: powerring.v1.TableRow
-	(*TableQuery)(nil),   // 8: powerring.v1.TableQuery
-	(*TablePage)(nil),    // 9: powerring.v1.TablePage
-	(*BestQuery)(nil),    // 10: powerring.v1.BestQuery
-	(*ExplainQuery)(nil), // 11: powerring.v1.ExplainQuery
-	(*Influence)(nil),    // 12: powerring.v1.Influence
-	(*Influences)(nil),   // 13: powerring.v1.Influences
-	(*Served)(nil),       // 14: powerring.v1.Served
+	(*Nominee)(nil),      // 2: powerring.v1.Nominee
+	(*Signature)(nil),    // 3: powerring.v1.Signature
+	(*Survey)(nil),       // 4: powerring.v1.Survey
+	(*Summary)(nil),      // 5: powerring.v1.Summary
+	(*Gossip)(nil),       // 6: powerring.v1.Gossip
+	(*GossipReply)(nil),  // 7: powerring.v1.GossipReply
+	(*TableRow)(nil),     // 8: powerring.v1.TableRow
+	(*TableQuery)(nil),   // 9: powerring.v1.TableQuery
+	(*TablePage)(nil),    // 10: powerring.v1.TablePage
+	(*BestQuery)(nil),    // 11: powerring.v1.BestQuery
+	(*ExplainQuery)(nil), // 12: powerring.v1.ExplainQuery
+	(*Influence)(nil),    // 13: powerring.v1.Influence
+	(*Influences)(nil),   // 14: powerring.v1.Influences
+	(*Served)(nil),       // 15: powerring.v1.Served
 }
 var file_epoch_proto_depIdxs = []int32{
 	0,  // 0: powerring.v1.Survey.oldest_served:type_name -> powerring.v1.EpochID
 	0,  // 1: powerring.v1.Survey.newest_served:type_name -> powerring.v1.EpochID
 	0,  // 2: powerring.v1.Summary.id:type_name -> powerring.v1.EpochID
 	1,  // 3: powerring.v1.Summary.top:type_name -> powerring.v1.Result
-	2,  // 4: powerring.v1.Summary.signature:type_name -> powerring.v1.Signature
+	3,  // 4: powerring.v1.Summary.signature:type_name -> powerring.v1.Signature
 	0,  // 5: powerring.v1.Gossip.served:type_name -> powerring.v1.EpochID
-	4,  // 6: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
+	5,  // 6: powerring.v1.GossipReply.newer:type_name -> powerring.v1.Summary
 	1,  // 7: powerring.v1.TableRow.result:type_name -> powerring.v1.Result
-	7,  // 8: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
+	8,  // 8: powerring.v1.TablePage.rows:type_name -> powerring.v1.TableRow
 	1,  // 9: powerring.v1.BestQuery.after:type_name -> powerring.v1.Result
 	1,  // 10: powerring.v1.BestQuery.last:type_name -> powerring.v1.Result
-	12, // 11: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
-	4,  // 12: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
-	9,  // 13: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
+	13, // 11: powerring.v1.Influences.largest:type_name -> powerring.v1.Influence
+	5,  // 12: powerring.v1.Served.summary:type_name -> powerring.v1.Summary
+	10, // 13: powerring.v1.Served.table:type_name -> powerring.v1.TablePage
 	14, // [14:14] is the sub-list for method output_type
 	14, // [14:14] is the sub-list for method input_type
 	14, // [14:14] is the sub-list for extension type_name
@@ -1235,7 +1310,7 @@ func file_epoch_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_epoch_proto_rawDesc), len(file_epoch_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -134,6 +134,7 @@ type RingState struct {
 	Incarnation   uint64                 `protobuf:"varint,3,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
 	Seeds         []*Member              `protobuf:"bytes,4,rep,name=seeds,proto3" json:"seeds,omitempty"`
 	Known         []*Member              `protobuf:"bytes,5,rep,name=known,proto3" json:"known,omitempty"`
+	Client        bool                   `protobuf:"varint,6,opt,name=client,proto3" json:"client,omitempty"` // it was a client when it last ran
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -201,6 +202,13 @@ func (x *RingState) GetKnown() []*Member {
 		return x.Known
 	}
 	return nil
+}
+
+func (x *RingState) GetClient() bool {
+	if x != nil {
+		return x.Client
+	}
+	return false
 }
 
 type PingReply struct {
@@ -949,13 +957,14 @@ const file_ring_proto_rawDesc = "" +
 	"\x04slot\x18\x02 \x01(\rR\x04slot\x12 \n" +
 	"\vincarnation\x18\x03 \x01(\x04R\vincarnation\x12\x14\n" +
 	"\x05addrs\x18\x04 \x03(\tR\x05addrs\"\a\n" +
-	"\x05Empty\"\xb1\x01\n" +
+	"\x05Empty\"\xc9\x01\n" +
 	"\tRingState\x12\x16\n" +
 	"\x06placed\x18\x01 \x01(\bR\x06placed\x12\x12\n" +
 	"\x04slot\x18\x02 \x01(\rR\x04slot\x12 \n" +
 	"\vincarnation\x18\x03 \x01(\x04R\vincarnation\x12*\n" +
 	"\x05seeds\x18\x04 \x03(\v2\x14.powerring.v1.MemberR\x05seeds\x12*\n" +
-	"\x05known\x18\x05 \x03(\v2\x14.powerring.v1.MemberR\x05known\"O\n" +
+	"\x05known\x18\x05 \x03(\v2\x14.powerring.v1.MemberR\x05known\x12\x16\n" +
+	"\x06client\x18\x06 \x01(\bR\x06client\"O\n" +
 	"\tPingReply\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\rR\x04slot\x12\x12\n" +
 	"\x04busy\x18\x02 \x01(\bR\x04busy\x12\x1a\n" +

@@ -320,6 +320,7 @@ type Visit struct {
 	Min           float64                `protobuf:"fixed64,2,opt,name=min,proto3" json:"min,omitempty"`
 	Max           float64                `protobuf:"fixed64,3,opt,name=max,proto3" json:"max,omitempty"`
 	MinScore      *float64               `protobuf:"fixed64,4,opt,name=min_score,json=minScore,proto3,oneof" json:"min_score,omitempty"`
+	Clients       uint32                 `protobuf:"varint,5,opt,name=clients,proto3" json:"clients,omitempty"` // how many matching clients are wanted
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -382,6 +383,13 @@ func (x *Visit) GetMinScore() float64 {
 	return 0
 }
 
+func (x *Visit) GetClients() uint32 {
+	if x != nil {
+		return x.Clients
+	}
+	return 0
+}
+
 type VisitReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Self          []byte                 `protobuf:"bytes,1,opt,name=self,proto3" json:"self,omitempty"`
@@ -389,7 +397,8 @@ type VisitReply struct {
 	PrefixBits    uint32                 `protobuf:"varint,3,opt,name=prefix_bits,json=prefixBits,proto3" json:"prefix_bits,omitempty"` // it heads the keys that share this many leading bits with its position
 	Children      []*VisitCandidate      `protobuf:"bytes,4,rep,name=children,proto3" json:"children,omitempty"`                        // all that may hold a match
 	Parent        []byte                 `protobuf:"bytes,5,opt,name=parent,proto3" json:"parent,omitempty"`
-	Hints         []*VisitCandidate      `protobuf:"bytes,6,rep,name=hints,proto3" json:"hints,omitempty"` // its siblings, from a copy of the parent's table that may be seconds old
+	Hints         []*VisitCandidate      `protobuf:"bytes,6,rep,name=hints,proto3" json:"hints,omitempty"`     // its siblings, from a copy of the parent's table that may be seconds old
+	Clients       [][]byte               `protobuf:"bytes,7,rep,name=clients,proto3" json:"clients,omitempty"` // each an encoded LifeSign
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -462,6 +471,13 @@ func (x *VisitReply) GetParent() []byte {
 func (x *VisitReply) GetHints() []*VisitCandidate {
 	if x != nil {
 		return x.Hints
+	}
+	return nil
+}
+
+func (x *VisitReply) GetClients() [][]byte {
+	if x != nil {
+		return x.Clients
 	}
 	return nil
 }
@@ -724,14 +740,15 @@ const file_trie_proto_rawDesc = "" +
 	"\x05table\x18\x04 \x03(\v2\x15.powerring.v1.SubtreeR\x05table\"5\n" +
 	"\aSubtree\x12\x12\n" +
 	"\x04head\x18\x01 \x01(\fR\x04head\x12\x16\n" +
-	"\x06sketch\x18\x02 \x01(\fR\x06sketch\"\x86\x01\n" +
+	"\x06sketch\x18\x02 \x01(\fR\x06sketch\"\xa0\x01\n" +
 	"\x05Visit\x12)\n" +
 	"\x05index\x18\x01 \x01(\v2\x13.powerring.v1.IndexR\x05index\x12\x10\n" +
 	"\x03min\x18\x02 \x01(\x01R\x03min\x12\x10\n" +
 	"\x03max\x18\x03 \x01(\x01R\x03max\x12 \n" +
-	"\tmin_score\x18\x04 \x01(\x01H\x00R\bminScore\x88\x01\x01B\f\n" +
+	"\tmin_score\x18\x04 \x01(\x01H\x00R\bminScore\x88\x01\x01\x12\x18\n" +
+	"\aclients\x18\x05 \x01(\rR\aclientsB\f\n" +
 	"\n" +
-	"_min_score\"\xec\x01\n" +
+	"_min_score\"\x86\x02\n" +
 	"\n" +
 	"VisitReply\x12\x12\n" +
 	"\x04self\x18\x01 \x01(\fR\x04self\x12\x19\n" +
@@ -740,7 +757,8 @@ const file_trie_proto_rawDesc = "" +
 	"prefixBits\x128\n" +
 	"\bchildren\x18\x04 \x03(\v2\x1c.powerring.v1.VisitCandidateR\bchildren\x12\x16\n" +
 	"\x06parent\x18\x05 \x01(\fR\x06parent\x122\n" +
-	"\x05hints\x18\x06 \x03(\v2\x1c.powerring.v1.VisitCandidateR\x05hintsB\b\n" +
+	"\x05hints\x18\x06 \x03(\v2\x1c.powerring.v1.VisitCandidateR\x05hints\x12\x18\n" +
+	"\aclients\x18\a \x03(\fR\aclientsB\b\n" +
 	"\x06_value\"@\n" +
 	"\x0eVisitCandidate\x12\x12\n" +
 	"\x04head\x18\x01 \x01(\fR\x04head\x12\x1a\n" +

@@ -59,6 +59,10 @@ const (
 	Vote        uint8 = 56
 	Announced   uint8 = 57
 	Await       uint8 = 58
+	DialBack    uint8 = 59
+	Follow      uint8 = 60
+	Heard       uint8 = 61
+	LifeSigns   uint8 = 62
 )
 
 // Urgent reports whether a method belongs to the ring's upkeep.

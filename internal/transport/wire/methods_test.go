@@ -59,6 +59,10 @@ var methodsByNumber = map[uint8]uint8{
 	56: Vote,
 	57: Announced,
 	58: Await,
+	59: DialBack,
+	60: Follow,
+	61: Heard,
+	62: LifeSigns,
 }
 
 // retiredNumbers are those of methods that only an earlier release has.

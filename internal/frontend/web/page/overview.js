@@ -5,7 +5,10 @@ import { duration, number, percent, sentence, shortID } from "./format.js";
 
 /** @param {Status} status */
 export function showOverview(status) {
-  say("identity", `Peer …${shortID(status.peer_id)}${status.issuer ? ", an issuer" : ""}`);
+  const client = status.role === "client";
+  say("role", client ? `This peer is a client because ${status.role_reason}.` : "");
+  byID("role").hidden = !client;
+  say("identity", `${client ? "Client" : "Peer"} …${shortID(status.peer_id)}${status.issuer ? ", an issuer" : ""}`);
   byID("identity").title = status.peer_id;
   say("peers", number(status.peers));
   say("subjects", number(status.subjects));
@@ -25,7 +28,8 @@ export function showOverview(status) {
 }
 
 /** @param {Status} status */
-function describe({ running, epoch, published, epoch_seconds: seconds, complete, coverage, stale_seconds: stale }) {
+function describe({ running, epoch, published, epoch_seconds: seconds, complete, coverage, stale_seconds: stale, late }) {
+  if (late?.cause === "no_gateway") return `Epoch ${number(epoch)} is the last that this client has had confirmed.`;
   if (running) return `Epoch ${number(running.epoch)} is ${running.stage}, after ${duration(running.seconds)}.`;
   if (stale >= 1) return `Epoch ${number(epoch)} is ${duration(stale)} behind the ratings.`;
   if (!published) return epoch === 0 ? "The first epoch starts with the first rating." : `Epoch ${number(epoch)} is the latest.`;

@@ -8,6 +8,8 @@ interface Warning {
 interface Status {
   warnings: Warning[];
   peer_id: string;
+  role: "member" | "client";
+  role_reason: string;
   issuer: boolean;
   banned: boolean;
   peers: number;
@@ -20,6 +22,7 @@ interface Status {
   published?: string;
   epoch_seconds: number;
   stale_seconds: number;
+  late?: { cause: string };
   anchors: number;
   running: { epoch: number; stage: string; seconds: number } | null;
 }

@@ -27,6 +27,8 @@ type Match struct {
 	Value float64
 	// Score is set if the query has had it confirmed.
 	Score *float64
+	// Client is set for one that has not answered itself, but has lately signed that it is up.
+	Client bool
 }
 
 // Result is what a search has found, highest value first.

@@ -20,19 +20,23 @@ const (
 	callTimeout = 5 * time.Second
 )
 
-// Find searches from this peer, and calls done once: with K matches, with all that there
+// Find searches from this peer, or from a client's gateway, and calls done once: with K matches, with all that there
 // are, or when the time is up. The query must have passed Check.
 func (t *Tries) Find(query Query, timeout time.Duration, done func(Result)) (cancel func()) {
 	s := &search{
-		env: t.env, ring: t.ring, scores: t.source, Query: query,
-		deadline: loop.NewDeadline(t.env, timeout), done: done, asked: map[peer.ID]bool{},
+		env: t.env, ring: t.ring, scores: t.source, clients: t.Clients, Query: query,
+		deadline: loop.NewDeadline(t.env, timeout), done: done, asked: map[peer.ID]bool{}, confirming: map[peer.ID]bool{},
 	}
-	s.request = wire.Encode(&pb.Visit{Index: query.message(0), Min: query.Min, Max: query.Max, MinScore: query.MinScore})
+	s.request = wire.Encode(&pb.Visit{Index: query.message(0), Min: query.Min, Max: query.Max, MinScore: query.MinScore, Clients: uint32(query.K)})
 	s.end.SetTimer(t.env, timeout, s.finish)
 	if query.Min <= query.Max {
 		t.renew(query.Spec)
 		s.open = chordadapter.AllKeys()
-		s.addCandidate(s.climbTo(t.ring.Self()))
+		if !t.ring.IsClient() {
+			s.addCandidate(s.climbTo(t.ring.Self()))
+		} else if gateways := t.ring.Links(); len(gateways) > 0 {
+			s.addCandidate(s.climbTo(gateways[0]))
+		}
 	}
 	t.env.After(0, s.advance)
 	return s.end.Cancel
@@ -41,9 +45,10 @@ func (t *Tries) Find(query Query, timeout time.Duration, done func(Result)) (can
 // search is driven by the asker, which calls each peer itself. So matches come straight from
 // their peers, a search stops as soon as it has enough, and it resumes where a sketch overestimated.
 type search struct {
-	env    loop.Env
-	ring   *chordadapter.Ring
-	scores scoreConfirmer
+	env     loop.Env
+	ring    *chordadapter.Ring
+	scores  scoreConfirmer
+	clients Clients
 	Query
 	request  []byte
 	deadline loop.Deadline
@@ -54,8 +59,10 @@ type search struct {
 	open       chordadapter.Keys
 	candidates []candidate // the most promising last
 	// asked has every peer that was called. Its value is false if the peer failed to answer.
-	asked   map[peer.ID]bool
-	matches []Match
+	asked map[peer.ID]bool
+	// confirming has the peers whose scores have been asked for. Several managers offer each client.
+	confirming map[peer.ID]bool
+	matches    []Match
 	// pending counts the calls under way, and expected the matches that they should bring.
 	pending  int
 	expected float64
@@ -115,6 +122,7 @@ func (s *search) learn(from candidate, reply *pb.VisitReply) {
 	if reply.Value != nil {
 		s.consider(from.head, *reply.Value)
 	}
+	s.considerClients(from.head, reply.Clients)
 	closed := subtree(from.head.Position, max(from.prefixBits, int(min(reply.PrefixBits, keyBits))))
 	for _, child := range s.decodeCandidates(reply.Children, from.head, down) {
 		if child.prefixBits > from.prefixBits {
@@ -136,21 +144,32 @@ func (s *search) consider(m chordadapter.Member, value float64) {
 	if !s.holds(value) || math.IsInf(value, 0) {
 		return
 	}
-	c := chordadapter.Contact{ID: m.ID, Addrs: wire.Dialable(m.Addrs)}
+	match := Match{Contact: chordadapter.Contact{ID: m.ID, Addrs: wire.Dialable(m.Addrs)}, Value: value}
 	if s.Name != attribute.Score && s.MinScore == nil {
-		s.matches = append(s.matches, Match{Contact: c, Value: value})
+		s.matches = append(s.matches, match)
 		return
 	}
+	s.confirm(m, match)
+}
+
+// confirm adds a match that a visited peer has offered, if its true score allows.
+func (s *search) confirm(visited chordadapter.Member, match Match) {
+	if s.confirming[match.ID] {
+		return
+	}
+	s.confirming[match.ID] = true
 	over := s.track(1)
-	s.scores.ConfirmScore(c.ID, s.stepTimeout(), func(score float64, err error) {
+	s.scores.ConfirmScore(match.ID, s.stepTimeout(), func(score float64, err error) {
+		match.Score = &score
 		if s.Name == attribute.Score {
-			value = score
+			match.Value = score
 		}
 		if err != nil { // it is tried again when nothing else is left
-			s.open = s.open.Union(subtree(m.Position, keyBits))
-			s.asked[c.ID] = false
-		} else if s.holds(value) && (s.MinScore == nil || score >= *s.MinScore) {
-			s.matches = append(s.matches, Match{c, value, &score})
+			s.open = s.open.Union(subtree(visited.Position, keyBits))
+			s.asked[visited.ID] = false
+			delete(s.confirming, match.ID)
+		} else if s.holds(match.Value) && (s.MinScore == nil || score >= *s.MinScore) {
+			s.matches = append(s.matches, match)
 		}
 		over()
 	})

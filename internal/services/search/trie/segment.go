@@ -1,7 +1,6 @@
 package trie
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -15,9 +14,10 @@ const childTimeout = 3 * Period
 
 // segment is one peer's part of one trie.
 type segment struct {
-	env    loop.Env
-	ring   *chordadapter.Ring
-	values ownValues
+	env  loop.Env
+	ring *chordadapter.Ring
+	// leaf gives what this peer has at present.
+	leaf func() leaf
 	Spec
 	expiry   loop.Deadline
 	onExpiry func()
@@ -31,6 +31,12 @@ type segment struct {
 	prefixBits int
 	// knownHeads maps the depth of a fork to the last known head of its other half.
 	knownHeads map[int]chordadapter.Member
+}
+
+// leaf is one peer's own value, which is minus infinity if it has none, and the sketch of that and of its clients' values.
+type leaf struct {
+	value  float64
+	sketch sketch.Sketch
 }
 
 // offer is what a peer says of the subtree that it heads.
@@ -75,9 +81,9 @@ type parent struct {
 	table    table
 }
 
-func newSegment(env loop.Env, ring *chordadapter.Ring, values ownValues, spec Spec, onExpiry func()) *segment {
+func newSegment(env loop.Env, ring *chordadapter.Ring, spec Spec, own func() leaf, onExpiry func()) *segment {
 	x := &segment{
-		env: env, ring: ring, values: values, Spec: spec,
+		env: env, ring: ring, leaf: own, Spec: spec,
 		expiry: loop.NewDeadline(env, 0), onExpiry: onExpiry, knownHeads: map[int]chordadapter.Member{},
 	}
 	x.ticker = loop.NewAlarm(env, x.tick)
@@ -126,13 +132,8 @@ func (x *segment) forkAt(depth int) *fork {
 func (x *segment) rebuild() {
 	self := x.ring.Self()
 	top := x.top()
-	value, publishes := x.values.Value(x.Name)
-	below := x.Sketch.Empty()
-	if publishes {
-		below = x.Sketch.Of(value)
-	} else {
-		value = math.Inf(-1)
-	}
+	own := x.leaf()
+	value, below := own.value, own.sketch
 	ends, known := x.neighbours()
 	var forks []*fork
 	x.prefixBits = keyBits

@@ -11,6 +11,7 @@ package trie
 
 import (
 	"errors"
+	"math"
 	"slices"
 	"time"
 
@@ -72,11 +73,7 @@ func specOf(m *pb.Index) (Spec, error) {
 
 // Source is what the tries know of their peer and its network.
 type Source interface {
-	ownValues
 	scoreConfirmer
-}
-
-type ownValues interface {
 	// Value is this peer's own value, under an attribute's name or attribute.Score.
 	Value(name string) (float64, bool)
 }
@@ -88,6 +85,9 @@ type scoreConfirmer interface {
 
 // Tries is one peer's part in all digest tries. It is used on the event loop.
 type Tries struct {
+	// Clients, if set, brings clients into the searches by score.
+	Clients Clients
+
 	env      loop.Env
 	ring     *chordadapter.Ring
 	source   Source
@@ -137,6 +137,17 @@ func (t *Tries) find(spec Spec) *segment {
 	return nil
 }
 
+func (t *Tries) leafOf(spec Spec) leaf {
+	l := leaf{math.Inf(-1), spec.Sketch.Empty()}
+	if value, publishes := t.source.Value(spec.Name); publishes {
+		l = leaf{value, spec.Sketch.Of(value)}
+	}
+	for _, c := range t.clientsUnder(spec.Name) {
+		l.sketch = l.sketch.Merge(spec.Sketch.Of(c.Score))
+	}
+	return l
+}
+
 // keep joins a trie or extends its lease. It returns nil if there is no room. A lease loses
 // at least a second at each hop, so peers cannot renew each other's leases for ever.
 func (t *Tries) keep(message *pb.Index) *segment {
@@ -147,7 +158,7 @@ func (t *Tries) keep(message *pb.Index) *segment {
 	x := t.find(spec)
 	lease := min(time.Duration(message.LeaseSeconds)*time.Second, Lease) - time.Second
 	if x == nil && lease > 0 && len(t.segments) < maxTries {
-		x = newSegment(t.env, t.ring, t.source, spec, func() { t.forget(spec) })
+		x = newSegment(t.env, t.ring, spec, func() leaf { return t.leafOf(spec) }, func() { t.forget(spec) })
 		t.segments = append(t.segments, x)
 	}
 	if x != nil && lease > x.lease() {

@@ -22,7 +22,7 @@ func (t *Tries) handleVisit(_ peer.ID, request *pb.Visit, respond wire.Responder
 		respond.Refuse(err)
 		return
 	}
-	reply := &pb.VisitReply{Self: t.ring.Self().Encode(), PrefixBits: keyBits}
+	reply := &pb.VisitReply{Self: t.ring.Self().Encode(), PrefixBits: keyBits, Clients: t.matchingClients(spec.Name, request)}
 	if value, ok := t.source.Value(spec.Name); ok && request.Min <= value && value <= request.Max {
 		// A peer whose own score is too low does not offer itself. That saves the asker a call to its managers.
 		if score, known := t.source.Value(attribute.Score); request.MinScore == nil || !known || score >= *request.MinScore {
