@@ -51,7 +51,7 @@ bigring: build
 
 # Prints the table of docs/performance.md. It needs Linux and Debian's python3-igraph.
 # PARTS may name some of rank, import, epoch, writes, fresh, records, delay, loopback, million, slow,
-# steady, import64 and scorer. BENCHFLAGS may shrink them, as in -size 100000 -samples 3.
+# steady, import64, scorer and client. BENCHFLAGS may shrink them, as in -size 100000 -samples 3.
 bench: build
 	go run ./internal/lab/bench -ratings '$(RATINGS)' $(BENCHFLAGS) $(PARTS)
 

@@ -30,7 +30,7 @@ func (a *app) sim() *cobra.Command {
 	}
 	cmd.AddCommand(a.simTrees(), a.simLoad(), a.simUpkeep(), a.simRanking(), a.simBroadcast(), a.simLatency(),
 		a.simGrid(), a.simForest(), a.simFind(), a.simPagoda(), a.simBigRing(), a.simFaults(), a.simChurn(), a.simScale(), a.simSybil(),
-		a.simServed(), a.simTurnover(), a.simTop())
+		a.simServed(), a.simTurnover(), a.simTop(), a.simClients())
 	return cmd
 }
 

@@ -57,6 +57,8 @@ func TestExperimentsRefuseBadFlags(t *testing.T) {
 		"upkeep --real 1":      "--real is 1",
 		"sybil --fakes 1":      "--fakes must be",
 		"served --peers 3":     "--peers is 3",
+		"clients --clients 0":  "--clients is 0",
+		"clients --turnover 2": "--turnover is 2",
 		"served --samples 0":   "--samples is 0",
 		"turnover --seeds 0":   "--seeds is 0",
 		"turnover --every 0":   "--every must be",

@@ -45,6 +45,7 @@ var parts = []part{
 	{"rank", (*bench).rank}, {"import", (*bench).importMillion}, {"epoch", (*bench).epochs}, {"writes", (*bench).writes}, {"fresh", (*bench).fresh},
 	{"records", (*bench).records}, {"delay", (*bench).delayed}, {"loopback", (*bench).loopback}, {"million", (*bench).servedMillion},
 	{"slow", (*bench).slowMember}, {"steady", (*bench).steady}, {"import64", (*bench).importWide}, {"scorer", (*bench).largeScorer},
+	{"client", (*bench).client},
 }
 
 func main() {

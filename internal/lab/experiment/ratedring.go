@@ -65,12 +65,12 @@ func (n Network) startAtRest() (*ratedRing, trust.Ranking, error) {
 	return r, want, nil
 }
 
-// awaitDigest reports whether each of the peers came to serve a digest in time.
+// awaitDigest reports whether each of the peers came to serve a digest in time, or stopped.
 func (r *ratedRing) awaitDigest(peers []*simnet.Peer, digest string, limit time.Duration) bool {
 	world := r.net.World
 	end := world.Elapsed() + limit
 	for _, p := range peers {
-		for p.Node.Epochs.Served().Digest != digest {
+		for p.Up() && p.Node.Epochs.Served().Digest != digest {
 			if world.Elapsed() >= end {
 				return false
 			}

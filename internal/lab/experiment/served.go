@@ -82,11 +82,16 @@ func (s Served) measure(r *ratedRing, slow *simnet.Peer) ([]float64, error) {
 		defer world.Run(restTime) // for the others to stop suspecting it
 		defer stop()
 	}
-	seconds := make([]float64, s.Samples)
+	return s.timeRatings(r, began, others, func() []*simnet.Peer { return others })
+}
+
+// timeRatings has the raters rate in turn, and waits for the peers that are listed when each does.
+func (s Served) timeRatings(r *ratedRing, began time.Duration, raters []*simnet.Peer, watched func() []*simnet.Peer) ([]float64, error) {
+	world, seconds := r.net.World, make([]float64, s.Samples)
 	for i := range seconds {
 		world.Run(s.Quiet)
 		world.Run(UntilPhase(world.Elapsed()-began, i, s.Samples))
-		rater := others[i%len(others)]
+		rater := raters[i%len(raters)]
 		rating := r.newRating(rater)
 		want, err := trust.Rank(r.ratings, trust.DefaultParams())
 		if err != nil {
@@ -95,7 +100,7 @@ func (s Served) measure(r *ratedRing, slow *simnet.Peer) ([]float64, error) {
 		start := world.Elapsed()
 		var refused error
 		rater.Node.Submit(rating, 0, s.Limit, func(_ node.Receipt, err error) { refused = err })
-		served := r.awaitDigest(others, want.Digest, s.Limit)
+		served := r.awaitDigest(watched(), want.Digest, s.Limit)
 		if refused != nil {
 			return nil, refused
 		}

@@ -45,3 +45,19 @@ func Top(w io.Writer, r experiment.TopResult) error {
 	return tableWithNote(w, rows, "The share of the true top 16 that `top --fresh` misses among %s, over %s in each row.\nThe floor is the share that had no manager left.",
 		render.Count(r.Peers, "peer"), render.Count(r.Trials, "trial"))
 }
+
+// Clients prints `sim clients`.
+func Clients(w io.Writer, r experiment.ClientsResult) error {
+	row := func(name string, s experiment.Summary) []string {
+		return []string{name, Decimal(s.Median, 2), Decimal(s.Most, 2)}
+	}
+	rows := [][]string{
+		{"SECONDS", "MEDIAN", "WORST"},
+		row("a rating, until all members serve it, with no clients", r.Without),
+		row("the same with the clients", r.With),
+		row("a client's rating, until all clients serve it", r.AtClients),
+		row("a client's start", r.Start),
+	}
+	return tableWithNote(w, rows, "%s served %s, of which %s were replaced. The busiest member had %s.\nWith no ratings, a client's traffic was %.0f bytes a second, and the busiest member's %.0f.",
+		render.Count(r.Peers, "member"), render.Count(r.Clients, "client"), render.Number(r.Replaced), render.Number(r.MostServed), r.IdleClientBytes, r.IdleMemberBytes)
+}
