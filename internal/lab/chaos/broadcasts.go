@@ -18,8 +18,8 @@ type broadcast struct {
 	deliveries map[*node.Node]int
 	// unobserved is set if a peer started meanwhile, and may have got it before anyone listened there.
 	unobserved bool
-	// everyone is the ring's size, if nothing can excuse missing a peer.
-	everyone int
+	// members is the ring's size, and everyone adds the clients, if nothing can excuse missing a peer.
+	members, everyone int
 }
 
 func (w *workload) listenAll() {
@@ -53,7 +53,7 @@ func (w *workload) broadcast(p *simnet.Peer) *broadcast {
 }
 
 // No peer gets a broadcast twice, and its sender counts none that did not get it. On a
-// ring at rest it reaches all.
+// ring at rest it reaches all, and counts the members.
 func checkBroadcasts(h *history, fail complain) {
 	for _, b := range h.broadcasts {
 		for _, times := range b.deliveries {
@@ -61,7 +61,7 @@ func checkBroadcasts(h *history, fail complain) {
 				fail("%s was delivered %d times to one peer", b.call, times)
 			}
 		}
-		if b.reached > len(b.deliveries) && !b.unobserved || b.everyone > 0 && b.reached != b.everyone {
+		if b.reached > len(b.deliveries) && !b.unobserved || b.everyone > 0 && (b.reached != b.members || len(b.deliveries) != b.everyone) {
 			fail("%s reports %d peers, and was delivered to %d", b.call, b.reached, len(b.deliveries))
 		}
 	}

@@ -80,6 +80,13 @@ var plants = map[string]func(*run){
 			}
 		})
 	},
+	"clients": func(r *run) { // what a client has said that it keeps is not kept
+		r.net.World.After(stormTime, func() {
+			lost := r.workload.newWrite("account-0")
+			lost.call, lost.kept = &call{name: "a write"}, true
+			r.history.writes = append(r.history.writes, lost)
+		})
+	},
 	"sums": func(r *run) { // the first peer is left out of a sum that is marked complete
 		honest := r.workload.aggregate
 		r.workload.aggregate = func(p *simnet.Peer, name string, done func(attribute.Answer)) {

@@ -24,6 +24,7 @@ var checkers = []struct {
 	{"answers", checkAnswers},
 	{"epochs", checkEpochs},
 	{"live peers", checkLivePeers},
+	{"clients", checkClients},
 	{"sums", checkSums},
 	{"broadcasts", checkBroadcasts},
 	{"searches", checkSearches},
@@ -67,8 +68,8 @@ func checkAcknowledgements(h *history, fail complain) {
 	for _, w := range h.writes {
 		switch {
 		case !w.acknowledged:
-		case w.copies < w.claimed && !w.diskLost:
-			fail("%s was acknowledged with %d copies, and %d were on disk", w.call, w.claimed, w.copies)
+		case len(w.holders) < w.claimed && !w.diskLost:
+			fail("%s was acknowledged with %d copies, and %d were on disk", w.call, w.claimed, len(w.holders))
 		case w.claimed < 2 && (!w.alone || !w.warned):
 			fail("%s was acknowledged with %d copies (alone: %v, warned: %v)", w.call, w.claimed, w.alone, w.warned)
 		}
@@ -123,7 +124,7 @@ func checkLivePeers(h *history, fail complain) {
 		truth, known := truths[a.ranking.Digest]
 		for i, e := range a.ranking.Top {
 			switch {
-			case len(e.Addrs) != 1 || !slices.Contains(a.upSometime[e.Subject], e.Addrs[0]):
+			case len(e.Addrs) != 1 || !e.Client && !slices.Contains(a.upSometime[e.Subject], e.Addrs[0]):
 				fail("%s lists %s at %v, where it was not up", a.call, e.Subject, e.Addrs)
 			case known && e.Score != entryOf(truth, e.Subject).Score, i > 0 && e.Score > a.ranking.Top[i-1].Score:
 				fail("%s has the wrong score or place for %s", a.call, e.Subject)

@@ -56,18 +56,23 @@ func (r *run) inspect(e *end) {
 		return
 	}
 	ring := r.net.ByPosition()
-	for _, p := range ring {
+	for _, p := range r.everyone() {
 		for _, c := range p.Node.Epochs.Culprits() {
 			e.accusations = append(e.accusations, fmt.Sprintf("%s accuses %s: %s", r.net.World.Name(p.ID), r.net.World.Name(c.ID), c.Cause()))
 		}
 		ranking, err := p.Top(epoch.Query{All: true, Fresh: true})
 		e.rankings, e.stuck = append(e.rankings, ranking), errors.Join(e.stuck, err)
 	}
-	live, err := ring[0].Top(epoch.Query{All: true, Live: true})
+	asker := pick(r.random, ring[0], pick(r.random, r.everyone()...))
+	live, err := asker.Top(epoch.Query{All: true, Live: true})
 	e.live, e.stuck = live, errors.Join(e.stuck, err)
-	s, b, f := r.workload.sum(ring[0]), r.workload.broadcast(ring[0]), r.workload.searchAtRest(ring[0])
-	s.calm, b.everyone = true, len(ring)
-	r.net.World.RunUntil(callTimeout, func() bool { return s.finished > 0 && b.finished > 0 && f.finished > 0 })
+	s, b, f := r.workload.sum(asker), r.workload.broadcast(ring[0]), r.workload.searchAtRest(asker)
+	s.calm = true
+	b.members = len(ring)
+	b.everyone = len(r.everyone())
+	r.net.World.RunUntil(callTimeout, func() bool {
+		return s.finished > 0 && b.finished > 0 && f.finished > 0 && len(b.deliveries) == b.everyone
+	})
 	// A manager may just have had an unacknowledged write back from the scorers, which reaches the others in two comparisons.
 	for range placementTime / time.Second {
 		if e.misplaced = r.misplaced(ring); len(e.misplaced) == 0 {
@@ -92,12 +97,15 @@ func (r *run) unsettled() error {
 	if err := r.net.CheckRing(); err != nil {
 		return err
 	}
-	live := r.net.Live()
+	live := r.everyone()
 	first := live[0].Node.Epochs.Served()
 	for _, p := range live {
 		if served := p.Node.Epochs.Served(); !served.Complete || served.Digest != first.Digest || served.Epoch != first.Epoch {
 			err := fmt.Errorf("%s serves epoch %d (complete: %v), and another epoch %d", r.net.World.Name(p.ID), served.Epoch, served.Complete, first.Epoch)
 			return sim.PeerError{Peer: p.ID, Err: err}
+		}
+		if kept, cause := p.Node.Replicas.Undelivered(); kept > 0 {
+			return sim.PeerError{Peer: p.ID, Err: errors.Join(fmt.Errorf("%s has yet to deliver %d ratings", r.net.World.Name(p.ID), kept), cause)}
 		}
 	}
 	return nil

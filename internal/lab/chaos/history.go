@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/lab/sim"
+	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/scoring/epoch"
 	"github.com/powerring/powerring/trust"
 )
@@ -23,6 +24,9 @@ type history struct {
 	stranded []*write
 	// evictions describes those that slowness alone has caused.
 	evictions []string
+	// clientsUp has, by name and address, when each client was last up.
+	clientsUp   map[string]time.Duration
+	roleChanges int
 }
 
 // call is any request, with the times of the simulator's own clock.
@@ -50,8 +54,11 @@ type write struct {
 	marker       string
 	ratings      []trust.Rating
 	acknowledged bool
-	// copies counts the disks that had it when it was acknowledged, and claimed is what the receipt said.
-	copies, claimed int
+	// kept is set if a client has said that it will deliver it later.
+	kept bool
+	// holders had it on disk when it was acknowledged, and claimed is how many the receipt said.
+	holders []*simnet.Peer
+	claimed int
 	// warned is set if the receipt said that those are too few.
 	warned bool
 	// diskLost is set if a disk was destroyed during the call, perhaps with a copy on it.
@@ -74,7 +81,8 @@ type answer struct {
 	// cutOff is set if the peer took itself for the whole ring.
 	cutOff bool
 	// upSometime has the addresses of the peers that were up during the call.
-	upSometime map[string][]string
+	upSometime   map[string][]string
+	staleClients []string
 }
 
 // end is the state of the network once it has had time to converge.
@@ -85,8 +93,8 @@ type end struct {
 	// rankings has every peer's whole ranking.
 	rankings []trust.Ranking
 	// live is the ranking of live peers.
-	live trust.Ranking
-	// misplaced has the markers that are not on exactly their managers' disks.
+	live        trust.Ranking
 	accusations []string
-	misplaced   []string
+	// misplaced has the markers that are not on exactly their managers' disks.
+	misplaced []string
 }

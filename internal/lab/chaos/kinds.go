@@ -9,15 +9,17 @@ import (
 	"github.com/powerring/powerring/internal/lab/simnet"
 )
 
-// kind is a kind of fault. Given the peers that it may take, in the ring's order,
-// inject returns what undoes the fault, or nil if it does not apply now.
+// kind is a kind of fault.
 type kind struct {
 	name   string
-	inject func(n *nemesis, free []*simnet.Peer, r *repair) (undo func())
+	inject injector
 }
 
+// injector is given the peers that it may take, in the ring's order. It returns what undoes the fault, or nil if that does not apply now.
+type injector func(n *nemesis, free []*simnet.Peer, r *repair) (undo func())
+
 // calmKinds is how many of the kinds touch one peer at most.
-const calmKinds = 16
+const calmKinds = 22
 
 var kinds = []kind{
 	{"power cut", onPeers(1, crash, restart)},
@@ -36,6 +38,12 @@ var kinds = []kind{
 	{"stutter", (*nemesis).stutter},
 	{"power cut of a scorer", atScorers(onPeers(1, crash, restart))},
 	{"pause of a scorer", atScorers(onPeers(1, pause, resume))},
+	{"lost reachability", (*nemesis).firewall},
+	{"lost reachability", (*nemesis).firewall},
+	{"reachability of a client", atClients((*nemesis).firewall)},
+	{"power cut of a client", atClients(onPeers(1, crash, restart))},
+	{"new address of a client's router", atClients(onPeers(1, disconnect, func(*simnet.Peer) {}))},
+	{"partition of clients", atClients(partition(true))},
 	{"power cut of all scorers", atScorers(onPeers(0, crash, restart))},
 	{"pause of two scorers", atScorers(onPeers(2, pause, resume))},
 
@@ -56,7 +64,7 @@ func resume(p *simnet.Peer) { p.Host.Resume() }
 func fill(p *simnet.Peer)   { p.Disk.SetFull(true) }
 func free(p *simnet.Peer)   { p.Disk.SetFull(false) }
 
-func departure(count int) func(*nemesis, []*simnet.Peer, *repair) func() {
+func departure(count int) injector {
 	return func(n *nemesis, free []*simnet.Peer, r *repair) func() {
 		return onPeers(count, n.leave, restart)(n, free, r)
 	}
@@ -81,7 +89,7 @@ func restart(p *simnet.Peer) {
 }
 
 // onPeers applies a fault to so many neighbours, or for 0 to all.
-func onPeers(count int, apply, undo func(*simnet.Peer)) func(*nemesis, []*simnet.Peer, *repair) func() {
+func onPeers(count int, apply, undo func(*simnet.Peer)) injector {
 	return func(n *nemesis, free []*simnet.Peer, r *repair) func() {
 		if count > 0 {
 			free = free[:min(len(free), count)]
@@ -105,7 +113,7 @@ func (n *nemesis) lose(free []*simnet.Peer, _ *repair) func() {
 	n.destroyed, n.moves = true, n.moves-1
 	n.destroy(free[0])
 	for _, w := range n.history.writes {
-		w.doomed = w.warned && n.net.Peers[w.peer] == free[0]
+		w.doomed = w.warned && slices.Contains(w.holders, free[0]) || w.kept && n.net.Peers[w.peer] == free[0]
 		w.diskLost = w.finished == 0
 	}
 	return func() {}
@@ -140,7 +148,7 @@ func (n *nemesis) duplication([]*simnet.Peer, *repair) func() {
 }
 
 // partition cuts off one peer, an arc or a random half.
-func partition(bothWays bool) func(*nemesis, []*simnet.Peer, *repair) func() {
+func partition(bothWays bool) injector {
 	return func(n *nemesis, free []*simnet.Peer, r *repair) func() {
 		if n.random.IntN(2) == 0 {
 			n.random.Shuffle(len(free), func(i, j int) { free[i], free[j] = free[j], free[i] })
@@ -159,7 +167,7 @@ func partition(bothWays bool) func(*nemesis, []*simnet.Peer, *repair) func() {
 }
 
 // atScorers aims a fault at the peers that take themselves for scorers.
-func atScorers(inject func(*nemesis, []*simnet.Peer, *repair) func()) func(*nemesis, []*simnet.Peer, *repair) func() {
+func atScorers(inject injector) injector {
 	return func(n *nemesis, free []*simnet.Peer, r *repair) func() {
 		scorers := slices.DeleteFunc(free, func(p *simnet.Peer) bool { return !slices.Contains(p.Node.Epochs.Scorers(), p.ID) })
 		if len(scorers) == 0 {

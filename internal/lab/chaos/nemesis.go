@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -35,6 +36,8 @@ type nemesis struct {
 type repair struct {
 	name string
 	undo func() // nil once done
+	// longest, if set, is how long the fault may last.
+	longest time.Duration
 }
 
 func newNemesis(r *run) *nemesis {
@@ -95,7 +98,7 @@ func (n *nemesis) inject(k kind) {
 	n.injected[k.name]++
 	n.repairs = append(n.repairs, r)
 	n.changed()
-	longest := pick(n.random, time.Second, 8*time.Second, 30*time.Second)
+	longest := cmp.Or(r.longest, pick(n.random, time.Second, 8*time.Second, 30*time.Second))
 	n.net.World.After(time.Duration(n.random.Int64N(int64(longest))), func() { n.mend(r) })
 }
 

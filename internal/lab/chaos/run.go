@@ -42,8 +42,11 @@ type Report struct {
 	Faults       map[string]int `json:"faults"`
 	Writes       int            `json:"writes"`
 	Acknowledged int            `json:"acknowledged"`
-	Answers      int            `json:"answers"`
-	Partial      int            `json:"partial"`
+	// Kept counts the writes that clients could not deliver at once, and RoleChanges the steps up and down.
+	Kept        int `json:"kept"`
+	RoleChanges int `json:"role_changes"`
+	Answers     int `json:"answers"`
+	Partial     int `json:"partial"`
 	// Sums counts the aggregates that were marked complete, and so were checked.
 	Sums       int    `json:"sums"`
 	Broadcasts int    `json:"broadcasts"`
@@ -77,7 +80,7 @@ func Run(config Config) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
-	r := &run{Config: config, net: net, random: net.World.Random(), history: &history{}}
+	r := &run{Config: config, net: net, random: net.World.Random(), history: &history{clientsUp: map[string]time.Duration{}}}
 	if r.Peers == 0 {
 		r.Peers = pick(r.random, 3, 3, 4, 5, 6, 8, 12, 16, 24, 36, 40, 48)
 	}
@@ -94,6 +97,9 @@ func Run(config Config) (Report, error) {
 		}
 	}
 	if err := net.Peers[0].Wait(); err != nil {
+		return Report{}, err
+	}
+	if err := r.addClients(); err != nil {
 		return Report{}, err
 	}
 	r.play()
@@ -117,6 +123,7 @@ func (r *run) play() {
 	}
 	r.nemesis.schedule()
 	r.workload.schedule()
+	r.workload.watchClients(map[*simnet.Peer]bool{})
 	r.net.World.Run(stormTime)
 	r.workload.stopped = true
 	r.nemesis.heal()
@@ -147,6 +154,9 @@ func (r *run) report() Report {
 		if w.acknowledged {
 			report.Acknowledged++
 		}
+		if w.kept {
+			report.Kept++
+		}
 	}
 	for _, a := range h.answers {
 		if report.Epochs = max(report.Epochs, a.ranking.Epoch); !a.ranking.Complete {
@@ -158,6 +168,7 @@ func (r *run) report() Report {
 			report.Sums++
 		}
 	}
+	report.RoleChanges = h.roleChanges
 	report.Broadcasts = len(h.broadcasts)
 	report.OK = len(report.Violations) == 0
 	return report

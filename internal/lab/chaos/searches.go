@@ -54,7 +54,7 @@ func (w *workload) searchAtRandom(p *simnet.Peer) {
 // searchAtRest must find every peer that has published.
 func (w *workload) searchAtRest(p *simnet.Peer) *search {
 	s := w.search(p, 0, groupSize-1, groupSize)
-	s.required = new(w.bitsOf(0, func(q *simnet.Peer) bool { return q.Up() && w.published[q] }))
+	s.required = new(w.bitsOf(0, func(q *simnet.Peer) bool { return q.Up() && q.Node.Ring.Joined() && w.published[q] }))
 	return s
 }
 

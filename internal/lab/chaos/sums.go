@@ -69,7 +69,7 @@ func (w *workload) sum(p *simnet.Peer) *sum {
 
 // ringOf follows the predecessors from a peer, as far as they go.
 func (w *workload) ringOf(p *simnet.Peer) (ring []*simnet.Peer) {
-	for p.Node != nil && !slices.Contains(ring, p) {
+	for p.Node != nil && p.Node.Ring.Joined() && !slices.Contains(ring, p) {
 		ring = append(ring, p)
 		before := p.Node.Ring.Predecessor().ID
 		p = w.net.Peers[slices.IndexFunc(w.net.Peers, func(q *simnet.Peer) bool { return q.ID == before })]

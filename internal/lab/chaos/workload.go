@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/powerring/powerring/chordadapter"
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
@@ -65,7 +66,7 @@ func (w *workload) schedule() {
 			return
 		}
 		w.schedule()
-		ready := slices.DeleteFunc(w.net.Live(), func(p *simnet.Peer) bool { return p.Host.Paused() || !p.Node.Ring.Joined() })
+		ready := slices.DeleteFunc(w.everyone(), func(p *simnet.Peer) bool { return p.Host.Paused() || !p.Node.Ring.Joined() && !p.Node.Ring.IsClient() })
 		if len(ready) > 0 {
 			pick(w.random, w.write, w.write, w.write, w.query, w.query, w.score, w.waitAndQuery)(pick(w.random, ready...))
 			switch p := pick(w.random, ready...); w.random.IntN(6) {
@@ -147,22 +148,30 @@ func (w *workload) submit(p *simnet.Peer, record *write, name string, timeout ti
 	w.watchSolitude(p, record.call, &record.alone)
 	p.Node.Submit(record.ratings, 0, timeout, func(receipt node.Receipt, err error) {
 		finish()
+		record.kept = errors.Is(err, errkind.ErrUndelivered)
 		if err != nil {
 			return
 		}
 		record.acknowledged = true
-		record.copies = len(holders(w.net.Peers, record))
+		record.holders = holders(w.net.Peers, record)
 		record.claimed = receipt.Copies
 		record.warned = len(receipt.Warnings) > 0
-		record.alone = record.alone || len(ring.Successors()) == 0
+		record.alone = record.alone || seemsAlone(ring)
 		acknowledged()
 	})
 }
 
-// watchSolitude sets alone if the peer has no successor at some moment of a call.
+// watchSolitude sets alone if the peer's ring seems to have one member at some moment of a call.
 func (w *workload) watchSolitude(p *simnet.Peer, c *call, alone *bool) {
 	ring := p.Node.Ring
-	w.during(p, c, func() { *alone = *alone || len(ring.Successors()) == 0 })
+	w.during(p, c, func() { *alone = *alone || seemsAlone(ring) })
+}
+
+func seemsAlone(ring *chordadapter.Ring) bool {
+	if size, _ := ring.Size(); ring.IsClient() {
+		return size == 1
+	}
+	return len(ring.Successors()) == 0
 }
 
 // during looks now, and again and again until a call has ended.
@@ -193,6 +202,7 @@ func (w *workload) ask(p *simnet.Peer, query epoch.Query, a *answer) {
 		finish()
 		w.noteUp(a)
 		a.ranking = ranking
+		a.staleClients = w.staleClients(a)
 		w.record(p, a)
 	})
 	w.nemesis.onChange(a.call, func() { w.noteUp(a) })
