@@ -92,12 +92,17 @@ func (c *consensus) judge(gateways []*link, needed int) (v verdict) {
 		}
 		if checkpoint.Majority(named, e.Signed.Signers) || len(named) == 0 && len(backers(gateways, vouchFor(e))) >= needed {
 			c.epochs.Adopt(e)
+			c.behind = time.Time{}
 		}
 	}
 	served := vouchFor(servedBy(c.epochs))
 	latest, confirmed := latestConfirmed(gateways, needed)
 	later := confirmed && latest.GetEpoch() > servedBy(c.epochs).Epoch
-	c.track(&c.behind, later)
+	// Sources have a later epoch that the client would take, and have not sent it.
+	sources := slices.DeleteFunc(slices.Clone(gateways), func(l *link) bool {
+		return l.present().GetEpoch() <= max(servedBy(c.epochs).Epoch, epochOf(l.offered)) || len(named) == 0 && (!later || !l.vouches(latest))
+	})
+	c.track(&c.behind, later || len(sources) > 0)
 	c.track(&c.ahead, confirmed && !later && latest != nil && !same(latest, served) && len(backers(gateways, served)) == 0)
 	c.track(&c.split, !confirmed && len(gateways) >= needed)
 	if c.lasted(c.ahead, contestTime) {
@@ -106,7 +111,7 @@ func (c *consensus) judge(gateways []*link, needed int) (v verdict) {
 	}
 	// Named scorers may not have signed yet what the gateways serve, and then there is nothing to wait for.
 	v.agreed = confirmed && !later || len(named) > 0 && len(gateways) > 0 && (served != nil && gateways[0].vouches(served) || c.lasted(c.behind, supplyTime))
-	v.supplier = c.chooseSupplier(gateways, latest, later || len(named) > 0)
+	v.supplier = c.chooseSupplier(gateways, sources)
 	v.lagging, v.dissenter = c.weighDoubts(gateways, served, latest)
 	return v
 }
@@ -123,20 +128,34 @@ func latestConfirmed(gateways []*link, needed int) (latest *pb.Vouched, confirme
 	return latest, confirmed
 }
 
-// chooseSupplier keeps the present one, unless it has had its time to bring a later epoch that another has.
-func (c *consensus) chooseSupplier(gateways []*link, latest *pb.Vouched, wanting bool) *link {
-	current := slices.IndexFunc(gateways, func(l *link) bool { return l.supplies })
-	served := servedBy(c.epochs).Epoch
-	for i := range gateways {
-		l := gateways[(current+1+i)%len(gateways)]
-		hasMore := l.present().GetEpoch() > max(served, epochOf(l.offered)) && (l.vouches(latest) || len(c.charters.Scorers()) > 0)
-		stalled := current >= 0 && c.lasted(c.asked, supplyTime) && (c.lasted(c.behind, supplyTime) || !gateways[current].vouches(l.present()))
-		if current < 0 || wanting && hasMore && stalled && !l.supplies {
-			c.asked = c.clock.Now()
-			return l
-		}
+// chooseSupplier spares the scorers where it can. It passes over for good a gateway that has had its time to bring a later epoch.
+func (c *consensus) chooseSupplier(gateways, sources []*link) *link {
+	i := slices.IndexFunc(gateways, func(l *link) bool { return l.supplies })
+	candidates := gateways
+	switch {
+	case i < 0:
+	case c.lasted(c.behind, supplyTime) && c.lasted(c.asked, supplyTime):
+		gateways[i].stalled = true
+		candidates = slices.DeleteFunc(sources, func(l *link) bool { return l.supplies })
+	default:
+		candidates = slices.DeleteFunc(slices.Clone(gateways), func(l *link) bool { return l.burden() >= gateways[i].burden() })
 	}
-	return nil
+	if len(candidates) == 0 {
+		return nil
+	}
+	c.asked = c.clock.Now()
+	return slices.MinFunc(candidates, func(a, b *link) int { return cmp.Or(a.burden()-b.burden(), cmp.Compare(a.lot, b.lot)) })
+}
+
+// burden is lowest for the best supplier.
+func (l *link) burden() int {
+	switch {
+	case l.stalled:
+		return 2
+	case l.outline.Scorer:
+		return 1
+	}
+	return 0
 }
 
 func epochOf(e *checkpoint.Epoch) uint64 {

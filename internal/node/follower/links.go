@@ -69,18 +69,20 @@ type spell struct {
 	outline *pb.Outline
 	// offered is its latest bulletin, whose signatures hold and whose signers may be anybody.
 	offered *checkpoint.Epoch
-	// supplies is set for the one gateway that is asked for bulletins.
-	supplies  bool
+	// supplies is set for the one gateway that is asked for bulletins, and stalled once it has failed to send one.
+	supplies, stalled bool
+	// lot decides between equal suppliers, so that the clients of one invite choose differently.
+	lot       uint64
 	pace      *rate.Limiter
 	signed    time.Time
 	suspected time.Time
 	doubt     doubt
 }
 
-func (l *link) ask(now time.Time) {
+func (l *link) ask(now time.Time, lot uint64) {
 	l.state = asking
 	l.since = now
-	l.spell = spell{pace: rate.NewLimiter(pollRate, pollBurst)}
+	l.spell = spell{lot: lot, pace: rate.NewLimiter(pollRate, pollBurst)}
 }
 
 func (l *link) accept(m chordadapter.Member, now time.Time) {

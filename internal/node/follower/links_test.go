@@ -30,7 +30,7 @@ func newLinks(n int) (*clock, *links) {
 }
 
 func follow(c *clock, l *link, members uint32) {
-	l.ask(c.now)
+	l.ask(c.now, 0)
 	l.accept(l.Member, c.now)
 	l.outline = &pb.Outline{Members: members}
 }
@@ -40,7 +40,7 @@ func TestOneGatewayIsBelievedOnlyIfNoOtherMemberShows(t *testing.T) {
 	gateway, other := ls.all[0], ls.all[1]
 	follow(c, gateway, 1)
 	require.Equal(t, 2, ls.needed(), "the other has not been asked")
-	other.ask(c.now)
+	other.ask(c.now, 0)
 	require.Equal(t, 2, ls.needed(), "the other may yet answer")
 	for cause, needed := range map[error]int{errFull: 2, errDissent: 2, loop.ErrTimeout: 1} {
 		ls.fail(other, cause)
@@ -54,7 +54,7 @@ func TestOneGatewayIsBelievedOnlyIfNoOtherMemberShows(t *testing.T) {
 func TestASilentMemberHoldsAPlaceOnlyBriefly(t *testing.T) {
 	c, ls := newLinks(5)
 	for _, l := range ls.choose(3, true) {
-		l.ask(c.now)
+		l.ask(c.now, 0)
 	}
 	require.Empty(t, ls.choose(3, true))
 	c.now = c.now.Add(hedgeTime)

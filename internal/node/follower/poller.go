@@ -53,7 +53,7 @@ func newPoller(parts Parts, all *links, changed func()) *poller {
 
 // begin asks a member to be a gateway.
 func (p *poller) begin(l *link) {
-	l.ask(p.env.Now())
+	l.ask(p.env.Now(), p.env.Random())
 	p.poll(l)
 }
 

@@ -1,6 +1,9 @@
 package gateway
 
 import (
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/powerring/powerring/chordadapter"
@@ -14,6 +17,7 @@ type Epochs interface {
 	Recent() []*checkpoint.Epoch
 	// LateReport is nil unless the scores are late.
 	LateReport() *pb.Late
+	Scorers() []peer.ID
 }
 
 // news is what a gateway has to tell. Its version rises with each change, and a client says which it has had.
@@ -48,7 +52,10 @@ func (n *news) renew() bool {
 	}
 	members, counted := n.ring.Size()
 	last := n.outline
-	n.outline = &pb.Outline{Members: uint32(members), Counted: counted, Charter: n.charters.Stamp(), Checkpoints: n.checkpoints, Late: n.epochs.LateReport()}
+	n.outline = &pb.Outline{
+		Members: uint32(members), Counted: counted, Charter: n.charters.Stamp(), Checkpoints: n.checkpoints,
+		Late: n.epochs.LateReport(), Scorer: slices.Contains(n.epochs.Scorers(), n.ring.Self().ID),
+	}
 	if last.GetLate() != nil {
 		last.Late.StaleMs = n.outline.Late.GetStaleMs()
 	}

@@ -311,6 +311,7 @@ type Outline struct {
 	Charter       uint64                 `protobuf:"varint,3,opt,name=charter,proto3" json:"charter,omitempty"`        // the stamp
 	Checkpoints   []*Vouched             `protobuf:"bytes,4,rep,name=checkpoints,proto3" json:"checkpoints,omitempty"` // its present checkpoint, after any recent ones that the client may still take
 	Late          *Late                  `protobuf:"bytes,5,opt,name=late,proto3" json:"late,omitempty"`               // while the scores are
+	Scorer        bool                   `protobuf:"varint,6,opt,name=scorer,proto3" json:"scorer,omitempty"`          // it needs its uplink for the members when an epoch comes, so another had better send the bulletins
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -378,6 +379,13 @@ func (x *Outline) GetLate() *Late {
 		return x.Late
 	}
 	return nil
+}
+
+func (x *Outline) GetScorer() bool {
+	if x != nil {
+		return x.Scorer
+	}
+	return false
 }
 
 type Vouched struct {
@@ -734,13 +742,14 @@ const file_client_proto_rawDesc = "" +
 	"broadcasts\x12\x12\n" +
 	"\x04self\x18\x04 \x01(\fR\x04self\x122\n" +
 	"\bbulletin\x18\x05 \x01(\v2\x16.powerring.v1.BulletinR\bbulletin\x12&\n" +
-	"\x04full\x18\x06 \x01(\v2\x12.powerring.v1.FullR\x04full\"\xb8\x01\n" +
+	"\x04full\x18\x06 \x01(\v2\x12.powerring.v1.FullR\x04full\"\xd0\x01\n" +
 	"\aOutline\x12\x18\n" +
 	"\amembers\x18\x01 \x01(\rR\amembers\x12\x18\n" +
 	"\acounted\x18\x02 \x01(\bR\acounted\x12\x18\n" +
 	"\acharter\x18\x03 \x01(\x04R\acharter\x127\n" +
 	"\vcheckpoints\x18\x04 \x03(\v2\x15.powerring.v1.VouchedR\vcheckpoints\x12&\n" +
-	"\x04late\x18\x05 \x01(\v2\x12.powerring.v1.LateR\x04late\"3\n" +
+	"\x04late\x18\x05 \x01(\v2\x12.powerring.v1.LateR\x04late\x12\x16\n" +
+	"\x06scorer\x18\x06 \x01(\bR\x06scorer\"3\n" +
 	"\aVouched\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x12\n" +
 	"\x04hash\x18\x02 \x01(\fR\x04hash\"3\n" +
