@@ -7,6 +7,8 @@
 // peer, which runs the loop for them. Package hostenv has a loop on a libp2p
 // host, and package testnet a simulated one, on which the examples run.
 //
+// A peer can also use the ring without being in it: see [Ring.Observe].
+//
 // Upkeep follows Pamela Zave's corrected Chord, and broadcast the
 // interval-splitting algorithm of El-Ansary, Alima, Brand and Haridi.
 package chordadapter

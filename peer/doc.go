@@ -1,7 +1,8 @@
 // Package peer runs a powerring peer inside a program.
 //
 // [New] founds a network or joins one. The peer then stores its share of the
-// ratings and of the scores until [Peer.Close].
+// ratings and of the scores until [Peer.Close]. One that the others cannot dial, as behind NAT,
+// stores no share and takes part as a client: see [Role].
 //
 // A subject is whatever is rated: a peer, or any other name. Its managers are the
 // three peers that hold its ratings and score. A few peers, the scorers, compute the scores

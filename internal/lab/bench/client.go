@@ -51,7 +51,7 @@ func (b *bench) client() error {
 
 // withClient starts a new one, and gives it once it serves the members' top 16.
 func (r *ring) withClient(flags []string, use func(m member, took time.Duration) error) error {
-	want, err := r.peers[0].client.Top(r.ctx, peer.Query{})
+	want, err := r.peers[0].client.Top(r.ctx, peer.Query{K: 16})
 	if err != nil {
 		return err
 	}
@@ -69,7 +69,7 @@ func (r *ring) withClient(flags []string, use func(m member, took time.Duration)
 		if access, err := m.dir.Access(); err != nil || access.URL == "" {
 			return errors.New("a client has not started")
 		}
-		got, err := m.client.Top(r.ctx, peer.Query{})
+		got, err := m.client.Top(r.ctx, peer.Query{K: 16})
 		if err == nil && (got.Digest != want.Digest || len(got.Top) != len(want.Top)) {
 			return errors.New("a client does not serve the members' ranking")
 		}
