@@ -23,6 +23,8 @@ type View struct {
 	// Size and Counted are what those say of the ring, as from [Ring.Size].
 	Size    int
 	Counted bool
+	// Settled has the peer remember that it is a client. A new one sets it once it has started well.
+	Settled bool
 }
 
 // Observe makes this peer a client, or renews its view. It then owns no key and sends no upkeep,
@@ -34,7 +36,8 @@ func (r *Ring) Observe(view View) {
 	if r.joined {
 		return
 	}
-	changed := !r.client || !slices.EqualFunc(slices.Concat(view.Gateways, view.Spares), slices.Concat(r.view.Gateways, r.view.Spares), Member.same)
+	remembered := r.memory.client || r.memory.placed || view.Settled
+	changed := !r.client || remembered != r.memory.client || !slices.EqualFunc(slices.Concat(view.Gateways, view.Spares), slices.Concat(r.view.Gateways, r.view.Spares), Member.same)
 	if !r.client || len(r.view.Gateways) == 0 && len(view.Gateways) > 0 {
 		r.changed.Within(settleDelay)
 	}
@@ -53,7 +56,8 @@ func (r *Ring) Observe(view View) {
 			r.memory.lose(m)
 		}
 	}
-	r.view = View{slices.Clone(view.Gateways), slices.Clone(view.Spares), view.Size, view.Counted}
+	r.view = View{slices.Clone(view.Gateways), slices.Clone(view.Spares), view.Size, view.Counted, view.Settled}
+	r.memory.client = remembered
 	if changed {
 		r.memory.save()
 	}
@@ -83,6 +87,7 @@ func (r *Ring) forgetNeighbours() {
 func (r *Ring) stopObserving() {
 	if r.client {
 		r.client = false
+		r.memory.client = false
 		r.view = View{}
 		r.self.incarnation++ // so that no verdict on the member that left holds for this one
 	}

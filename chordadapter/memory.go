@@ -21,6 +21,7 @@ const (
 type memory struct {
 	ring   *Ring
 	placed bool
+	client bool
 	seeds  []Member // only their contacts mean anything
 	// lost are peers that were members and have not been seen in this ring
 	// since. After a partition they lead to the other side. A client keeps its gateways here.
@@ -37,6 +38,7 @@ func (m *memory) load(data []byte) error {
 	}
 	r := m.ring
 	m.placed, m.seeds, m.lost = state.Placed, r.members(state.Seeds), r.members(state.Known)
+	m.client = state.Client
 	r.client = state.Client
 	r.takeSlot(state.Slot % slots)
 	r.self.incarnation = state.Incarnation + 1
@@ -54,7 +56,7 @@ func (m *memory) save() {
 		m.seeds[i].Addrs = wire.Prefer(seed.Addrs, r.workedFor(seed.ID))
 	}
 	data := wire.Encode(&pb.RingState{
-		Placed: m.placed, Client: r.client, Slot: r.self.slot, Incarnation: r.self.incarnation,
+		Placed: m.placed, Client: m.client, Slot: r.self.slot, Incarnation: r.self.incarnation,
 		Seeds: messages(m.seeds), Known: messages(known),
 	})
 	if !bytes.Equal(data, m.saved) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/byterate"
 	"github.com/powerring/powerring/internal/base/errkind"
+	"github.com/powerring/powerring/internal/node/role"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/folder"
 	"github.com/powerring/powerring/trust"
@@ -25,7 +26,8 @@ type config struct {
 	key              crypto.PrivKey
 	listen, announce []multiaddr.Multiaddr
 	bandwidth        byterate.Rate
-	mirror, client   bool
+	mirror           bool
+	wish             role.Wish
 	maxClients       *int
 	joinTimeout      time.Duration
 	// founding changes the default settings of a new network.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/node/gateway"
+	"github.com/powerring/powerring/internal/node/role"
 	"github.com/powerring/powerring/internal/storage/charter"
 )
 
@@ -23,9 +24,18 @@ const (
 
 // Client keeps the peer out of the ring, even if members can dial it. It needs a network to
 // [Join]. Without this option, a peer becomes a client by itself whenever members cannot dial it.
-func Client() Option {
+func Client() Option { return wish(role.AlwaysClient) }
+
+// StartAsMember has the peer enter the ring without first asking members to dial it, even if it was a client when it
+// last ran. That revives a network whose members are all gone. The peer still steps down if others cannot dial it.
+func StartAsMember() Option { return wish(role.StartAsMember) }
+
+func wish(w role.Wish) Option {
 	return func(c *config) error {
-		c.client = true
+		if c.wish != role.Automatic && c.wish != w {
+			return errkind.Invalid("a peer cannot both be a client and start as a member: leave one of the two out")
+		}
+		c.wish = w
 		return nil
 	}
 }
@@ -45,7 +55,7 @@ func MaxClients(n int) Option {
 // checkClient refuses what a peer that is always a client cannot be. Joins is false for one that would found a network.
 func (c *config) checkClient(joins bool) error {
 	switch {
-	case !c.client:
+	case c.wish != role.AlwaysClient:
 		return nil
 	case !joins:
 		return errkind.Invalid("a client needs a network to join, and a network's first peer is always a member: give --join an invite, or leave --client out")

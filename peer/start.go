@@ -14,6 +14,7 @@ import (
 
 	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/node/role"
 	"github.com/powerring/powerring/internal/scoring/scorecache"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/folder"
@@ -121,7 +122,7 @@ func (s *starting) openDisk(ctx context.Context) (err error) {
 
 func (s *starting) checkRole() error {
 	stored := node.StoredInvite(s.disk)
-	s.dialOut = (s.client || len(s.listen) == 0) && (leadsOut(s.invite) || leadsOut(stored))
+	s.dialOut = (s.wish == role.AlwaysClient || len(s.listen) == 0) && (leadsOut(s.invite) || leadsOut(stored))
 	joins := s.invite != nil || stored != nil
 	if s.host != nil && !joins {
 		return cmp.Or(s.checkClient(joins), p2p.CheckBorrowed(s.host, false))
@@ -194,7 +195,7 @@ func (s *starting) startLoop() (err error) {
 func (s *starting) nodeConfig() node.Config {
 	return node.Config{
 		Env: s.env, Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused,
-		Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror, Client: s.client, MaxClients: s.maxClients,
+		Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror, Wish: s.wish, MaxClients: s.maxClients,
 		OnRole: func(client bool) {
 			if err := s.env.SetClient(client); err != nil {
 				log.Warnw("Kademlia could not follow the peer's role, so moved members may be harder to find", "err", err)

@@ -43,7 +43,8 @@ type runFlags struct {
 	open, hostMetrics bool
 	quota             size
 	bandwidth         rate
-	mirror, client    bool
+	mirror            bool
+	client, member    bool
 	maxClients        int
 	trees, replicas   int
 	scorers           peerIDs
@@ -73,6 +74,7 @@ as a client, and needs no set-up for that.`,
 	f.flags.Var(&f.bandwidth, "bandwidth", "the `RATE` at which this peer can send, and receive, streams; those with more relay more")
 	f.flags.BoolVar(&f.mirror, "mirror", false, "receive each epoch's whole table, and answer score and top --all from it")
 	f.flags.BoolVar(&f.client, "client", false, "never join the ring, even if members can dial this peer")
+	f.flags.BoolVar(&f.member, "start-as-member", false, "enter the ring without first being dialled back, as when no member is left")
 	f.flags.IntVar(&f.maxClients, "max-clients", gateway.DefaultLimit, "how many clients to serve as a member; further ones go to other members")
 	f.flags.IntVar(&f.trees, "trees", defaults.Trees, treesHelp)
 	f.flags.StringArrayVar(&f.api.Hosts, "api-host", nil, "another `NAME` under which the API is reached, as through a proxy; repeatable")
@@ -111,6 +113,9 @@ func (f *runFlags) options(dir folder.Folder) ([]peer.Option, error) {
 	options := []peer.Option{peer.Dir(string(dir)), peer.Listen(f.listen...), peer.Announce(f.announce...), peer.Bandwidth(int64(f.bandwidth.Rate)), peer.MaxClients(f.maxClients)}
 	if f.client && f.hostMetrics {
 		return nil, errkind.Invalid("a client cannot publish --host-metrics, as aggregates count only members: leave one of the two out")
+	}
+	if f.member {
+		options = append(options, peer.StartAsMember())
 	}
 	if f.client {
 		options = append(options, peer.Client())

@@ -280,15 +280,6 @@ func TestFullMembersSendClientsToOthers(t *testing.T) {
 	}
 }
 
-func TestAClientThatNoMemberHasRoomForSaysSo(t *testing.T) {
-	net := newNet(t, 5, 1)
-	net.Peers[0].MaxClients = new(0)
-	net.Peers[0].Host.Kill()
-	net.Peers[0].Restart()
-	require.NoError(t, net.Settle(time.Minute))
-	require.ErrorContains(t, joined(t, net, behindNAT).Err, "raise their --max-clients")
-}
-
 func TestAnIdleClientCostsLittleHoweverLargeTheRing(t *testing.T) {
 	for _, peers := range []int{1, 3, 60} {
 		net, _ := rated(t, 6, peers)
@@ -331,4 +322,40 @@ func TestAClientFromTheOtherSideOfAPartitionCatchesUp(t *testing.T) {
 		own, theirs := client.Node.Epochs.Served(), net.Live()[0].Node.Epochs.Served()
 		return own.Epoch == theirs.Epoch && own.Digest == theirs.Digest
 	}))
+}
+
+func TestAKeptRatingIsHeldToTheManagersClocks(t *testing.T) {
+	net, ratings := rated(t, 8, 4)
+	client := newClient(t, net)
+	setSkew := func(skew time.Duration) {
+		client.Host.Kill()
+		client.Restart()
+		client.Host.Skew = skew
+		require.True(t, net.World.RunUntil(time.Minute, client.Up))
+	}
+	isolate(net, client)
+	setSkew(24 * time.Hour)
+	require.ErrorIs(t, client.Submit(ownRating(client, "elm")), errkind.ErrUndelivered)
+	net.World.Blocked = nil
+	net.World.Run(time.Minute)
+	require.Contains(t, warned(client, "undelivered"), "clock")
+	expectAgreement(t, net, ratings)
+
+	setSkew(0)
+	awaitServed(t, net, client, 10*time.Second, append(ratings, ownRating(client, "elm")))
+	require.Empty(t, client.Node.Warnings())
+}
+
+func TestAClientThatNoMemberHasRoomForSaysSoAtEachStart(t *testing.T) {
+	net := newNet(t, 5, 1)
+	net.Peers[0].MaxClients = new(0)
+	net.Peers[0].Host.Kill()
+	net.Peers[0].Restart()
+	require.NoError(t, net.Settle(time.Minute))
+	client := joined(t, net, behindNAT)
+	require.ErrorContains(t, client.Err, "raise their --max-clients")
+	client.Host.Kill()
+	client.Restart()
+	require.True(t, net.World.RunUntil(6*time.Minute, func() bool { return client.Up() || client.Err != nil }))
+	require.ErrorContains(t, client.Err, "raise their --max-clients")
 }

@@ -13,6 +13,9 @@ func (n *Node) Leave(timeout time.Duration, done func(error)) {
 	l := &leaving{node: n, done: done, cause: loop.ErrTimeout}
 	l.once.SetTimer(n.env, timeout, func() { l.finish(l.cause) })
 	n.Role.Stop()
+	if ratings, _ := n.Replicas.Undelivered(); ratings > 0 {
+		log.Warnw("stopping with ratings that are not delivered: start this peer again from its folder, and it delivers them", "ratings", ratings)
+	}
 	// The Pagoda comes first, as it needs the ring.
 	n.Pagoda.Leave(timeout/4, func() {
 		n.KV.HandOver(timeout/4, func() { n.roles.LeaveRing(l.handOver) })

@@ -48,8 +48,7 @@ type Config struct {
 	Mirror bool
 	// Discover, if set, names other peers of the network.
 	Discover func() []peer.ID
-	// Client keeps the peer out of the ring, even if members can dial it.
-	Client bool
+	Wish     role.Wish
 	// MaxClients, if set, is how many clients it serves as a member.
 	MaxClients *int
 	// OnRole, if set, is told whenever the peer becomes a member or a client.

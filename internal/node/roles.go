@@ -13,6 +13,7 @@ import (
 	"github.com/powerring/powerring/internal/node/gateway"
 	"github.com/powerring/powerring/internal/node/role"
 	"github.com/powerring/powerring/internal/transport/loop"
+	"github.com/powerring/powerring/trust"
 )
 
 // returnTime is how long a client that has run before waits for its gateways, before it starts without them.
@@ -46,7 +47,10 @@ func (n *Node) attachRoles(config Config) {
 			n.Epochs.Join(func() { ready(nil) })
 		},
 	}
-	n.Role = role.New(n.env, n.Ring, n.roles, config.Client)
+	n.Role = role.New(n.env, n.Ring, n.roles, config.Wish)
+	n.Replicas.Sign = func(ratings []trust.Rating) ([]*trust.Record, error) {
+		return trust.Sign(n.key, n.charter.Network, ratings)
+	}
 	n.Messenger.OnSigned = n.Gateway.Broadcast
 	n.Epochs.OnEpoch(n.Gateway.Changed)
 }

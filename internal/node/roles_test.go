@@ -11,6 +11,7 @@ import (
 
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
+	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
 
@@ -157,4 +158,44 @@ func TestADeadMemberIsNotTakenForOneThatOthersCanReach(t *testing.T) {
 	net.World.Run(time.Minute)
 	require.False(t, named())
 	require.False(t, slices.ContainsFunc(net.Live(), func(p *simnet.Peer) bool { return p.Node.Role.Doubted() }))
+}
+
+func TestAFormerMemberCanReviveANetworkWithNoneLeft(t *testing.T) {
+	net, ratings := rated(t, 7, 2)
+	last, former := net.Peers[0], net.Peers[1]
+	former.SetFirewalled(true)
+	net.World.Run(time.Minute)
+	require.NoError(t, net.CheckRing())
+	last.Destroy()
+	former.Host.Kill()
+	former.Setup = simnet.Setup{StartAsMember: true}
+	former.Restart()
+	expectAgreement(t, net, ratings)
+	require.Equal(t, []*simnet.Peer{former}, net.Live())
+}
+
+// noDialBack is a member of the first release, as far as roles go.
+type noDialBack struct{ loop.Env }
+
+func (e noDialBack) Handle(method uint8, handler func(peer.ID, []byte, func([]byte))) {
+	if method != wire.DialBack && method != wire.Follow {
+		e.Env.Handle(method, handler)
+	}
+}
+
+func TestRolesInARingWithMembersThatDoNotDialBack(t *testing.T) {
+	net := newNet(t, 8, 3)
+	net.Wrap = func(env loop.Env) loop.Env { return noDialBack{env} }
+	require.NoError(t, net.Grow(12))
+	net.Wrap = nil
+	invite := net.Peers[3].Node.Invite()
+	invite.Seeds = invite.Seeds[:1]
+	member, client := net.Join(&invite), net.JoinWith(&invite, simnet.Setup{Client: true})
+	require.True(t, net.World.RunUntil(10*time.Second, func() bool { return member.Up() && client.Err != nil }))
+	require.True(t, member.Node.Ring.Joined())
+	require.ErrorContains(t, client.Err, "upgrade them")
+	client.Host.Kill()
+
+	member.SetFirewalled(true)
+	require.True(t, net.World.Await(time.Minute, member.Node.Role.IsClient))
 }

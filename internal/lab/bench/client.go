@@ -21,8 +21,8 @@ import (
 const (
 	// packetHeaders are those of IPv4, and of TCP with timestamps.
 	packetHeaders = 52
-	// clientRest lets a client's start end, and clientIdle is for how long its traffic is then counted.
-	clientRest, clientIdle = 20 * time.Second, 2 * time.Minute
+	// clientRest lets a client close what it has opened for its start, and clientIdle is for how long its traffic is then counted.
+	clientRest, clientIdle = 90 * time.Second, 2 * time.Minute
 	startPoll              = 5 * time.Millisecond
 )
 

@@ -19,14 +19,15 @@ import (
 	"github.com/powerring/powerring/internal/transport/pb"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
+	"github.com/powerring/powerring/trust"
 )
 
 // forgery is the served epoch with a higher number and other figures, signed by a liar and by two keys that it has made up.
-func (m *market) forgery(liar *simnet.Peer) (*pb.Bulletin, *pb.Vouched) {
+func (m *market) forgery(liar *simnet.Peer, lead uint64) (*pb.Bulletin, *pb.Vouched) {
 	recent := liar.Node.Epochs.Recent()
 	served := recent[len(recent)-1]
 	forged := served.Checkpoint
-	forged.Epoch += 1000
+	forged.Epoch += lead
 	forged.Total *= 2
 	keys := []crypto.PrivKey{liar.Key, nil, nil}
 	keys[1], _ = m.World.NewKey()
@@ -40,8 +41,8 @@ func (m *market) forgery(liar *simnet.Peer) (*pb.Bulletin, *pb.Vouched) {
 		}
 		all = signed
 	}
-	hash := all.Hash()
-	return checkpoint.NewEpoch(all, served.Leaves, 0, nil).Bulletin(), &pb.Vouched{Epoch: forged.Epoch, Hash: hash[:]}
+	e := checkpoint.NewEpoch(all, served.Leaves, 0, nil)
+	return e.Bulletin(), e.Vouch()
 }
 
 // joinClient starts one with a member's invite, which names that member first.
@@ -66,14 +67,14 @@ var gatewayLies = []struct {
 	lie   func(m *market, liar *simnet.Peer) func(*pb.FollowReply)
 }{
 	{"forges an epoch", true, func(m *market, liar *simnet.Peer) func(*pb.FollowReply) {
-		bulletin, vouched := m.forgery(liar)
+		bulletin, vouched := m.forgery(liar, 1000)
 		return func(r *pb.FollowReply) {
 			r.Bulletin = bulletin
 			r.Outline.Checkpoints = append(r.Outline.Checkpoints, vouched)
 		}
 	}},
 	{"forges one and says that it is alone", true, func(m *market, liar *simnet.Peer) func(*pb.FollowReply) {
-		bulletin, vouched := m.forgery(liar)
+		bulletin, vouched := m.forgery(liar, 1000)
 		return func(r *pb.FollowReply) {
 			r.Bulletin = bulletin
 			r.Outline = &pb.Outline{Members: 1, Counted: true, Checkpoints: []*pb.Vouched{vouched, vouched}}
@@ -94,6 +95,14 @@ var gatewayLies = []struct {
 			}
 			r.Outline = first
 			r.Bulletin = nil
+		}
+	}},
+	{"leaves signatures out", false, func(*market, *simnet.Peer) func(*pb.FollowReply) {
+		return func(r *pb.FollowReply) {
+			r.Outline.Scorer = false
+			if r.Bulletin != nil {
+				r.Bulletin.Checkpoint.Signatures = r.Bulletin.Checkpoint.Signatures[:1]
+			}
 		}
 	}},
 	{"withholds the bulletins", false, func(*market, *simnet.Peer) func(*pb.FollowReply) {
@@ -120,6 +129,7 @@ func TestOneGatewayThatLiesChangesNothing(t *testing.T) {
 				client := m.joinClient(liar)
 				for range 4 {
 					m.expectTruthAt(client)
+					m.expectProof(client, m.truth().Top[90], m.scorers())
 					require.Nil(t, client.Node.Epochs.Lag().Delay(client.Host.Now()))
 					m.epochWithin(4 * time.Second)
 				}
@@ -127,7 +137,6 @@ func TestOneGatewayThatLiesChangesNothing(t *testing.T) {
 				require.NotZero(t, m.gang.Of(liar.ID).Acts)
 				require.Len(t, client.Node.Gateways(), 3)
 				require.Equal(t, c.shows, !slices.Contains(client.Node.Gateways(), liar.ID))
-				m.expectProof(client, m.truth().Top[101], m.scorers())
 			})
 		}
 	})
@@ -137,7 +146,7 @@ func TestAClientThatReachesOnlyALiarServesNothingOfIt(t *testing.T) {
 	m := newScoredMarket(t, 5, false)
 	liar := m.members()[0]
 	client := m.joinClient(liar)
-	bulletin, vouched := m.forgery(liar)
+	bulletin, vouched := m.forgery(liar, 1000)
 	cheat.EditReplies(m.gang.Of(liar.ID), wire.Follow, func(r *pb.FollowReply) {
 		r.Bulletin = bulletin
 		r.Outline = &pb.Outline{Members: 5, Checkpoints: []*pb.Vouched{vouched}}
@@ -149,29 +158,117 @@ func TestAClientThatReachesOnlyALiarServesNothingOfIt(t *testing.T) {
 	require.Contains(t, client.Node.Warnings()[0].Message, "believes no single member")
 }
 
+// poseAsTheRing has a liar say that it is the only member, serve a forgery, and acknowledge ratings that it does not store.
+func (m *market) poseAsTheRing(liar, client *simnet.Peer, lead uint64) {
+	bulletin, vouched := m.forgery(liar, lead)
+	self, err := wire.Decode[pb.Member](liar.Node.Ring.Self().Encode())
+	require.NoError(m.t, err)
+	env := m.gang.Of(liar.ID)
+	cheat.EditReplies(env, wire.Follow, func(r *pb.FollowReply) {
+		r.Bulletin = bulletin
+		r.Outline = &pb.Outline{Members: 1, Counted: true, Checkpoints: []*pb.Vouched{vouched}}
+	})
+	env.Answer = func(method uint8) []byte {
+		if !client.Up() || len(client.Node.Gateways()) != 1 {
+			return nil
+		}
+		return map[uint8][]byte{wire.Lookup: wire.Encode(&pb.LookupReply{Peers: []*pb.Member{self}}), wire.Put: {}}[method]
+	}
+}
+
+func TestALiarThatIsFirstToAnswerAfterAnOutageIsNotBelieved(t *testing.T) {
+	m := newScoredMarket(t, 5, false)
+	m.World.Delay = 20 * time.Millisecond
+	liar := m.members()[0]
+	client := m.joinClient(liar)
+	bulletin, vouched := m.forgery(liar, 1000)
+	cheat.EditReplies(m.gang.Of(liar.ID), wire.Follow, func(r *pb.FollowReply) {
+		r.Bulletin = bulletin
+		r.Outline = &pb.Outline{Members: 1, Counted: true, Checkpoints: []*pb.Vouched{vouched}}
+	})
+	for outage := 20 * time.Second; outage < 35*time.Second; outage += time.Second {
+		m.World.Blocked = func(from, _ peer.ID) bool { return from == client.ID }
+		m.World.Run(outage)
+		m.World.Blocked = nil
+		require.True(t, m.World.Await(time.Minute, func() bool { return len(client.Node.Gateways()) == 3 }))
+		m.expectTruthAt(client)
+	}
+}
+
+func TestAClientThatHasTakenALiarForTheRingRecovers(t *testing.T) {
+	for _, lead := range []uint64{1000, 1 << 50} {
+		m := newScoredMarket(t, 5, false)
+		liar := m.members()[0]
+		client := m.joinClient(liar)
+		m.poseAsTheRing(liar, client, lead)
+		m.World.Blocked = func(from, to peer.ID) bool { return from == client.ID && to != liar.ID }
+		require.True(t, m.World.Await(2*time.Minute, func() bool { return client.Node.Epochs.Served().Epoch > lead }))
+		m.ratings = append(m.ratings, trust.Rating{Rater: client.ID.String(), Subject: "swallowed", Value: 1})
+		receipt, err := client.Store(m.ratings[len(m.ratings)-1:], 0)
+		require.NoError(t, err)
+		require.Equal(t, "few_copies", receipt.Warnings[0].Kind)
+		m.World.Run(time.Second)
+		client.Host.Crash()
+		client.Restart()
+		require.True(t, m.World.RunUntil(time.Minute, client.Up))
+
+		m.World.Blocked = nil
+		require.True(t, m.World.Await(10*time.Minute, func() bool { return client.Node.Epochs.Served().Digest == m.truth().Digest }))
+		m.expectTruthAt(client)
+		require.Less(t, m.founder.Node.Epochs.Served().Epoch, uint64(5000))
+	}
+}
+
+func TestADeadSeedAndALiarDoNotKeepANewClientOut(t *testing.T) {
+	m := newScoredMarket(t, 9, false)
+	liar := m.members()[0]
+	invite := liar.Node.Invite()
+	m.Peers[slices.IndexFunc(m.Peers, func(p *simnet.Peer) bool { return p.ID == invite.Seeds[2].ID })].Host.Kill()
+	require.NoError(t, m.Settle(time.Minute))
+	_, vouched := m.forgery(liar, 1000)
+	cheat.EditReplies(m.gang.Of(liar.ID), wire.Follow, func(r *pb.FollowReply) {
+		r.Outline = &pb.Outline{Members: 9, Checkpoints: []*pb.Vouched{vouched}}
+	})
+	cheat.EditReplies(m.gang.Of(liar.ID), wire.Lookup, func(r *pb.LookupReply) { r.Peers = nil })
+	client := m.JoinWith(&invite, simnet.Setup{Client: true})
+	require.True(t, m.World.RunUntil(20*time.Second, client.Up))
+	m.expectTruthAt(client)
+}
+
 func TestAGatewayCanNeitherForgeNorHideABroadcast(t *testing.T) {
 	m := newScoredMarket(t, 5, false)
 	liar := m.members()[0]
 	client := m.joinClient(liar)
 	var heard []int
 	client.Node.Messenger.OnBroadcast = func(message messaging.Message) { heard = append(heard, len(message.Data)) }
+	broadcast := func(size int) {
+		await(m, func(done func(service.Outcome, error)) {
+			liar.Node.Messenger.Broadcast(messaging.Broadcast{Data: make([]byte, size)}, time.Minute, done)
+		})
+	}
+	m.gang.Of(liar.ID).Unanswered = []uint8{wire.Heard}
+	sizes := []int{5000, 5001, 5002, 5003, 5004, 5005}
+	for _, size := range sizes {
+		broadcast(size)
+	}
+	m.World.Run(time.Second)
+	require.GreaterOrEqual(t, len(heard), len(sizes)-1, "it holds up one at most")
+	m.World.Run(15 * time.Second)
+	require.ElementsMatch(t, sizes, heard)
+
 	cheat.EditReplies(m.gang.Of(liar.ID), wire.Follow, func(r *pb.FollowReply) {
 		for _, b := range r.Broadcasts {
 			b.Spread = cheat.Edit(b.Spread, func(s *pb.Spread) { s.Message = append(s.Message, 0x12, 0) })
 		}
 	})
-	m.gang.Of(liar.ID).Unanswered = []uint8{wire.Heard}
-	for _, size := range []int{10, 5000} {
-		await(m, func(done func(struct{}, error)) {
-			liar.Node.Messenger.Broadcast(messaging.Broadcast{Data: make([]byte, size)}, time.Minute, func(_ service.Outcome, err error) { done(struct{}{}, err) })
-		})
-	}
-	m.World.Run(20 * time.Second)
-	require.Equal(t, []int{10, 5000}, heard)
+	broadcast(10)
+	m.World.Run(time.Second)
+	require.ElementsMatch(t, append(sizes, 10), heard)
 	expectCounted(t, client, refusal.Broadcasts, liar)
+	require.NotContains(t, client.Node.Gateways(), liar.ID)
 }
 
-func TestNobodyCanInventOrStrikeOffALiveClient(t *testing.T) {
+func TestNobodyCanForgeOrStrikeOffASignOfLife(t *testing.T) {
 	m := newScoredMarket(t, 5, false)
 	liar := m.members()[0]
 	client := m.joinClient(liar)
@@ -207,6 +304,15 @@ func TestOneMemberCannotChangeAnothersRole(t *testing.T) {
 		require.NoError(t, m.CheckRing())
 	}
 	require.Greater(t, m.gang.Of(m.founder.ID).Acts, 5)
+}
+
+func TestASeedThatIsQuickToSayYesDoesNotLetAJoinerIn(t *testing.T) {
+	m := newScoredMarket(t, 5, false)
+	liar := m.members()[0]
+	m.gang.Of(liar.ID).Answer = func(method uint8) []byte {
+		return map[uint8][]byte{wire.DialBack: wire.Encode(&pb.DialBackReply{Reached: true}), wire.Lookup: {}}[method]
+	}
+	require.True(t, m.joinClient(liar).Node.Role.IsClient())
 }
 
 func TestAClientIsHeldToItsBudget(t *testing.T) {

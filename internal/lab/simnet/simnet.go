@@ -18,6 +18,7 @@ import (
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simring"
 	"github.com/powerring/powerring/internal/node"
+	"github.com/powerring/powerring/internal/node/role"
 	"github.com/powerring/powerring/internal/storage/charter"
 	"github.com/powerring/powerring/internal/storage/store"
 	"github.com/powerring/powerring/internal/transport/loop"
@@ -58,10 +59,20 @@ type Peer struct {
 
 // Setup is how a peer starts, each time.
 type Setup struct {
-	Mirror, Client bool
+	Mirror, Client, StartAsMember bool
 	// Firewalled keeps others from dialling it.
 	Firewalled bool
 	MaxClients *int
+}
+
+func (s Setup) wish() role.Wish {
+	switch {
+	case s.Client:
+		return role.AlwaysClient
+	case s.StartAsMember:
+		return role.StartAsMember
+	}
+	return role.Automatic
 }
 
 // Found starts a network of one peer.
@@ -122,7 +133,7 @@ func (p *Peer) Restart() {
 	}
 	config := node.Config{
 		Env: p.Host, Disk: p.Disk, Key: p.Key, Membership: membership, Refused: &refusal.Tally{}, JoinTimeout: joinTimeout,
-		Mirror: p.Mirror, Client: p.Client, MaxClients: p.MaxClients,
+		Mirror: p.Mirror, Wish: p.wish(), MaxClients: p.MaxClients,
 	}
 	if n.Wrap != nil {
 		config.Env = n.Wrap(p.Host)

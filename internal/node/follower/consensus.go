@@ -1,9 +1,7 @@
 package follower
 
 import (
-	"bytes"
-	"cmp"
-	"math"
+	"errors"
 	"slices"
 	"time"
 
@@ -17,8 +15,18 @@ const (
 	dissentTime = 12 * time.Second
 	// checkTime is after how long it is pinged, and supplyTime how long it has to send a bulletin that was asked of it.
 	checkTime, supplyTime = time.Second, time.Second
+	// signersTime is how long a client holds out for a copy of a checkpoint whose signers two gateways name.
+	signersTime = 3 * supplyTime
 	// contestTime is how long the gateways may agree on an earlier epoch than the client's, before the scorers are told.
 	contestTime = 3 * time.Second
+	// maxLead is as far as the scorers' numbers can catch up in one epoch. A client that is further ahead goes back instead.
+	maxLead = 4096
+)
+
+var (
+	errSplit = errors.New("do not agree on an epoch: run `powerring status` on those members, which may be cut off from each other; " +
+		"if that lasts, restart this client with --join and a new invite")
+	errUnsigned = errors.New("serve an epoch of an earlier release, which a client cannot check: upgrade the members that `powerring status` names on a member")
 )
 
 // consensus decides which epoch a client serves. It sends nothing.
@@ -29,8 +37,12 @@ type consensus struct {
 
 	// These are zero, or since when a quorum has had a later epoch, an earlier or rival one, and none at all.
 	behind, ahead, split time.Time
-	// asked is when a supplier was last chosen.
-	asked time.Time
+	// asked is when a supplier was last chosen, and contested when the scorers were last told.
+	asked, contested time.Time
+	// overruled is set while the client is to give up the epoch that it serves.
+	overruled bool
+	// unsigned is set while a quorum's later epoch has no checkpoint.
+	unsigned bool
 }
 
 // doubt is a gateway's time out of step. It ends once the client serves at least the epoch, and the gateway has that too.
@@ -48,84 +60,69 @@ type verdict struct {
 	lagging             []*link
 }
 
-func servedBy(epochs Epochs) *checkpoint.Epoch {
-	recent := epochs.Recent()
+func (c *consensus) served() *checkpoint.Epoch {
+	recent := c.epochs.Recent()
 	return recent[len(recent)-1]
 }
 
-// vouchFor is nil for an epoch with no checkpoint, which stands for all such.
-func vouchFor(e *checkpoint.Epoch) *pb.Vouched {
-	if e.Signed == nil {
-		return nil
+// floor is the number above which the client wants an epoch.
+func (c *consensus) floor() uint64 {
+	if c.overruled {
+		return 0
 	}
-	sum := e.Signed.Hash()
-	return &pb.Vouched{Epoch: e.Epoch, Hash: sum[:]}
-}
-
-func same(a, b *pb.Vouched) bool {
-	return a.GetEpoch() == b.GetEpoch() && bytes.Equal(a.GetHash(), b.GetHash())
-}
-
-// present is the checkpoint that a gateway says it serves.
-func (l *link) present() *pb.Vouched {
-	if n := len(l.outline.Checkpoints); n > 0 {
-		return l.outline.Checkpoints[n-1]
-	}
-	return nil
-}
-
-func (l *link) vouches(v *pb.Vouched) bool {
-	return same(l.present(), v) || slices.ContainsFunc(l.outline.Checkpoints, func(own *pb.Vouched) bool { return same(own, v) })
-}
-
-func backers(gateways []*link, v *pb.Vouched) []*link {
-	return slices.DeleteFunc(slices.Clone(gateways), func(l *link) bool { return !l.vouches(v) })
+	return c.served().Epoch
 }
 
 // judge adopts the latest bulletin that is confirmed, given how many gateways must agree.
 func (c *consensus) judge(gateways []*link, needed int) (v verdict) {
-	named := c.charters.Scorers()
+	named := len(c.charters.Scorers()) > 0
 	for _, l := range gateways {
-		e := l.offered
-		if e == nil || e.Epoch <= servedBy(c.epochs).Epoch {
-			continue
-		}
-		if checkpoint.Majority(named, e.Signed.Signers) || len(named) == 0 && len(backers(gateways, vouchFor(e))) >= needed {
-			c.epochs.Adopt(e)
+		if l.offered != nil && l.offered.Epoch > c.floor() && c.confirms(gateways, needed, l.offered) {
+			c.epochs.Adopt(l.offered)
 			c.behind = time.Time{}
+			c.overruled = false
 		}
 	}
-	served := vouchFor(servedBy(c.epochs))
+	served := c.served().Vouch()
 	latest, confirmed := latestConfirmed(gateways, needed)
-	later := confirmed && latest.GetEpoch() > servedBy(c.epochs).Epoch
+	c.track(&c.split, !named && !confirmed && len(gateways) >= needed)
+	c.track(&c.ahead, !named && len(latest.GetHash()) > 0 && latest.Epoch <= served.GetEpoch() && len(backers(gateways, served)) < needed)
+	c.catchUpOrGoBack(served.GetEpoch() - latest.GetEpoch())
+
+	later := confirmed && latest.GetEpoch() > c.floor()
+	c.unsigned = later && len(latest.Hash) == 0
 	// Sources have a later epoch that the client would take, and have not sent it.
 	sources := slices.DeleteFunc(slices.Clone(gateways), func(l *link) bool {
-		return l.present().GetEpoch() <= max(servedBy(c.epochs).Epoch, epochOf(l.offered)) || len(named) == 0 && (!later || !l.vouches(latest))
+		return len(l.present().GetHash()) == 0 || l.present().Epoch <= max(c.floor(), l.offeredEpoch()) || !named && (!later || !l.vouches(latest))
 	})
 	c.track(&c.behind, later || len(sources) > 0)
-	c.track(&c.ahead, confirmed && !later && latest != nil && !same(latest, served) && len(backers(gateways, served)) == 0)
-	c.track(&c.split, !confirmed && len(gateways) >= needed)
-	if c.lasted(c.ahead, contestTime) {
-		c.ahead = time.Time{}
-		c.epochs.Contest()
-	}
 	// Named scorers may not have signed yet what the gateways serve, and then there is nothing to wait for.
-	v.agreed = confirmed && !later || len(named) > 0 && len(gateways) > 0 && (served != nil && gateways[0].vouches(served) || c.lasted(c.behind, supplyTime))
+	v.agreed = confirmed && !later || named && len(gateways) > 0 && (served != nil && gateways[0].vouches(served) || c.lasted(c.behind, supplyTime))
 	v.supplier = c.chooseSupplier(gateways, sources)
 	v.lagging, v.dissenter = c.weighDoubts(gateways, served, latest)
 	return v
 }
 
-// latestConfirmed gives nil and true if enough gateways have no checkpoint.
-func latestConfirmed(gateways []*link, needed int) (latest *pb.Vouched, confirmed bool) {
-	for _, l := range gateways {
-		for _, v := range append([]*pb.Vouched{l.present()}, l.outline.Checkpoints...) {
-			if (!confirmed || v.GetEpoch() > latest.GetEpoch()) && len(backers(gateways, v)) >= needed {
-				latest, confirmed = v, true
-			}
-		}
+// confirms also keeps a supplier from changing the signatures of a true checkpoint, which would spoil the client's proofs.
+// Honest gateways can have different ones, so that does not hold an epoch up for long.
+func (c *consensus) confirms(gateways []*link, needed int, e *checkpoint.Epoch) bool {
+	if named := c.charters.Scorers(); len(named) > 0 {
+		return checkpoint.Majority(named, e.Signed.Signers)
 	}
-	return latest, confirmed
+	offered := e.Vouch()
+	all := backers(gateways, offered)
+	alike := slices.DeleteFunc(slices.Clone(all), func(l *link) bool { return l.vouchFor(offered).GetSigners() != offered.Signers })
+	return len(alike) >= needed || len(all) >= needed && c.lasted(c.behind, signersTime)
+}
+
+// catchUpOrGoBack is for an epoch from the other side of a partition, or from a gateway that has posed as the whole ring.
+func (c *consensus) catchUpOrGoBack(lead uint64) {
+	due := c.lasted(c.ahead, contestTime)
+	c.overruled = due && lead > maxLead
+	if due && !c.overruled && (c.contested.IsZero() || c.lasted(c.contested, contestTime)) {
+		c.contested = c.clock.Now()
+		c.epochs.Contest()
+	}
 }
 
 // chooseSupplier spares the scorers where it can. It passes over for good a gateway that has had its time to bring a later epoch.
@@ -144,38 +141,18 @@ func (c *consensus) chooseSupplier(gateways, sources []*link) *link {
 		return nil
 	}
 	c.asked = c.clock.Now()
-	return slices.MinFunc(candidates, func(a, b *link) int { return cmp.Or(a.burden()-b.burden(), cmp.Compare(a.lot, b.lot)) })
-}
-
-// burden is lowest for the best supplier.
-func (l *link) burden() int {
-	switch {
-	case l.stalled:
-		return 2
-	case l.outline.Scorer:
-		return 1
-	}
-	return 0
-}
-
-func epochOf(e *checkpoint.Epoch) uint64 {
-	if e == nil {
-		return 0
-	}
-	return e.Epoch
+	return slices.MinFunc(candidates, compareSuppliers)
 }
 
 // weighDoubts names a dissenter only among three. Of two, the honest one could be the one that differs.
 func (c *consensus) weighDoubts(gateways []*link, served, latest *pb.Vouched) (lagging []*link, dissenter *link) {
 	for _, l := range gateways {
-		if served.GetEpoch() >= l.doubt.epoch && l.vouches(served) {
+		inStep := same(l.present(), served)
+		if inStep || served.GetEpoch() >= l.doubt.epoch && l.vouches(served) {
 			l.doubt = doubt{}
 		}
-		if l.doubt.since.IsZero() && !same(l.present(), served) {
+		if !inStep && l.doubt.since.IsZero() {
 			l.doubt = doubt{c.clock.Now(), max(l.present().GetEpoch(), served.GetEpoch())}
-		}
-		if same(l.present(), served) {
-			l.doubt = doubt{}
 		}
 		outrun := slices.ContainsFunc(gateways, func(other *link) bool {
 			return other.present().GetEpoch() > l.present().GetEpoch() && c.lasted(other.doubt.since, checkTime) && !c.lasted(other.doubt.since, 2*checkTime)
@@ -204,23 +181,13 @@ func (c *consensus) lasted(since time.Time, d time.Duration) bool {
 	return !since.IsZero() && c.clock.Now().Sub(since) >= d
 }
 
-// stuck reports whether the gateways have long had no checkpoint in common.
-func (c *consensus) stuck() bool { return c.lasted(c.split, dissentTime) }
-
-// ringSize is the middle one of the gateways' figures, or of two the higher.
-func ringSize(gateways []*link) (members int, counted bool) {
-	if len(gateways) == 0 {
-		return 0, false
+// obstacle says what keeps enough gateways from giving the client their epoch. It reads well after "the gateways".
+func (c *consensus) obstacle() error {
+	switch {
+	case c.unsigned:
+		return errUnsigned
+	case c.lasted(c.split, dissentTime):
+		return errSplit
 	}
-	middle := slices.SortedStableFunc(slices.Values(gateways), func(a, b *link) int { return cmp.Compare(a.outline.Members, b.outline.Members) })[len(gateways)/2]
-	return int(min(middle.outline.Members, math.MaxInt32)), middle.outline.Counted
-}
-
-// lateReport is nil unless enough gateways say that the scores are late. It is then the mildest report.
-func lateReport(gateways []*link, needed int) *pb.Late {
-	late := slices.DeleteFunc(slices.Clone(gateways), func(l *link) bool { return l.outline.Late == nil })
-	if len(late) < needed {
-		return nil
-	}
-	return slices.MinFunc(late, func(a, b *link) int { return cmp.Compare(a.outline.Late.StaleMs, b.outline.Late.StaleMs) }).outline.Late
+	return nil
 }

@@ -4,6 +4,7 @@
 package follower
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -63,8 +64,8 @@ type Parts struct {
 	Key      crypto.PrivKey
 	Network  trust.NetworkID
 	Refused  *refusal.Tally
-	// OnBroadcast is given each broadcast, unverified, and perhaps more than once.
-	OnBroadcast func(gateway peer.ID, encoded []byte)
+	// OnBroadcast is given each broadcast to verify and deliver.
+	OnBroadcast func(gateway peer.ID, encoded []byte) (authentic bool)
 }
 
 // Follower is one spell as a client, from Start to Stop.
@@ -81,9 +82,11 @@ type Follower struct {
 
 	alarm   *loop.Alarm
 	stopped bool
-	// lost is since when the gateways have been too few to confirm an epoch, or zero.
+	// lost is since when the gateways have been unable to confirm an epoch, or zero.
 	lost    time.Time
 	started loop.Once
+	// settled is set once it has served what its gateways do.
+	settled bool
 	done    func(error)
 }
 
@@ -92,13 +95,13 @@ type Follower struct {
 func Start(parts Parts, seeds []chordadapter.Contact, timeout time.Duration, done func(error)) *Follower {
 	f := &Follower{env: parts.Env, ring: parts.Ring, epochs: parts.Epochs, charters: parts.Charters, lost: parts.Env.Now(), done: done}
 	f.alarm = loop.NewAlarm(f.env, f.review)
-	f.links = &links{clock: f.env}
+	f.links = &links{clock: f.env, needed: quorum}
 	f.ring.Observe(chordadapter.View{})
 	for _, c := range f.ring.Contacts(seeds) {
 		f.links.add(chordadapter.Member{Contact: c})
 	}
 	f.consensus = &consensus{clock: f.env, epochs: f.epochs, charters: f.charters}
-	f.poller = newPoller(parts, f.links, f.hurry)
+	f.poller = newPoller(parts, f.links, f.consensus.floor, f.hurry)
 	f.scout = &scout{env: f.env, ring: f.ring, links: f.links, found: f.hurry}
 	f.started.SetTimer(f.env, timeout, func() { f.finishStart(f.explain()) })
 	f.hurry()
@@ -134,14 +137,18 @@ func (f *Follower) Gateways() []chordadapter.Member { return membersOf(f.links.i
 func (f *Follower) review() {
 	f.alarm.Within(tickPeriod)
 	f.dropSilent()
-	f.judge()
+	f.links.reckon()
+	agreed := f.judge()
 	gateways := f.links.in(following)
-	size, counted := ringSize(gateways)
-	f.ring.Observe(chordadapter.View{Gateways: membersOf(gateways), Spares: membersOf(f.links.in(spare)), Size: size, Counted: counted})
-	f.epochs.HearLate(lateReport(gateways, f.links.needed()))
+	size, counted := ringSize(gateways, f.links.needed)
+	f.ring.Observe(chordadapter.View{Gateways: membersOf(gateways), Spares: membersOf(f.links.in(spare)), Size: size, Counted: counted, Settled: f.settled})
+	f.epochs.HearLate(lateReport(gateways, f.links.needed))
 	f.recruit(size)
 	f.scout.look(size)
 	f.noteContact()
+	if agreed {
+		f.finishStart(nil)
+	}
 }
 
 // dropSilent gives up the gateways that have failed another call of the client's, and then its pings too.
@@ -163,8 +170,8 @@ func (f *Follower) dropSilent() {
 }
 
 // judge serves what the gateways have confirmed, and acts on their differences.
-func (f *Follower) judge() {
-	v := f.consensus.judge(f.links.in(following), f.links.needed())
+func (f *Follower) judge() (agreed bool) {
+	v := f.consensus.judge(f.links.in(following), f.links.needed)
 	for _, l := range v.lagging {
 		f.ring.Check(l.Member) // it may be dead, which its held request would take long to show
 	}
@@ -176,9 +183,8 @@ func (f *Follower) judge() {
 	if v.supplier != nil {
 		f.poller.makeSupplier(v.supplier)
 	}
-	if v.agreed {
-		f.finishStart(nil)
-	}
+	f.settled = f.settled || v.agreed
+	return v.agreed
 }
 
 func (f *Follower) recruit(size int) {
@@ -193,12 +199,12 @@ func (f *Follower) recruit(size int) {
 }
 
 func (f *Follower) noteContact() {
-	gateways, needed := f.links.in(following), f.links.needed()
+	gateways, needed := f.links.in(following), f.links.needed
 	if len(f.charters.Scorers()) > 0 {
 		needed = 1
 	}
 	switch {
-	case len(gateways) >= needed:
+	case len(gateways) >= needed && f.consensus.obstacle() == nil:
 		f.lost = time.Time{}
 		f.epochs.CutOff(f.lost)
 	case f.lost.IsZero():
@@ -206,14 +212,14 @@ func (f *Follower) noteContact() {
 	case f.env.Now().Sub(f.lost) >= troubleTime:
 		f.epochs.CutOff(f.lost)
 	}
-	if len(gateways) == 0 && f.links.allFailedWith(errReleased) {
+	if f.consensus.unsigned || len(gateways) == 0 && f.links.allFailedWith(errReleased) {
 		f.finishStart(f.explain())
 	}
 }
 
 // Trouble says why the client has lately been unable to learn of new epochs. It is nil while it is able to.
 func (f *Follower) Trouble() error {
-	if f.consensus.stuck() || !f.lost.IsZero() && f.env.Now().Sub(f.lost) >= troubleTime {
+	if !f.lost.IsZero() && f.env.Now().Sub(f.lost) >= troubleTime {
 		return f.explain()
 	}
 	return nil
@@ -221,9 +227,9 @@ func (f *Follower) Trouble() error {
 
 func (f *Follower) explain() error {
 	gateways := f.Gateways()
-	switch {
-	case f.lost.IsZero():
-		return fmt.Errorf("this client's gateways, %s, do not agree on an epoch: run `powerring status` on those members, which may be cut off from each other", listIDs(gateways))
+	switch obstacle := f.consensus.obstacle(); {
+	case obstacle != nil || len(gateways) >= f.links.needed:
+		return fmt.Errorf("this client's gateways, %s, %w", listIDs(gateways), cmp.Or(obstacle, errSplit))
 	case len(gateways) > 0:
 		return fmt.Errorf("this client has only the gateway %s, and believes no single member about scores: %w", gateways[0].ID, f.links.obstacle())
 	}

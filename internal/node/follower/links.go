@@ -24,12 +24,15 @@ const (
 	firstRest, maxUrgentRest, maxRest = 500 * time.Millisecond, 4 * time.Second, 5 * time.Minute
 	// shunTime is the pause for one that was full, or out of step.
 	shunTime = time.Minute
+	// aloneTime outlasts a held request and its timeout. A last gateway that is still there after it
+	// has not merely been the last to fail in an outage of the client's own link.
+	aloneTime = 25 * time.Second
 )
 
 // These mark a member that is up, and no gateway.
 var (
 	errFull     = errors.New("it serves as many clients as it will")
-	errDissent  = errors.New("it was out of step with the other gateways")
+	errDissent  = errors.New("it has lied, or was out of step with the other gateways")
 	errReleased = errors.New("it runs an earlier release, which serves no clients")
 )
 
@@ -54,6 +57,8 @@ type link struct {
 	chordadapter.Member
 	state state
 	since time.Time
+	// asked is when its latest spell began, and refuted the same for the latest that has failed.
+	asked, refuted time.Time
 	// cause is why it last rested, and failures how often it has since it last served.
 	cause    error
 	failures int
@@ -82,6 +87,7 @@ type spell struct {
 func (l *link) ask(now time.Time, lot uint64) {
 	l.state = asking
 	l.since = now
+	l.asked = now
 	l.spell = spell{lot: lot, pace: rate.NewLimiter(pollRate, pollBurst)}
 }
 
@@ -108,6 +114,7 @@ func (l *link) rest(cause error, now time.Time) {
 	l.state = resting
 	l.since = now
 	l.cause = cause
+	l.refuted = l.asked
 }
 
 // down reports whether its last word, if any, was that it is no member that serves.
@@ -133,6 +140,11 @@ func (l *link) pause(urgent bool) time.Duration {
 type links struct {
 	clock loop.Clock
 	all   []*link
+	// needed is how many gateways must agree.
+	needed int
+	// hadQuorum is set once the client has had two gateways. Accompanied is when it last had other than one that seemed alone.
+	hadQuorum   bool
+	accompanied time.Time
 }
 
 func (ls *links) in(states ...state) []*link {
@@ -183,15 +195,21 @@ func (ls *links) choose(places int, urgent bool) []*link {
 	return chosen[:min(len(chosen), max(places, 0))]
 }
 
-// needed is how many gateways must agree. One is enough only if it says that it is the
-// whole ring, and every other member that the client knows of has failed to answer.
-func (ls *links) needed() int {
-	gateways := ls.in(following)
-	if len(gateways) != 1 || gateways[0].outline.Members > 1 ||
-		slices.ContainsFunc(ls.all, func(l *link) bool { return l != gateways[0] && !l.down() }) {
-		return quorum
+// reckon sets needed. One gateway is enough only if it says that it is the whole ring, and every
+// other member that the client knows of has failed to answer since that one did.
+func (ls *links) reckon() {
+	gateways, now := ls.in(following), ls.clock.Now()
+	ls.hadQuorum = ls.hadQuorum || len(gateways) >= quorum
+	alone := len(gateways) == 1 && gateways[0].outline.Members <= 1 && !slices.ContainsFunc(ls.all, func(l *link) bool {
+		return l != gateways[0] && (!l.down() || l.refuted.Before(gateways[0].since))
+	})
+	if !alone {
+		ls.accompanied = now
 	}
-	return 1
+	ls.needed = quorum
+	if alone && (!ls.hadQuorum || now.Sub(ls.accompanied) >= aloneTime) {
+		ls.needed = 1
+	}
 }
 
 func (ls *links) allFailedWith(cause error) bool {

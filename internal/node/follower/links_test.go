@@ -35,20 +35,40 @@ func follow(c *clock, l *link, members uint32) {
 	l.outline = &pb.Outline{Members: members}
 }
 
+func reckoned(ls *links) int {
+	ls.reckon()
+	return ls.needed
+}
+
+func TestTheLastOfSeveralGatewaysIsBelievedOnlyAfterAWhile(t *testing.T) {
+	c, ls := newLinks(2)
+	follow(c, ls.all[0], 1)
+	follow(c, ls.all[1], 2)
+	require.Equal(t, 2, reckoned(ls))
+	ls.fail(ls.all[1], loop.ErrTimeout)
+	c.now = c.now.Add(aloneTime - 1)
+	require.Equal(t, 2, reckoned(ls))
+	c.now = c.now.Add(1)
+	require.Equal(t, 1, reckoned(ls))
+}
+
 func TestOneGatewayIsBelievedOnlyIfNoOtherMemberShows(t *testing.T) {
 	c, ls := newLinks(2)
 	gateway, other := ls.all[0], ls.all[1]
 	follow(c, gateway, 1)
-	require.Equal(t, 2, ls.needed(), "the other has not been asked")
+	require.Equal(t, 2, reckoned(ls), "the other has not been asked")
 	other.ask(c.now, 0)
-	require.Equal(t, 2, ls.needed(), "the other may yet answer")
+	require.Equal(t, 2, reckoned(ls), "the other may yet answer")
 	for cause, needed := range map[error]int{errFull: 2, errDissent: 2, loop.ErrTimeout: 1} {
 		ls.fail(other, cause)
-		require.Equal(t, needed, ls.needed(), cause)
+		require.Equal(t, needed, reckoned(ls), cause)
 	}
 	ls.fail(other, loop.ErrTimeout)
 	gateway.outline.Members = 2
-	require.Equal(t, 2, ls.needed())
+	require.Equal(t, 2, reckoned(ls))
+	c.now = c.now.Add(time.Second)
+	follow(c, gateway, 1)
+	require.Equal(t, 2, reckoned(ls), "the other failed before this one answered")
 }
 
 func TestASilentMemberHoldsAPlaceOnlyBriefly(t *testing.T) {

@@ -25,6 +25,9 @@ const (
 	pollRate, pollBurst = 20, 10
 	// maxVouched is more checkpoints than an honest gateway keeps.
 	maxVouched = 16
+	maxAddrs   = 24
+	// So many broadcasts in a reply count as one more request, since each takes a signature to check.
+	broadcastsPerPoll = 100
 )
 
 var errMalformed = errors.New("its answer is malformed")
@@ -33,7 +36,6 @@ var errMalformed = errors.New("its answer is malformed")
 type poller struct {
 	env      loop.Env
 	ring     *chordadapter.Ring
-	epochs   Epochs
 	charters Charters
 	key      crypto.PrivKey
 	network  trust.NetworkID
@@ -41,13 +43,15 @@ type poller struct {
 
 	links      *links
 	broadcasts *broadcasts
-	changed    func()
+	// floor is the number above which the client wants an epoch.
+	floor   func() uint64
+	changed func()
 }
 
-func newPoller(parts Parts, all *links, changed func()) *poller {
+func newPoller(parts Parts, all *links, floor func() uint64, changed func()) *poller {
 	return &poller{
-		env: parts.Env, ring: parts.Ring, epochs: parts.Epochs, charters: parts.Charters, key: parts.Key, network: parts.Network, refused: parts.Refused,
-		links: all, broadcasts: newBroadcasts(parts.Env, parts.OnBroadcast), changed: changed,
+		env: parts.Env, ring: parts.Ring, charters: parts.Charters, key: parts.Key, network: parts.Network, refused: parts.Refused,
+		links: all, broadcasts: newBroadcasts(parts.Env, parts.OnBroadcast), floor: floor, changed: changed,
 	}
 }
 
@@ -92,10 +96,7 @@ func (p *poller) poll(l *link) {
 func (p *poller) request(l *link) *pb.Follow {
 	request := &pb.Follow{Version: l.version, HoldMs: uint32(gateway.MaxHold.Milliseconds()), Charter: p.charters.Stamp(), First: l.state == asking}
 	if request.First || l.supplies {
-		request.AfterEpoch = new(servedBy(p.epochs).Epoch)
-		if l.offered != nil {
-			*request.AfterEpoch = max(*request.AfterEpoch, l.offered.Epoch)
-		}
+		request.AfterEpoch = new(max(p.floor(), l.offeredEpoch()))
 	}
 	// The next request may be a whole hold away.
 	if now := p.env.Now(); now.Sub(l.signed) > lifesign.Period-gateway.MaxHold {
@@ -132,6 +133,7 @@ func (p *poller) file(l *link, reply *pb.FollowReply) error {
 		}
 		// The address that has worked may be one that the member does not know of.
 		self.Addrs = append(self.Addrs, slices.DeleteFunc(slices.Clone(l.Addrs), func(addr string) bool { return slices.Contains(self.Addrs, addr) })...)
+		self.Addrs = self.Addrs[:min(len(self.Addrs), maxAddrs)]
 		l.accept(self, p.env.Now())
 	}
 	if reply.Outline == nil {
@@ -143,7 +145,10 @@ func (p *poller) file(l *link, reply *pb.FollowReply) error {
 	l.version = reply.Version
 	l.outline = reply.Outline
 	p.charters.Hear(l.Contact, l.outline.Charter)
-	p.broadcasts.take(l.Contact, reply.Broadcasts)
+	l.pace.ReserveN(p.env.Now(), len(reply.Broadcasts)/broadcastsPerPoll)
+	if !p.broadcasts.take(l.Contact, reply.Broadcasts) {
+		return errDissent
+	}
 	return p.fileBulletin(l, reply.Bulletin)
 }
 

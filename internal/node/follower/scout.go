@@ -13,8 +13,10 @@ import (
 const (
 	// reserve is how many members a client likes to know of beside its gateways. With one
 	// gateway dead and one lying, it could no longer find any.
-	reserve      = 2
-	scoutTimeout = 3 * time.Second
+	reserve = 2
+	// After patientLookups in vain, a client that lacks a gateway goes by the word of one. A liar could otherwise keep it from finding any.
+	patientLookups = 4
+	scoutTimeout   = 3 * time.Second
 	// A lookup that finds nobody new is followed by a pause that doubles.
 	firstScoutPause, maxScoutPause = 100 * time.Millisecond, 5 * time.Minute
 )
@@ -56,7 +58,10 @@ func (s *scout) look(size int) {
 func (s *scout) lookUp(key chordadapter.Key, gateways []*link) {
 	s.looking = true
 	s.fruitless++
-	votes := map[peer.ID]int{}
+	votes, needed := map[peer.ID]int{}, min(len(gateways), quorum)
+	if len(gateways) < wanted && s.fruitless > patientLookups {
+		needed = 1
+	}
 	answered := loop.Join(len(gateways), func(error) {
 		s.looking = false
 		s.ended = s.env.Now()
@@ -66,7 +71,7 @@ func (s *scout) lookUp(key chordadapter.Key, gateways []*link) {
 		s.ring.LookupVia(l.Contact, key, scoutTimeout, func(at chordadapter.Location, _ error) {
 			for _, m := range at.Managers {
 				votes[m.ID]++
-				if votes[m.ID] == min(len(gateways), quorum) && m.ID != s.env.Self() && s.links.add(m) {
+				if votes[m.ID] == needed && m.ID != s.env.Self() && s.links.add(m) {
 					s.fruitless = 0
 					s.found()
 				}

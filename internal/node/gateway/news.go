@@ -68,9 +68,8 @@ func (n *news) renew() bool {
 
 func vouch(epochs []*checkpoint.Epoch) (vouched []*pb.Vouched) {
 	for _, e := range epochs {
-		if e.Signed != nil {
-			hash := e.Signed.Hash()
-			vouched = append(vouched, &pb.Vouched{Epoch: e.Epoch, Hash: hash[:]})
+		if v := e.Vouch(); v != nil {
+			vouched = append(vouched, v)
 		}
 	}
 	return vouched

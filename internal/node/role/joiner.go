@@ -2,6 +2,7 @@ package role
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/powerring/powerring/chordadapter"
@@ -53,13 +54,14 @@ func (j *joiner) askSeeds() {
 
 func (j *joiner) askOthers() {
 	j.ring.LookupVia(*j.via, chordadapter.KeyOf(j.env.Self().String()), joinLookupLimit, func(at chordadapter.Location, _ error) {
-		var others []chordadapter.Contact
-		for _, m := range at.Managers {
-			if j.answers[m.ID] == silent && m.ID != j.env.Self() && len(others) < helpers {
+		// The other seeds count too, as the one that has answered may be lying.
+		others := slices.Clone(j.seeds)
+		for _, m := range at.Managers[:min(len(at.Managers), helpers)] {
+			if m.ID != j.env.Self() && !slices.ContainsFunc(others, func(c chordadapter.Contact) bool { return c.ID == m.ID }) {
 				others = append(others, m.Contact)
 			}
 		}
-		j.ask(others, false, j.decide)
+		j.ask(slices.DeleteFunc(others, func(c chordadapter.Contact) bool { return j.answers[c.ID] != silent }), false, j.decide)
 	})
 }
 

@@ -30,7 +30,7 @@ const (
 
 // state is where a peer stands.
 //
-//	stopped      → member         Start, for a founder and for a member that returns
+//	stopped      → member         Start, for a founder, one that asks for it, and a member that returns
 //	stopped      → client         Start, for one that asks for it and for a client that returns
 //	stopped      → deciding       Start, for a new peer
 //	deciding     → either         decided
@@ -59,13 +59,25 @@ type Peer interface {
 	Follow(timeout time.Duration, done func(error))
 }
 
+// Wish is what the operator has asked for.
+type Wish int
+
+// The wishes.
+const (
+	// Automatic leaves the role to the checks.
+	Automatic Wish = iota
+	// AlwaysClient ends them.
+	AlwaysClient
+	// StartAsMember skips only the first. It is the way back for a network that has no member left to ask.
+	StartAsMember
+)
+
 // Machine keeps a peer in the role that fits it.
 type Machine struct {
 	env  loop.Env
 	ring *chordadapter.Ring
 	peer Peer
-	// fixed is set for a peer that has asked to be a client.
-	fixed bool
+	wish Wish
 
 	state state
 	// turn counts the transitions, so that what was begun before one does nothing after it.
@@ -76,8 +88,8 @@ type Machine struct {
 }
 
 // New returns a stopped machine, and has the peer dial others back while it is a member.
-func New(env loop.Env, ring *chordadapter.Ring, p Peer, alwaysClient bool) *Machine {
-	m := &Machine{env: env, ring: ring, peer: p, fixed: alwaysClient}
+func New(env loop.Env, ring *chordadapter.Ring, p Peer, wish Wish) *Machine {
+	m := &Machine{env: env, ring: ring, peer: p, wish: wish}
 	m.alarm = loop.NewAlarm(env, m.check)
 	d := &dialler{env: env, ring: ring, doubted: m.Doubted, underWay: map[peer.ID]int{}}
 	wire.Handle(env, wire.DialBack, d.handle)
@@ -85,7 +97,9 @@ func New(env loop.Env, ring *chordadapter.Ring, p Peer, alwaysClient bool) *Mach
 }
 
 // IsClient reports whether the peer is a client, or on its way to being one.
-func (m *Machine) IsClient() bool { return m.fixed || m.state == steppingDown || m.ring.IsClient() }
+func (m *Machine) IsClient() bool {
+	return m.wish == AlwaysClient || m.state == steppingDown || m.ring.IsClient()
+}
 
 // Doubted reports whether this is a member that others have lately failed to dial.
 func (m *Machine) Doubted() bool { return m.state == member && m.evidence.inDoubt() }
@@ -94,7 +108,7 @@ func (m *Machine) Doubted() bool { return m.state == member && m.evidence.inDoub
 func (m *Machine) Reason() string {
 	addrs := m.env.Addrs()
 	switch {
-	case m.fixed:
+	case m.wish == AlwaysClient:
 		return "it was asked to be one; without --client it becomes a member if others can dial it"
 	case len(addrs) == 0:
 		return "it has no address; it becomes a member by itself once its host listens where members can dial it"
@@ -116,7 +130,9 @@ func (m *Machine) enter(next state) (current func() bool) {
 func (m *Machine) Start(seeds []chordadapter.Contact, timeout time.Duration, done func(error)) {
 	contacts := m.ring.Contacts(seeds)
 	switch {
-	case m.fixed || m.ring.IsClient():
+	case m.wish == StartAsMember:
+		m.join(timeout, firstCheck, done)
+	case m.wish == AlwaysClient || m.ring.IsClient():
 		m.returnAsClient(timeout, done)
 	case m.ring.Placed() || len(contacts) == 0:
 		m.join(timeout, firstCheck, done)
@@ -169,7 +185,7 @@ func (m *Machine) becomeClient(timeout time.Duration, done func(error)) {
 
 func (m *Machine) returnAsClient(timeout time.Duration, done func(error)) {
 	m.becomeClient(timeout, func(err error) {
-		if m.state == client && !m.fixed {
+		if m.state == client && m.wish != AlwaysClient {
 			m.evidence.trusting = true
 			m.alarm.Within(0)
 		}
@@ -207,12 +223,12 @@ func (m *Machine) stepUp() {
 }
 
 func (m *Machine) schedule() {
-	if !m.fixed {
+	if m.wish != AlwaysClient {
 		m.alarm.Within(loop.Jitter(m.evidence.pause(m.env.Now()), m.env.Random()))
 	}
 }
 
-// check asks random links, which for a client are its gateways.
+// check asks random links, which for a client are its gateways. One that is unable to dial back gives way to another.
 func (m *Machine) check() {
 	if m.checking {
 		return
@@ -222,21 +238,29 @@ func (m *Machine) check() {
 	if m.evidence.thorough() {
 		asked = helpers
 	}
-	for len(links) > asked {
-		i := int(m.env.Random() % uint64(len(links)))
-		links = slices.Delete(links, i, i+1)
-	}
 	turn, got := m.turn, answers{}
-	answered := loop.Join(len(links), func(error) {
+	asked = min(asked, len(links))
+	answered := loop.Join(asked, func(error) {
 		if m.turn == turn {
 			m.conclude(got.verdict())
 		}
 	})
-	for _, helper := range links {
+	var askOne func()
+	askOne = func() {
+		i := int(m.env.Random() % uint64(len(links)))
+		helper := links[i]
+		links = slices.Delete(links, i, i+1)
 		askDialBack(m.env, helper.Contact, checkDialTime, m.state == member, func(a answer) {
+			if a == unable && len(links) > 0 {
+				askOne()
+				return
+			}
 			got[helper.ID] = a
 			answered(nil)
 		})
+	}
+	for range asked {
+		askOne()
 	}
 }
 

@@ -76,6 +76,23 @@ func (e *Epoch) Bulletin() *pb.Bulletin {
 	return &pb.Bulletin{Checkpoint: e.Signed.Message(), Head: encodeLeaves(e.Leaves), DurationMs: uint32(e.Took.Milliseconds()), Scorers: e.Hints}
 }
 
+// Vouch is how a member tells a client that it has the epoch. It is nil for epoch 0.
+// Unlike the ID, its hash is too long for two checkpoints to share.
+func (e *Epoch) Vouch() *pb.Vouched {
+	switch {
+	case e.Epoch == 0:
+		return nil
+	case e.Signed == nil:
+		return &pb.Vouched{Epoch: e.Epoch}
+	}
+	var signers []byte
+	for _, id := range slices.Sorted(slices.Values(e.Signed.Signers)) {
+		signers = append(signers, id...)
+	}
+	hash := sha256.Sum256(e.Signed.body)
+	return &pb.Vouched{Epoch: e.Epoch, Hash: hash[:], Signers: IDOf(sha256.Sum256(signers))}
+}
+
 // Find looks a subject up in the head. If known is false, only its managers can tell.
 func (e *Epoch) Find(subject string) (leaf Leaf, found, known bool) {
 	if i := slices.IndexFunc(e.Leaves, func(l Leaf) bool { return l.Subject == subject }); i >= 0 {

@@ -86,9 +86,6 @@ func (s *Signed) Message() *pb.SignedCheckpoint {
 	return &pb.SignedCheckpoint{Body: s.body, Signatures: s.signatures}
 }
 
-// Hash is the same for all copies of the checkpoint. Unlike the ID, it is too long for two checkpoints to share.
-func (s *Signed) Hash() [sha256.Size]byte { return sha256.Sum256(s.body) }
-
 // Same reports whether both are one checkpoint, whoever has signed them.
 func (s *Signed) Same(other *Signed) bool { return bytes.Equal(s.body, other.body) }
 

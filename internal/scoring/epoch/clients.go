@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/powerring/powerring/internal/scoring/checkpoint"
+	"github.com/powerring/powerring/internal/scoring/results"
 	"github.com/powerring/powerring/internal/transport/pb"
 )
 
@@ -15,8 +16,8 @@ const heldTimeout = 10 * time.Second
 // Recent lists the epochs that this peer still has. The last is the served one.
 func (e *Epochs) Recent() []*checkpoint.Epoch { return e.results.Recent() }
 
-// Adopt serves an epoch that a client has had confirmed.
-func (e *Epochs) Adopt(confirmed *checkpoint.Epoch) { e.publisher.Adopt(confirmed) }
+// Adopt serves an epoch that a client has had confirmed, whatever its number.
+func (e *Epochs) Adopt(confirmed *checkpoint.Epoch) { e.results.Serve(confirmed, results.Supply{}) }
 
 // Contest tells the scorers of a client's epoch that the ring does not have, so that they number their next one above it.
 func (e *Epochs) Contest() { e.publisher.CompareWithScorers() }

@@ -73,9 +73,6 @@ func (p *Publisher) parse(from peer.ID, bulletin *pb.Bulletin) (*checkpoint.Epoc
 	return e, err
 }
 
-// Adopt serves an epoch that a client has had confirmed.
-func (p *Publisher) Adopt(e *checkpoint.Epoch) { p.serve(e, results.Supply{}) }
-
 // serve takes an epoch that has passed, unless a later one has come meanwhile.
 func (p *Publisher) serve(e *checkpoint.Epoch, supply results.Supply) {
 	if e.Epoch <= p.results.Served().Epoch {

@@ -2,6 +2,7 @@ package query
 
 import (
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -146,7 +147,7 @@ func nominees(best []ranking.Candidate) (listed []callee) {
 }
 
 func (l *live) callEveryone(query Query, e *checkpoint.Epoch, deadline loop.Deadline, done func([]livePeer, bool)) {
-	clients := lifesign.MaxOffered
+	clients := math.MaxInt32
 	if !query.All && !query.Power {
 		clients = min(query.K, clients)
 	}
@@ -177,13 +178,12 @@ func (r *roll) take(c callee, reply *pb.TablePage, clients int) {
 		return
 	}
 	r.peers[c.member.ID.String()] = livePeer{addrs: wire.Dialable(reply.Rows[0].Result.GetAddrs())}
-	r.signs = append(r.signs, reply.Clients[:min(len(reply.Clients), clients)]...)
+	r.signs = append(r.signs, lifesign.Fit(reply.Clients[:min(len(reply.Clients), clients)])...)
 	// A peer that owns less than it should has a neighbour that this one does not know yet.
 	if owned := chordadapter.KeysFrom(reply.Covered); !owned.Empty() {
 		c.keys = c.keys.Intersect(owned)
 	}
-	// One with more clients than fit a reply has left some out.
-	if len(reply.Clients) < lifesign.MaxOffered {
+	if !reply.MoreClients {
 		r.covered = r.covered.Union(c.keys)
 	}
 }

@@ -122,9 +122,12 @@ func (p *Presence) Answer(id uint64, clients int) *pb.TablePage {
 	claim, covered := p.claim(id)
 	page := &pb.TablePage{Covered: covered.Bounds(), Rows: []*pb.TableRow{{Result: claim, Ranked: true}}}
 	all := p.Clients(id)
-	for _, c := range all[:min(len(all), clients, lifesign.MaxOffered)] {
-		page.Clients = append(page.Clients, c.Encoded)
+	var wanted [][]byte
+	for _, c := range all[:min(len(all), clients)] {
+		wanted = append(wanted, c.Encoded)
 	}
+	page.Clients = lifesign.Fit(wanted)
+	page.MoreClients = len(page.Clients) < len(wanted)
 	return page
 }
 

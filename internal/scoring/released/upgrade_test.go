@@ -2,6 +2,7 @@ package released_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -227,4 +228,17 @@ func TestTheEpochIsKeptForAPeerThatIsDownBeforeItsUpgrade(t *testing.T) {
 			n.expectDropped()
 		})
 	}
+}
+
+func TestANewClientDoesNotTakeTheReleasesEpochForNone(t *testing.T) {
+	n := newMixedNet(t)
+	scorers := n.Peers[0].Node.Epochs.Scorers()
+	others := slices.DeleteFunc(n.Live(), func(p *simnet.Peer) bool { return slices.Contains(scorers, p.ID) })
+	n.upgrade(others...)
+	invite := others[0].Node.Invite()
+	invite.Seeds = invite.Seeds[:1]
+	n.Wrap = nil
+	client := n.JoinWith(&invite, simnet.Setup{Client: true})
+	require.True(t, n.World.RunUntil(time.Minute, func() bool { return client.Up() || client.Err != nil }))
+	require.ErrorContains(t, client.Err, "an epoch of an earlier release")
 }

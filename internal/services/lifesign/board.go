@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	// MaxOffered is how many signs fit one reply or batch.
-	MaxOffered = 3 << 20 / MaxBytes
+	// MaxOffered signs fit one reply, within maxOfferedBytes. That is more than a manager has in a ring whose members are all full.
+	MaxOffered      = 4096
+	maxOfferedBytes = 3 << 20
 	// A manager keeps so many signs from one gateway, and so many in all.
 	maxPerGateway = 4096
 	maxPosted     = 1 << 15
@@ -70,6 +71,18 @@ func (b *Board) Live() []Sign {
 		return cmp.Or(y.Time.Compare(x.Time), slices.Compare(x.Encoded, y.Encoded))
 	})
 	return slices.CompactFunc(signs, func(x, y Sign) bool { return x.ID == y.ID })
+}
+
+// Fit cuts a list of signs to what one reply can hold.
+func Fit(signs [][]byte) [][]byte {
+	room := maxOfferedBytes
+	for i, sign := range signs {
+		room -= len(sign)
+		if room < 0 || i == MaxOffered {
+			return signs[:i]
+		}
+	}
+	return signs
 }
 
 // Verify gives, later, one sign for each client that has a valid one among some and is not banned.

@@ -1,6 +1,8 @@
 package messaging
 
 import (
+	"errors"
+
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/internal/services/service"
@@ -17,13 +19,14 @@ func (m *Messenger) offer(signed *pb.Spread) {
 }
 
 // Hear delivers, once, a broadcast that a client has got from a gateway. The sender does not
-// wait for clients, so a handler's reply goes nowhere, and a reducer is not run.
-func (m *Messenger) Hear(gateway peer.ID, encoded []byte) {
+// wait for clients, so a handler's reply goes nowhere, and a reducer is not run. An honest gateway
+// passes on only what is authentic, though the client may refuse that for its time or its sender.
+func (m *Messenger) Hear(gateway peer.ID, encoded []byte) (authentic bool) {
 	signed, _ := wire.Decode[pb.Spread](encoded)
 	message, err := m.verify(&pb.Spread{Message: signed.GetMessage(), Key: signed.GetKey(), Signature: signed.GetSignature()})
 	if err != nil {
 		m.Refused.Count(refusal.Broadcasts, gateway)
-		return
+		return !errors.Is(err, errForged)
 	}
 	switch repeat, err := m.senders.admit(message, m.Env.Now()); {
 	case err != nil:
@@ -34,4 +37,5 @@ func (m *Messenger) Hear(gateway peer.ID, encoded []byte) {
 	case m.OnBroadcast != nil:
 		m.OnBroadcast(message)
 	}
+	return true
 }

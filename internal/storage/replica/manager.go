@@ -16,6 +16,7 @@ import (
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/refusal"
 	"github.com/powerring/powerring/internal/transport/wire"
+	"github.com/powerring/powerring/trust"
 )
 
 var log = logging.Logger("powerring/replica")
@@ -42,6 +43,8 @@ type Holding struct {
 
 // Manager is one peer's part in storing ratings.
 type Manager struct {
+	// Sign must be set on a peer that can be a client.
+	Sign func([]trust.Rating) ([]*trust.Record, error)
 	// Frozen returns what this peer offers to a pull from any source but 0.
 	Frozen func(source uint64) Holding
 	// OnStored runs when a submission has put records on this peer's disk, before the
@@ -59,6 +62,7 @@ type Manager struct {
 	submitted *ledger.Ledger
 	scored    *ledger.Ledger
 	outbox    *outbox
+	single    *singleCopies
 	refused   *refusal.Tally
 
 	views      map[peer.ID][]*view           // least recently used first
@@ -97,6 +101,9 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	m.outbox = &outbox{env: env, ring: ring, deliver: m.deliverKept, limit: deliveryRecords}
 	m.outbox.alarm = loop.NewAlarm(env, m.outbox.attempt)
 	if m.outbox.ledger, err = ledger.Open(env, disk, store.Outbox); err != nil {
+		return nil, err
+	}
+	if m.single, err = loadSingleCopies(env, ring, disk, func(done func(error)) { m.reoffer(chordadapter.AllKeys(), done) }); err != nil {
 		return nil, err
 	}
 	m.SetCharter(c)

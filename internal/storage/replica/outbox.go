@@ -130,19 +130,46 @@ func (m *Manager) Undelivered() (ratings int, cause error) {
 }
 
 // deliverKept leaves out records that no longer count, such as a removed issuer's. A ban on this peer may be lifted.
+// The managers check the times of its own, as they would have at once. Those that it signed under a clock which has since been set back are signed again.
 func (m *Manager) deliverKept(kept []*ledger.Record, done func(error)) {
-	records := slices.DeleteFunc(slices.Clone(kept), func(r *ledger.Record) bool {
-		return m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater()) != nil
-	})
 	if m.charter.IsBanned(m.env.Self()) {
 		m.env.After(0, func() { done(errCutOff) })
 		return
 	}
-	m.send(slices.Clone(records), Terms{AnyTime: true}, deliveryTimeout, func(_ Stored, err error) {
+	var records []*ledger.Record
+	for _, r := range kept {
+		switch {
+		case m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater()) != nil:
+		case m.signedHere(r) && ledger.IsAhead(r.Signed.Newest(), m.env.Now()):
+			records = append(records, m.redate(r)...)
+		default:
+			records = append(records, r)
+		}
+	}
+	m.send(slices.Clone(records), Terms{AnyTime: !slices.ContainsFunc(records, m.signedHere)}, deliveryTimeout, func(stored Stored, err error) {
 		if err != nil {
 			done(err)
 			return
 		}
+		m.single.note(stored.Copies, m.Promised())
 		m.keepSubmitted(records, func(error) { done(nil) }) // the managers have them either way
 	})
+}
+
+// redate gives the ratings that lie in the future the present time.
+func (m *Manager) redate(r *ledger.Record) (records []*ledger.Record) {
+	ratings, now := r.Signed.Ratings(), m.env.Now()
+	for i := range ratings {
+		if ratings[i].Time.After(now) {
+			ratings[i].Time = now
+		}
+	}
+	signed, err := m.Sign(ratings)
+	if err != nil {
+		return []*ledger.Record{r} // which the managers refuse, and so it stays
+	}
+	for _, record := range signed {
+		records = append(records, ledger.Place(record))
+	}
+	return records
 }

@@ -92,6 +92,7 @@ func (m *Manager) Submit(signed []*trust.Record, terms Terms, timeout time.Durat
 			done(Stored{}, err)
 			return
 		}
+		m.single.note(stored.Copies, m.Promised())
 		// The managers have the records, so a slow disk here must not make the answer late.
 		var once loop.Once
 		acknowledge := func() { once.Do(func() { done(stored, nil) }) }
@@ -106,14 +107,17 @@ func (m *Manager) Submit(signed []*trust.Record, terms Terms, timeout time.Durat
 }
 
 // Reoffer submits again this peer's own copies of records whose managers are lost.
-func (m *Manager) Reoffer(lost chordadapter.Keys) {
-	records := slices.DeleteFunc(m.submittedIn(lost), func(r *ledger.Record) bool {
+func (m *Manager) Reoffer(lost chordadapter.Keys) { m.reoffer(lost, func(error) {}) }
+
+func (m *Manager) reoffer(keys chordadapter.Keys, done func(error)) {
+	records := slices.DeleteFunc(m.submittedIn(keys), func(r *ledger.Record) bool {
 		return m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater()) != nil
 	})
 	m.send(records, Terms{AnyTime: true}, reofferTimeout, func(_ Stored, err error) {
 		if err != nil {
 			log.Warnw("could not offer lost ratings again", "err", err)
 		}
+		done(err)
 	})
 }
 

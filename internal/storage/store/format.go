@@ -56,5 +56,5 @@ func (b *Bolt) migrateFor(tx *bolt.Tx, ops []Op) error {
 }
 
 func needsMigration(op Op) bool {
-	return slices.Contains(laterBuckets, op.Bucket) || op.Bucket == Meta && slices.Contains([]string{KeyScoredFull, KeyCheckpoint, KeySigned}, string(op.Key))
+	return slices.Contains(laterBuckets, op.Bucket) || op.Bucket == Meta && slices.Contains([]string{KeyScoredFull, KeyCheckpoint, KeySigned, KeySingleCopies}, string(op.Key))
 }

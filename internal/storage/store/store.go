@@ -38,6 +38,8 @@ const (
 	KeyCheckpoint = "checkpoint"
 	// KeySigned has the highest number of an epoch that this peer has signed.
 	KeySigned = "signed"
+	// KeySingleCopies is not empty while a client has submissions that only a ring of one has taken.
+	KeySingleCopies = "single-copies"
 )
 
 // Op sets or deletes one key.

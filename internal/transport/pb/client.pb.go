@@ -391,7 +391,8 @@ func (x *Outline) GetScorer() bool {
 type Vouched struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Epoch         uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Hash          []byte                 `protobuf:"bytes,2,opt,name=hash,proto3" json:"hash,omitempty"` // the SHA-256 of the checkpoint's body
+	Hash          []byte                 `protobuf:"bytes,2,opt,name=hash,proto3" json:"hash,omitempty"`         // the SHA-256 of the checkpoint's body; empty for an epoch of the first release
+	Signers       uint64                 `protobuf:"fixed64,3,opt,name=signers,proto3" json:"signers,omitempty"` // the start of the SHA-256 of their sorted IDs
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -438,6 +439,13 @@ func (x *Vouched) GetHash() []byte {
 		return x.Hash
 	}
 	return nil
+}
+
+func (x *Vouched) GetSigners() uint64 {
+	if x != nil {
+		return x.Signers
+	}
+	return 0
 }
 
 // Heard is a broadcast. A short one comes whole. A long one is named by its hash, which is also the request to fetch it.
@@ -749,10 +757,11 @@ const file_client_proto_rawDesc = "" +
 	"\acharter\x18\x03 \x01(\x04R\acharter\x127\n" +
 	"\vcheckpoints\x18\x04 \x03(\v2\x15.powerring.v1.VouchedR\vcheckpoints\x12&\n" +
 	"\x04late\x18\x05 \x01(\v2\x12.powerring.v1.LateR\x04late\x12\x16\n" +
-	"\x06scorer\x18\x06 \x01(\bR\x06scorer\"3\n" +
+	"\x06scorer\x18\x06 \x01(\bR\x06scorer\"M\n" +
 	"\aVouched\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x12\n" +
-	"\x04hash\x18\x02 \x01(\fR\x04hash\"3\n" +
+	"\x04hash\x18\x02 \x01(\fR\x04hash\x12\x18\n" +
+	"\asigners\x18\x03 \x01(\x06R\asigners\"3\n" +
 	"\x05Heard\x12\x16\n" +
 	"\x06spread\x18\x01 \x01(\fR\x06spread\x12\x12\n" +
 	"\x04hash\x18\x02 \x01(\fR\x04hash\"4\n" +

@@ -751,7 +751,8 @@ type TablePage struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Covered       []uint64               `protobuf:"fixed64,1,rep,packed,name=covered,proto3" json:"covered,omitempty"`
 	Rows          []*TableRow            `protobuf:"bytes,2,rep,name=rows,proto3" json:"rows,omitempty"`
-	Clients       [][]byte               `protobuf:"bytes,3,rep,name=clients,proto3" json:"clients,omitempty"` // each an encoded LifeSign
+	Clients       [][]byte               `protobuf:"bytes,3,rep,name=clients,proto3" json:"clients,omitempty"`                             // each an encoded LifeSign
+	MoreClients   bool                   `protobuf:"varint,4,opt,name=more_clients,json=moreClients,proto3" json:"more_clients,omitempty"` // some that were wanted did not fit
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -805,6 +806,13 @@ func (x *TablePage) GetClients() [][]byte {
 		return x.Clients
 	}
 	return nil
+}
+
+func (x *TablePage) GetMoreClients() bool {
+	if x != nil {
+		return x.MoreClients
+	}
+	return false
 }
 
 // BestQuery asks one peer what a tree would ask all. The reply is a TablePage.
@@ -1214,11 +1222,12 @@ const file_epoch_proto_rawDesc = "" +
 	"\n" +
 	"TableQuery\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
-	"\x04keys\x18\x02 \x03(\x06R\x04keys\"k\n" +
+	"\x04keys\x18\x02 \x03(\x06R\x04keys\"\x8e\x01\n" +
 	"\tTablePage\x12\x18\n" +
 	"\acovered\x18\x01 \x03(\x06R\acovered\x12*\n" +
 	"\x04rows\x18\x02 \x03(\v2\x16.powerring.v1.TableRowR\x04rows\x12\x18\n" +
-	"\aclients\x18\x03 \x03(\fR\aclients\"\xc7\x01\n" +
+	"\aclients\x18\x03 \x03(\fR\aclients\x12!\n" +
+	"\fmore_clients\x18\x04 \x01(\bR\vmoreClients\"\xc7\x01\n" +
 	"\tBestQuery\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\x06R\x05table\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\x06R\x04keys\x12\f\n" +

@@ -43,7 +43,7 @@ func (t *Tries) matchingClients(name string, request *pb.Visit) (signs [][]byte)
 			signs = append(signs, c.Sign)
 		}
 	}
-	return signs
+	return lifesign.Fit(signs)
 }
 
 // considerClients takes the signs that a visited peer has offered.
