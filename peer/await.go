@@ -35,8 +35,18 @@ func awaitError(ctx context.Context, p *Peer, timeout time.Duration, start func(
 	return err
 }
 
-// awaitOrCancel is for a long activity, which must not outlive the call.
-func awaitOrCancel[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(T, error)) (cancel func())) (T, error) {
+// awaitOrCancel is awaitCancellable for what needs the ring now. It fails at once on a client that is cut off.
+func awaitOrCancel[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(T, error)) (cancel func())) (none T, _ error) {
+	return awaitCancellable(ctx, p, timeout, func(timeout time.Duration, done func(T, error)) func() {
+		if err := p.node.CutOff(); err != nil {
+			return p.env.After(0, func() { done(none, err) })
+		}
+		return start(timeout, done)
+	})
+}
+
+// awaitCancellable is for a long activity, which must not outlive the call.
+func awaitCancellable[T any](ctx context.Context, p *Peer, timeout time.Duration, start func(time.Duration, func(T, error)) (cancel func())) (T, error) {
 	cancel := func() {} // touched only on the loop
 	defer p.env.Post(func() { cancel() })
 	return awaitUnlessBanned(ctx, p, timeout, func(timeout time.Duration, done func(T, error)) { cancel = start(timeout, done) })

@@ -42,7 +42,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 
 // report leaves out what only the status tells, unless the peer has answered.
 func (c collector) report(s scrape, status Status, answered bool) {
-	s.gauge("ready", "1 while the peer answers, as a member of a ring or as a client with a gateway.", oneIf(status.Ready))
+	s.gauge("ready", "1 while the peer answers, as a member of a ring or as a client with enough gateways.", oneIf(status.Ready))
 	c.collectTraffic(s)
 	if answered {
 		s.peer(status)

@@ -41,7 +41,8 @@ var (
 	// ErrBusy marks what goes past a limit on its rate, or on how many may be under way.
 	ErrBusy = errkind.ErrBusy
 	// ErrUnavailable marks a submission that demands more copies than the ring has members for, a proof
-	// while no epoch is signed, and a change to the charter that some members' release cannot read.
+	// while no epoch is signed, a change to the charter that some members' release cannot read, and
+	// a question that a client cannot pass on because it has no gateway.
 	ErrUnavailable = errkind.ErrUnavailable
 	// ErrUndelivered marks ratings that a client could not deliver. They do not count yet. It has kept them,
 	// in its [Dir] if it has one, and delivers them when it can.
@@ -67,6 +68,7 @@ type Peer struct {
 	refused     refusal.Tally // likewise
 	subscribers []*subscriber // likewise
 	founded     bool
+	client      atomic.Bool
 	cache       *scorecache.Cache
 
 	closers  []func() error // in the order of opening

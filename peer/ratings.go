@@ -82,10 +82,11 @@ func (p *Peer) Store(ctx context.Context, s Submission) (Receipt, error) {
 
 // Wait returns once every peer that answers serves scores that include all ratings that any
 // peer had acknowledged before the call. If they already do, it returns at once. If its time
-// runs out, the error says how far behind the scores are, and why.
+// runs out, the error says how far behind the scores are, and why. On a client it includes the ratings that
+// it has kept. It does not wait for other clients.
 func (p *Peer) Wait(ctx context.Context) error {
-	_, err := awaitOrCancel(ctx, p, writeTimeout, func(timeout time.Duration, done func(struct{}, error)) func() {
-		return p.node.Epochs.Wait(timeout, func(err error) { done(struct{}{}, err) })
+	_, err := awaitCancellable(ctx, p, writeTimeout, func(timeout time.Duration, done func(struct{}, error)) func() {
+		return p.node.Wait(timeout, func(err error) { done(struct{}{}, err) })
 	})
 	return err
 }

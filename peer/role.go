@@ -22,6 +22,14 @@ const (
 	RoleClient Role = "client"
 )
 
+// Role is the peer's present one. Unlike [Peer.Status] it never waits.
+func (p *Peer) Role() Role {
+	if p.client.Load() {
+		return RoleClient
+	}
+	return RoleMember
+}
+
 // Client keeps the peer out of the ring, even if members can dial it. It needs a network to
 // [Join]. Without this option, a peer becomes a client by itself whenever members cannot dial it.
 func Client() Option { return wish(role.AlwaysClient) }

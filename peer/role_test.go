@@ -21,13 +21,6 @@ func joinOf(t *testing.T, p *peer.Peer) peer.Option {
 	return peer.Join(invite)
 }
 
-func roleOf(t *testing.T, p *peer.Peer) peer.Role {
-	t.Helper()
-	status, err := p.Status(t.Context())
-	require.NoError(t, err)
-	return status.Role
-}
-
 func TestAClientCachesScoresAndHearsEvents(t *testing.T) {
 	ctx, net := t.Context(), testnet.New(t, 3, testnet.Founder(peer.Scoring(trust.Params{Alpha: 0.15})))
 	client, _ := start(t, peer.Client(), joinOf(t, net.Peers[0]))
@@ -82,7 +75,7 @@ func TestABorrowedHostThatOnlyDialsOutIsAClient(t *testing.T) {
 		require.NoError(t, err)
 		t.Cleanup(func() { require.NoError(t, h.Close()) })
 		client, _ := start(t, peer.Host(h), join)
-		require.Equal(t, peer.RoleClient, roleOf(t, client))
+		require.Equal(t, peer.RoleClient, client.Role())
 		require.NoError(t, client.Rate(t.Context(), "bob", 1))
 		require.Eventually(t, func() bool {
 			live, err := founder.Top(t.Context(), peer.Query{Live: true})

@@ -2,6 +2,7 @@ package peer
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -75,12 +76,26 @@ func (p *Peer) prove(ctx context.Context, subject string, explain bool) (Standin
 	})
 }
 
+// localTimeout is enough for an answer from the peer's own copy of the best subjects.
+const localTimeout = time.Second
+
 func (p *Peer) lookUp(ctx context.Context, subject string, find func(string, time.Duration, func(Standing, error))) (Standing, error) {
 	subject, err := trust.CleanName(subject)
 	if err != nil {
 		return Standing{}, errkind.Mark(ErrInvalid, fmt.Errorf("subject: %w", err))
 	}
-	return awaitUnlessBanned(ctx, p, queryTimeout, func(timeout time.Duration, done func(Standing, error)) { find(subject, timeout, done) })
+	return awaitUnlessBanned(ctx, p, queryTimeout, func(timeout time.Duration, done func(Standing, error)) {
+		cutOff := p.node.CutOff()
+		if cutOff != nil {
+			timeout = min(timeout, localTimeout)
+		}
+		find(subject, timeout, func(s Standing, err error) {
+			if cutOff != nil && errors.Is(err, context.DeadlineExceeded) {
+				err = cutOff
+			}
+			done(s, err)
+		})
+	})
 }
 
 func standingOf(r trust.Ranking, x *trust.Explanation, err error) (Standing, error) {

@@ -197,6 +197,7 @@ func (s *starting) nodeConfig() node.Config {
 		Env: s.env, Disk: s.disk, Key: s.key, Membership: s.membership, Refused: &s.refused,
 		Discover: s.env.Discover, Bandwidth: s.bandwidth, Mirror: s.mirror, Wish: s.wish, MaxClients: s.maxClients,
 		OnRole: func(client bool) {
+			s.client.Store(client)
 			if err := s.env.SetClient(client); err != nil {
 				log.Warnw("Kademlia could not follow the peer's role, so moved members may be harder to find", "err", err)
 			}

@@ -25,7 +25,7 @@ type Status struct {
 	// Clients counts those that a member serves, and MaxClients is its limit.
 	Clients    int `json:"clients"`
 	MaxClients int `json:"max_clients"`
-	// Ready is true while the peer is a member of a ring, or a client with a gateway.
+	// Ready is true while the peer is a member of a ring, or a client whose gateways confirm its epochs.
 	Ready   bool            `json:"ready"`
 	Network trust.NetworkID `json:"network"`
 	Founder ID              `json:"founder"`
@@ -166,13 +166,14 @@ func (p *Peer) status(peers int, lag progress.Lag) Status {
 	s.Scorers = p.node.Epochs.Scorers()
 	s.StaleSeconds = lag.Age(p.env.Now()).Seconds()
 	s.Late = lag.Delay(p.env.Now())
+	s.Ready = s.Ready && (s.Late == nil || s.Late.Cause != progress.NoGateway)
 	s.Connections, s.Streams = p.env.Usage()
 	published, took := p.node.Epochs.Published()
 	s.Coverage, s.Published, s.EpochSeconds = p.node.Epochs.Coverage(), published, took.Seconds()
 	if r, ok := p.node.Epochs.Running(); ok {
 		s.Running = &Progress{r.Epoch, r.Stage, r.Elapsed.Seconds()}
 	}
-	if !s.Ready { // what it last knew of the ring no longer holds
+	if !ring.Connected() { // what it last knew of the ring no longer holds
 		s.Peers, s.Ring.Predecessor = 0, s.ID
 		return s
 	}

@@ -78,10 +78,11 @@ func TestAClientKeepsAWholeImportWhileItsRingIsDown(t *testing.T) {
 	client.do("import", writeFile(t, rows.String())).fails(t, exitFailed, "This client has kept them")
 	client.stop(syscall.SIGKILL)
 	client.start(undialable...)
-	eventually(t, "the client says that it is cut off", func() bool { return client.status().Late != nil })
 	require.Equal(t, ratings, client.status().Undelivered)
+	require.False(t, client.status().Ready)
 	require.Equal(t, http.StatusServiceUnavailable, client.readiness())
-	require.Contains(t, client.do("top").stderr, "out of touch with the ring")
+	require.Contains(t, client.do("top").stderr, "may be")
+	client.do("aggregate", "sum", "cpu").fails(t, exitFailed, "this client has no gateway")
 
 	ring[0].start("--listen", was.Addrs[0], "--api", "127.0.0.1:0")
 	eventually(t, "the ratings count", func() bool {
@@ -93,11 +94,16 @@ func TestAClientKeepsAWholeImportWhileItsRingIsDown(t *testing.T) {
 
 func TestWhatAClientCannotBeIsRefused(t *testing.T) {
 	t.Parallel()
-	invite := startRing(t, 1)[0].do("invite").ok(t)
+	only := startRing(t, 1)[0]
+	invite := only.do("invite").ok(t)
+	only.stop(syscall.SIGTERM)
+	only.do(append([]string{"run", "--client"}, anyPorts...)...).fails(t, exitUsage, "knows of no other member")
+	require.Equal(t, peer.RoleMember, only.start(anyPorts...).status().Role)
 	for message, args := range map[string][]string{
 		"needs a network to join": {"--client"},
 		"cannot be a mirror":      {"--client", "--mirror", "--join", invite},
 		"--host-metrics":          {"--client", "--host-metrics", "--join", invite},
+		"cannot both be":          {"--client", "--start-as-member", "--join", invite},
 		"use 0 to 900":            {"--max-clients", "-1"},
 	} {
 		newProcess(t).do(slices.Concat([]string{"run"}, args, anyPorts)...).fails(t, exitUsage, message)

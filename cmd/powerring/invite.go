@@ -24,7 +24,7 @@ func (a *app) invite() *cobra.Command {
 			}
 			if invite.LoopbackOnly {
 				note("This invite holds only loopback addresses, so it works on this machine only. For other machines, restart\n" +
-					"the peer with --listen /ip4/0.0.0.0/tcp/4710 (behind NAT, also --announce) and ask for a new one.")
+					"a member with --listen /ip4/0.0.0.0/tcp/4710 (behind NAT, also --announce) and ask for a new one.")
 			}
 			return show(a, invite, func(w io.Writer, i api.Invite) error {
 				_, err := fmt.Fprintln(w, i.Invite)

@@ -87,6 +87,9 @@ flag names stays as it is: --anchor and --anchors add to the anchors, or change 
 		}
 		if status, err := client.Status(ctx); err == nil {
 			warnAbout(status)
+			if status.Role == peer.RoleClient && len(status.Gateways) == 0 {
+				note("Warning: no member has this change yet. It takes effect when this client reaches one, so leave it running.")
+			}
 		}
 		if len(charter.Issuers) == 0 {
 			note("Warning: there is no issuer, so only peers' own ratings count. `powerring network set --issuer PEER` adds one.")

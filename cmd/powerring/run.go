@@ -101,6 +101,9 @@ as a client, and needs no set-up for that.`,
 			if c, err := p.Charter(ctx); err == nil && p.Founded() {
 				warnAboutScorers(len(c.Scorers))
 			}
+			if p.Role() == peer.RoleClient && (f.mirror || f.hostMetrics) {
+				note("Warning: --mirror and --host-metrics have no effect while this peer is a client.")
+			}
 			if f.hostMetrics {
 				hostmetrics.Start(ctx, p, string(dir))
 			}
@@ -205,7 +208,7 @@ func (a *app) serve(ctx context.Context, dir folder.Folder, server *api.Server, 
 		select {
 		case <-ctx.Done():
 			stop() // a second signal ends the process at once
-			note("Handing data over and leaving the ring.")
+			note("%s", map[peer.Role]string{peer.RoleMember: "Handing data over and leaving the ring.", peer.RoleClient: "Leaving."}[p.Role()])
 		case <-p.Done():
 			err = p.Err()
 		case err = <-server.Failed():

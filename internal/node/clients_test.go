@@ -14,6 +14,7 @@ import (
 	"github.com/powerring/powerring/internal/lab/sim"
 	"github.com/powerring/powerring/internal/lab/simnet"
 	"github.com/powerring/powerring/internal/scoring/epoch"
+	"github.com/powerring/powerring/internal/scoring/progress"
 	"github.com/powerring/powerring/internal/services/attribute"
 	"github.com/powerring/powerring/internal/services/messaging"
 	"github.com/powerring/powerring/internal/services/search/trie"
@@ -223,13 +224,16 @@ func TestAClientKeepsWhatItCannotDeliver(t *testing.T) {
 	client.Restart()
 	require.True(t, net.World.RunUntil(5*time.Second, client.Up), "it starts with no gateway")
 	require.Equal(t, rank(t, ratings).Digest, client.Node.Epochs.Served().Digest)
+	require.NotNil(t, client.Node.Epochs.Lag().Delay(client.Host.Now()), "and says so at once")
+	require.ErrorIs(t, client.Node.CutOff(), errkind.ErrUnavailable)
 	net.World.Run(time.Minute)
 	require.Contains(t, warned(client, "undelivered"), "keeps 1 rating")
 	require.Contains(t, warned(client, "no_gateway"), "check this machine's connection")
 	require.Equal(t, "no_gateway", client.Node.Epochs.Lag().Delay(client.Host.Now()).Cause)
 
 	net.World.Blocked = nil
-	awaitServed(t, net, client, 20*time.Second, append(ratings, kept))
+	require.NoError(t, client.Wait())
+	expectRanking(t, client, append(ratings, kept))
 	require.Empty(t, client.Node.Warnings())
 	require.Nil(t, client.Node.Epochs.Lag().Delay(client.Host.Now()))
 }
@@ -358,4 +362,40 @@ func TestAClientThatNoMemberHasRoomForSaysSoAtEachStart(t *testing.T) {
 	client.Restart()
 	require.True(t, net.World.RunUntil(6*time.Minute, func() bool { return client.Up() || client.Err != nil }))
 	require.ErrorContains(t, client.Err, "raise their --max-clients")
+}
+
+func TestAKeptRatingOutlastsTheRemovalOfItsIssuer(t *testing.T) {
+	net, ratings := rated(t, 9, 4)
+	founder, client := net.Peers[0], newClient(t, net)
+	addIssuer(t, net, client)
+	isolate(net, client)
+	own, issued := ownRating(client, "elm"), trust.Rating{Rater: "zed", Subject: "oak", Value: 1}
+	require.ErrorIs(t, client.Submit(own, issued), errkind.ErrUndelivered)
+	client.Host.Kill()
+	require.NoError(t, founder.Amend(charter.Amendment{RemoveIssuers: []peer.ID{client.ID}}))
+	net.World.Blocked = nil
+	client.Restart()
+	require.True(t, net.World.RunUntil(time.Minute, client.Up))
+	require.NoError(t, client.Wait())
+	expectRanking(t, client, append(ratings, own))
+	require.Regexp(t, "keeps 1 rating.*issuer", warned(client, "undelivered"))
+
+	addIssuer(t, net, client)
+	awaitServed(t, net, client, 5*time.Second, append(ratings, own, issued))
+}
+
+func TestAnIdleClientLearnsOfNewScorersWhenItIsAsked(t *testing.T) {
+	net, _ := rated(t, 10, 6)
+	client := newClient(t, net)
+	scorersAtClient := func() []peer.ID {
+		answered := false
+		client.Node.Epochs.Inquire(time.Second, func(progress.Lag) { answered = true })
+		require.True(t, net.World.RunUntil(2*time.Second, func() bool { return answered }))
+		return client.Node.Epochs.Scorers()
+	}
+	dead := scorersOf(net)[0]
+	require.Contains(t, scorersAtClient(), dead.ID)
+	dead.Host.Kill()
+	net.World.Run(10 * time.Second)
+	require.Equal(t, net.Live()[0].Node.Epochs.Scorers(), scorersAtClient())
 }

@@ -104,6 +104,14 @@ func (n *Node) Gateways() []peer.ID {
 	return ids
 }
 
+// CutOff returns an error while the peer is a client that has for some time reached no member.
+func (n *Node) CutOff() error {
+	if n.roles.follower == nil || n.Ring.Connected() {
+		return nil
+	}
+	return errkind.Mark(errkind.ErrUnavailable, n.roles.follower.Trouble())
+}
+
 // CheckMember refuses, on a client, what only a member can do. The text says what that is, and why.
 func (n *Node) CheckMember(text string) error {
 	if !n.Role.IsClient() {

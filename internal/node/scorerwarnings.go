@@ -38,7 +38,7 @@ func (n *Node) checkAbsentScorers() []string {
 	if named-len(absent) < needed {
 		effect = "there can be no new scores"
 	}
-	return []string{fmt.Sprintf("the named %s not in the ring; %d of the %d must sign, so %s: start or reconnect %s, "+
+	return []string{fmt.Sprintf("the named %s not in the ring; %d of the %d must sign, so %s: start or reconnect %s as a member, "+
 		"or on the founder replace %[5]s with `powerring network set --scorer PEER --remove-scorer PEER`", who, needed, named, effect, them)}
 }
 

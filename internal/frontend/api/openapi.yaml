@@ -638,7 +638,7 @@ components:
         undelivered: {type: integer, description: "Ratings that the peer has kept as a client, and has yet to deliver."}
         clients: {type: integer, description: The clients that a member serves.}
         max_clients: {type: integer}
-        ready: {type: boolean, description: "True while the peer is a member of a ring, or a client with a gateway."}
+        ready: {type: boolean, description: "True while the peer is a member of a ring, or a client whose gateways confirm its epochs."}
         network: {type: string}
         founder: {$ref: "#/components/schemas/PeerID"}
         issuer: {type: boolean}

@@ -13,7 +13,7 @@ import (
 
 // Ranking prints a ranking's entries, and under them what they are part of.
 func Ranking(w io.Writer, r trust.Ranking) error {
-	if r.Subjects == 0 && len(r.Top) == 0 && r.Complete {
+	if r.Subjects == 0 && len(r.Top) == 0 && r.Complete && r.Late == nil {
 		_, err := fmt.Fprintln(w, "Nobody is ranked: there are no ratings that count.")
 		return err
 	}

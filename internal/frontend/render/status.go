@@ -57,7 +57,7 @@ func role(s peer.Status) string {
 	switch {
 	case s.Ready:
 	case s.Role == peer.RoleClient:
-		text += " (with no gateway)"
+		text += " (with too few gateways)"
 	default:
 		text += " (not in the ring)"
 	}

@@ -45,7 +45,7 @@ type workload struct {
 func newWorkload(r *run) *workload {
 	return &workload{
 		run: r, seen: map[string]bool{}, published: map[*simnet.Peer]bool{},
-		wait:  func(p *simnet.Peer, done func(error)) { p.Node.Epochs.Wait(callTimeout, done) },
+		wait:  func(p *simnet.Peer, done func(error)) { p.Node.Wait(callTimeout, done) },
 		leave: func(p *simnet.Peer, done func(error)) { p.Node.Leave(callTimeout, done) },
 		top: func(p *simnet.Peer, query epoch.Query, done func(trust.Ranking)) {
 			p.Node.Epochs.Top(query, callTimeout, done)

@@ -70,7 +70,7 @@ func (p *Peer) StoreRecords(records ...*trust.Record) (node.Receipt, error) {
 
 // Wait returns once the served epoch includes all acknowledged ratings.
 func (p *Peer) Wait() error {
-	return callForError(p, func(done func(error)) { p.Node.Epochs.Wait(Timeout, done) })
+	return callForError(p, func(done func(error)) { p.Node.Wait(Timeout, done) })
 }
 
 // Leave hands the peer's data over and stops it.

@@ -103,9 +103,21 @@ func Start(parts Parts, seeds []chordadapter.Contact, timeout time.Duration, don
 	f.consensus = &consensus{clock: f.env, epochs: f.epochs, charters: f.charters}
 	f.poller = newPoller(parts, f.links, f.consensus.floor, f.hurry)
 	f.scout = &scout{env: f.env, ring: f.ring, links: f.links, found: f.hurry}
-	f.started.SetTimer(f.env, timeout, func() { f.finishStart(f.explain()) })
+	f.started.SetTimer(f.env, timeout, f.giveUpStart)
 	f.hurry()
 	return f
+}
+
+// giveUpStart may leave the client serving an epoch from its disk, which it knows to have been the latest only when it was made.
+func (f *Follower) giveUpStart() {
+	if made := f.consensus.served().Time; !f.lost.IsZero() {
+		f.lost = f.env.Now().Add(-troubleTime)
+		if !made.IsZero() && made.Before(f.lost) {
+			f.lost = made
+		}
+		f.epochs.CutOff(f.lost)
+	}
+	f.finishStart(f.explain())
 }
 
 func (f *Follower) finishStart(err error) { f.started.Do(func() { f.done(err) }) }

@@ -232,11 +232,11 @@ func (ls *links) obstacle() error {
 	if old := with(errReleased); len(old) > 0 {
 		return fmt.Errorf("members of an earlier release serve no clients (%s): upgrade them", listIDs(old))
 	}
-	const remedy = "check this machine's connection; if the members have moved, restart with --join and a new invite"
+	const remedy = "check this machine's connection; if the members have moved, restart with --join and a new invite; if none is left, see --start-as-member"
 	if failed := slices.DeleteFunc(slices.Clone(ls.all), func(l *link) bool { return !l.down() }); len(failed) > 0 {
-		return fmt.Errorf("the other members that it knows do not answer (%s: %w): %s", failed[0].ID, failed[0].cause, remedy)
+		return fmt.Errorf("%d of the %d members that it knows of have failed, such as %s (%w): %s", len(failed), len(ls.all), failed[0].ID, failed[0].cause, remedy)
 	}
-	return errors.New("no other member has answered yet: " + remedy)
+	return errors.New("too few members have answered yet: " + remedy)
 }
 
 func membersOf(all []*link) []chordadapter.Member {

@@ -32,8 +32,7 @@ const (
 	suggestions = 8
 )
 
-// ErrNotMember is the answer of a peer that cannot be a gateway.
-const ErrNotMember wire.Refusal = "this peer is not a member of the ring at the moment"
+const errNotMember wire.Refusal = "it is not a member of the ring at the moment"
 
 // Parts are what a gateway is attached to.
 type Parts struct {
@@ -110,7 +109,7 @@ func (g *Gateway) handleFollow(from peer.ID, request *pb.Follow, respond wire.Re
 		g.end(from, nil)
 		respond.Send(nil)
 	case !g.ring.Joined():
-		respond.Refuse(ErrNotMember)
+		respond.Refuse(errNotMember)
 	case s == nil && len(g.sessions) >= g.limit:
 		respond.Send(&pb.FollowReply{Full: g.refer()})
 	default:
@@ -161,7 +160,7 @@ func (g *Gateway) review() {
 	for _, id := range slices.Sorted(maps.Keys(g.sessions)) {
 		switch s := g.sessions[id]; {
 		case !g.ring.Joined():
-			g.end(id, ErrNotMember)
+			g.end(id, errNotMember)
 		case g.charters.IsBanned(id):
 			g.end(id, wire.ErrBanned)
 		case s.respond == nil && s.due.Passed(), g.env.LastHeard(id).IsZero():

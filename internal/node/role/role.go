@@ -12,6 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/powerring/powerring/chordadapter"
+	"github.com/powerring/powerring/internal/base/errkind"
 	"github.com/powerring/powerring/internal/transport/loop"
 	"github.com/powerring/powerring/internal/transport/wire"
 )
@@ -27,6 +28,8 @@ const (
 	firstCheck = time.Second
 	shownAddrs = 3
 )
+
+var errNoMember = errkind.Invalid("this peer knows of no other member, and a client needs one: leave --client out, or give --join a member's invite")
 
 // state is where a peer stands.
 //
@@ -85,6 +88,8 @@ type Machine struct {
 	evidence evidence
 	alarm    *loop.Alarm
 	checking bool
+	// refuted is set once members have failed to dial the peer in this run.
+	refuted bool
 }
 
 // New returns a stopped machine, and has the peer dial others back while it is a member.
@@ -110,6 +115,8 @@ func (m *Machine) Reason() string {
 	switch {
 	case m.wish == AlwaysClient:
 		return "it was asked to be one; without --client it becomes a member if others can dial it"
+	case !m.refuted:
+		return "it was one when it last ran; it becomes a member by itself once members have dialled it"
 	case len(addrs) == 0:
 		return "it has no address; it becomes a member by itself once its host listens where members can dial it"
 	}
@@ -132,6 +139,8 @@ func (m *Machine) Start(seeds []chordadapter.Contact, timeout time.Duration, don
 	switch {
 	case m.wish == StartAsMember:
 		m.join(timeout, firstCheck, done)
+	case m.wish == AlwaysClient && len(contacts) == 0:
+		m.env.After(0, func() { done(errNoMember) })
 	case m.wish == AlwaysClient || m.ring.IsClient():
 		m.returnAsClient(timeout, done)
 	case m.ring.Placed() || len(contacts) == 0:
@@ -156,6 +165,7 @@ func (m *Machine) decided(dialable bool, timeout time.Duration, done func(error)
 	if dialable {
 		m.join(timeout, loop.Jitter(checkPeriod, m.env.Random()), done)
 	} else {
+		m.refuted = true
 		m.becomeClient(timeout, done)
 	}
 }
@@ -265,6 +275,7 @@ func (m *Machine) check() {
 }
 
 func (m *Machine) conclude(verdict answer) {
+	m.refuted = m.refuted || verdict == failed
 	m.checking = false
 	switch change := m.evidence.weigh(verdict, m.env.Now()); {
 	case !change:

@@ -14,8 +14,10 @@ import (
 const (
 	unnamedSeats = 3
 	// lifetime is how long the scorers of a large ring are taken to stay, if nothing suggests otherwise.
-	lifetime    = time.Minute
-	findTimeout = 5 * time.Second
+	lifetime = time.Minute
+	// clientLifetime is the same for a client, which hears of no change in the ring.
+	clientLifetime = 5 * time.Second
+	findTimeout    = 5 * time.Second
 	// searchSpacing paces the search of a large ring for a named scorer, which takes dozens of lookups.
 	searchSpacing = 10 * time.Second
 	// smallRing is the size below which any change of neighbours may concern a seat.
@@ -101,9 +103,9 @@ func (f *Finder) Outgrown() bool {
 	return outgrown
 }
 
-// Get gives the last view, at once if there is one. An old one is renewed in the background.
+// Get gives the last view, at once if there is one. An old one is renewed in the background, or on a client first.
 func (f *Finder) Get(done func(Committee)) {
-	if len(f.current.Members()) == 0 || f.Outgrown() {
+	if len(f.current.Members()) == 0 || f.Outgrown() || f.ring.IsClient() && f.env.Now().Sub(f.found) > clientLifetime {
 		f.Refresh(done)
 		return
 	}

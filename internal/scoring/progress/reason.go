@@ -47,7 +47,7 @@ var (
 	silent      = Reason{Cause: "silent_scorers", Text: "too few of the scorers answer: start or reconnect them, or on the founder replace them with `powerring network set --scorer PEER --remove-scorer PEER`"}
 	notUpgraded = Reason{Cause: "not_upgraded", Text: "too many of the scorers run an earlier release: upgrade them"}
 	noScorers   = Reason{Cause: "no_scorers", Text: "this peer cannot find the scorers: check its link, or wait for the ring to settle"}
-	cutOff      = Reason{Cause: NoGateway, Text: "this client is out of touch with the ring: check its connection, and see `powerring status`"}
+	cutOff      = Reason{Cause: NoGateway, Text: "this client's gateways cannot confirm an epoch: `powerring status` says why"}
 	notReceived = Reason{Cause: "not_received", Text: "this peer has not received the latest epoch yet: if that lasts, check its link"}
 )
 

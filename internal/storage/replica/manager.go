@@ -98,7 +98,7 @@ func New(env loop.Env, ring *chordadapter.Ring, c *charter.Charter, disk store.D
 	if m.scored, err = ledger.OpenScored(env, disk, m.ledger); err != nil {
 		return nil, err
 	}
-	m.outbox = &outbox{env: env, ring: ring, deliver: m.deliverKept, limit: deliveryRecords}
+	m.outbox = &outbox{env: env, ring: ring, deliver: m.deliverKept, check: m.checkKept, limit: deliveryRecords}
 	m.outbox.alarm = loop.NewAlarm(env, m.outbox.attempt)
 	if m.outbox.ledger, err = ledger.Open(env, disk, store.Outbox); err != nil {
 		return nil, err
@@ -126,6 +126,7 @@ func (m *Manager) SetCharter(c *charter.Charter) {
 	m.ledger.Charter = c
 	m.ledger.Quota = ledger.Quota(c.Quota)
 	m.outbox.ledger.Quota = m.ledger.Quota
+	m.outbox.wake()
 }
 
 // Bytes is what the records that this peer stores as a manager cost, as the quota counts it.

@@ -29,6 +29,8 @@ type outbox struct {
 	ring    *chordadapter.Ring
 	ledger  *ledger.Ledger
 	deliver func(records []*ledger.Record, done func(error))
+	// check refuses a record that does not count under the present charter. It stays, since the charter may change back.
+	check func(*ledger.Record) error
 
 	alarm   *loop.Alarm
 	sending bool
@@ -82,7 +84,18 @@ func (o *outbox) attempt() {
 		return
 	}
 	records := o.cut(snapshot)
-	keys := chordadapter.Span(records[0].Mark.Key, records[len(records)-1].Mark.Key)
+	if len(records) == 0 && o.next > 0 {
+		o.next = 0
+		records = o.cut(snapshot)
+	}
+	if len(records) == 0 {
+		return
+	}
+	var bounds []uint64
+	for _, r := range records {
+		bounds = append(bounds, uint64(r.Mark.Key), uint64(r.Mark.Key))
+	}
+	keys := chordadapter.KeysFrom(bounds)
 	o.next = records[len(records)-1].Mark.Key + 1
 	o.sending = true
 	o.deliver(records, func(err error) {
@@ -93,6 +106,7 @@ func (o *outbox) attempt() {
 		o.ledger.Drop(snapshot, keys, func(error) { // a drop that the disk refuses only means another delivery after a restart
 			o.sending = false
 			o.failures = 0
+			o.cause = nil
 			o.limit = min(2*o.limit, deliveryRecords)
 			o.alarm.Within(0)
 		})
@@ -105,11 +119,11 @@ func (o *outbox) cut(all ledger.Set) (records []*ledger.Record) {
 		if len(records) >= o.limit && r.Mark.Key != records[len(records)-1].Mark.Key {
 			break
 		}
-		records = append(records, r)
-	}
-	if len(records) == 0 {
-		o.next = 0
-		return o.cut(all)
+		if err := o.check(r); err != nil {
+			o.cause = err
+		} else {
+			records = append(records, r)
+		}
 	}
 	return records
 }
@@ -129,8 +143,18 @@ func (m *Manager) Undelivered() (ratings int, cause error) {
 	return m.outbox.ledger.Records().Size(chordadapter.AllKeys()).Items, reasonOf(m.outbox.cause)
 }
 
-// deliverKept leaves out records that no longer count, such as a removed issuer's. A ban on this peer may be lifted.
-// The managers check the times of its own, as they would have at once. Those that it signed under a clock which has since been set back are signed again.
+// Delivering reports whether the outbox has records that only wait for their managers to be reached.
+func (m *Manager) Delivering() bool {
+	o := m.outbox
+	return o.ledger.Records().Len() > 0 && (o.sending || o.cause == nil || mayPass(o.cause))
+}
+
+func (m *Manager) checkKept(r *ledger.Record) error {
+	return m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater())
+}
+
+// deliverKept has the managers check the times of this peer's own records, as they would have at once.
+// Those that it signed under a clock which has since been set back are signed again.
 func (m *Manager) deliverKept(kept []*ledger.Record, done func(error)) {
 	if m.charter.IsBanned(m.env.Self()) {
 		m.env.After(0, func() { done(errCutOff) })
@@ -138,11 +162,9 @@ func (m *Manager) deliverKept(kept []*ledger.Record, done func(error)) {
 	}
 	var records []*ledger.Record
 	for _, r := range kept {
-		switch {
-		case m.charter.MaySign(r.Signed.Signer(), r.Signed.Rater()) != nil:
-		case m.signedHere(r) && ledger.IsAhead(r.Signed.Newest(), m.env.Now()):
+		if m.signedHere(r) && ledger.IsAhead(r.Signed.Newest(), m.env.Now()) {
 			records = append(records, m.redate(r)...)
-		default:
+		} else {
 			records = append(records, r)
 		}
 	}

@@ -56,7 +56,7 @@ function show({ value, peers, complete, estimated }) {
   samples = [...samples.filter((sample) => sample.time > time - windowSeconds), { time, value, complete }];
   const name = `“${visible(watched.name)}”`;
   say("aggregate-value", value === null ? "–" : (estimated ? "≈ " : "") + quantity(value));
-  const source = peers === 0 ? `No peer that is up publishes ${name}.` : `The ${watched.function} of ${name} over ${count(peers, "peer")}.`;
+  const source = peers === 0 ? `No peer that ${complete ? "is up" : "has answered"} publishes ${name}.` : `The ${watched.function} of ${name} over ${count(peers, "peer")}.`;
   say("aggregate-note", source + (complete ? "" : " It is partial while the ring changes."));
   byID("chart-frame").hidden = !samples.some((sample) => sample.value !== null);
   if (!byID("chart-frame").hidden) drawChart(samples, time);

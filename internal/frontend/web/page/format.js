@@ -58,6 +58,6 @@ export function duration(seconds) {
 
 /** @param {unknown} error */
 export function sentence(error) {
-  const text = visible(error instanceof Error ? error.message : String(error)).replace(/`(powerring [^`]*)`/g, "“$1”");
+  const text = visible((error instanceof Error ? error.message : String(error)).replaceAll("\n", ". ")).replace(/`(powerring [^`]*)`/g, "“$1”");
   return text.charAt(0).toUpperCase() + text.slice(1) + ".";
 }

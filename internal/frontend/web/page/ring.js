@@ -31,7 +31,7 @@ export function showRing(ring, ownID) {
 /** @param {Ring} ring */
 function note({ complete, peers, members }) {
   if (peers > members.length) return `${number(members.length)} of ${count(peers, "peer")} are drawn.`;
-  return complete ? "Arrows lead up each tree to its numbered root. The hollow dot is this peer." : "Some peers did not answer. The ring is closing the gap.";
+  return complete ? "Arrows lead up each tree to its numbered root. The hollow dot is this peer, if it is a member." : "Some peers did not answer. The ring is closing the gap.";
 }
 
 /** @param {Ring} ring */
