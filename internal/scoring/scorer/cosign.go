@@ -91,6 +91,8 @@ func (s *Scorer) objectTo(from peer.ID, h checkpoint.Header) *pb.ProposalReply {
 		return &pb.ProposalReply{Objection: pb.Objection_OBJECTION_NOT_A_SCORER}
 	case objection == pb.Objection_OBJECTION_NUMBER_JUMPS:
 		s.publisher.Compare(own.scorers[seat].Member, func() {}) // this scorer may have missed epochs
+		// Or the proposer has used up its next numbers. Only another's epoch brings later ones within reach.
+		s.rivalSeen(from, max(served, 1))
 		fallthrough
 	case objection != pb.Objection_OBJECTION_NONE:
 		return &pb.ProposalReply{Objection: objection, Used: max(served, s.numbers.floor, h.Epoch)}

@@ -238,3 +238,21 @@ func TestAScorerThatWasReplacedWhileDownFollowsAndCanBeNamedAgain(t *testing.T) 
 	r.Amend(charter.Amendment{Scorers: former, RemoveScorers: present})
 	require.Equal(t, former, signers(r))
 }
+
+// The proposer may be the only one that wants an epoch, and have signed all the numbers that the others would allow it.
+func TestAProposalThatIsTooFarAheadCallsForAnEpoch(t *testing.T) {
+	r := scenario.New(t, 5, 5)
+	scorers, _ := r.Roles()
+	recent := r.Founder.Node.Epochs.Recent()
+	header := recent[len(recent)-1].Header
+	served := header.Epoch
+	header.Epoch += 9
+	seat := r.Founder.Node.Epochs.Scorers()[header.Epoch%3]
+	proposer := slices.IndexFunc(scorers, func(p *simnet.Peer) bool { return p.ID == seat })
+	reply, err := ask[pb.ProposalReply](r, scorers[proposer], scorers[(proposer+1)%3], wire.Propose, &pb.Proposal{Header: header.Message()})
+	require.NoError(t, err)
+	require.Equal(t, pb.Objection_OBJECTION_NUMBER_JUMPS, reply.Objection)
+	r.World.Run(time.Minute)
+	require.Greater(t, r.Founder.Node.Epochs.Served().Epoch, served)
+	require.LessOrEqual(t, r.Founder.Node.Epochs.Served().Epoch, served+3)
+}

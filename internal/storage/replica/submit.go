@@ -209,7 +209,7 @@ func (s *submission) checkManagers(members []chordadapter.Member) error {
 func (s *submission) leastMembers() int {
 	if ring := s.manager.ring; ring.IsClient() {
 		size, _ := ring.Size()
-		return size
+		return cmp.Or(size, 2) // one that has just lost its gateways knows of no ring of one
 	}
 	return 1 + len(s.manager.ring.Successors())
 }
