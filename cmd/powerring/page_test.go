@@ -167,3 +167,21 @@ func TestThePageTellsOfAStoppedPeerAndSignsInAgain(t *testing.T) {
 	b.awaitText("#peers", "1")
 	b.expectNothingAmiss(base)
 }
+
+func TestThePageOfAClientRanksRatesAndSaysWhatItKeeps(t *testing.T) {
+	ring := startRing(t, 1)
+	ring[0].do("import", writeFile(t, marketRows(5)), "--wait").ok(t)
+	client := newProcess(t).start(append(undialable, "--join", ring[0].do("invite").ok(t))...)
+	client.status()
+	b, _ := openPage(t, client)
+	b.awaitRanking(ring[0].top())
+	b.awaitText("#role", "members cannot dial it")
+	b.do(chromedp.SendKeys("#rate-subject", "bob"), chromedp.SendKeys("#rate-value", "1\r"))
+	b.awaitText("#rate-outcome", "Stored the rating")
+	b.look("client", desktop, "light")
+
+	ring[0].stop(syscall.SIGKILL)
+	b.do(chromedp.SendKeys("#rate-value", "\r"))
+	b.awaitText("#rate-outcome", "reaches no member. This client has kept them")
+	b.awaitText("#warnings", "keeps 1 rating")
+}
